@@ -1,0 +1,106 @@
+/*
+   MFNRes: x = beta*exp(alpha*A)*b under control of the exponential residual, as MFN types for SLEPc.
+
+   A setter called on an MFN of a type it does not apply to is ignored, as elsewhere in PETSc; a getter is an error.
+*/
+#ifndef MFNRES_H
+#define MFNRES_H
+
+#include <petscksp.h>
+#include <slepcmfn.h>
+
+#define MFNRES_VERSION_MAJOR    0
+#define MFNRES_VERSION_MINOR    1
+#define MFNRES_VERSION_SUBMINOR 0
+
+#define MFNKRYLOVRICHARDSON "krylovrichardson"
+#define MFNSAIARNOLDI       "saiarnoldi"
+
+/*E
+   MFNKrylovRichardsonBasis - The Krylov space in which MFNKRYLOVRICHARDSON works
+
+   Values:
++  MFN_KRYLOVRICHARDSON_BASIS_AUTO       - chosen by the solver
+.  MFN_KRYLOVRICHARDSON_BASIS_POLYNOMIAL - powers of A
+-  MFN_KRYLOVRICHARDSON_BASIS_SAI        - powers of the inverse of I - gamma*A (shift-and-invert)
+
+   Level: intermediate
+E*/
+typedef enum {
+  MFN_KRYLOVRICHARDSON_BASIS_AUTO,
+  MFN_KRYLOVRICHARDSON_BASIS_POLYNOMIAL,
+  MFN_KRYLOVRICHARDSON_BASIS_SAI
+} MFNKrylovRichardsonBasis;
+PETSC_EXTERN const char *const MFNKrylovRichardsonBases[];
+
+/*E
+   MFNResCount - What MFNResGetCount() can report of the last solve
+
+   Values:
++  MFNRES_COUNT_STEPS            - outer steps, each of which adds one basis vector
+.  MFNRES_COUNT_PRODUCTS         - products with A, with one for each inner iteration
+.  MFNRES_COUNT_RESTARTS         - restart cycles after the first
+.  MFNRES_COUNT_WINDOWS          - pieces into which the time interval was split
+.  MFNRES_COUNT_INNER_ITERATIONS - iterations of the inner solver
+.  MFNRES_COUNT_INNER_SETUPS     - factorizations or preconditioner set-ups
+-  MFNRES_COUNT_VECTORS          - work vectors that the solver holds, outside the inner solver
+
+   Level: intermediate
+E*/
+typedef enum {
+  MFNRES_COUNT_STEPS,
+  MFNRES_COUNT_PRODUCTS,
+  MFNRES_COUNT_RESTARTS,
+  MFNRES_COUNT_WINDOWS,
+  MFNRES_COUNT_INNER_ITERATIONS,
+  MFNRES_COUNT_INNER_SETUPS,
+  MFNRES_COUNT_VECTORS
+} MFNResCount;
+
+/*S
+   MFNResStep - What a monitor set with MFNResMonitorSet() learns after each outer step
+
+   Level: intermediate
+S*/
+typedef struct {
+  PetscInt  step;             /* from 1, counted over the whole solve */
+  PetscInt  cycle;            /* from 1 */
+  PetscReal time;             /* end of the current window, as a fraction of the whole interval */
+  PetscReal residual;         /* norm of the exponential residual at that time, in the units of the tolerance */
+  PetscReal estimate;         /* error estimate at that time, in the units of the tolerance */
+  PetscInt  inner_iterations; /* of this step; 0 without an inner solver */
+  PetscReal inner_tolerance;  /* asked of this step's inner solve; 0 without an inner solver */
+} MFNResStep;
+
+typedef PetscErrorCode MFNResMonitorFn(MFN mfn, const MFNResStep *step, void *context);
+typedef PetscErrorCode MFNResDestroyFn(void **context);
+
+PETSC_EXTERN PetscErrorCode MFNResInitializePackage(void);
+
+/* Every type of this library */
+PETSC_EXTERN PetscErrorCode MFNResSetRelativeToSolution(MFN mfn, PetscBool relative);
+PETSC_EXTERN PetscErrorCode MFNResGetRelativeToSolution(MFN mfn, PetscBool *relative);
+PETSC_EXTERN PetscErrorCode MFNResGetErrorEstimate(MFN mfn, PetscReal *estimate, PetscBool *is_bound);
+PETSC_EXTERN PetscErrorCode MFNResGetResidualNorm(MFN mfn, PetscReal *norm);
+PETSC_EXTERN PetscErrorCode MFNResGetCount(MFN mfn, MFNResCount which, PetscInt *count);
+PETSC_EXTERN PetscErrorCode MFNResGetFailure(MFN mfn, const char *explanation[]);
+PETSC_EXTERN PetscErrorCode MFNResMonitorSet(MFN mfn, MFNResMonitorFn *monitor, void *context, MFNResDestroyFn *destroy);
+PETSC_EXTERN PetscErrorCode MFNResMonitorCancel(MFN mfn);
+
+/* MFNKRYLOVRICHARDSON */
+PETSC_EXTERN PetscErrorCode MFNKrylovRichardsonSetBasis(MFN mfn, MFNKrylovRichardsonBasis basis);
+PETSC_EXTERN PetscErrorCode MFNKrylovRichardsonGetBasis(MFN mfn, MFNKrylovRichardsonBasis *basis);
+PETSC_EXTERN PetscErrorCode MFNKrylovRichardsonSetFullArnoldi(MFN mfn, PetscBool full);
+PETSC_EXTERN PetscErrorCode MFNKrylovRichardsonGetFullArnoldi(MFN mfn, PetscBool *full);
+
+/* The shift-and-invert basis of MFNKRYLOVRICHARDSON and MFNSAIARNOLDI */
+PETSC_EXTERN PetscErrorCode MFNResSAISetGamma(MFN mfn, PetscReal gamma);
+PETSC_EXTERN PetscErrorCode MFNResSAIGetGamma(MFN mfn, PetscReal *gamma);
+PETSC_EXTERN PetscErrorCode MFNResSAISetRelaxation(MFN mfn, PetscBool relax);
+PETSC_EXTERN PetscErrorCode MFNResSAIGetRelaxation(MFN mfn, PetscBool *relax);
+PETSC_EXTERN PetscErrorCode MFNResSAISetKSP(MFN mfn, KSP ksp);
+PETSC_EXTERN PetscErrorCode MFNResSAIGetKSP(MFN mfn, KSP *ksp);
+PETSC_EXTERN PetscErrorCode MFNResSAISetPreconditioningMatrix(MFN mfn, Mat approximation);
+PETSC_EXTERN PetscErrorCode MFNResSAIGetPreconditioningMatrix(MFN mfn, Mat *approximation);
+
+#endif
