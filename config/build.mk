@@ -1,0 +1,60 @@
+# Compiles and links the library, the tutorials and the test programs.
+
+version_part = $(shell awk '$$2 == "MFNRES_VERSION_$(1)" { print $$3 }' include/mfnres.h)
+major       := $(call version_part,MAJOR)
+minor       := $(call version_part,MINOR)
+VERSION     := $(major).$(minor).$(call version_part,SUBMINOR)
+# Before 1.0 a minor release may change the binary interface.
+SONAME      := libmfnres.so.$(if $(filter 0,$(major)),$(major).$(minor),$(major))
+LIBRARY     := $(BUILD)/lib/libmfnres.so
+
+objects_of          = $(patsubst %.c,$(BUILD)/objects/%.o,$(1))
+programs_of         = $(patsubst %.c,$(BUILD)/%,$(wildcard $(1)))
+source_directories := $(shell find src -type d)
+library_objects    := $(call objects_of,$(sort $(wildcard $(addsuffix /*.c,$(source_directories)))))
+common_objects     := $(call objects_of,$(wildcard tutorials/common/*.c))
+support_objects    := $(call objects_of,$(wildcard tests/support/*.c))
+tutorial_programs  := $(call programs_of,tutorials/*.c)
+test_programs      := $(call programs_of,tests/*.c)
+unit_programs      := $(call programs_of,tests/unit/*.c)
+program_objects    := $(patsubst $(BUILD)/%,$(BUILD)/objects/%.o,$(tutorial_programs) $(test_programs) $(unit_programs))
+
+COMPILE_FLAGS    := -std=gnu11 -O3 -g -fopenmp-simd -fPIC -Wall -Wextra $(if $(filter 1,$(WERROR)),-Werror) -Iinclude -Isrc \
+                    $(patsubst -I%,-isystem %,$(SLEPC_CFLAGS) $(MPI_CFLAGS))
+PROGRAM_INCLUDES := -Itests -Itutorials
+libraries        := $(SLEPC_LIBS) $(LAPACK_LIBS) -lm
+
+announce = $(if $(filter 1,$(V)),,@echo '  $(1) $@';) mkdir -p $(@D);
+link     = $(call announce,LD) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^)
+link_against_library = $(link) -L$(BUILD)/lib -lmfnres -Wl,-rpath,'$$ORIGIN/../lib' $(libraries)
+
+.PHONY: all tutorials test-programs
+all: $(LIBRARY)
+tutorials: $(tutorial_programs)
+test-programs: $(LIBRARY) $(test_programs) $(unit_programs)
+
+$(program_objects) $(common_objects) $(support_objects): COMPILE_FLAGS += $(PROGRAM_INCLUDES)
+
+# -MD lists system headers too, so an upgrade of PETSc rebuilds everything.
+$(BUILD)/objects/%.o: %.c config/build.mk config/petsc.mk
+	$(call announce,CC) $(CC) $(COMPILE_FLAGS) $(CPPFLAGS) $(CFLAGS) -MD -MP -c $< -o $@
+
+# The directories are prerequisites so that removing a source relinks.
+$(LIBRARY).$(VERSION): $(library_objects) config/exports.map $(source_directories)
+	$(link) -shared -Wl,-soname,$(SONAME) -Wl,--version-script=config/exports.map -Wl,-z,defs $(libraries)
+
+$(LIBRARY): $(LIBRARY).$(VERSION)
+	@ln -sf $(<F) $(@D)/$(SONAME)
+	@ln -sf $(SONAME) $@
+
+$(tutorial_programs): $(BUILD)/%: $(BUILD)/objects/%.o $(common_objects) $(LIBRARY)
+	$(link_against_library)
+
+$(test_programs): $(BUILD)/%: $(BUILD)/objects/%.o $(support_objects) $(common_objects) $(LIBRARY)
+	$(link_against_library)
+
+# Unit tests call functions that the shared library hides.
+$(unit_programs): $(BUILD)/%: $(BUILD)/objects/%.o $(support_objects) $(common_objects) $(library_objects)
+	$(link) $(libraries)
+
+-include $(patsubst %.o,%.d,$(library_objects) $(common_objects) $(support_objects) $(program_objects))
