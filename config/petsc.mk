@@ -45,10 +45,13 @@ petsc_prefix := $(realpath $(call query,--variable=prefix petsc))
 slepc_prefix := $(realpath $(call query,--variable=prefix slepc))
 petsc_setting = $(shell sed -n 's/^$(1) *= *//p' $(petsc_prefix)/lib/petsc/conf/petscvariables)
 
-same           = $(and $(filter $(1),$(2)),$(filter $(2),$(1)))
-is_flavor      = $(call same,$(petsc_prefix)+$(slepc_prefix),$(realpath $(debian_petsc.$(1)))+$(realpath $(debian_slepc.$(1))))
-debian_flavor := $(strip $(foreach flavor,$(DEBIAN_FLAVORS),$(if $(call is_flavor,$(flavor)),$(flavor))))
-BUILD         := build/$(or $(debian_flavor),$(notdir $(petsc_prefix))-$(firstword $(shell echo $(petsc_prefix) $(slepc_prefix) | cksum)))
+flavor_of      = $(strip $(foreach flavor,$(DEBIAN_FLAVORS),$(if $(filter $($(1)_prefix),$(realpath $(debian_$(1).$(flavor)))),$(flavor))))
+debian_flavor := $(filter $(call flavor_of,petsc),$(call flavor_of,slepc))
+ifneq ($(word 2,$(sort $(call flavor_of,petsc) $(call flavor_of,slepc))),)
+  $(error PETSc is Debian's $(call flavor_of,petsc) build but SLEPc its $(call flavor_of,slepc) one. Choose both with FLAVOR)
+endif
+
+BUILD := build/$(or $(debian_flavor),$(notdir $(petsc_prefix))-$(firstword $(shell echo $(petsc_prefix) $(slepc_prefix) | cksum)))
 
 CC := $(call query,--variable=ccompiler petsc)
 
