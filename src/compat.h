@@ -1,0 +1,43 @@
+/* Every difference between the supported PETSc and SLEPc versions. */
+#ifndef MFNRES_COMPAT_H
+#define MFNRES_COMPAT_H
+
+#include <petscmat.h>
+
+#if PETSC_VERSION_LT(3, 18, 0)
+  #error "MFNRes needs PETSc and SLEPc 3.18 or later"
+#endif
+#if !defined(PETSC_USE_REAL_DOUBLE)
+  #error "MFNRes needs a PETSc configured for double precision"
+#endif
+
+#if PETSC_VERSION_LT(3, 19, 0)
+  #define PETSC_SUCCESS 0
+#endif
+
+#if PETSC_VERSION_LT(3, 20, 0)
+  #define PetscAssertPointer(pointer, argument) PetscValidPointer(pointer, argument)
+#endif
+
+#if PETSC_VERSION_LT(3, 22, 0)
+  #define PetscOptionsCreateViewer PetscOptionsGetViewer
+#endif
+#if PETSC_VERSION_EQ(3, 21, 0) || (PETSC_VERSION_GT(3, 21, 0) && PETSC_VERSION_LT(3, 22, 0))
+  #define OptionsViewerDestroy PetscOptionsRestoreViewer
+#else
+  #define OptionsViewerDestroy PetscViewerDestroy
+#endif
+
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef PetscOptionItems *OptionItems;
+#else
+typedef PetscOptionItems OptionItems;
+#endif
+
+#if PETSC_VERSION_LT(3, 24, 0)
+typedef void (*ShellOperation)(void);
+#else
+typedef PetscErrorCodeFn *ShellOperation;
+#endif
+
+#endif
