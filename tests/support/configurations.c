@@ -1,0 +1,19 @@
+#include "configurations.h"
+
+const Configuration configurations[] = {
+  {.name = "default", .options = "-mfn_type krylovrichardson", .inner_solver = INNER_SOLVER_CHOSEN},
+  {.name         = "polynomial",
+   .options      = "-mfn_type krylovrichardson -mfn_krylovrichardson_basis polynomial",
+   .inner_solver = INNER_SOLVER_NEVER},
+  {.name = "sai", .options = "-mfn_type krylovrichardson -mfn_krylovrichardson_basis sai", .inner_solver = INNER_SOLVER_ALWAYS},
+  {.name = "full-arnoldi", .options = "-mfn_type krylovrichardson -mfn_krylovrichardson_full_arnoldi", .inner_solver = INNER_SOLVER_CHOSEN},
+  {.name = "saiarnoldi", .options = "-mfn_type saiarnoldi", .inner_solver = INNER_SOLVER_ALWAYS},
+};
+const size_t configuration_count = LENGTH(configurations);
+
+PetscErrorCode CaseRunConfigurations(CaseFn *function, const char *name)
+{
+  PetscFunctionBeginUser;
+  for (size_t i = 0; i < configuration_count; i++) PetscCall(CaseRun(function, &configurations[i], "%s/%s", configurations[i].name, name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

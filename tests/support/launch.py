@@ -1,0 +1,89 @@
+"""Finds the parts of one build and runs its programs."""
+import dataclasses
+import functools
+import os
+import pathlib
+import shlex
+import subprocess
+
+ROOT = pathlib.Path(__file__).resolve().parents[2]
+DEBIAN_FLAVORS = ("real", "complex", "int64")
+
+# Open MPI otherwise refuses root and more ranks than cores, spins on shared cores, and probes for networks. Other MPIs ignore these.
+MPI_DEFAULTS = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "self,vader",
+    "OMP_NUM_THREADS": "1",
+}
+
+
+@dataclasses.dataclass
+class Run:
+    command: str
+    status: str  # empty after a clean exit
+    output: str
+
+    def __str__(self):
+        return f"$ {self.command}\n{self.output}{self.status}"
+
+
+def execute(command, timeout, directory, environment=None):
+    command = [str(word) for word in command]
+    with subprocess.Popen(command, cwd=directory, env={**MPI_DEFAULTS, **os.environ, **(environment or {})}, stdin=subprocess.DEVNULL,
+                          stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace") as process:
+        try:
+            output = process.communicate(timeout=timeout)[0]
+            status = f"exit status {process.returncode}" if process.returncode else ""
+        except subprocess.TimeoutExpired:
+            process.terminate()  # unlike a kill, this lets mpiexec take its ranks with it
+            status = f"timed out after {timeout} s"
+            try:
+                output = process.communicate(timeout=10)[0]
+            except subprocess.TimeoutExpired as stuck:
+                process.kill()
+                output = (stuck.output or b"").decode(errors="replace")
+    return Run(shlex.join(command), status, output)
+
+
+@functools.lru_cache(maxsize=None)
+def make_variable(flavor, name):
+    choice = [f"FLAVOR={flavor}"] if flavor in DEBIAN_FLAVORS else []
+    # The flags of an enclosing make name a job server that this one cannot reach.
+    return subprocess.run(["make", "-s", *choice, f"--eval=print-variable: ; @: $(info $({name}))", "print-variable"], cwd=ROOT,
+                          env={**os.environ, "MAKEFLAGS": ""}, check=True, stdout=subprocess.PIPE, text=True).stdout.strip()
+
+
+class Build:
+    """What one test sees of a build: its files, a scratch directory in which programs run, and a record of those runs."""
+
+    def __init__(self, directory, scratch, timeout):
+        self.directory = directory
+        self.library = directory / "lib" / "libmfnres.so"
+        self.scratch = scratch
+        self.timeout = timeout
+        self.runs = []
+
+    def variable(self, name):
+        """The value of a variable of the makefile for this build."""
+        return make_variable(self.directory.name, name)
+
+    def attempt(self, command, environment=None):
+        self.runs.append(execute(command, self.timeout, self.scratch, environment))
+        return self.runs[-1]
+
+    def launch(self, program, *arguments, ranks=1, environment=None):
+        """Runs an MPI program, named relative to the build directory or absolutely."""
+        launcher = shlex.split(os.environ.get("MPIEXEC") or self.variable("MPIEXEC"))
+        return self.attempt([*launcher, "-n", ranks, self.directory / program, *arguments], environment)
+
+    def output(self, program, *arguments, **keywords):
+        """The output of an MPI program that must succeed."""
+        run = self.launch(program, *arguments, **keywords)
+        assert not run.status, run.status
+        return run.output

@@ -1,0 +1,10 @@
+/* Dense answers in extended precision that share no code with the library, SLEPc or LAPACK. */
+#ifndef TESTS_REFERENCE_H
+#define TESTS_REFERENCE_H
+
+#include <petscmat.h>
+
+/* Collective. exact = phi_k(alpha*A)*b, or the same with the transpose of A; phi_0 is exp. A must offer MatGetRow(). */
+PetscErrorCode ReferenceApply(Mat A, PetscBool transpose, PetscScalar alpha, PetscInt k, Vec b, Vec exact);
+
+#endif
