@@ -2,6 +2,7 @@
 #ifndef MFNRES_COMPAT_H
 #define MFNRES_COMPAT_H
 
+#include <float.h>
 #include <petscmat.h>
 
 #if PETSC_VERSION_LT(3, 18, 0)
@@ -21,8 +22,11 @@
 
 #if PETSC_VERSION_LT(3, 22, 0)
   #define PetscOptionsCreateViewer PetscOptionsGetViewer
+  #define UNSET_INTEGER            PETSC_DEFAULT
+#else
+  #define UNSET_INTEGER PETSC_DETERMINE
 #endif
-#if PETSC_VERSION_EQ(3, 21, 0) || (PETSC_VERSION_GT(3, 21, 0) && PETSC_VERSION_LT(3, 22, 0))
+#if PETSC_VERSION_GE(3, 21, 0) && PETSC_VERSION_LT(3, 22, 0)
   #define OptionsViewerDestroy PetscOptionsRestoreViewer
 #else
   #define OptionsViewerDestroy PetscViewerDestroy

@@ -1,0 +1,36 @@
+/*
+   The orthogonalisation half of the Arnoldi process; the caller applies the operator.
+   Each basis vector is a distributed column followed by a few entries, its tail, that every rank holds.
+*/
+#ifndef MFNRES_ARNOLDI_H
+#define MFNRES_ARNOLDI_H
+
+#include "columns.h"
+
+typedef enum {
+  RECURRENCE_LANCZOS, /* against the last two vectors, with real coefficients */
+  RECURRENCE_SHORT,   /* against the last two vectors */
+  RECURRENCE_FULL
+} Recurrence;
+
+typedef struct {
+  Columns    columns;
+  Dense      hessenberg, tails; /* one column for each step, and for each basis vector */
+  PetscInt   steps, capacity;
+  Recurrence recurrence;
+  PetscReal  novelty;       /* the part of the last vector that orthogonalisation left; NaN if it was not finite */
+  PetscReal  previous_norm; /* squared norm of the last vector but one, as measured */
+  Buffer     storage, scratch;
+} Arnoldi;
+
+PetscErrorCode ArnoldiSetUp(Arnoldi *arnoldi, Vec like, PetscInt capacity, PetscInt tail_size);
+PetscErrorCode ArnoldiOrthogonalize(Arnoldi *arnoldi, PetscReal scale);
+PetscErrorCode ArnoldiRestart(Arnoldi *arnoldi);
+PetscErrorCode ArnoldiFree(Arnoldi *arnoldi);
+
+static inline PetscScalar *ArnoldiTail(const Arnoldi *arnoldi, PetscInt index)
+{
+  return &At(arnoldi->tails, 0, index);
+}
+
+#endif

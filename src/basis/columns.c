@@ -1,0 +1,181 @@
+/*
+   Host vectors share one allocation on huge pages. A BV would zero every column at once, and for a short solve those
+   page faults cost as much as the products.
+*/
+#include "columns.h"
+#include "kernels.h"
+#include <stdint.h>
+#if defined(__linux__)
+  #include <sys/mman.h>
+#endif
+
+#define HUGE_PAGE  ((size_t)2 << 20)
+#define CACHE_LINE ((size_t)64)
+/* Rows combined at a time, so that the basis stays in cache across results, and each result across groups of columns. */
+#define COMBINE_ROWS 1024
+
+PetscErrorCode VectorIsOnHost(Vec vector, PetscBool *on_host)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)vector, on_host, VECSEQ, VECMPI, ""));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The 2-norm, also where its square overflows or underflows. */
+PetscErrorCode VectorSafeNorm(Vec vector, PetscReal *norm)
+{
+  PetscReal largest, unit;
+  Vec       scaled;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(vector, NORM_2, norm));
+  if (isnan(*norm) || (*norm > 1e-140 && *norm < 1e140)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecNorm(vector, NORM_INFINITY, &largest));
+  if (largest == 0 || !isfinite(largest)) PetscFunctionReturn(PETSC_SUCCESS);
+  unit = PetscMax(largest, DBL_MIN);
+  PetscCall(VecDuplicate(vector, &scaled));
+  PetscCall(VecAXPBY(scaled, 1 / unit, 0, vector));
+  PetscCall(VecNorm(scaled, NORM_2, norm));
+  *norm *= unit;
+  PetscCall(VecDestroy(&scaled));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* to = factor*from, in one pass and without reading `to`. */
+PetscErrorCode VectorScaledCopy(PetscScalar factor, Vec from, Vec to)
+{
+  PetscBool on_host;
+
+  PetscFunctionBegin;
+  PetscCall(VectorIsOnHost(to, &on_host));
+  if (on_host) PetscCall(VecAXPBY(to, factor, 0, from));
+  else {
+    PetscCall(VecCopy(from, to));
+    PetscCall(VecScale(to, factor));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AllocateSlab(Columns *columns)
+{
+  /* An odd number of cache lines, so that equal rows of different columns fall into different cache sets. */
+  const size_t lines = ((size_t)columns->rows * sizeof(PetscScalar) + CACHE_LINE - 1) / CACHE_LINE | 1;
+  const size_t bytes = lines * CACHE_LINE * (size_t)columns->capacity, alignment = bytes >= HUGE_PAGE / 2 ? HUGE_PAGE : CACHE_LINE;
+  char        *start;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(bytes + 2 * alignment, &columns->allocation));
+  start           = columns->allocation + alignment - (uintptr_t)columns->allocation % alignment;
+  columns->slab   = (PetscScalar *)start;
+  columns->stride = lines * CACHE_LINE / sizeof(PetscScalar);
+#if defined(MADV_HUGEPAGE)
+  /* Only a hint: ordinary pages serve if it is refused. */
+  if (alignment == HUGE_PAGE) (void)madvise(start, (bytes + HUGE_PAGE - 1) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateColumn(Columns *columns, Vec like)
+{
+  const MPI_Comm comm   = PetscObjectComm((PetscObject)like);
+  Vec           *vector = &columns->vector[columns->created];
+  PetscScalar   *array  = columns->on_host ? columns->slab + (size_t)columns->created * columns->stride : NULL;
+  PetscInt       block, size;
+  PetscBool      sequential;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)like, VECSEQ, &sequential));
+  PetscCall(VecGetBlockSize(like, &block));
+  PetscCall(VecGetSize(like, &size));
+  if (!columns->on_host) PetscCall(VecDuplicate(like, vector));
+  else if (sequential) PetscCall(VecCreateSeqWithArray(comm, block, size, array, vector));
+  else PetscCall(VecCreateMPIWithArray(comm, block, columns->rows, size, array, vector));
+  columns->created++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Keeps what it has if that fits; the caller frees the set when the layout changes. */
+PetscErrorCode ColumnsSetUp(Columns *columns, Vec like, PetscInt capacity)
+{
+  PetscBool same_type = PETSC_FALSE;
+  VecType   type;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetType(like, &type));
+  if (columns->created) PetscCall(PetscObjectTypeCompare((PetscObject)columns->vector[0], type, &same_type));
+  if (same_type && capacity <= columns->capacity) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ColumnsFree(columns));
+  columns->capacity = capacity;
+  PetscCall(VecGetLocalSize(like, &columns->rows));
+  PetscCall(VectorIsOnHost(like, &columns->on_host));
+  PetscCall(PetscCalloc1(capacity, &columns->vector));
+  if (columns->on_host) PetscCall(AllocateSlab(columns));
+  PetscCall(CreateColumn(columns, like));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. A new column holds arbitrary bits: write it before reading it. */
+PetscErrorCode ColumnsGet(Columns *columns, PetscInt index, Vec *vector)
+{
+  PetscFunctionBegin;
+  PetscCheck(index < columns->capacity, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Work vector %" PetscInt_FMT " does not exist", index);
+  while (columns->created <= index) PetscCall(CreateColumn(columns, columns->vector[0]));
+  *vector = columns->vector[index];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void CombineRows(PetscInt first, PetscInt rows, PetscScalar *const inputs[], Dense weights, PetscBool add, PetscScalar *const outputs[])
+{
+  for (PetscInt k = 0; k < weights.columns; k++) {
+    for (PetscInt j = 0; j < weights.rows; j += COMBINE_WIDTH) {
+      const PetscInt     count = PetscMin(COMBINE_WIDTH, weights.rows - j);
+      const PetscScalar *group[COMBINE_WIDTH];
+
+      for (PetscInt i = 0; i < count; i++) group[i] = inputs[j + i] + first;
+      KernelCombine(rows, count, group, &At(weights, j, k), (PetscBool)(add || j), outputs[k] + first);
+    }
+  }
+}
+
+static PetscErrorCode CombineOnHost(Columns *columns, Dense weights, PetscBool add, const Vec results[])
+{
+  PetscScalar **inputs, **outputs;
+
+  PetscFunctionBegin;
+  PetscCall(BufferReserve(&columns->scratch, weights.rows + weights.columns, &inputs));
+  outputs = inputs + weights.rows;
+  for (PetscInt j = 0; j < weights.rows; j++) PetscCall(VecGetArrayRead(columns->vector[j], (const PetscScalar **)&inputs[j]));
+  for (PetscInt k = 0; k < weights.columns; k++) PetscCall(VecGetArray(results[k], &outputs[k]));
+  for (PetscInt first = 0; first < columns->rows; first += COMBINE_ROWS)
+    CombineRows(first, PetscMin(COMBINE_ROWS, columns->rows - first), inputs, weights, add, outputs);
+  for (PetscInt k = 0; k < weights.columns; k++) PetscCall(VecRestoreArray(results[k], &outputs[k]));
+  for (PetscInt j = 0; j < weights.rows; j++) PetscCall(VecRestoreArrayRead(columns->vector[j], (const PetscScalar **)&inputs[j]));
+  PetscCall(PetscLogFlops(2.0 * (PetscLogDouble)columns->rows * (PetscLogDouble)(weights.rows * weights.columns)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* results[k] = (the first columns) * (column k of weights), plus results[k] if `add`. */
+PetscErrorCode ColumnsCombine(Columns *columns, Dense weights, PetscBool add, const Vec results[])
+{
+  PetscBool on_host = columns->on_host;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; on_host && k < weights.columns; k++) PetscCall(VectorIsOnHost(results[k], &on_host));
+  if (on_host) PetscCall(CombineOnHost(columns, weights, add, results));
+  for (PetscInt k = 0; !on_host && k < weights.columns; k++) {
+    if (!add) PetscCall(VecZeroEntries(results[k]));
+    PetscCall(VecMAXPY(results[k], weights.rows, &At(weights, 0, k), columns->vector));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ColumnsFree(Columns *columns)
+{
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < columns->created; j++) PetscCall(VecDestroy(&columns->vector[j]));
+  PetscCall(PetscFree(columns->vector));
+  PetscCall(PetscFree(columns->allocation));
+  PetscCall(BufferFree(&columns->scratch));
+  *columns = (Columns){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

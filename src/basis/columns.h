@@ -1,0 +1,27 @@
+/* A set of work vectors, each of which takes memory only once it is used. */
+#ifndef MFNRES_COLUMNS_H
+#define MFNRES_COLUMNS_H
+
+#include "projected/dense.h"
+
+typedef struct {
+  Vec         *vector;
+  PetscInt     capacity, created;
+  PetscInt     rows;    /* on this rank */
+  PetscBool    on_host; /* plain host vectors, which the fused kernels can read */
+  char        *allocation;
+  PetscScalar *slab;
+  size_t       stride;
+  Buffer       scratch;
+} Columns;
+
+PetscErrorCode VectorIsOnHost(Vec vector, PetscBool *on_host);
+PetscErrorCode VectorSafeNorm(Vec vector, PetscReal *norm);
+PetscErrorCode VectorScaledCopy(PetscScalar factor, Vec from, Vec to);
+
+PetscErrorCode ColumnsSetUp(Columns *columns, Vec like, PetscInt capacity);
+PetscErrorCode ColumnsGet(Columns *columns, PetscInt index, Vec *vector);
+PetscErrorCode ColumnsCombine(Columns *columns, Dense weights, PetscBool add, const Vec results[]);
+PetscErrorCode ColumnsFree(Columns *columns);
+
+#endif

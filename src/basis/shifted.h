@@ -1,0 +1,30 @@
+/* The matrix S = I - gamma*phase*A of shift-and-invert and its solver, kept until A or gamma changes. */
+#ifndef MFNRES_SHIFTED_H
+#define MFNRES_SHIFTED_H
+
+#include "inner/inner.h"
+#include "operator.h"
+
+typedef struct {
+  Stamp            entries;
+  PetscObjectState pattern;
+  PetscBool        transposed;
+} Provenance;
+
+typedef struct {
+  Inner       inner;
+  Operator   *op;
+  Mat         approximation; /* the user's stand-in for A in the preconditioner */
+  Mat         assembled, shell;
+  PetscReal   gamma; /* in the units of alpha; 0 before the first set-up */
+  PetscScalar phase;
+  Stamp       of_operator;
+  Provenance  of_assembled;
+} Shifted;
+
+PetscErrorCode ShiftedIsCurrent(const Shifted *shifted, const Operator *op, PetscBool *current);
+PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Vec like);
+PetscErrorCode ShiftedMultiply(Shifted *shifted, Vec x, Vec y);
+PetscErrorCode ShiftedReset(Shifted *shifted);
+
+#endif

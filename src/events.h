@@ -1,0 +1,11 @@
+/* What -log_view reports. */
+#ifndef MFNRES_EVENTS_H
+#define MFNRES_EVENTS_H
+
+#include "compat.h"
+
+extern PetscLogEvent EventOrthogonalize, EventProjected, EventUpdate, EventSurvey, EventInnerSetUp;
+
+PetscErrorCode EventsRegister(PetscClassId owner);
+
+#endif

@@ -1,0 +1,183 @@
+/* The life cycle of the inner KSP. A default is applied only where the user has set nothing. */
+#include "inner.h"
+#include "events.h"
+#include <petsc/private/kspimpl.h>
+
+/* The KSP's own rtol caps the relaxed tolerance. */
+#define LOOSEST_TOLERANCE        0.1
+#define MULTIGRID_MAX_ITERATIONS 300
+#define KSP_DEFAULT_ITERATIONS   10000
+
+static PetscErrorCode FollowPrefix(Inner *inner)
+{
+  const char *prefix;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectGetOptionsPrefix(inner->owner, &prefix));
+  PetscCall(KSPSetOptionsPrefix(inner->ksp, prefix));
+  PetscCall(KSPAppendOptionsPrefix(inner->ksp, inner->prefix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InnerGetKSP(Inner *inner, KSP *ksp)
+{
+  PetscFunctionBegin;
+  if (!inner->ksp) {
+    PC pc;
+
+    PetscCall(KSPCreate(PetscObjectComm(inner->owner), &inner->ksp));
+    PetscCall(PetscObjectSetOptions((PetscObject)inner->ksp, inner->owner->options));
+    PetscCall(KSPGetPC(inner->ksp, &pc));
+    PetscCall(PetscObjectSetOptions((PetscObject)pc, inner->owner->options));
+    PetscCall(PetscObjectIncrementTabLevel((PetscObject)inner->ksp, inner->owner, 1));
+    PetscCall(PetscObjectIncrementTabLevel((PetscObject)pc, inner->owner, 1));
+    PetscCall(KSPSetTolerances(inner->ksp, LOOSEST_TOLERANCE, inner->ksp->abstol, inner->ksp->divtol, inner->ksp->max_it));
+    PetscCall(FollowPrefix(inner));
+    inner->owns_prefix = PETSC_TRUE;
+  }
+  *ksp = inner->ksp;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InnerSetKSP(Inner *inner, KSP ksp)
+{
+  PetscFunctionBegin;
+  if (ksp == inner->ksp) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectReference((PetscObject)ksp));
+  PetscCall(KSPDestroy(&inner->ksp));
+  inner->ksp           = ksp;
+  inner->owns_prefix   = PETSC_FALSE;
+  inner->chosen_ksp[0] = inner->chosen_pc[0] = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* KSPSetFromOptions() gives an untyped KSP a type. We choose that type later, so here it counts as ours. */
+PetscErrorCode InnerSetFromOptions(Inner *inner)
+{
+  KSP       ksp;
+  PC        pc;
+  PetscBool untyped, names_ksp, names_pc;
+
+  PetscFunctionBegin;
+  PetscCall(InnerGetKSP(inner, &ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  if (inner->owns_prefix) PetscCall(FollowPrefix(inner));
+  PetscCall(PetscOptionsHasName(((PetscObject)ksp)->options, ((PetscObject)ksp)->prefix, "-ksp_type", &names_ksp));
+  PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-pc_type", &names_pc));
+  untyped = (PetscBool)!((PetscObject)ksp)->type_name;
+  PetscCall(KSPSetFromOptions(ksp));
+  if (untyped) PetscCall(PetscStrncpy(inner->chosen_ksp, ((PetscObject)ksp)->type_name, sizeof(inner->chosen_ksp)));
+  if (names_ksp) inner->chosen_ksp[0] = 0;
+  if (names_pc) inner->chosen_pc[0] = 0;
+  inner->reads_options = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode IsOursToChoose(PetscObject object, const char chosen[], PetscBool *ours)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare(object, chosen, ours));
+  if (!object->type_name) *ours = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChoosePC(Inner *inner, PC pc, Mat preconditioning)
+{
+  PetscBool is_aij;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)preconditioning, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
+  if (is_aij) PetscCall(PlanApply(preconditioning, pc, &inner->plan));
+  else {
+    PetscCall(PCSetType(pc, PCNONE));
+    inner->plan = PlanOfUser(PETSC_FALSE);
+  }
+  if (is_aij && inner->ksp->max_it == KSP_DEFAULT_ITERATIONS)
+    PetscCall(KSPSetTolerances(inner->ksp, inner->ksp->rtol, inner->ksp->abstol, inner->ksp->divtol, MULTIGRID_MAX_ITERATIONS));
+  PetscCall(PetscStrncpy(inner->chosen_pc, ((PetscObject)pc)->type_name, sizeof(inner->chosen_pc)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A preconditioned norm says little about the residual that we must account for. */
+static PetscErrorCode PreferTrueResidualNorm(KSP ksp)
+{
+  PetscBool supported;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &supported, KSPGMRES, KSPLGMRES, KSPBCGS, KSPBCGSL, KSPCG, ""));
+  if (supported && ksp->normtype_set == KSP_NORM_DEFAULT && ksp->pc_side_set == PC_SIDE_DEFAULT) PetscCall(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ApplyDefaults(Inner *inner, Mat matrix, Mat preconditioning)
+{
+  PC        pc;
+  PetscBool choose_pc, choose_ksp, factors;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(inner->ksp, &pc));
+  PetscCall(IsOursToChoose((PetscObject)pc, inner->chosen_pc, &choose_pc));
+  PetscCall(IsOursToChoose((PetscObject)inner->ksp, inner->chosen_ksp, &choose_ksp));
+  if (choose_pc) PetscCall(ChoosePC(inner, pc, preconditioning));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCCHOLESKY, PCREDUNDANT, ""));
+  if (!choose_pc) inner->plan = PlanOfUser(factors);
+  if (choose_ksp) {
+    PetscCall(PetscStrncpy(inner->chosen_ksp, factors && matrix == preconditioning ? KSPPREONLY : KSPFGMRES, sizeof(inner->chosen_ksp)));
+    PetscCall(KSPSetType(inner->ksp, inner->chosen_ksp));
+  }
+  /* The options of the types just chosen have not been read yet. */
+  if (inner->reads_options && choose_ksp) PetscCall(KSPSetFromOptions(inner->ksp));
+  else if (inner->reads_options && choose_pc) PetscCall(PCSetFromOptions(pc));
+  PetscCall(PreferTrueResidualNorm(inner->ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Call it after any change to the matrices. A failed factorization shows in the first solve. */
+PetscErrorCode InnerSetOperators(Inner *inner, Mat matrix, Mat preconditioning)
+{
+  KSP       ksp;
+  PetscBool has_matrix, has_preconditioning;
+  Mat       old_matrix = NULL, old_preconditioning = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(EventInnerSetUp, 0, 0, 0, 0));
+  PetscCall(InnerGetKSP(inner, &ksp));
+  PetscCall(KSPGetOperatorsSet(ksp, &has_matrix, &has_preconditioning));
+  if (has_matrix && has_preconditioning) PetscCall(KSPGetOperators(ksp, &old_matrix, &old_preconditioning));
+  if (old_matrix != matrix || old_preconditioning != preconditioning) {
+    if (old_matrix) PetscCall(KSPReset(ksp));
+    PetscCall(KSPSetOperators(ksp, matrix, preconditioning));
+    PetscCall(ApplyDefaults(inner, matrix, preconditioning));
+  } else PetscCall(KSPSetOperators(ksp, matrix, preconditioning));
+  PetscCall(PCSetFailedReason(ksp->pc, PC_NOERROR));
+  PetscCall(KSPSetUp(ksp));
+  inner->setups++;
+  PetscCall(PetscLogEventEnd(EventInnerSetUp, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Why the preconditioner is what it is. */
+const char *InnerExplain(const Inner *inner)
+{
+  const char *type = ((PetscObject)inner->ksp->pc)->type_name;
+
+  if (!type || strcmp(type, inner->chosen_pc) != 0) return "chosen by the user";
+  if (!strcmp(type, PCNONE)) return "unpreconditioned, as there are no entries";
+  return inner->plan.direct ? "direct, as the factors are small" : "multigrid, as a factorization would be costly or not distributed";
+}
+
+PetscErrorCode InnerReset(Inner *inner)
+{
+  PetscFunctionBegin;
+  if (inner->ksp) PetscCall(KSPReset(inner->ksp));
+  if (inner->work) PetscCall(VecDestroyVecs(INNER_WORK_VECTORS, &inner->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InnerDestroy(Inner *inner)
+{
+  PetscFunctionBegin;
+  PetscCall(InnerReset(inner));
+  PetscCall(KSPDestroy(&inner->ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

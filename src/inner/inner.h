@@ -1,0 +1,43 @@
+/* A KSP inside a Krylov basis: its defaults, and solves that report how far they are from exact. */
+#ifndef MFNRES_INNER_H
+#define MFNRES_INNER_H
+
+#include "plan.h"
+
+/* residual = rhs - (the exact operator) x */
+typedef PetscErrorCode InnerResidualFn(void *context, Vec rhs, Vec x, Vec residual);
+
+typedef struct {
+  PetscObject      owner;
+  const char      *prefix; /* follows the owner's */
+  KSP              ksp;
+  PetscBool        owns_prefix, reads_options;
+  char             chosen_ksp[32], chosen_pc[32]; /* the types we set as defaults; empty if the user chose */
+  Plan             plan;
+  InnerResidualFn *residual;
+  void            *context;
+  PetscReal        norm; /* of the operator, roughly; 0 if unknown */
+  Vec             *work;
+  PetscInt         iterations, products, setups;
+} Inner;
+
+/* The solution is exact for a right-hand side that is off by `residual`, up to `uncertainty`. */
+typedef struct {
+  PetscReal   residual, uncertainty;
+  PetscReal   tolerance;
+  PetscInt    iterations;
+  const char *failure; /* NULL after success */
+} InnerResult;
+
+enum { INNER_WORK_VECTORS = 3 };
+
+PetscErrorCode InnerGetKSP(Inner *inner, KSP *ksp);
+PetscErrorCode InnerSetKSP(Inner *inner, KSP ksp);
+PetscErrorCode InnerSetFromOptions(Inner *inner);
+PetscErrorCode InnerSetOperators(Inner *inner, Mat matrix, Mat preconditioning);
+PetscErrorCode InnerSolve(Inner *inner, Vec rhs, Vec x, PetscReal tolerance, InnerResult *result);
+const char    *InnerExplain(const Inner *inner);
+PetscErrorCode InnerReset(Inner *inner);
+PetscErrorCode InnerDestroy(Inner *inner);
+
+#endif

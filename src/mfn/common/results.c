@@ -1,0 +1,155 @@
+/* What the user can learn about the last solve. */
+#include "solver.h"
+
+static PetscErrorCode RequireReport(MFN mfn, const char function[])
+{
+  Solver *solver;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
+  PetscCall(SolverRequire(mfn, function, &solver));
+  PetscCheck(solver->report.reason, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_WRONGSTATE, "%s() reports on a solve; call MFNSolve() first", function);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+   MFNResGetErrorEstimate - Gets the error estimate of the last solve, which is the number compared with the tolerance.
+
+   Not Collective
+
+   Input Parameter:
+.  mfn - the matrix function context
+
+   Output Parameters:
++  estimate - the error over |beta| max(|b|, |f(alpha A) b|); infinite if the solve did not reach the final time (or NULL)
+-  is_bound - whether it is a proved bound, up to rounding (or NULL)
+
+   Level: beginner
+@*/
+PetscErrorCode MFNResGetErrorEstimate(MFN mfn, PetscReal *estimate, PetscBool *is_bound)
+{
+  const Report *report;
+
+  PetscFunctionBegin;
+  PetscCall(RequireReport(mfn, __func__));
+  report = &SolverOf(mfn)->report;
+  if (estimate) *estimate = report->estimate;
+  if (is_bound) *is_bound = report->is_bound;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+   MFNResGetResidualNorm - Gets the norm of the exponential residual t (A y - y') at the final time of the last solve.
+
+   Not Collective
+
+   Input Parameter:
+.  mfn - the matrix function context
+
+   Output Parameter:
+.  norm - the norm, in the units of the tolerance
+
+   Note:
+   A small residual at the final time alone does not imply a small error; see MFNResGetErrorEstimate().
+
+   Level: intermediate
+@*/
+PetscErrorCode MFNResGetResidualNorm(MFN mfn, PetscReal *norm)
+{
+  const Report *report;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(norm, 2);
+  PetscCall(RequireReport(mfn, __func__));
+  report = &SolverOf(mfn)->report;
+  *norm = report->residual;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscInt CountVectors(const Solver *solver)
+{
+  const Basis *basis = &solver->engine.basis;
+
+  return basis->arnoldi.columns.created + basis->work.created + solver->engine.checkpoint.created + solver->copies.created;
+}
+
+/*@
+   MFNResGetCount - Gets a count of the work in the last solve.
+
+   Not Collective
+
+   Input Parameters:
++  mfn   - the matrix function context
+-  which - what to count
+
+   Output Parameter:
+.  count - the count
+
+   Level: intermediate
+@*/
+PetscErrorCode MFNResGetCount(MFN mfn, MFNResCount which, PetscInt *count)
+{
+  const Report *report;
+  const Basis  *basis;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(count, 3);
+  PetscCall(RequireReport(mfn, __func__));
+  report = &SolverOf(mfn)->report;
+  basis = &SolverOf(mfn)->engine.basis;
+  {
+    const PetscInt counts[] = {
+      [MFNRES_COUNT_STEPS]            = report->steps,
+      [MFNRES_COUNT_PRODUCTS]         = basis->op.products + basis->shifted.inner.products,
+      [MFNRES_COUNT_RESTARTS]         = PetscMax(report->cycles - 1, 0),
+      [MFNRES_COUNT_WINDOWS]          = report->windows,
+      [MFNRES_COUNT_INNER_ITERATIONS] = basis->shifted.inner.iterations,
+      [MFNRES_COUNT_INNER_SETUPS]     = basis->shifted.inner.setups,
+      [MFNRES_COUNT_VECTORS]          = CountVectors(SolverOf(mfn)),
+    };
+
+    PetscCheck((size_t)which < PETSC_STATIC_ARRAY_LENGTH(counts), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%d is not a value of MFNResCount", (int)which);
+    *count = counts[which];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+   MFNResGetFailure - Gets the cause of a negative converged reason, with a remedy.
+
+   Not Collective
+
+   Input Parameter:
+.  mfn - the matrix function context
+
+   Output Parameter:
+.  explanation - a sentence, valid until the next solve; empty if the solve converged
+
+   Level: beginner
+@*/
+PetscErrorCode MFNResGetFailure(MFN mfn, const char *explanation[])
+{
+  const Report *report;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(explanation, 2);
+  PetscCall(RequireReport(mfn, __func__));
+  report = &SolverOf(mfn)->report;
+  *explanation = report->failure;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SolverViewResults(MFN mfn, PetscViewer viewer)
+{
+  const Report *report = &SolverOf(mfn)->report;
+  PetscInt      products;
+
+  PetscFunctionBegin;
+  if (!report->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MFNResGetCount(mfn, MFNRES_COUNT_PRODUCTS, &products));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "last solve: %" PetscInt_FMT " steps, %" PetscInt_FMT " products, %" PetscInt_FMT " cycles, %" PetscInt_FMT " time windows\n",
+                                   report->steps, products, report->cycles, report->windows));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s %.2e, final residual %.2e\n", report->is_bound ? "proved error bound" : "error estimate", (double)report->estimate, (double)report->residual));
+  if (report->reason < 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  not converged: %s\n", report->failure));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,128 @@
+#include "psi.h"
+
+/* The coarsest mesh has 2^COARSEST_LEVEL panels, so that an exponential weight varies little across one. */
+#define COARSEST_LEVEL 3
+/* exp() of less than this removes a term from any sum we form. */
+#define NEGLIGIBLE_EXPONENT (-80.0)
+
+static PetscReal End(const Panel *panel)
+{
+  return panel->start + panel->width;
+}
+
+PetscErrorCode PsiAppend(Psi *psi, const Panel *panel)
+{
+  PetscFunctionBegin;
+  PetscCall(BufferReserve(&psi->storage, psi->count + 1, &psi->panel));
+  psi->panel[psi->count++] = *panel;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PsiSetConstant(Psi *psi, PetscScalar value)
+{
+  Panel panel = {.width = 1.0 / (1 << COARSEST_LEVEL), .level = COARSEST_LEVEL, .coefficient = {value}};
+
+  PetscFunctionBegin;
+  for (psi->count = 0; psi->count < 1 << COARSEST_LEVEL; panel.start += panel.width) PetscCall(PsiAppend(psi, &panel));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AppendPart(Psi *cut, const Panel *whole, PetscReal from, PetscReal to)
+{
+  Panel part = *whole;
+
+  PetscFunctionBegin;
+  part.start = from;
+  part.width = to - from;
+  if (from != whole->start || to != End(whole))
+    LegendreRestrict(whole->coefficient, (from - whole->start) / whole->width, (to - whole->start) / whole->width, part.coefficient);
+  PetscCall(PsiAppend(cut, &part));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same function with a panel boundary at each of the ascending times. */
+PetscErrorCode PsiCut(const Psi *psi, PetscInt count, const PetscReal times[], Psi *cut)
+{
+  PetscInt next = 0;
+
+  PetscFunctionBegin;
+  cut->count = 0;
+  for (const Panel *panel = psi->panel; panel < psi->panel + psi->count; panel++) {
+    PetscReal from = panel->start;
+
+    for (; next < count && times[next] < End(panel); next++) {
+      if (times[next] <= from) continue;
+      PetscCall(AppendPart(cut, panel, from, times[next]));
+      from = times[next];
+    }
+    PetscCall(AppendPart(cut, panel, from, End(panel)));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PsiFree(Psi *psi)
+{
+  PetscFunctionBegin;
+  PetscCall(BufferFree(&psi->storage));
+  *psi = (Psi){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscScalar PsiValueAtEnd(const Psi *psi)
+{
+  return LegendreValueAtEnd(psi->panel[psi->count - 1].coefficient);
+}
+
+/* The width times the root mean square of exp(rate (1 - s)) over the panel, for rate >= 0. */
+static PetscReal Weight(const Panel *panel, PetscReal rate)
+{
+  const PetscReal exponent = 2 * rate * panel->width;
+
+  if (exponent == 0) return panel->width;
+  return panel->width * PetscExpReal(rate * (1 - panel->start)) * PetscSqrtReal(-expm1(-exponent) / exponent);
+}
+
+/* An upper bound, by the Cauchy-Schwarz inequality, on the integral of exp(rate (1 - s)) |psi(s)|. */
+PetscReal PsiIntegralOfModulus(const Psi *psi, PetscReal rate)
+{
+  PetscReal sum = 0;
+
+  for (PetscInt i = 0; i < psi->count; i++) sum += Weight(&psi->panel[i], rate) * DenseVectorNorm(ORDER, psi->panel[i].coefficient);
+  return sum;
+}
+
+/* The same for the norm of the projected solution. */
+PetscReal PsiIntegralOfState(const Psi *psi, PetscReal rate)
+{
+  PetscReal sum = 0;
+
+  for (PetscInt i = 0; i < psi->count; i++) sum += Weight(&psi->panel[i], rate) * psi->panel[i].state_norm;
+  return sum;
+}
+
+/* The last panel boundary at which the integral of |psi| is still below `amount`. */
+PetscReal PsiTimeToAccumulate(const Psi *psi, PetscReal amount)
+{
+  for (const Panel *panel = psi->panel; panel < psi->panel + psi->count; panel++) {
+    amount -= panel->width * DenseVectorNorm(ORDER, panel->coefficient);
+    if (!(amount > 0)) return panel->start;
+  }
+  return 1;
+}
+
+/* values[k] is the integral from 0 to times[k] of exp(lambda (times[k] - s)) psi(s). The times must be panel boundaries. */
+void PsiConvolve(const Psi *cut, PetscComplex lambda, PetscInt count, const PetscReal times[], PetscComplex values[])
+{
+  const Panel *panel = cut->panel, *last = cut->panel + cut->count;
+  PetscComplex sum   = 0;
+
+  for (PetscInt k = 0; k < count; k++) {
+    for (; panel < last && panel->start < times[k]; panel++) {
+      const PetscComplex exponent = lambda * panel->width;
+
+      if (PetscRealPartComplex(lambda) * (times[k] - End(panel)) < NEGLIGIBLE_EXPONENT) sum = 0;
+      else sum = sum * PetscExpComplex(exponent) + panel->width * LegendreConvolve(panel->coefficient, exponent);
+    }
+    values[k] = sum;
+  }
+}

@@ -1,0 +1,43 @@
+/* Makes the library's types known to PETSc and SLEPc. */
+#include "events.h"
+#include "mfn/common/solver.h"
+
+static PetscBool initialized;
+
+static PetscErrorCode MFNResFinalizePackage(void)
+{
+  PetscFunctionBegin;
+  initialized = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+   MFNResInitializePackage - Registers the types of MFNRes.
+
+   Not Collective
+
+   Note:
+   A program linked against the library calls it after SlepcInitialize() or PetscInitialize(). With -dll_append, PETSc does.
+
+   Level: beginner
+@*/
+PetscErrorCode MFNResInitializePackage(void)
+{
+  PetscFunctionBegin;
+  if (initialized) PetscFunctionReturn(PETSC_SUCCESS);
+  initialized = PETSC_TRUE;
+  PetscCall(MFNRegister(MFNKRYLOVRICHARDSON, MFNCreate_KrylovRichardson));
+  PetscCall(MFNRegister(MFNSAIARNOLDI, MFNCreate_SAIArnoldi));
+  PetscCall(EventsRegister(MFN_CLASSID));
+  PetscCall(PetscRegisterFinalize(MFNResFinalizePackage));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PETSC_EXTERN PetscErrorCode PetscDLLibraryRegister_mfnres(void);
+
+PetscErrorCode PetscDLLibraryRegister_mfnres(void)
+{
+  PetscFunctionBegin;
+  PetscCall(MFNResInitializePackage());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,120 @@
+/* Krylov-Richardson restarting under control of the exponential residual, for any kind of basis. */
+#ifndef MFNRES_ENGINE_H
+#define MFNRES_ENGINE_H
+
+#include "growth.h"
+#include "ledger.h"
+#include "problem.h"
+#include "projected/trajectory.h"
+#include "schedule.h"
+
+typedef struct {
+  MFNKrylovRichardsonBasis basis;
+  PetscBool                full_arnoldi;
+  PetscBool                start_from_residual; /* with shift-and-invert, where that is safe */
+  PetscBool                relax;
+  PetscReal                gamma; /* in the units of alpha; 0 for the default */
+} Settings;
+
+/* What one solve of the projected problem shows. Errors are absolute, and referred to the end of the window. */
+typedef struct {
+  PetscReal truncation; /* what further steps remove; infinite if the projected problem has no usable solution */
+  PetscReal rounding, inner;
+  PetscReal update_norm;     /* at the end of the window, roughly */
+  PetscReal final_residual;  /* |psi(1)| */
+  PetscReal norm, frequency; /* of H and of its skew part, per whole interval */
+  PetscReal levels;
+  Growth    growth;
+} Estimate;
+
+typedef enum {
+  WINDOW_RUNNING,
+  WINDOW_DONE,
+  WINDOW_AGAIN, /* the engine has changed something, and the window starts over */
+  WINDOW_FAILED
+} Verdict;
+
+/* A piece of the time interval that is solved to convergence before the next begins. */
+typedef struct {
+  PetscReal  start, length, end;
+  Vec        state; /* at the start; NULL for zero */
+  PetscReal  state_norm;
+  PetscInt   first_output, outputs; /* the problem's outputs that fall in it */
+  PetscInt   count;                 /* times wanted: those, and the end */
+  PetscReal *times, *norms;         /* times are scaled to (0, 1] */
+  Vec       *results;
+  PetscReal  tolerance; /* its share of the problem's */
+  PetscReal  scale;     /* what that is relative to, by the last results */
+  PetscInt   cycles;
+  PetscBool  updated;       /* the results hold a cycle's update */
+  PetscBool  measured_all;  /* the norms of all results are known, not just the last */
+  PetscBool  from_residual; /* its first cycle had ORIGIN_RESIDUAL */
+  PetscReal  rounding, inner; /* of finished cycles */
+  Growth     growth;
+  Estimate   estimate; /* the latest */
+  PetscReal  record;   /* a truncation error, and the step since which nothing has clearly beaten it */
+  PetscInt   record_step;
+  Verdict    verdict;
+} Window;
+
+/* What the engine learns as it goes. */
+typedef struct {
+  PetscReal tightening;         /* of the tolerance, after a first pass has missed it */
+  PetscReal longest, expansion; /* limit on the length of a window, and its growth after a success */
+  PetscReal inner_tightening, inner_error_before;
+  PetscReal gamma_reduction;
+  PetscInt  setbacks; /* windows in a row that had to start over */
+  PetscBool full_arnoldi, shift_is_unfit;
+  const BasisKind *kind;
+} Strategy;
+
+typedef struct {
+  Settings       settings;
+  Observer       observer;
+  const Problem *problem;
+  Report        *report;
+  Basis          basis;
+  Trajectory     trajectory;
+  Psi            forcing, cut;
+  GrowthLimits   limits;
+  Growth         growth;
+  Ledger         ledger;
+  Schedule       schedule;
+  Strategy       strategy;
+  Window         window;
+  Columns        checkpoint;
+  Buffer         window_times, window_results, ritz_values, samples, scratch;
+} Engine;
+
+/* engine.c: the march through the windows. The caller has updated basis.op. */
+PetscErrorCode EngineSolve(Engine *engine, const Problem *problem, Report *report);
+PetscErrorCode EngineReset(Engine *engine);
+
+/* window.c */
+PetscErrorCode WindowPlace(Engine *engine, PetscReal length);
+PetscErrorCode WindowOpen(Engine *engine);
+PetscErrorCode WindowUpdate(Engine *engine);
+PetscErrorCode WindowMeasure(Engine *engine, PetscBool every_output);
+
+/* richardson.c */
+PetscErrorCode RichardsonSolveWindow(Engine *engine);
+
+/* estimate.c and spectral.c */
+PetscErrorCode EstimateErrors(Engine *engine, PetscBool decisive, PetscBool last_step, Estimate *estimate);
+PetscErrorCode SpectralTruncation(Engine *engine, PetscReal rate, PetscReal *truncation);
+PetscErrorCode SpectralInnerError(Engine *engine, PetscReal rate, PetscReal *inner, PetscReal *rounding);
+
+/* budget.c */
+PetscReal BudgetScale(const Engine *engine, const Estimate *estimate);
+PetscReal BudgetTarget(const Engine *engine, const Estimate *estimate, PetscReal scale);
+PetscReal BudgetInnerTolerance(const Engine *engine);
+PetscReal BudgetBaseline(const Engine *engine, PetscReal scale);
+Error     BudgetWindowError(const Engine *engine, const Estimate *estimate);
+Error     BudgetTotal(const Engine *engine, const Estimate *estimate, PetscReal time, PetscReal norm);
+
+/* safeguard.c */
+PetscErrorCode SafeguardCycle(Engine *engine, PetscBool converged);
+PetscErrorCode SafeguardResult(Engine *engine);
+PetscErrorCode SafeguardBasis(Engine *engine);
+
+#endif

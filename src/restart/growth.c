@@ -1,0 +1,32 @@
+#include "growth.h"
+
+/* A proved rate up to this costs less than observing would. */
+#define CHEAP_RATE 1.0
+/* Near convergence psi is tiny at early times, so weighing them by up to exp(20) costs a step or two. */
+#define GUARD_RATE 20.0
+/* A Ritz value shows growth if its real part is this many times its uncertainty. */
+#define TRUST_RATIO 10
+/* Growth beyond exp(700) in one window overflows: if it is real, a shorter window will show it. */
+#define MAX_EXPONENT 700
+
+void GrowthBegin(const Operator *op, GrowthLimits *limits, Growth *growth)
+{
+  const Survey *survey = &op->survey;
+
+  limits->proved   = (PetscBool)(survey->growth <= CHEAP_RATE);
+  limits->guard    = PetscClipInterval(survey->growth, 0, GUARD_RATE);
+  limits->max_rate = PetscMin(survey->growth, survey->growth_of_sum);
+  limits->max_amplification = PetscMin(PetscExpReal(PetscMax(survey->growth, 0)), PetscSqrtReal((PetscReal)op->size) * PetscExpReal(PetscMax(survey->growth_of_sum, 0)));
+  *growth = (Growth){.rate = limits->proved ? limits->guard : 0, .slowest_decay = -INFINITY, .amplification = 1};
+}
+
+void GrowthObserveRitzValues(const GrowthLimits *limits, PetscInt count, const RitzValue values[], PetscReal length, Growth *growth)
+{
+  for (PetscInt i = 0; i < count; i++) {
+    const PetscReal real = PetscRealPartComplex(values[i].value), rate = PetscMin(real, limits->max_rate);
+
+    if (!isfinite(real)) continue;
+    if (real > TRUST_RATIO * values[i].uncertainty && real * length < MAX_EXPONENT) growth->rate = PetscMax(growth->rate, rate);
+    growth->slowest_decay = PetscMax(growth->slowest_decay, PetscMin(rate, growth->rate));
+  }
+}

@@ -1,0 +1,38 @@
+/* What a method is asked, and what it answers. Time is scaled so that y' = B y + g(s) runs over 0 <= s <= 1. */
+#ifndef MFNRES_PROBLEM_H
+#define MFNRES_PROBLEM_H
+
+#include "basis/source.h"
+#include <mfnres.h>
+
+typedef struct {
+  Vec              initial; /* NULL for zero; never one of the results */
+  PetscReal        initial_norm;
+  Source           source;
+  PetscInt         outputs;
+  const PetscReal *times; /* strictly ascending and positive; the last is 1 */
+  const Vec       *results;
+  PetscReal        tolerance;
+  PetscReal        floor; /* errors are relative to the larger of this and the solution's norm */
+  PetscBool        relative_to_solution;
+  PetscInt         ncv, max_cycles;
+} Problem;
+
+typedef struct {
+  MFNConvergedReason reason;
+  char               failure[512];       /* cause and remedy; empty after success */
+  PetscReal          estimate, residual; /* in the units of the tolerance */
+  PetscBool          is_bound;
+  PetscReal          largest_norm; /* among the results */
+  PetscInt           steps, cycles, windows;
+} Report;
+
+typedef struct {
+  PetscObject object; /* gives the communicator, and the name under which -info speaks */
+  PetscErrorCode (*step)(PetscObject object, const MFNResStep *step); /* NULL if nobody listens */
+  PetscErrorCode (*cycle)(PetscObject object, PetscInt cycle, PetscReal estimate);
+} Observer;
+
+PetscErrorCode ReportFailure(Report *report, MFNConvergedReason reason, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
+
+#endif

@@ -1,0 +1,58 @@
+/* Costs are rough nanoseconds worked out from counts, never read from a clock, so that runs repeat and ranks agree. */
+#include "schedule.h"
+
+#define FIRST_SAI_CHECK 2
+/* Convergence speeds up, so only this share of the steps that extrapolation predicts is taken unchecked. */
+#define TRUSTED_SHARE 0.6
+
+static PetscReal CheckCostInSteps(const Basis *basis, PetscInt levels)
+{
+  const Operator *op = &basis->op;
+  const PetscReal m = (PetscReal)basis->arnoldi.steps, product = 0.5 * op->entries_per_row * op->rows_per_rank + 500;
+  const PetscReal propagator = (PetscReal)(levels + 4) * (0.05 * PetscPowRealInt(m + ORDER, 3) + 1000);
+
+  if (BasisIsPolynomial(basis)) return propagator / (1.4 * product);
+  return (propagator + 3e5 + 20 * m * m * m) / (basis->shifted.inner.plan.solve_cost * product);
+}
+
+void ScheduleBegin(Schedule *schedule, const Basis *basis, PetscReal length)
+{
+  *schedule = (Schedule){.next_check = BasisIsPolynomial(basis) ? 0 : FIRST_SAI_CHECK};
+  schedule->log_leading_term = PetscLogReal(basis->amplitude * (basis->origin == ORIGIN_RESIDUAL ? length : 1));
+}
+
+/* By how much the last step shrank the leading term in the Taylor series of the error. */
+static PetscReal TaylorFactor(const Basis *basis, PetscReal length)
+{
+  return length * BasisRemainder(basis) / (PetscReal)(basis->arnoldi.steps + (basis->origin == ORIGIN_RESIDUAL));
+}
+
+/* Counts a step, and says whether a check is due. */
+PetscBool ScheduleStep(Schedule *schedule, const Basis *basis, PetscReal length, PetscReal target)
+{
+  const PetscInt last = basis->arnoldi.steps - 1;
+
+  schedule->steps++;
+  if (schedule->next_check) return (PetscBool)(schedule->steps >= schedule->next_check);
+  schedule->log_leading_term += PetscLogReal(TaylorFactor(basis, length));
+  schedule->diagonal_sum += length * PetscRealPart(basis->op.phase * At(basis->arnoldi.hessenberg, last, last));
+  return (PetscBool)(schedule->log_leading_term + schedule->diagonal_sum / (PetscReal)schedule->steps <= PetscLogReal(target));
+}
+
+/* After a check that found `error` above `target`. `levels` is the depth of its mesh. */
+void ScheduleNextCheck(Schedule *schedule, const Basis *basis, PetscReal length, PetscInt levels, PetscReal error, PetscReal target)
+{
+  const PetscReal cost = CheckCostInSteps(basis, levels), steps = (PetscReal)schedule->steps;
+  PetscReal       factor = 1, gap = 2 * PetscSqrtReal(2 * cost * PetscMax(steps, 10)); /* balances checks against overshoot */
+
+  if (schedule->last_check) factor = PetscPowReal(error / schedule->last_error, 1 / (steps - (PetscReal)schedule->last_check));
+  if (BasisIsPolynomial(basis) && basis->origin != ORIGIN_RESTART) factor = PetscMin(factor, TaylorFactor(basis, length));
+  if (factor < 1 && target > 0) {
+    const PetscReal remaining = PetscLogReal(target / error) / PetscLogReal(factor);
+
+    gap = PetscMin(PetscMin(TRUSTED_SHARE * remaining + cost, remaining + 1), BasisIsPolynomial(basis) ? PetscMax(gap, steps / 2) : gap);
+  }
+  schedule->next_check = schedule->steps + (gap > 1 ? (PetscInt)PetscMin(gap, 1e6) : 1);
+  schedule->last_check = schedule->steps;
+  schedule->last_error = error;
+}
