@@ -35,7 +35,7 @@
 #if PETSC_VERSION_LT(3, 23, 0)
 typedef PetscOptionItems *OptionItems;
 #else
-typedef PetscOptionItems OptionItems;
+typedef PetscOptionItems  OptionItems;
 #endif
 
 #if PETSC_VERSION_LT(3, 24, 0)

@@ -55,7 +55,8 @@ static PetscErrorCode StepProducts(Arnoldi *arnoldi, const Vec vectors[3], Petsc
   PetscFunctionBegin;
   if (arnoldi->columns.on_host) {
     for (int k = 0; k < 3; k++) PetscCall(VecGetArrayRead(vectors[k], &array[k]));
-    KernelStepProducts(arnoldi->columns.rows, (PetscBool)(arnoldi->recurrence == RECURRENCE_LANCZOS), scale, array[2], array[1], array[0], products);
+    KernelStepProducts(arnoldi->columns.rows, (PetscBool)(arnoldi->recurrence == RECURRENCE_LANCZOS), scale, array[2], array[1], array[0],
+                       products);
     for (int k = 0; k < 3; k++) PetscCall(VecRestoreArrayRead(vectors[k], &array[k]));
     PetscCall(PetscLogFlops(11.0 * (PetscLogDouble)arnoldi->columns.rows));
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, products, STEP_PRODUCTS, MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)vectors[0])));
@@ -113,7 +114,8 @@ static PetscErrorCode OrthogonalizeShort(Arnoldi *arnoldi, PetscReal scale, Pets
   vv               = PetscRealPart(product[V_DOT_V] + TailProduct(arnoldi, j, j));
   zz               = PetscRealPart(product[Z_DOT_Z] + TailProduct(arnoldi, j + 1, j + 1));
   if (!j) arnoldi->previous_norm = 1;
-  a        = (product[V_DOT_Z] - PetscConj(overlap) * product[U_DOT_Z] / arnoldi->previous_norm) / (vv - SquaredModulus(overlap) / arnoldi->previous_norm);
+  a = (product[V_DOT_Z] - PetscConj(overlap) * product[U_DOT_Z] / arnoldi->previous_norm) /
+      (vv - SquaredModulus(overlap) / arnoldi->previous_norm);
   b        = (product[U_DOT_Z] - overlap * a) / arnoldi->previous_norm;
   left     = zz - PetscRealPart(PetscConj(a) * product[V_DOT_Z] + PetscConj(b) * product[U_DOT_Z]);
   reliable = (PetscBool)(left > PYTHAGORAS_LIMIT * zz);

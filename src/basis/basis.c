@@ -51,7 +51,8 @@ static PetscErrorCode StartFromState(Basis *basis, const Opening *opening, Vec f
   for (PetscInt k = 0; k < source->terms && !basis->inner_failure; k++) {
     const PetscReal harmless = HARMLESS_SOURCE_RATIO * opening->state_norm / opening->length;
 
-    if (source->vector[k]) PetscCall(basis->kind->source_response(basis, source->vector[k], harmless / PetscAbsScalar(source->weight[k]), &response[k]));
+    if (source->vector[k])
+      PetscCall(basis->kind->source_response(basis, source->vector[k], harmless / PetscAbsScalar(source->weight[k]), &response[k]));
   }
   TailSetUp(&basis->tail, source, response, opening->start, opening->length);
   basis->origin    = ORIGIN_STATE;
@@ -77,7 +78,8 @@ PetscErrorCode BasisStart(Basis *basis, const Opening *opening)
   basis->arnoldi.steps = 0;
   basis->tail          = (Tail){0};
   if (from_residual) PetscCall(StartFromResidual(basis, opening, first));
-  if (from_residual && !BasisIsPolynomial(basis)) from_residual = (PetscBool)(basis->amplitude * opening->length <= MAX_RESIDUAL_RATIO * opening->state_norm);
+  if (from_residual && !BasisIsPolynomial(basis))
+    from_residual = (PetscBool)(basis->amplitude * opening->length <= MAX_RESIDUAL_RATIO * opening->state_norm);
   if (!from_residual) PetscCall(StartFromState(basis, opening, first));
   basis->arnoldi.tails.rows = basis->tail.size;
   if (basis->tail.size && basis->arnoldi.recurrence == RECURRENCE_LANCZOS) basis->arnoldi.recurrence = RECURRENCE_SHORT;
@@ -139,7 +141,8 @@ PetscErrorCode BasisRitzValues(Basis *basis, PetscBool harmonic, RitzValue value
     for (PetscInt i = 0; i < m; i++) At(matrix, i, m - 1) += remainder * remainder * PetscConj(At(inverse, m - 1, i));
   }
   if (!*failed) PetscCall(DenseEigenvalues(matrix, &basis->lapack, eigenvalues, harmonic ? NULL : last, failed));
-  for (PetscInt i = 0; i < m && !*failed; i++) values[i] = basis->kind->to_spectrum(basis, eigenvalues[i], harmonic ? INFINITY : remainder * last[i] + noise);
+  for (PetscInt i = 0; i < m && !*failed; i++)
+    values[i] = basis->kind->to_spectrum(basis, eigenvalues[i], harmonic ? INFINITY : remainder * last[i] + noise);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,6 +4,7 @@
 */
 #include "columns.h"
 #include "kernels.h"
+#include <petsc/private/petscimpl.h>
 #include <stdint.h>
 #if defined(__linux__)
   #include <sys/mman.h>
@@ -30,6 +31,7 @@ PetscErrorCode VectorSafeNorm(Vec vector, PetscReal *norm)
   PetscFunctionBegin;
   PetscCall(VecNorm(vector, NORM_2, norm));
   if (isnan(*norm) || (*norm > 1e-140 && *norm < 1e140)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectStateIncrease((PetscObject)vector)); /* or PETSc would remember the wrong norm */
   PetscCall(VecNorm(vector, NORM_INFINITY, &largest));
   if (largest == 0 || !isfinite(largest)) PetscFunctionReturn(PETSC_SUCCESS);
   unit = PetscMax(largest, DBL_MIN);
@@ -124,7 +126,8 @@ PetscErrorCode ColumnsGet(Columns *columns, PetscInt index, Vec *vector)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void CombineRows(PetscInt first, PetscInt rows, PetscScalar *const inputs[], Dense weights, PetscBool add, PetscScalar *const outputs[])
+static void CombineRows(PetscInt first, PetscInt rows, PetscScalar *const inputs[], Dense weights, PetscBool add,
+                        PetscScalar *const outputs[])
 {
   for (PetscInt k = 0; k < weights.columns; k++) {
     for (PetscInt j = 0; j < weights.rows; j += COMBINE_WIDTH) {

@@ -13,11 +13,12 @@
   #define DISPATCHED
 #endif
 
-#define PARTS      ((size_t)(sizeof(PetscScalar) / sizeof(PetscReal)))
-#define REALS(x)   ((const PetscReal *)(x))
+#define PARTS       ((size_t)(sizeof(PetscScalar) / sizeof(PetscReal)))
+#define REALS(x)    ((const PetscReal *)(x))
 #define WRITABLE(x) ((PetscReal *)(x))
 
-DISPATCHED static void RealProducts(size_t n, PetscReal scale, const PetscReal *z, const PetscReal *v, const PetscReal *u, PetscScalar products[])
+DISPATCHED static void RealProducts(size_t n, PetscReal scale, const PetscReal *z, const PetscReal *v, const PetscReal *u,
+                                    PetscScalar products[])
 {
   PetscReal vz = 0, uz = 0, uv = 0, vv = 0, zz = 0;
 
@@ -45,7 +46,8 @@ DISPATCHED static void RealUpdate(size_t n, PetscReal scale, PetscReal *z, Petsc
 }
 
 #if defined(PETSC_USE_COMPLEX)
-DISPATCHED static void ComplexProducts(size_t n, PetscReal scale, const PetscReal *z, const PetscReal *v, const PetscReal *u, PetscScalar products[])
+DISPATCHED static void ComplexProducts(size_t n, PetscReal scale, const PetscReal *z, const PetscReal *v, const PetscReal *u,
+                                       PetscScalar products[])
 {
   PetscReal vz = 0, uz = 0, uv = 0, vv = 0, zz = 0, vz_imaginary = 0, uz_imaginary = 0, uv_imaginary = 0;
 
@@ -69,7 +71,8 @@ DISPATCHED static void ComplexProducts(size_t n, PetscReal scale, const PetscRea
   products[Z_DOT_Z] = zz;
 }
 
-DISPATCHED static void ComplexUpdate(size_t n, PetscReal scale, PetscReal *z, PetscScalar a, const PetscReal *v, PetscScalar b, const PetscReal *u)
+DISPATCHED static void ComplexUpdate(size_t n, PetscReal scale, PetscReal *z, PetscScalar a, const PetscReal *v, PetscScalar b,
+                                     const PetscReal *u)
 {
   const PetscReal ar = PetscRealPart(a), ai = PetscImaginaryPart(a), br = PetscRealPart(b), bi = PetscImaginaryPart(b);
 
@@ -100,7 +103,8 @@ void KernelStepUpdate(PetscInt n, PetscBool real, PetscReal scale, PetscScalar z
 #endif
 }
 
-DISPATCHED static void CombineFullWidth(size_t n, const PetscScalar *const vectors[], const PetscScalar weights[], PetscBool add, PetscReal *x)
+DISPATCHED static void CombineFullWidth(size_t n, const PetscScalar *const vectors[], const PetscScalar weights[], PetscBool add,
+                                        PetscReal *x)
 {
   const PetscReal *v[COMBINE_WIDTH];
   PetscReal        real[COMBINE_WIDTH], imaginary[COMBINE_WIDTH];
@@ -128,7 +132,8 @@ DISPATCHED static void CombineFullWidth(size_t n, const PetscScalar *const vecto
 }
 
 /* x = the weighted sum of up to COMBINE_WIDTH vectors, plus x if `add`. */
-void KernelCombine(PetscInt n, PetscInt count, const PetscScalar *const vectors[], const PetscScalar weights[], PetscBool add, PetscScalar x[])
+void KernelCombine(PetscInt n, PetscInt count, const PetscScalar *const vectors[], const PetscScalar weights[], PetscBool add,
+                   PetscScalar x[])
 {
   const PetscScalar *padded_vectors[COMBINE_WIDTH];
   PetscScalar        padded_weights[COMBINE_WIDTH];

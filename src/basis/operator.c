@@ -53,9 +53,9 @@ PetscErrorCode OperatorUpdate(Operator *op, Mat A, PetscScalar alpha, PetscBool 
   PetscFunctionBegin;
   PetscCall(StampTake(A, &stamp));
   PetscCall(MatIsHermitianKnown(A, &known, &hermitian));
-  hermitian = (PetscBool)(known && hermitian);
-  same      = (PetscBool)(StampEqual(stamp, op->stamp) && hermitian == op->hermitian && isfinite(op->first_survey.norm));
-  same      = (PetscBool)(same && PetscAbsScalar(alpha / scale - op->phase) <= 4 * PETSC_MACHINE_EPSILON);
+  hermitian      = (PetscBool)(known && hermitian);
+  same           = (PetscBool)(StampEqual(stamp, op->stamp) && hermitian == op->hermitian && isfinite(op->first_survey.norm));
+  same           = (PetscBool)(same && PetscAbsScalar(alpha / scale - op->phase) <= 4 * PETSC_MACHINE_EPSILON);
   op->A          = A;
   op->stamp      = stamp;
   op->transposed = transposed;

@@ -145,8 +145,10 @@ PetscErrorCode ShiftedIsCurrent(const Shifted *shifted, const Operator *op, Pets
   PetscFunctionBegin;
   PetscCall(GetSource(shifted, op, &source));
   PetscCall(StampTake(source, &stamp));
-  *current = (PetscBool)(shifted->gamma > 0 && shifted->phase == op->phase && shifted->of_assembled.transposed == op->transposed &&
-                         StampEqual(shifted->of_operator, op->stamp) && StampEqual(shifted->of_assembled.entries, stamp));
+  PetscCall(InnerHasSamePC(&shifted->inner, current));
+  *current =
+    (PetscBool)(*current && shifted->gamma > 0 && shifted->phase == op->phase && shifted->of_assembled.transposed == op->transposed &&
+                StampEqual(shifted->of_operator, op->stamp) && StampEqual(shifted->of_assembled.entries, stamp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -172,7 +174,8 @@ PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Vec
   if (source) PetscCall(Assemble(shifted, source, provenance));
   shifted->of_assembled = provenance;
   if (source != op->A && !shifted->shell) PetscCall(CreateShell(shifted, like));
-  PetscCall(InnerSetOperators(&shifted->inner, source == op->A ? shifted->assembled : shifted->shell, source ? shifted->assembled : shifted->shell));
+  PetscCall(InnerSetOperators(&shifted->inner, source == op->A ? shifted->assembled : shifted->shell,
+                              source ? shifted->assembled : shifted->shell));
   shifted->of_operator = op->stamp;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,7 +7,9 @@
 
 #include "compat.h"
 
-enum { MAX_SOURCE_TERMS = 16 };
+enum {
+  MAX_SOURCE_TERMS = 16
+};
 
 typedef struct {
   PetscInt    terms;

@@ -11,7 +11,16 @@
 /* An oscillation is lightly damped if it turns this many radians while it decays by the factor e. */
 #define LIGHT_DAMPING 4
 
-enum { NORM, GROWTH, ROW_GROWTH, COLUMN_GROWTH, SQUARED_FREQUENCY, NEGATED_DAMPING, NOT_FINITE, FINDINGS };
+enum {
+  NORM,
+  GROWTH,
+  ROW_GROWTH,
+  COLUMN_GROWTH,
+  SQUARED_FREQUENCY,
+  NEGATED_DAMPING,
+  NOT_FINITE,
+  FINDINGS
+};
 
 typedef struct {
   Mat                matrix;
@@ -22,9 +31,9 @@ typedef struct {
 
 typedef struct {
   PetscScalar alpha;
-  Rows        own, outside;   /* the diagonal and the off-diagonal block */
-  PetscReal  *column_edge;    /* right edge of each column's disc */
-  PetscReal  *row_share;      /* half the right edge of each row's disc, less what cancels */
+  Rows        own, outside;    /* the diagonal and the off-diagonal block */
+  PetscReal  *column_edge;     /* right edge of each column's disc */
+  PetscReal  *row_share;       /* half the right edge of each row's disc, less what cancels */
   PetscReal   found[FINDINGS]; /* maxima */
 } Scan;
 
@@ -123,13 +132,14 @@ static void ScanHermitian(Scan *scan)
     Record(scan, GROWTH, real * diagonal + PetscAbsReal(real) * (sum - PetscAbsReal(diagonal)));
   }
   scan->found[ROW_GROWTH] = scan->found[COLUMN_GROWTH] = INFINITY;
-  if (PetscAbsReal(PetscImaginaryPart(scan->alpha)) > LIGHT_DAMPING * PetscAbsReal(real)) RecordOscillation(scan, PetscSqr(scan->found[NORM]), 0);
+  if (PetscAbsReal(PetscImaginaryPart(scan->alpha)) > LIGHT_DAMPING * PetscAbsReal(real))
+    RecordOscillation(scan, PetscSqr(scan->found[NORM]), 0);
 }
 
 static void ScanOwnRow(Scan *scan, PetscInt i)
 {
-  const Rows       *own      = &scan->own;
-  const PetscScalar alpha    = scan->alpha, diagonal = alpha * Entry(own, i, i);
+  const Rows       *own   = &scan->own;
+  const PetscScalar alpha = scan->alpha, diagonal = alpha * Entry(own, i, i);
   PetscReal         radius = scan->outside.matrix ? Modulus(alpha) * SumOfModuli(&scan->outside, i) : 0, cancelled = 0;
 
   for (PetscInt k = own->start[i]; k < own->start[i + 1]; k++) {

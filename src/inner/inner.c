@@ -51,24 +51,33 @@ PetscErrorCode InnerSetKSP(Inner *inner, KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* KSPSetFromOptions() gives an untyped KSP a type. We choose that type later, so here it counts as ours. */
+/* Reading the options gives an untyped object PETSc's default type. Dropping that name leaves the choice to us. */
+static PetscErrorCode SettleType(PetscObject object, const char option[], PetscBool was_untyped, char chosen[])
+{
+  PetscBool named;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(object->options, object->prefix, option, &named));
+  if (named) chosen[0] = 0;
+  else if (was_untyped) PetscCall(PetscObjectChangeTypeName(object, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode InnerSetFromOptions(Inner *inner)
 {
   KSP       ksp;
   PC        pc;
-  PetscBool untyped, names_ksp, names_pc;
+  PetscBool untyped_ksp, untyped_pc;
 
   PetscFunctionBegin;
   PetscCall(InnerGetKSP(inner, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
   if (inner->owns_prefix) PetscCall(FollowPrefix(inner));
-  PetscCall(PetscOptionsHasName(((PetscObject)ksp)->options, ((PetscObject)ksp)->prefix, "-ksp_type", &names_ksp));
-  PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-pc_type", &names_pc));
-  untyped = (PetscBool)!((PetscObject)ksp)->type_name;
+  untyped_ksp = (PetscBool) !((PetscObject)ksp)->type_name;
+  untyped_pc  = (PetscBool) !((PetscObject)pc)->type_name;
   PetscCall(KSPSetFromOptions(ksp));
-  if (untyped) PetscCall(PetscStrncpy(inner->chosen_ksp, ((PetscObject)ksp)->type_name, sizeof(inner->chosen_ksp)));
-  if (names_ksp) inner->chosen_ksp[0] = 0;
-  if (names_pc) inner->chosen_pc[0] = 0;
+  PetscCall(SettleType((PetscObject)ksp, "-ksp_type", untyped_ksp, inner->chosen_ksp));
+  PetscCall(SettleType((PetscObject)pc, "-pc_type", untyped_pc, inner->chosen_pc));
   inner->reads_options = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -105,7 +114,8 @@ static PetscErrorCode PreferTrueResidualNorm(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &supported, KSPGMRES, KSPLGMRES, KSPBCGS, KSPBCGSL, KSPCG, ""));
-  if (supported && ksp->normtype_set == KSP_NORM_DEFAULT && ksp->pc_side_set == PC_SIDE_DEFAULT) PetscCall(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
+  if (supported && ksp->normtype_set == KSP_NORM_DEFAULT && ksp->pc_side_set == PC_SIDE_DEFAULT)
+    PetscCall(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -129,6 +139,15 @@ static PetscErrorCode ApplyDefaults(Inner *inner, Mat matrix, Mat preconditionin
   if (inner->reads_options && choose_ksp) PetscCall(KSPSetFromOptions(inner->ksp));
   else if (inner->reads_options && choose_pc) PetscCall(PCSetFromOptions(pc));
   PetscCall(PreferTrueResidualNorm(inner->ksp));
+  PetscCall(PetscStrncpy(inner->seen_pc, ((PetscObject)pc)->type_name, sizeof(inner->seen_pc)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* False if the user has changed the type of the preconditioner since the set-up, which may call for another KSP. */
+PetscErrorCode InnerHasSamePC(const Inner *inner, PetscBool *same)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare(inner->ksp ? (PetscObject)inner->ksp->pc : NULL, inner->seen_pc, same));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,7 +155,7 @@ static PetscErrorCode ApplyDefaults(Inner *inner, Mat matrix, Mat preconditionin
 PetscErrorCode InnerSetOperators(Inner *inner, Mat matrix, Mat preconditioning)
 {
   KSP       ksp;
-  PetscBool has_matrix, has_preconditioning;
+  PetscBool has_matrix, has_preconditioning, same_pc;
   Mat       old_matrix = NULL, old_preconditioning = NULL;
 
   PetscFunctionBegin;
@@ -144,12 +163,15 @@ PetscErrorCode InnerSetOperators(Inner *inner, Mat matrix, Mat preconditioning)
   PetscCall(InnerGetKSP(inner, &ksp));
   PetscCall(KSPGetOperatorsSet(ksp, &has_matrix, &has_preconditioning));
   if (has_matrix && has_preconditioning) PetscCall(KSPGetOperators(ksp, &old_matrix, &old_preconditioning));
-  if (old_matrix != matrix || old_preconditioning != preconditioning) {
+  PetscCall(InnerHasSamePC(inner, &same_pc));
+  if (old_matrix != matrix || old_preconditioning != preconditioning || !same_pc) {
     if (old_matrix) PetscCall(KSPReset(ksp));
     PetscCall(KSPSetOperators(ksp, matrix, preconditioning));
     PetscCall(ApplyDefaults(inner, matrix, preconditioning));
   } else PetscCall(KSPSetOperators(ksp, matrix, preconditioning));
+  /* PETSc would hold an earlier failure against the new matrices. */
   PetscCall(PCSetFailedReason(ksp->pc, PC_NOERROR));
+  ksp->reason = KSP_CONVERGED_ITERATING;
   PetscCall(KSPSetUp(ksp));
   inner->setups++;
   PetscCall(PetscLogEventEnd(EventInnerSetUp, 0, 0, 0, 0));

@@ -13,6 +13,7 @@ typedef struct {
   KSP              ksp;
   PetscBool        owns_prefix, reads_options;
   char             chosen_ksp[32], chosen_pc[32]; /* the types we set as defaults; empty if the user chose */
+  char             seen_pc[32];                   /* the type at the last set-up */
   Plan             plan;
   InnerResidualFn *residual;
   void            *context;
@@ -29,11 +30,14 @@ typedef struct {
   const char *failure; /* NULL after success */
 } InnerResult;
 
-enum { INNER_WORK_VECTORS = 3 };
+enum {
+  INNER_WORK_VECTORS = 3
+};
 
 PetscErrorCode InnerGetKSP(Inner *inner, KSP *ksp);
 PetscErrorCode InnerSetKSP(Inner *inner, KSP ksp);
 PetscErrorCode InnerSetFromOptions(Inner *inner);
+PetscErrorCode InnerHasSamePC(const Inner *inner, PetscBool *same);
 PetscErrorCode InnerSetOperators(Inner *inner, Mat matrix, Mat preconditioning);
 PetscErrorCode InnerSolve(Inner *inner, Vec rhs, Vec x, PetscReal tolerance, InnerResult *result);
 const char    *InnerExplain(const Inner *inner);

@@ -63,7 +63,7 @@ static Plan DirectPlan(Size size, PetscReal separator)
   const PetscReal dense_work = size.rows * size.rows * size.rows / 3;
   const PetscReal work       = PetscMin(16 * separator * PetscMax(separator * separator, size.rows), dense_work);
   const PetscReal fill       = PetscMin(6 * size.rows * PetscLog2Real(separator) + 10 * separator * separator, size.rows * size.rows);
-  Plan            plan       = {.setup_cost = size.ranks * (work / size.entries + 200), .solve_cost = size.ranks * (fill / size.entries + 3)};
+  Plan            plan = {.setup_cost = size.ranks * (work / size.entries + 200), .solve_cost = size.ranks * (fill / size.entries + 3)};
 
   plan.direct = (PetscBool)(fill <= 2 * FactorLimit(size));
   if (work / size.entries > DIRECT_PREFERENCE * (MULTIGRID_SETUP_COST + TYPICAL_SOLVES * MULTIGRID_SOLVE_COST)) plan.direct = PETSC_FALSE;

@@ -118,7 +118,8 @@ PetscErrorCode PropagatorBuild(Propagator *propagator, const System *system, Pet
   DenseCopy(width, system->H, step);
   TaylorChange(step, DenseWrap(work + m * m, m, m), Split(PropagatorLevel(propagator, finest)).change);
   TaylorCoupling(system, step, width, work + m * m, Split(PropagatorLevel(propagator, finest)));
-  for (PetscInt level = finest; level > 0; level--) Double(PropagatorLevel(propagator, level), work, PropagatorLevel(propagator, level - 1));
+  for (PetscInt level = finest; level > 0; level--)
+    Double(PropagatorLevel(propagator, level), work, PropagatorLevel(propagator, level - 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,7 +152,8 @@ PetscErrorCode PropagatorAmplification(Propagator *propagator, PetscReal until, 
     const PetscReal width = ldexp(1, (int)-level);
 
     if (width > until) continue;
-    *amplification = MaxOrNaN(*amplification, ExponentialNorm(Split(PropagatorLevel(propagator, level)).change, work) / PetscExpReal(rate * width));
+    *amplification =
+      MaxOrNaN(*amplification, ExponentialNorm(Split(PropagatorLevel(propagator, level)).change, work) / PetscExpReal(rate * width));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -114,7 +114,7 @@ PetscReal PsiTimeToAccumulate(const Psi *psi, PetscReal amount)
 void PsiConvolve(const Psi *cut, PetscComplex lambda, PetscInt count, const PetscReal times[], PetscComplex values[])
 {
   const Panel *panel = cut->panel, *last = cut->panel + cut->count;
-  PetscComplex sum   = 0;
+  PetscComplex sum = 0;
 
   for (PetscInt k = 0; k < count; k++) {
     for (; panel < last && panel->start < times[k]; panel++) {

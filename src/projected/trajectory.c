@@ -60,7 +60,7 @@ static PetscErrorCode TryPanel(Sweep *sweep, const Panel *forcing, PetscBool *ac
   DenseApply("N", level, sweep->data, 0, sweep->result);
   defect = PetscAbsScalar(sweep->result[m + ORDER - 1]) + PetscAbsScalar(sweep->result[m + ORDER - 2]);
   if (weight * defect > allowed && defect <= Noise(level, sweep->data)) defect = 0;
-  *accepted = (PetscBool)!(weight * defect > allowed && forcing->level < trajectory->propagator.finest);
+  *accepted = (PetscBool) !(weight * defect > allowed && forcing->level < trajectory->propagator.finest);
   if (!*accepted) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 0; i < m; i++) sweep->data[i] += sweep->result[i];
   sweep->state_norm = DenseVectorNorm(m, sweep->data);

@@ -15,7 +15,8 @@ PetscReal BudgetScale(const Engine *engine, const Estimate *estimate)
   const Window *window = &engine->window;
 
   if (window->cycles > 1) return window->scale;
-  if (engine->basis.origin == ORIGIN_RESIDUAL) return PetscMax(engine->problem->floor, PetscAbsReal(window->state_norm - estimate->update_norm));
+  if (engine->basis.origin == ORIGIN_RESIDUAL)
+    return PetscMax(engine->problem->floor, PetscAbsReal(window->state_norm - estimate->update_norm));
   return PetscMax(engine->problem->floor, estimate->update_norm);
 }
 
@@ -35,16 +36,17 @@ PetscReal BudgetTarget(const Engine *engine, const Estimate *estimate, PetscReal
 /* For the next step, relative to its unit right-hand side. Relaxation lets it rise as the outer error falls. */
 PetscReal BudgetInnerTolerance(const Engine *engine)
 {
-  const Window   *window = &engine->window;
-  const Basis    *basis  = &engine->basis;
-  const PetscReal size   = basis->amplitude * (window->from_residual ? window->length : 1);
+  const Window   *window    = &engine->window;
+  const Basis    *basis     = &engine->basis;
+  const PetscReal size      = basis->amplitude * (window->from_residual ? window->length : 1);
   const PetscReal allowance = Allowance(engine, &window->estimate, BudgetScale(engine, &window->estimate));
   PetscReal       weight;
 
   if (BasisIsPolynomial(basis)) return 0;
   weight = size * PetscMax(window->length / BasisGamma(basis), 1) * PetscExpReal(window->growth.rate * window->length);
   if (engine->settings.relax) weight = PetscMin(weight, WEIGHT_PER_ERROR * window->estimate.truncation);
-  return PetscClipInterval(engine->strategy.inner_tightening * INNER_SHARE * allowance / weight, PETSC_MACHINE_EPSILON, LOOSEST_INNER_TOLERANCE);
+  return PetscClipInterval(engine->strategy.inner_tightening * INNER_SHARE * allowance / weight, PETSC_MACHINE_EPSILON,
+                           LOOSEST_INNER_TOLERANCE);
 }
 
 /* The rounding error of a window in which nothing cancels, for a solution of norm `scale`. */

@@ -6,7 +6,7 @@
 /* Progress is judged after this many cycles, and again at each doubling. */
 #define FIRST_FORECAST 128
 /* A solve is given up once the forecast is this many times its limit. */
-#define HOPELESS_RATIO 4
+#define HOPELESS_RATIO  4
 #define UNDERFLOW_LIMIT 1e-290
 
 /* One attempt at the whole interval. */
@@ -28,12 +28,18 @@ static PetscErrorCode Begin(Engine *engine, const Problem *problem, Report *repo
   engine->report  = report;
   *report         = (Report){.estimate = INFINITY, .residual = INFINITY};
   GrowthBegin(op, &engine->limits, &engine->growth);
-  engine->strategy = (Strategy){.tightening = 1, .longest = 1, .expansion = FAST_EXPANSION, .inner_tightening = 1, .inner_error_before = INFINITY, .gamma_reduction = 1};
+  engine->strategy      = (Strategy){.tightening         = 1,
+                                     .longest            = 1,
+                                     .expansion          = FAST_EXPANSION,
+                                     .inner_tightening   = 1,
+                                     .inner_error_before = INFINITY,
+                                     .gamma_reduction    = 1};
   engine->strategy.kind = engine->settings.basis == MFN_KRYLOVRICHARDSON_BASIS_SAI ? &ShiftInvertKind : &PolynomialKind;
   /* Errors relative to a decaying solution rest on Ritz values, which a skewed basis would misplace. */
   engine->strategy.full_arnoldi = (PetscBool)(engine->settings.full_arnoldi || (problem->relative_to_solution && !op->hermitian));
   if (op->survey.available && !isfinite(op->survey.norm))
-    PetscCall(ReportFailure(report, MFN_DIVERGED_BREAKDOWN, "t*A has entries that are not finite; check A for NaN and Inf, and t*A for overflow"));
+    PetscCall(
+      ReportFailure(report, MFN_DIVERGED_BREAKDOWN, "t*A has entries that are not finite; check A for NaN and Inf, and t*A for overflow"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -85,13 +91,15 @@ static PetscErrorCode Advance(Engine *engine)
   window->state_norm = norm;
   window->first_output += window->outputs;
   if (engine->problem->relative_to_solution && !engine->problem->source.terms && norm < UNDERFLOW_LIMIT)
-    PetscCall(ReportFailure(engine->report, MFN_DIVERGED_BREAKDOWN, "the solution underflows, so no accuracy relative to it is possible; scale b up"));
+    PetscCall(ReportFailure(engine->report, MFN_DIVERGED_BREAKDOWN,
+                            "the solution underflows, so no accuracy relative to it is possible; scale b up"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static const char *Advice(const Engine *engine)
 {
-  if (!BasisIsPolynomial(&engine->basis)) return "if the problem oscillates, use the polynomial basis of krylovrichardson; else raise -mfn_max_it or -mfn_ncv";
+  if (!BasisIsPolynomial(&engine->basis))
+    return "if the problem oscillates, use the polynomial basis of krylovrichardson; else raise -mfn_max_it or -mfn_ncv";
   return "raise -mfn_max_it or -mfn_ncv, or for a stiff problem use -mfn_krylovrichardson_basis sai, with a preconditioning matrix if A is matrix-free";
 }
 
@@ -104,11 +112,15 @@ static PetscErrorCode CheckProgress(Engine *engine, Pass *pass)
 
   PetscFunctionBegin;
   if (cycles >= limit)
-    PetscCall(ReportFailure(engine->report, MFN_DIVERGED_ITS, "the limit of %" PetscInt_FMT " cycles was reached, %.3g of the way; %s", limit, (double)time, Advice(engine)));
+    PetscCall(ReportFailure(engine->report, MFN_DIVERGED_ITS, "the limit of %" PetscInt_FMT " cycles was reached, %.3g of the way; %s",
+                            limit, (double)time, Advice(engine)));
   if (cycles < PetscMax(2 * pass->milestone_cycles, FIRST_FORECAST / 2) || gain <= 0) PetscFunctionReturn(PETSC_SUCCESS);
   forecast = (PetscReal)cycles + (1 - time) / gain * (PetscReal)(cycles - pass->milestone_cycles);
-  if (forecast > HOPELESS_RATIO * (PetscReal)limit && gain * (PetscReal)pass->milestone_cycles < 2 * pass->milestone_time * (PetscReal)(cycles - pass->milestone_cycles))
-    PetscCall(ReportFailure(engine->report, MFN_DIVERGED_ITS, "the solve would take about %.1e cycles, and the limit is %" PetscInt_FMT "; %s", (double)forecast, limit, Advice(engine)));
+  if (forecast > HOPELESS_RATIO * (PetscReal)limit &&
+      gain * (PetscReal)pass->milestone_cycles < 2 * pass->milestone_time * (PetscReal)(cycles - pass->milestone_cycles))
+    PetscCall(ReportFailure(engine->report, MFN_DIVERGED_ITS,
+                            "the solve would take about %.1e cycles, and the limit is %" PetscInt_FMT "; %s", (double)forecast, limit,
+                            Advice(engine)));
   pass->milestone_cycles = cycles;
   pass->milestone_time   = time;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -152,17 +164,20 @@ PetscErrorCode EngineSolve(Engine *engine, const Problem *problem, Report *repor
 
     PetscCall(RunPass(engine, &pass, &repeat));
     if (!repeat || report->reason) break;
-    PetscCall(PetscInfo(engine->observer.object, "Errors of earlier windows have grown to %g: starting again, more tightly\n", (double)pass.miss));
+    PetscCall(
+      PetscInfo(engine->observer.object, "Errors of earlier windows have grown to %g: starting again, more tightly\n", (double)pass.miss));
     engine->strategy.tightening *= 0.2 * problem->tolerance / pass.miss;
     engine->strategy.inner_error_before = INFINITY;
   }
   if (pass.delivered == problem->outputs) report->estimate = pass.worst;
   else if (engine->window.end < 1 || engine->window.verdict != WINDOW_RUNNING) report->estimate = INFINITY;
-  report->is_bound = (PetscBool)(engine->limits.proved && BasisIsPolynomial(&engine->basis) && (!problem->relative_to_solution || report->windows == 1));
+  report->is_bound =
+    (PetscBool)(engine->limits.proved && BasisIsPolynomial(&engine->basis) && (!problem->relative_to_solution || report->windows == 1));
   if (!(report->estimate <= problem->tolerance))
-    PetscCall(ReportFailure(report, MFN_DIVERGED_BREAKDOWN,
-                            "rounding errors%s limit the accuracy to about %.1e, above the tolerance %.1e; the result is the best available, so raise the tolerance",
-                            BasisIsPolynomial(&engine->basis) ? "" : " and the inner solves", (double)report->estimate, (double)problem->tolerance));
+    PetscCall(ReportFailure(
+      report, MFN_DIVERGED_BREAKDOWN,
+      "rounding errors%s limit the accuracy to about %.1e, above the tolerance %.1e; the result is the best available, so raise the tolerance",
+      BasisIsPolynomial(&engine->basis) ? "" : " and the inner solves", (double)report->estimate, (double)problem->tolerance));
   if (!report->reason) report->reason = MFN_CONVERGED_TOL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -170,7 +185,8 @@ PetscErrorCode EngineSolve(Engine *engine, const Problem *problem, Report *repor
 /* Frees everything but the settings and the inner KSP. */
 PetscErrorCode EngineReset(Engine *engine)
 {
-  Buffer *const buffers[] = {&engine->ledger.storage, &engine->window_times, &engine->window_results, &engine->ritz_values, &engine->samples, &engine->scratch};
+  Buffer *const buffers[] = {&engine->ledger.storage, &engine->window_times, &engine->window_results,
+                             &engine->ritz_values,    &engine->samples,      &engine->scratch};
 
   PetscFunctionBegin;
   PetscCall(BasisReset(&engine->basis));

@@ -46,9 +46,9 @@ typedef struct {
   PetscReal  tolerance; /* its share of the problem's */
   PetscReal  scale;     /* what that is relative to, by the last results */
   PetscInt   cycles;
-  PetscBool  updated;       /* the results hold a cycle's update */
-  PetscBool  measured_all;  /* the norms of all results are known, not just the last */
-  PetscBool  from_residual; /* its first cycle had ORIGIN_RESIDUAL */
+  PetscBool  updated;         /* the results hold a cycle's update */
+  PetscBool  measured_all;    /* the norms of all results are known, not just the last */
+  PetscBool  from_residual;   /* its first cycle had ORIGIN_RESIDUAL */
   PetscReal  rounding, inner; /* of finished cycles */
   Growth     growth;
   Estimate   estimate; /* the latest */
@@ -59,12 +59,12 @@ typedef struct {
 
 /* What the engine learns as it goes. */
 typedef struct {
-  PetscReal tightening;         /* of the tolerance, after a first pass has missed it */
-  PetscReal longest, expansion; /* limit on the length of a window, and its growth after a success */
-  PetscReal inner_tightening, inner_error_before;
-  PetscReal gamma_reduction;
-  PetscInt  setbacks; /* windows in a row that had to start over */
-  PetscBool full_arnoldi, shift_is_unfit;
+  PetscReal        tightening;         /* of the tolerance, after a first pass has missed it */
+  PetscReal        longest, expansion; /* limit on the length of a window, and its growth after a success */
+  PetscReal        inner_tightening, inner_error_before;
+  PetscReal        gamma_reduction;
+  PetscInt         setbacks; /* windows in a row that had to start over */
+  PetscBool        full_arnoldi, shift_is_unfit;
   const BasisKind *kind;
 } Strategy;
 

@@ -64,7 +64,7 @@ static PetscReal Rounding(const Engine *engine, const Estimate *estimate, PetscR
   const Basis      *basis      = &engine->basis;
   const Window     *window     = &engine->window;
   const PetscReal   spread     = window->length * (BasisIsPolynomial(basis) ? estimate->norm / 2 : 1 / BasisGamma(basis));
-  PetscReal         sum        = 2 * DenseVectorNorm(basis->arnoldi.steps, trajectory->final) + spread * PsiIntegralOfState(&trajectory->psi, rate);
+  PetscReal sum = 2 * DenseVectorNorm(basis->arnoldi.steps, trajectory->final) + spread * PsiIntegralOfState(&trajectory->psi, rate);
 
   if (basis->origin == ORIGIN_STATE) sum += 2 * PetscExpReal(rate);
   else sum += PsiIntegralOfModulus(&engine->forcing, rate) + window->state_norm / basis->amplitude;
@@ -94,7 +94,8 @@ static PetscErrorCode Weigh(Engine *engine, Estimate *estimate)
   }
   estimate->truncation = reach * truncation;
   estimate->inner      = revision * window->inner + basis->amplitude * inner;
-  estimate->rounding   = revision * window->rounding + basis->amplitude * (rounding + Rounding(engine, estimate, rate)) + revision * reach * engine->trajectory.defect;
+  estimate->rounding   = revision * window->rounding + basis->amplitude * (rounding + Rounding(engine, estimate, rate)) +
+                       revision * reach * engine->trajectory.defect;
   if (!isfinite(estimate->truncation + estimate->inner + estimate->rounding)) estimate->truncation = INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -115,7 +116,8 @@ static PetscErrorCode ObserveGrowth(Engine *engine, Estimate *estimate)
   if (BasisIsPolynomial(basis)) until = PsiTimeToAccumulate(&engine->trajectory.psi, CREDIBLE_ERROR);
   else until = estimate->truncation < CREDIBLE_ERROR * PetscMax(basis->amplitude, estimate->update_norm);
   PetscCall(PropagatorAmplification(&engine->trajectory.propagator, until, estimate->growth.rate * window->length, &amplification));
-  if (isfinite(amplification)) estimate->growth.amplification = PetscMax(estimate->growth.amplification, PetscMin(amplification, engine->limits.max_amplification));
+  if (isfinite(amplification))
+    estimate->growth.amplification = PetscMax(estimate->growth.amplification, PetscMin(amplification, engine->limits.max_amplification));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -143,7 +145,8 @@ static PetscErrorCode EstimateLocally(Engine *engine, PetscBool decisive, PetscB
 
   /* Eigenvalues are dear, so growth is looked for only when the cycle is about to end. */
   if (!decisive || (engine->limits.proved && !engine->problem->relative_to_solution)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!last_step && estimate->truncation > BudgetTarget(engine, estimate, BudgetScale(engine, estimate))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!last_step && estimate->truncation > BudgetTarget(engine, estimate, BudgetScale(engine, estimate)))
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ObserveGrowth(engine, estimate));
   if (estimate->growth.rate > window->growth.rate) PetscCall(Weigh(engine, estimate));
   PetscFunctionReturn(PETSC_SUCCESS);

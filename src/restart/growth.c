@@ -13,11 +13,12 @@ void GrowthBegin(const Operator *op, GrowthLimits *limits, Growth *growth)
 {
   const Survey *survey = &op->survey;
 
-  limits->proved   = (PetscBool)(survey->growth <= CHEAP_RATE);
-  limits->guard    = PetscClipInterval(survey->growth, 0, GUARD_RATE);
-  limits->max_rate = PetscMin(survey->growth, survey->growth_of_sum);
-  limits->max_amplification = PetscMin(PetscExpReal(PetscMax(survey->growth, 0)), PetscSqrtReal((PetscReal)op->size) * PetscExpReal(PetscMax(survey->growth_of_sum, 0)));
-  *growth = (Growth){.rate = limits->proved ? limits->guard : 0, .slowest_decay = -INFINITY, .amplification = 1};
+  limits->proved            = (PetscBool)(survey->growth <= CHEAP_RATE);
+  limits->guard             = PetscClipInterval(survey->growth, 0, GUARD_RATE);
+  limits->max_rate          = PetscMin(survey->growth, survey->growth_of_sum);
+  limits->max_amplification = PetscMin(PetscExpReal(PetscMax(survey->growth, 0)),
+                                       PetscSqrtReal((PetscReal)op->size) * PetscExpReal(PetscMax(survey->growth_of_sum, 0)));
+  *growth                   = (Growth){.rate = limits->proved ? limits->guard : 0, .slowest_decay = -INFINITY, .amplification = 1};
 }
 
 void GrowthObserveRitzValues(const GrowthLimits *limits, PetscInt count, const RitzValue values[], PetscReal length, Growth *growth)

@@ -28,7 +28,7 @@ typedef struct {
 } Report;
 
 typedef struct {
-  PetscObject object; /* gives the communicator, and the name under which -info speaks */
+  PetscObject object;                                                 /* gives the communicator, and the name under which -info speaks */
   PetscErrorCode (*step)(PetscObject object, const MFNResStep *step); /* NULL if nobody listens */
   PetscErrorCode (*cycle)(PetscObject object, PetscInt cycle, PetscReal estimate);
 } Observer;

@@ -51,7 +51,9 @@ static PetscErrorCode ObserveStep(Engine *engine, PetscBool checked)
   if (!checked) PetscCall(EstimateErrors(engine, PETSC_FALSE, PETSC_FALSE, &estimate));
   PetscCall(RelativeResidual(engine, &estimate, BudgetScale(engine, &estimate), &step.residual));
   engine->basis.op.products = products;
-  step.estimate             = BudgetTotal(engine, &estimate, window->end, window->cycles > 1 ? window->norms[window->count - 1] : BudgetScale(engine, &estimate)).total;
+  step.estimate =
+    BudgetTotal(engine, &estimate, window->end, window->cycles > 1 ? window->norms[window->count - 1] : BudgetScale(engine, &estimate))
+      .total;
   PetscCall(engine->observer.step(engine->observer.object, &step));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -60,7 +62,7 @@ static PetscBool IsCheckDue(Engine *engine)
 {
   const Window   *window = &engine->window;
   const Basis    *basis  = &engine->basis;
-  const PetscBool due    = ScheduleStep(&engine->schedule, basis, window->length, window->tolerance * BudgetScale(engine, &window->estimate));
+  const PetscBool due = ScheduleStep(&engine->schedule, basis, window->length, window->tolerance * BudgetScale(engine, &window->estimate));
 
   if (!BasisIsPolynomial(basis) && !engine->limits.proved && engine->schedule.steps < MIN_SAI_STEPS) return PETSC_FALSE;
   return (PetscBool)(due || basis->arnoldi.novelty < NEARLY_INVARIANT);
@@ -69,8 +71,8 @@ static PetscBool IsCheckDue(Engine *engine)
 /* Extends the basis until the window seems to have converged or the basis is full. */
 static PetscErrorCode RunCycle(Engine *engine)
 {
-  Window   *window = &engine->window;
-  Basis    *basis  = &engine->basis;
+  Window   *window     = &engine->window;
+  Basis    *basis      = &engine->basis;
   Estimate *estimate   = &window->estimate;
   PetscReal best       = INFINITY;
   PetscInt  best_steps = 0;
@@ -138,8 +140,10 @@ static PetscErrorCode ObserveCycle(Engine *engine)
   PetscFunctionBegin;
   report->estimate = BudgetTotal(engine, &window->estimate, window->end, norm).total;
   if (window->verdict == WINDOW_FAILED || isnan(report->estimate)) report->estimate = INFINITY;
-  if (window->end == 1 && (window->verdict == WINDOW_DONE || (window->verdict == WINDOW_RUNNING && report->cycles == engine->problem->max_cycles))) {
-    if (engine->basis.arnoldi.steps) PetscCall(RelativeResidual(engine, &window->estimate, PetscMax(engine->problem->floor, norm), &report->residual));
+  if (window->end == 1 &&
+      (window->verdict == WINDOW_DONE || (window->verdict == WINDOW_RUNNING && report->cycles == engine->problem->max_cycles))) {
+    if (engine->basis.arnoldi.steps)
+      PetscCall(RelativeResidual(engine, &window->estimate, PetscMax(engine->problem->floor, norm), &report->residual));
     else report->residual = 0;
   }
   PetscCall(engine->observer.cycle(engine->observer.object, report->cycles, report->estimate));

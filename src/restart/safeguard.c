@@ -69,7 +69,8 @@ static PetscErrorCode Retreat(Engine *engine, const char why[])
 
   PetscFunctionBegin;
   strategy->expansion = SLOW_EXPANSION;
-  if (engine->window.updated && ++strategy->setbacks >= 2 && engine->basis.arnoldi.recurrence == RECURRENCE_SHORT) strategy->full_arnoldi = PETSC_TRUE;
+  if (engine->window.updated && ++strategy->setbacks >= 2 && engine->basis.arnoldi.recurrence == RECURRENCE_SHORT)
+    strategy->full_arnoldi = PETSC_TRUE;
   PetscCall(Shorten(engine, SHRINK * engine->window.length, why));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -92,7 +93,8 @@ static PetscBool RoundingIsSound(const Engine *engine, PetscReal scale, PetscRea
   const Estimate *estimate = &window->estimate;
   const PetscReal allowed  = ROUNDING_SHARE * window->tolerance * scale / estimate->growth.amplification;
 
-  return (PetscBool)(isfinite(estimate->truncation) && estimate->rounding <= PetscMax(allowed, BASELINE_MULTIPLE * BudgetBaseline(engine, natural_size)));
+  return (PetscBool)(isfinite(estimate->truncation) &&
+                     estimate->rounding <= PetscMax(allowed, BASELINE_MULTIPLE * BudgetBaseline(engine, natural_size)));
 }
 
 /* Against the largest size that the solution may reach, since its true size is not known before convergence. */
@@ -100,8 +102,9 @@ static PetscBool MayBeSound(const Engine *engine)
 {
   const Window   *window = &engine->window;
   const Growth   *growth = &window->estimate.growth;
-  const PetscReal source = window->from_residual && engine->problem->source.terms ? engine->basis.amplitude * window->length : engine->basis.tail.effect;
-  const PetscReal size   = (window->state_norm + source) * growth->amplification * PetscExpReal(growth->rate * window->length);
+  const PetscReal source =
+    window->from_residual && engine->problem->source.terms ? engine->basis.amplitude * window->length : engine->basis.tail.effect;
+  const PetscReal size = (window->state_norm + source) * growth->amplification * PetscExpReal(growth->rate * window->length);
 
   return RoundingIsSound(engine, PetscMax(engine->problem->floor, size), size);
 }
@@ -134,7 +137,8 @@ PetscErrorCode SafeguardCycle(Engine *engine, PetscBool converged)
   }
   if (!converged && BasisIsPolynomial(basis) && window->cycles == 1 && Reach(engine) < window->length)
     PetscCall(Shorten(engine, Reach(engine), "it is beyond the reach of this restart length"));
-  while (window->verdict == WINDOW_RUNNING && !MayBeSound(engine)) PetscCall(Retreat(engine, "its updates are too large to cancel accurately"));
+  while (window->verdict == WINDOW_RUNNING && !MayBeSound(engine))
+    PetscCall(Retreat(engine, "its updates are too large to cancel accurately"));
   if (window->verdict == WINDOW_RUNNING && !converged && HasStalled(engine)) PetscCall(Retreat(engine, "it does not converge"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -146,7 +150,8 @@ static PetscErrorCode TightenInnerSolves(Engine *engine, PetscReal allowance)
   const PetscReal inner    = engine->window.inner / allowance;
 
   PetscFunctionBegin;
-  if (inner <= ROUNDING_SHARE || engine->window.inner < engine->window.rounding || inner > strategy->inner_error_before / 2) PetscFunctionReturn(PETSC_SUCCESS);
+  if (inner <= ROUNDING_SHARE || engine->window.inner < engine->window.rounding || inner > strategy->inner_error_before / 2)
+    PetscFunctionReturn(PETSC_SUCCESS);
   strategy->inner_error_before = inner;
   strategy->inner_tightening *= PetscMin(0.1 / inner, 0.1);
   PetscCall(StartOver(engine, "its inner solves were too loose"));
@@ -180,15 +185,17 @@ PetscErrorCode SafeguardBasis(Engine *engine)
   Strategy    *strategy = &engine->strategy;
 
   PetscFunctionBegin;
-  if (basis->inner_failure && engine->settings.gamma == 0 && basis->shifted.inner.plan.direct && strategy->gamma_reduction > 3 * MIN_GAMMA_REDUCTION) {
+  if (basis->inner_failure && engine->settings.gamma == 0 && basis->shifted.inner.plan.direct &&
+      strategy->gamma_reduction > 3 * MIN_GAMMA_REDUCTION) {
     strategy->gamma_reduction *= GAMMA_REDUCTION;
     strategy->shift_is_unfit = PETSC_TRUE;
     PetscCall(StartOver(engine, "the default shift makes a singular matrix"));
   } else if (basis->inner_failure) {
     engine->window.verdict = WINDOW_FAILED;
-    PetscCall(ReportFailure(engine->report, MFN_DIVERGED_BREAKDOWN,
-                            "the inner solve with I - gamma*A failed (%s); change gamma with -mfn_sai_gamma, or the solver with -mfn_sai_ksp_type and -mfn_sai_pc_type",
-                            basis->inner_failure));
+    PetscCall(ReportFailure(
+      engine->report, MFN_DIVERGED_BREAKDOWN,
+      "the inner solve with I - gamma*A failed (%s); change gamma with -mfn_sai_gamma, or the solver with -mfn_sai_ksp_type and -mfn_sai_pc_type",
+      basis->inner_failure));
   } else if (!isfinite(basis->amplitude) || (basis->arnoldi.steps && isnan(basis->arnoldi.novelty))) {
     PetscCall(Fail(engine, "a product with A is not finite; check A for NaN and Inf, and t*A for overflow"));
   }

@@ -17,7 +17,7 @@ static PetscReal CheckCostInSteps(const Basis *basis, PetscInt levels)
 
 void ScheduleBegin(Schedule *schedule, const Basis *basis, PetscReal length)
 {
-  *schedule = (Schedule){.next_check = BasisIsPolynomial(basis) ? 0 : FIRST_SAI_CHECK};
+  *schedule                  = (Schedule){.next_check = BasisIsPolynomial(basis) ? 0 : FIRST_SAI_CHECK};
   schedule->log_leading_term = PetscLogReal(basis->amplitude * (basis->origin == ORIGIN_RESIDUAL ? length : 1));
 }
 

@@ -58,8 +58,8 @@ static void ProbeRealAxis(Sampler *sampler)
 /* To S^-1, a fast oscillation looks like a mode that has died out, so Ritz values may never show it. The entries do. */
 static void ProbeOscillations(Sampler *sampler)
 {
-  const Survey   *survey = &sampler->engine->basis.op.survey;
-  const PetscReal length = sampler->engine->window.length;
+  const Survey   *survey    = &sampler->engine->basis.op.survey;
+  const PetscReal length    = sampler->engine->window.length;
   PetscReal       frequency = PetscMin(FREQUENCY_MARGIN * survey->frequency * length, 1e6);
 
   while (frequency > 0.5) {
@@ -116,8 +116,8 @@ typedef struct {
 
 /* A residual f in inner solve j adds x_j(B) f to the error at `time`, where, with q = 1/(1 - gamma z),
    x(z) = q (T - q)^-1 (u(time) - exp(z time) u(0) - k e_1 * integral of exp((time - s) z) psi(s)), k = 1/q after a restart. */
-static PetscErrorCode RaiseSensitivities(Engine *engine, PetscComplex z, PetscReal time, PetscReal weight, const PetscScalar state[], PetscComplex x[],
-                                         Sensitivity sensitivity[])
+static PetscErrorCode RaiseSensitivities(Engine *engine, PetscComplex z, PetscReal time, PetscReal weight, const PetscScalar state[],
+                                         PetscComplex x[], Sensitivity sensitivity[])
 {
   Basis             *basis = &engine->basis;
   const PetscComplex q     = 1 / (1 - BasisGamma(basis) / engine->window.length * z);
@@ -140,8 +140,8 @@ PetscErrorCode SpectralInnerError(Engine *engine, PetscReal rate, PetscReal *inn
 {
   /* Off the real axis, where the formula would divide by zero at a Ritz value. */
   static const PetscReal probes[][2] = {{0, 0.11}, {0, 3.1}, {-2, 0.3}, {-7, 1.1}, {-25, 4.3}, {-200, 31}, {-1e4, 1.7e3}};
-  const Window          *window = &engine->window;
-  Basis                 *basis  = &engine->basis;
+  const Window          *window      = &engine->window;
+  Basis                 *basis       = &engine->basis;
   const PetscInt         m = basis->arnoldi.steps, count = PetscMin(window->count, 2);
   const PetscReal        times[2] = {window->times[0], 1};
   PetscScalar           *states;

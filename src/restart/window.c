@@ -27,16 +27,18 @@ static PetscReal ChooseEnd(const Engine *engine, PetscReal length)
 /* Sets the end, and with it the outputs and the share of the tolerance. */
 PetscErrorCode WindowPlace(Engine *engine, PetscReal length)
 {
-  const Problem  *problem = engine->problem;
-  Window         *window  = &engine->window;
-  const PetscReal *times  = problem->times + window->first_output;
-  const PetscReal index   = (PetscReal)engine->ledger.count;
+  const Problem   *problem = engine->problem;
+  Window          *window  = &engine->window;
+  const PetscReal *times   = problem->times + window->first_output;
+  const PetscReal  index   = (PetscReal)engine->ledger.count;
 
   PetscFunctionBegin;
   window->end    = ChooseEnd(engine, length);
   window->length = window->end - window->start;
-  window->tolerance = engine->strategy.tightening * problem->tolerance * (SHARE_BY_LENGTH * window->length + SHARE_BY_COUNT / ((index + 1) * (index + 2)));
-  for (window->outputs = 0; window->first_output + window->outputs < problem->outputs && times[window->outputs] <= window->end;) window->outputs++;
+  window->tolerance =
+    engine->strategy.tightening * problem->tolerance * (SHARE_BY_LENGTH * window->length + SHARE_BY_COUNT / ((index + 1) * (index + 2)));
+  for (window->outputs = 0; window->first_output + window->outputs < problem->outputs && times[window->outputs] <= window->end;)
+    window->outputs++;
   window->count = window->outputs + (!window->outputs || times[window->outputs - 1] < window->end);
   PetscCall(BufferReserve(&engine->window_times, 2 * window->count, &window->times));
   PetscCall(BufferReserve(&engine->window_results, window->count, &window->results));
@@ -61,7 +63,9 @@ static PetscErrorCode SetUpShift(Engine *engine)
 
   PetscFunctionBegin;
   PetscCall(ShiftedIsCurrent(&basis->shifted, &basis->op, &current));
-  if (current && !engine->strategy.shift_is_unfit && basis->shifted.gamma <= GAMMA_SLACK * gamma && gamma <= GAMMA_SLACK * basis->shifted.gamma) gamma = basis->shifted.gamma;
+  if (current && !engine->strategy.shift_is_unfit && basis->shifted.gamma <= GAMMA_SLACK * gamma &&
+      gamma <= GAMMA_SLACK * basis->shifted.gamma)
+    gamma = basis->shifted.gamma;
   if (engine->settings.gamma > 0) gamma = engine->settings.gamma;
   engine->strategy.shift_is_unfit = PETSC_FALSE;
   PetscCall(ShiftedSetUp(&basis->shifted, &basis->op, gamma, basis->arnoldi.columns.vector[0]));
@@ -86,20 +90,26 @@ PetscErrorCode WindowOpen(Engine *engine)
   Window         *window = &engine->window;
   Basis          *basis  = &engine->basis;
   const PetscReal noise  = RESIDUAL_MARGIN * PETSC_MACHINE_EPSILON * basis->op.survey.norm;
-  Opening         opening = {.state = window->state, .state_norm = window->state_norm, .start = window->start, .source = &engine->problem->source};
+  Opening opening = {.state = window->state, .state_norm = window->state_norm, .start = window->start, .source = &engine->problem->source};
 
   PetscFunctionBegin;
-  *window = (Window){.start = window->start, .state = window->state, .state_norm = window->state_norm, .first_output = window->first_output, .growth = engine->growth};
+  *window = (Window){.start        = window->start,
+                     .state        = window->state,
+                     .state_norm   = window->state_norm,
+                     .first_output = window->first_output,
+                     .growth       = engine->growth};
   PetscCall(SetUpBasis(engine));
   PetscCall(WindowPlace(engine, engine->strategy.longest));
   if (!BasisIsPolynomial(basis)) PetscCall(SetUpShift(engine));
   opening.length          = window->length;
-  opening.prefer_residual = (PetscBool)(engine->settings.start_from_residual && !engine->problem->relative_to_solution && noise * window->length < window->tolerance);
+  opening.prefer_residual = (PetscBool)(engine->settings.start_from_residual && !engine->problem->relative_to_solution &&
+                                        noise * window->length < window->tolerance);
   PetscCall(BasisStart(basis, &opening));
   window->from_residual = (PetscBool)(basis->origin == ORIGIN_RESIDUAL);
   PetscCall(PsiSetConstant(&engine->forcing, window->from_residual ? window->length : 0));
-  window->estimate = (Estimate){.truncation = INFINITY, .update_norm = window->from_residual && window->state ? 0 : basis->amplitude, .growth = window->growth};
-  window->record   = basis->amplitude;
+  window->estimate = (Estimate){
+    .truncation = INFINITY, .update_norm = window->from_residual && window->state ? 0 : basis->amplitude, .growth = window->growth};
+  window->record = basis->amplitude;
   ScheduleBegin(&engine->schedule, basis, window->length);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -141,7 +151,8 @@ PetscErrorCode WindowMeasure(Engine *engine, PetscBool every_output)
   window->scale        = INFINITY;
   for (PetscInt k = window->measured_all ? 0 : window->count - 1; k < window->count; k++) {
     PetscCall(VectorSafeNorm(window->results[k], &window->norms[k]));
-    window->scale = -MaxOrNaN(-window->scale, -MaxOrNaN(engine->problem->floor, window->norms[k]) * PetscExpReal(window->growth.rate * window->length * (1 - window->times[k])));
+    window->scale = -MaxOrNaN(-window->scale, -MaxOrNaN(engine->problem->floor, window->norms[k]) *
+                                                PetscExpReal(window->growth.rate * window->length * (1 - window->times[k])));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -16,11 +16,12 @@ static PetscErrorCode DisplayText(MFN mfn, const MFNResStep *step, PetscViewer v
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIAddTab(viewer, ((PetscObject)mfn)->tablevel));
   if (step->step == 1 && prefix) PetscCall(PetscViewerASCIIPrintf(viewer, "  Steps of the %s solve.\n", prefix));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "%4" PetscInt_FMT " MFN cycle %" PetscInt_FMT " time %.3g residual %.4e error estimate %.4e", step->step, step->cycle,
-                                   (double)step->time, (double)step->residual, (double)step->estimate));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "%4" PetscInt_FMT " MFN cycle %" PetscInt_FMT " time %.3g residual %.4e error estimate %.4e",
+                                   step->step, step->cycle, (double)step->time, (double)step->residual, (double)step->estimate));
   PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_FALSE));
   if (step->inner_tolerance > 0)
-    PetscCall(PetscViewerASCIIPrintf(viewer, " inner iterations %" PetscInt_FMT " tolerance %.1e", step->inner_iterations, (double)step->inner_tolerance));
+    PetscCall(PetscViewerASCIIPrintf(viewer, " inner iterations %" PetscInt_FMT " tolerance %.1e", step->inner_iterations,
+                                     (double)step->inner_tolerance));
   PetscCall(PetscViewerASCIIPrintf(viewer, "\n"));
   PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_TRUE));
   PetscCall(PetscViewerASCIISubtractTab(viewer, ((PetscObject)mfn)->tablevel));
@@ -30,10 +31,12 @@ static PetscErrorCode DisplayText(MFN mfn, const MFNResStep *step, PetscViewer v
 static PetscErrorCode DisplayCSV(const MFNResStep *step, Display *display)
 {
   PetscFunctionBegin;
-  if (!display->has_header) PetscCall(PetscViewerASCIIPrintf(display->viewer, "step,cycle,time,residual,estimate,inner_iterations,inner_tolerance\n"));
+  if (!display->has_header)
+    PetscCall(PetscViewerASCIIPrintf(display->viewer, "step,cycle,time,residual,estimate,inner_iterations,inner_tolerance\n"));
   display->has_header = PETSC_TRUE;
-  PetscCall(PetscViewerASCIIPrintf(display->viewer, "%" PetscInt_FMT ",%" PetscInt_FMT ",%.9e,%.6e,%.6e,%" PetscInt_FMT ",%.6e\n", step->step, step->cycle, (double)step->time,
-                                   (double)step->residual, (double)step->estimate, step->inner_iterations, (double)step->inner_tolerance));
+  PetscCall(PetscViewerASCIIPrintf(display->viewer, "%" PetscInt_FMT ",%" PetscInt_FMT ",%.9e,%.6e,%.6e,%" PetscInt_FMT ",%.6e\n",
+                                   step->step, step->cycle, (double)step->time, (double)step->residual, (double)step->estimate,
+                                   step->inner_iterations, (double)step->inner_tolerance));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,12 +112,15 @@ PetscErrorCode MonitorsSetFromOptions(MFN mfn, OptionItems PetscOptionsObject)
   PetscFunctionBegin;
   PetscCall(PetscOptionsGetBool(object->options, object->prefix, "-mfn_monitor_cancel", &cancel, NULL));
   if (cancel) PetscCall(MFNResMonitorCancel(mfn));
-  PetscCall(PetscOptionsName("-mfn_monitor_residual", "Show residual and error estimate at each step (takes a viewer: ascii, :file:ascii_csv or draw)", "MFNResMonitorSet", &given));
+  PetscCall(PetscOptionsName("-mfn_monitor_residual",
+                             "Show residual and error estimate at each step (takes a viewer: ascii, :file:ascii_csv or draw)",
+                             "MFNResMonitorSet", &given));
   if (!given) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MonitorRemove(&solver->option_monitor));
   PetscCall(PetscNew(&display));
   solver->option_monitor = (StepMonitor){NULL, display, DisplayDestroy};
-  PetscCall(PetscOptionsCreateViewer(PetscObjectComm(object), object->options, object->prefix, "-mfn_monitor_residual", &display->viewer, &display->format, &given));
+  PetscCall(PetscOptionsCreateViewer(PetscObjectComm(object), object->options, object->prefix, "-mfn_monitor_residual", &display->viewer,
+                                     &display->format, &given));
   if (!given) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectTypeCompare((PetscObject)display->viewer, PETSCVIEWERDRAW, &is_draw));
   PetscCall(PetscObjectTypeCompare((PetscObject)display->viewer, PETSCVIEWERASCII, &is_ascii));
@@ -180,7 +186,8 @@ PetscErrorCode MFNResMonitorSet(MFN mfn, MFNResMonitorFn *monitor, void *context
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
-  PetscCheck(monitor, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_NULL, "The monitor function is NULL; to remove monitors, call MFNResMonitorCancel()");
+  PetscCheck(monitor, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_NULL,
+             "The monitor function is NULL; to remove monitors, call MFNResMonitorCancel()");
   if (!SolverIsOurs(mfn)) {
     if (destroy) PetscCall(destroy(&context));
     PetscFunctionReturn(PETSC_SUCCESS);

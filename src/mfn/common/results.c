@@ -8,7 +8,8 @@ static PetscErrorCode RequireReport(MFN mfn, const char function[])
   PetscFunctionBegin;
   PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
   PetscCall(SolverRequire(mfn, function, &solver));
-  PetscCheck(solver->report.reason, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_WRONGSTATE, "%s() reports on a solve; call MFNSolve() first", function);
+  PetscCheck(solver->report.reason, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_WRONGSTATE,
+             "%s() reports on a solve; call MFNSolve() first", function);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -62,7 +63,7 @@ PetscErrorCode MFNResGetResidualNorm(MFN mfn, PetscReal *norm)
   PetscAssertPointer(norm, 2);
   PetscCall(RequireReport(mfn, __func__));
   report = &SolverOf(mfn)->report;
-  *norm = report->residual;
+  *norm  = report->residual;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -96,7 +97,7 @@ PetscErrorCode MFNResGetCount(MFN mfn, MFNResCount which, PetscInt *count)
   PetscAssertPointer(count, 3);
   PetscCall(RequireReport(mfn, __func__));
   report = &SolverOf(mfn)->report;
-  basis = &SolverOf(mfn)->engine.basis;
+  basis  = &SolverOf(mfn)->engine.basis;
   {
     const PetscInt counts[] = {
       [MFNRES_COUNT_STEPS]            = report->steps,
@@ -108,7 +109,8 @@ PetscErrorCode MFNResGetCount(MFN mfn, MFNResCount which, PetscInt *count)
       [MFNRES_COUNT_VECTORS]          = CountVectors(SolverOf(mfn)),
     };
 
-    PetscCheck((size_t)which < PETSC_STATIC_ARRAY_LENGTH(counts), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%d is not a value of MFNResCount", (int)which);
+    PetscCheck((size_t)which < PETSC_STATIC_ARRAY_LENGTH(counts), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+               "%d is not a value of MFNResCount", (int)which);
     *count = counts[which];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -134,7 +136,7 @@ PetscErrorCode MFNResGetFailure(MFN mfn, const char *explanation[])
   PetscFunctionBegin;
   PetscAssertPointer(explanation, 2);
   PetscCall(RequireReport(mfn, __func__));
-  report = &SolverOf(mfn)->report;
+  report       = &SolverOf(mfn)->report;
   *explanation = report->failure;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -147,9 +149,11 @@ PetscErrorCode SolverViewResults(MFN mfn, PetscViewer viewer)
   PetscFunctionBegin;
   if (!report->reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MFNResGetCount(mfn, MFNRES_COUNT_PRODUCTS, &products));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "last solve: %" PetscInt_FMT " steps, %" PetscInt_FMT " products, %" PetscInt_FMT " cycles, %" PetscInt_FMT " time windows\n",
-                                   report->steps, products, report->cycles, report->windows));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s %.2e, final residual %.2e\n", report->is_bound ? "proved error bound" : "error estimate", (double)report->estimate, (double)report->residual));
+  PetscCall(PetscViewerASCIIPrintf(
+    viewer, "last solve: %" PetscInt_FMT " steps, %" PetscInt_FMT " products, %" PetscInt_FMT " cycles, %" PetscInt_FMT " time windows\n",
+    report->steps, products, report->cycles, report->windows));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s %.2e, final residual %.2e\n", report->is_bound ? "proved error bound" : "error estimate",
+                                   (double)report->estimate, (double)report->residual));
   if (report->reason < 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  not converged: %s\n", report->failure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

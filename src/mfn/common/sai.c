@@ -13,9 +13,11 @@ PetscErrorCode SAISetFromOptions(MFN mfn, OptionItems PetscOptionsObject)
   PetscBool given;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsReal("-mfn_sai_gamma", "Shift of the basis, in the units of t; 0 for 0.1|t|", "MFNResSAISetGamma", settings->gamma, &gamma, &given));
+  PetscCall(PetscOptionsReal("-mfn_sai_gamma", "Shift of the basis, in the units of t; 0 for 0.1|t|", "MFNResSAISetGamma", settings->gamma,
+                             &gamma, &given));
   if (given) PetscCall(MFNResSAISetGamma(mfn, gamma));
-  PetscCall(PetscOptionsBool("-mfn_sai_relax", "Loosen the inner tolerance as the outer error falls", "MFNResSAISetRelaxation", settings->relax, &settings->relax, NULL));
+  PetscCall(PetscOptionsBool("-mfn_sai_relax", "Loosen the inner tolerance as the outer error falls", "MFNResSAISetRelaxation",
+                             settings->relax, &settings->relax, NULL));
   PetscCall(InnerSetFromOptions(&ShiftedOf(SolverOf(mfn))->inner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -28,10 +30,13 @@ PetscErrorCode SAIView(MFN mfn, PetscViewer viewer)
   const PetscReal gamma    = settings->gamma > 0 ? settings->gamma : shifted->gamma;
 
   PetscFunctionBegin;
-  if (gamma > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "shift gamma: %g (%s)\n", (double)gamma, settings->gamma > 0 ? "set by the user" : "from the time span"));
+  if (gamma > 0)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "shift gamma: %g (%s)\n", (double)gamma,
+                                     settings->gamma > 0 ? "set by the user" : "from the time span"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "inner tolerances are %s\n", settings->relax ? "relaxed" : "fixed"));
   if (shifted->gamma == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "inner solver (%s): %" PetscInt_FMT " iterations and %" PetscInt_FMT " set-ups in the last solve\n",
+  PetscCall(PetscViewerASCIIPrintf(viewer,
+                                   "inner solver (%s): %" PetscInt_FMT " iterations and %" PetscInt_FMT " set-ups in the last solve\n",
                                    InnerExplain(&shifted->inner), shifted->inner.iterations, shifted->inner.setups));
   PetscCall(KSPView(shifted->inner.ksp, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -200,8 +205,9 @@ PetscErrorCode MFNResSAISetPreconditioningMatrix(MFN mfn, Mat approximation)
     PetscCheckSameComm(mfn, 1, approximation, 2);
     PetscCall(MatrixHasEntries(approximation, &has_entries));
   }
-  PetscCheck(has_entries, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_WRONG,
-             "The preconditioning matrix must have entries to read; for a matrix-free preconditioner, put a PCSHELL in the KSP of MFNResSAIGetKSP()");
+  PetscCheck(
+    has_entries, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_WRONG,
+    "The preconditioning matrix must have entries to read; for a matrix-free preconditioner, put a PCSHELL in the KSP of MFNResSAIGetKSP()");
   if (!SolverIsOurs(mfn)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectReference((PetscObject)approximation));
   PetscCall(MatDestroy(&ShiftedOf(SolverOf(mfn))->approximation));

@@ -10,10 +10,12 @@ static PetscErrorCode GetPhiIndex(MFN mfn, PetscInt *index)
   PetscCall(PetscObjectTypeCompare((PetscObject)mfn->fn, FNEXP, &is_exponential));
   PetscCall(PetscObjectTypeCompare((PetscObject)mfn->fn, FNPHI, &is_phi));
   PetscCheck(is_exponential || is_phi, PetscObjectComm((PetscObject)mfn), PETSC_ERR_SUP,
-             "The MFN type %s computes the functions " FNEXP " and " FNPHI ", not %s; use -mfn_type " MFNKRYLOV " for that one", ((PetscObject)mfn)->type_name, type);
+             "The MFN type %s computes the functions " FNEXP " and " FNPHI ", not %s; use -mfn_type " MFNKRYLOV " for that one",
+             ((PetscObject)mfn)->type_name, type);
   *index = 0;
   if (is_phi) PetscCall(FNPhiGetIndex(mfn->fn, index));
-  PetscCheck(*index <= MAX_SOURCE_TERMS, PetscObjectComm((PetscObject)mfn), PETSC_ERR_SUP, "The index of " FNPHI " may be at most %d; use -mfn_type " MFNKRYLOV " beyond that", MAX_SOURCE_TERMS);
+  PetscCheck(*index <= MAX_SOURCE_TERMS, PetscObjectComm((PetscObject)mfn), PETSC_ERR_SUP,
+             "The index of " FNPHI " may be at most %d; use -mfn_type " MFNKRYLOV " beyond that", MAX_SOURCE_TERMS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -26,11 +28,13 @@ static PetscErrorCode CheckLayout(MFN mfn, Vec vector, const char name[])
   PetscCall(MatGetLayouts(mfn->A, &rows, &columns));
   PetscCall(VecGetLayout(vector, &layout));
   PetscCheck(layout->N == rows->N, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_SIZ,
-             "%s has %" PetscInt_FMT " entries and A has %" PetscInt_FMT " rows; create the vectors with MatCreateVecs()", name, layout->N, rows->N);
+             "%s has %" PetscInt_FMT " entries and A has %" PetscInt_FMT " rows; create the vectors with MatCreateVecs()", name, layout->N,
+             rows->N);
   PetscCall(PetscLayoutCompare(layout, rows, &fits_rows));
   PetscCall(PetscLayoutCompare(layout, columns, &fits_columns));
-  PetscCheck(fits_rows && fits_columns, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_SIZ,
-             "%s, the rows of A and the columns of A must be split among the ranks in the same way; create the vectors with MatCreateVecs()", name);
+  PetscCheck(
+    fits_rows && fits_columns, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_SIZ,
+    "%s, the rows of A and the columns of A must be split among the ranks in the same way; create the vectors with MatCreateVecs()", name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -59,11 +63,12 @@ static PetscErrorCode Conclude(MFN mfn)
   mfn->reason = report->reason;
   mfn->its    = report->cycles;
   mfn->errest = report->estimate;
-  PetscCall(PetscInfo(mfn, "%" PetscInt_FMT " steps in %" PetscInt_FMT " cycles and %" PetscInt_FMT " windows; error estimate %g\n", report->steps, report->cycles,
-                      report->windows, (double)report->estimate));
+  PetscCall(PetscInfo(mfn, "%" PetscInt_FMT " steps in %" PetscInt_FMT " cycles and %" PetscInt_FMT " windows; error estimate %g\n",
+                      report->steps, report->cycles, report->windows, (double)report->estimate));
   if (mfn->reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(mfn, "Not converged: %s\n", report->failure));
-  PetscCheck(!mfn->errorifnotconverged, PetscObjectComm((PetscObject)mfn), PETSC_ERR_NOT_CONVERGED, "MFNSolve has not converged: %s", report->failure);
+  PetscCheck(!mfn->errorifnotconverged, PetscObjectComm((PetscObject)mfn), PETSC_ERR_NOT_CONVERGED, "MFNSolve has not converged: %s",
+             report->failure);
   PetscCall(PetscOptionsHasName(((PetscObject)mfn)->options, ((PetscObject)mfn)->prefix, "-mfn_converged_reason", &asked));
   if (asked) PetscCall(PetscPrintf(PetscObjectComm((PetscObject)mfn), " Cause: %s\n", report->failure));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -71,9 +76,9 @@ static PetscErrorCode Conclude(MFN mfn)
 
 PetscErrorCode SolverSolve(MFN mfn, Vec b, Vec x)
 {
-  Solver         *solver = SolverOf(mfn);
-  Basis          *basis  = &solver->engine.basis;
-  const PetscReal end    = 1;
+  Solver         *solver  = SolverOf(mfn);
+  Basis          *basis   = &solver->engine.basis;
+  const PetscReal end     = 1;
   Problem         problem = {.outputs = 1, .times = &end, .results = &x, .tolerance = mfn->tol, .ncv = mfn->ncv, .max_cycles = mfn->max_it};
   PetscScalar     alpha, beta;
   PetscReal       norm;
@@ -82,11 +87,13 @@ PetscErrorCode SolverSolve(MFN mfn, Vec b, Vec x)
   PetscFunctionBegin;
   PetscCall(GetPhiIndex(mfn, &phi_index));
   PetscCall(FNGetScale(mfn->fn, &alpha, &beta));
-  PetscCheck(!PetscIsInfOrNanScalar(alpha) && !PetscIsInfOrNanScalar(beta), PetscObjectComm((PetscObject)mfn), PETSC_ERR_FP, "The factors given to FNSetScale() must be finite");
+  PetscCheck(!PetscIsInfOrNanScalar(alpha) && !PetscIsInfOrNanScalar(beta), PetscObjectComm((PetscObject)mfn), PETSC_ERR_FP,
+             "The factors given to FNSetScale() must be finite");
   PetscCall(CheckLayout(mfn, b, "b"));
   PetscCall(CheckLayout(mfn, x, "x"));
   PetscCall(VectorSafeNorm(b, &norm));
-  PetscCheck(isfinite(norm), PetscObjectComm((PetscObject)mfn), PETSC_ERR_FP, "The norm of b is not finite; check its entries for NaN and Inf");
+  PetscCheck(isfinite(norm), PetscObjectComm((PetscObject)mfn), PETSC_ERR_FP,
+             "The norm of b is not finite; check its entries for NaN and Inf");
   if (b == x) {
     PetscCall(ColumnsSetUp(&solver->copies, x, 1));
     PetscCall(ColumnsGet(&solver->copies, 0, &b));

@@ -49,8 +49,8 @@ static PetscErrorCode MFNSetFromOptions_Res(MFN mfn, OptionItems PetscOptionsObj
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "MFNRes options");
-  PetscCall(PetscOptionsBool("-mfn_relative_to_solution", "Make the tolerance relative to the solution, however small", "MFNResSetRelativeToSolution",
-                             solver->relative_to_solution, &solver->relative_to_solution, NULL));
+  PetscCall(PetscOptionsBool("-mfn_relative_to_solution", "Make the tolerance relative to the solution, however small",
+                             "MFNResSetRelativeToSolution", solver->relative_to_solution, &solver->relative_to_solution, NULL));
   PetscCall(MonitorsSetFromOptions(mfn, PetscOptionsObject));
   PetscCall(solver->method->set_from_options(mfn, PetscOptionsObject));
   PetscOptionsHeadEnd();
@@ -64,7 +64,8 @@ static PetscErrorCode MFNView_Res(MFN mfn, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &is_ascii));
   if (!is_ascii) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "tolerance is relative to %s\n", SolverOf(mfn)->relative_to_solution ? "the solution" : "the larger of b and the solution"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "tolerance is relative to %s\n",
+                                   SolverOf(mfn)->relative_to_solution ? "the solution" : "the larger of b and the solution"));
   PetscCall(SolverViewResults(mfn, viewer));
   PetscCall(SolverOf(mfn)->method->view(mfn, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -107,7 +108,8 @@ PetscErrorCode SolverRequireType(MFN mfn, MFNType type, const char function[])
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)mfn, type, &matches));
-  PetscCheck(matches, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_WRONG, "%s() needs the MFN type %s; select it first", function, type);
+  PetscCheck(matches, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_WRONG, "%s() needs the MFN type %s; select it first", function,
+             type);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -118,7 +120,8 @@ PetscErrorCode SolverRequire(MFN mfn, const char function[], Solver **solver)
 
   PetscFunctionBegin;
   PetscCheck(SolverIsOurs(mfn), PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_WRONG,
-             "%s() needs a type of MFNRes, and this MFN has type %s; select " MFNKRYLOVRICHARDSON " first", function, type ? type : "(unset)");
+             "%s() needs a type of MFNRes, and this MFN has type %s; select " MFNKRYLOVRICHARDSON " first", function,
+             type ? type : "(unset)");
   *solver = SolverOf(mfn);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,7 +5,9 @@
 #include "restart/engine.h"
 #include <slepc/private/mfnimpl.h>
 
-enum { MAX_STEP_MONITORS = 5 };
+enum {
+  MAX_STEP_MONITORS = 5
+};
 
 typedef struct {
   MFNResMonitorFn *function;

@@ -6,17 +6,18 @@
 */
 #include "mfn/common/solver.h"
 
-const char *const MFNKrylovRichardsonBases[] = {"auto", "polynomial", "sai", "MFNKrylovRichardsonBasis", "MFN_KRYLOVRICHARDSON_BASIS_", NULL};
+const char *const MFNKrylovRichardsonBases[] = {"auto", "polynomial", "sai", "MFNKrylovRichardsonBasis", "MFN_KRYLOVRICHARDSON_BASIS_",
+                                                NULL};
 
 static PetscErrorCode MFNSetFromOptions_KrylovRichardson(MFN mfn, OptionItems PetscOptionsObject)
 {
   Settings *settings = &SolverOf(mfn)->engine.settings;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsEnum("-mfn_krylovrichardson_basis", "Krylov space", "MFNKrylovRichardsonSetBasis", MFNKrylovRichardsonBases, (PetscEnum)settings->basis,
-                             (PetscEnum *)&settings->basis, NULL));
-  PetscCall(PetscOptionsBool("-mfn_krylovrichardson_full_arnoldi", "Orthogonalize a polynomial basis against all its vectors", "MFNKrylovRichardsonSetFullArnoldi",
-                             settings->full_arnoldi, &settings->full_arnoldi, NULL));
+  PetscCall(PetscOptionsEnum("-mfn_krylovrichardson_basis", "Krylov space", "MFNKrylovRichardsonSetBasis", MFNKrylovRichardsonBases,
+                             (PetscEnum)settings->basis, (PetscEnum *)&settings->basis, NULL));
+  PetscCall(PetscOptionsBool("-mfn_krylovrichardson_full_arnoldi", "Orthogonalize a polynomial basis against all its vectors",
+                             "MFNKrylovRichardsonSetFullArnoldi", settings->full_arnoldi, &settings->full_arnoldi, NULL));
   PetscCall(SAISetFromOptions(mfn, PetscOptionsObject));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
