@@ -78,7 +78,7 @@ Error BudgetTotal(const Engine *engine, const Estimate *estimate, PetscReal time
   const PetscReal weight  = PetscExpReal(growth->rate * (time - engine->window.end));
   const PetscReal total   = growth->amplification * (earlier.total + weight * own.total);
   /* The promise is relative to the exact solution, which may be smaller than ours by the error. */
-  const PetscReal scale = PetscMax(problem->floor, PetscMax(norm - total, norm / 2));
+  const PetscReal scale = PetscMax(problem->promised_floor, PetscMax(norm - total, norm / 2));
 
   if (total == 0) return (Error){0};
   return (Error){total / scale, growth->amplification * (earlier.unavoidable + weight * own.unavoidable) / scale};

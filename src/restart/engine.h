@@ -8,6 +8,12 @@
 #include "projected/trajectory.h"
 #include "schedule.h"
 
+/* Default restart lengths. A restart costs shift-and-invert many dear steps, and unused vectors take no memory. */
+enum {
+  POLYNOMIAL_NCV = 30,
+  SAI_NCV        = 60
+};
+
 typedef struct {
   MFNKrylovRichardsonBasis basis;
   PetscBool                full_arnoldi;
@@ -34,6 +40,14 @@ typedef enum {
   WINDOW_FAILED
 } Verdict;
 
+/* The least damped Ritz value that any cycle has shown in each third of an octave of frequency, in window time. */
+enum {
+  ENVELOPE_BINS = 64
+};
+typedef struct {
+  PetscComplex value[2][ENVELOPE_BINS]; /* positive and negative frequencies; 0 for none */
+} Envelope;
+
 /* A piece of the time interval that is solved to convergence before the next begins. */
 typedef struct {
   PetscReal  start, length, end;
@@ -54,6 +68,7 @@ typedef struct {
   Estimate   estimate; /* the latest */
   PetscReal  record;   /* a truncation error, and the step since which nothing has clearly beaten it */
   PetscInt   record_step;
+  Envelope   envelope, last_envelope; /* of finished cycles, and with the latest estimate */
   Verdict    verdict;
 } Window;
 

@@ -13,9 +13,11 @@ typedef struct {
   const PetscReal *times; /* strictly ascending and positive; the last is 1 */
   const Vec       *results;
   PetscReal        tolerance;
-  PetscReal        floor; /* errors are relative to the larger of this and the solution's norm */
+  PetscReal        floor;          /* errors are relative to the larger of this and the solution's norm */
+  PetscReal        promised_floor; /* at least `floor`: a result that is good enough by this one is accepted */
   PetscBool        relative_to_solution;
-  PetscInt         ncv, max_cycles;
+  PetscInt         ncv; /* 0 lets the method choose */
+  PetscInt         max_cycles;
 } Problem;
 
 typedef struct {
@@ -25,6 +27,7 @@ typedef struct {
   PetscBool          is_bound;
   PetscReal          largest_norm; /* among the results */
   PetscInt           steps, cycles, windows;
+  PetscInt           ncv; /* the restart length used last; 0 if there was none */
 } Report;
 
 typedef struct {

@@ -112,6 +112,7 @@ static PetscErrorCode FinishCycle(Engine *engine)
   window->growth   = window->estimate.growth;
   window->rounding = window->estimate.rounding;
   window->inner    = window->estimate.inner;
+  window->envelope = window->last_envelope;
   PetscCall(WindowUpdate(engine));
   PetscCall(WindowMeasure(engine, PETSC_FALSE));
   if (window->count > 1 && !window->measured_all && HasConverged(engine, window->scale)) PetscCall(WindowMeasure(engine, PETSC_TRUE));

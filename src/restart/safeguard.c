@@ -118,7 +118,7 @@ static PetscBool HasStalled(Engine *engine)
     window->record      = window->estimate.truncation;
     window->record_step = engine->schedule.steps;
   }
-  return (PetscBool)(engine->schedule.steps - window->record_step >= (window->record_step ? SAI_PATIENCE : SAI_PATIENCE / 2));
+  return (PetscBool)(engine->schedule.steps - window->record_step >= SAI_PATIENCE);
 }
 
 /* Collective. After a cycle, before its update. */

@@ -52,6 +52,8 @@ void ScheduleNextCheck(Schedule *schedule, const Basis *basis, PetscReal length,
 
     gap = PetscMin(PetscMin(TRUSTED_SHARE * remaining + cost, remaining + 1), BasisIsPolynomial(basis) ? PetscMax(gap, steps / 2) : gap);
   }
+  /* Steps far past convergence only add noise to shift-and-invert. */
+  if (!BasisIsPolynomial(basis)) gap = PetscMin(gap, PetscMax(3, steps / 2));
   schedule->next_check = schedule->steps + (gap > 1 ? (PetscInt)PetscMin(gap, 1e6) : 1);
   schedule->last_check = schedule->steps;
   schedule->last_error = error;

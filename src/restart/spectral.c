@@ -68,7 +68,15 @@ static void ProbeOscillations(Sampler *sampler)
   }
 }
 
-static PetscErrorCode ProbeRitzValues(Sampler *sampler, PetscBool harmonic)
+static void EnvelopeAdd(Envelope *envelope, PetscReal real, PetscReal imaginary)
+{
+  const PetscInt bin  = (PetscInt)PetscClipInterval(3 * PetscLog2Real(PetscAbsReal(imaginary)) + 3, 0, ENVELOPE_BINS - 1);
+  PetscComplex  *held = &envelope->value[imaginary < 0][bin];
+
+  if (*held == 0 || real > PetscRealPartComplex(*held)) *held = PetscCMPLX(real, imaginary);
+}
+
+static PetscErrorCode GatherRitzValues(Sampler *sampler, PetscBool harmonic, Envelope *envelope)
 {
   Engine    *engine = sampler->engine;
   RitzValue *values;
@@ -84,8 +92,25 @@ static PetscErrorCode ProbeRitzValues(Sampler *sampler, PetscBool harmonic)
 
     if (!isfinite(real + imaginary) || imaginary == 0 || (imaginary < 0 && !PetscDefined(USE_COMPLEX))) continue;
     /* Far to the right lie only the artefacts of a nonnormal B: real growth is in the rate. */
-    if (real <= sampler->rate + 1 + 0.1 * PetscAbsReal(imaginary)) Probe(sampler, PetscCMPLX(PetscMin(real, sampler->rate), imaginary));
+    if (real > sampler->rate + 1 + 0.1 * PetscAbsReal(imaginary)) continue;
+    Probe(sampler, PetscCMPLX(PetscMin(real, sampler->rate), imaginary));
+    EnvelopeAdd(envelope, PetscMin(real, sampler->rate), imaginary);
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Just after a restart there are too few Ritz values to outline the spectrum, so those of earlier cycles count too. */
+static PetscErrorCode ProbeRitzValues(Sampler *sampler)
+{
+  Window *window = &sampler->engine->window;
+
+  PetscFunctionBegin;
+  for (PetscInt side = 0; side < 2; side++)
+    for (PetscInt bin = 0; bin < ENVELOPE_BINS; bin++)
+      if (window->envelope.value[side][bin] != 0) Probe(sampler, window->envelope.value[side][bin]);
+  window->last_envelope = window->envelope;
+  PetscCall(GatherRitzValues(sampler, PETSC_FALSE, &window->last_envelope));
+  PetscCall(GatherRitzValues(sampler, PETSC_TRUE, &window->last_envelope));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -102,10 +127,7 @@ PetscErrorCode SpectralTruncation(Engine *engine, PetscReal rate, PetscReal *tru
   ProbeOscillations(&sampler);
   /* The tail is a Jordan block at 0, which brings in the derivatives of g there. */
   if (basis->tail.size) ProbeBothSides(&sampler, 0.5, 1);
-  if (!basis->op.hermitian || PetscImaginaryPart(basis->op.phase) != 0) {
-    PetscCall(ProbeRitzValues(&sampler, PETSC_FALSE));
-    PetscCall(ProbeRitzValues(&sampler, PETSC_TRUE));
-  }
+  if (!basis->op.hermitian || PetscImaginaryPart(basis->op.phase) != 0) PetscCall(ProbeRitzValues(&sampler));
   *truncation = SAFETY * sampler.largest;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -80,7 +80,9 @@ static PetscErrorCode SetUpBasis(Engine *engine)
 
   PetscFunctionBegin;
   if (engine->strategy.full_arnoldi || kind != &PolynomialKind) recurrence = RECURRENCE_FULL;
-  PetscCall(BasisSetUp(&engine->basis, kind, recurrence, problem->results[problem->outputs - 1], problem->ncv, problem->source.terms));
+  engine->report->ncv = problem->ncv ? problem->ncv : PetscMin(kind == &PolynomialKind ? POLYNOMIAL_NCV : SAI_NCV, engine->basis.op.size);
+  PetscCall(
+    BasisSetUp(&engine->basis, kind, recurrence, problem->results[problem->outputs - 1], engine->report->ncv, problem->source.terms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

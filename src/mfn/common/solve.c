@@ -1,6 +1,8 @@
 /* From MFNSolve() to the problem that a method solves, and back. */
 #include "solver.h"
 
+#define PHI_AIM 1e-2
+
 static PetscErrorCode GetPhiIndex(MFN mfn, PetscInt *index)
 {
   const char *type = ((PetscObject)mfn->fn)->type_name;
@@ -38,15 +40,17 @@ static PetscErrorCode CheckLayout(MFN mfn, Vec vector, const char name[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* phi_k(B) b solves y' = B y + b s^(k - 1)/(k - 1)! from y(0) = 0, and is b/k! for B = 0. */
+/* phi_k(B) b solves y' = B y + b s^(k - 1)/(k - 1)! from y(0) = 0. */
 static void PoseFunction(PetscInt phi_index, Vec b, PetscReal norm, Problem *problem)
 {
-  problem->floor = norm;
-  for (PetscInt k = 2; k <= phi_index; k++) problem->floor /= (PetscReal)k;
+  problem->floor = problem->promised_floor = norm;
   if (phi_index) {
     problem->source.terms                 = phi_index;
     problem->source.vector[phi_index - 1] = b;
     problem->source.weight[phi_index - 1] = 1;
+    /* The result is about b/k! or, for a stiff B, much smaller; but its digits are what an integrator needs. */
+    for (PetscInt k = 1; k <= phi_index; k++) problem->floor /= (PetscReal)k;
+    problem->floor *= PHI_AIM;
   } else {
     problem->initial      = b;
     problem->initial_norm = norm;
@@ -63,6 +67,7 @@ static PetscErrorCode Conclude(MFN mfn)
   mfn->reason = report->reason;
   mfn->its    = report->cycles;
   mfn->errest = report->estimate;
+  if (SolverOf(mfn)->default_ncv && report->ncv) mfn->ncv = SolverOf(mfn)->default_ncv = report->ncv;
   PetscCall(PetscInfo(mfn, "%" PetscInt_FMT " steps in %" PetscInt_FMT " cycles and %" PetscInt_FMT " windows; error estimate %g\n",
                       report->steps, report->cycles, report->windows, (double)report->estimate));
   if (mfn->reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
@@ -79,7 +84,12 @@ PetscErrorCode SolverSolve(MFN mfn, Vec b, Vec x)
   Solver         *solver  = SolverOf(mfn);
   Basis          *basis   = &solver->engine.basis;
   const PetscReal end     = 1;
-  Problem         problem = {.outputs = 1, .times = &end, .results = &x, .tolerance = mfn->tol, .ncv = mfn->ncv, .max_cycles = mfn->max_it};
+  Problem         problem = {.outputs    = 1,
+                             .times      = &end,
+                             .results    = &x,
+                             .tolerance  = mfn->tol,
+                             .ncv        = solver->default_ncv ? 0 : mfn->ncv,
+                             .max_cycles = mfn->max_it};
   PetscScalar     alpha, beta;
   PetscReal       norm;
   PetscInt        phi_index;
@@ -101,7 +111,7 @@ PetscErrorCode SolverSolve(MFN mfn, Vec b, Vec x)
   }
   PoseFunction(phi_index, b, norm, &problem);
   problem.relative_to_solution = solver->relative_to_solution;
-  if (problem.relative_to_solution) problem.floor = 0;
+  if (problem.relative_to_solution) problem.floor = problem.promised_floor = 0;
 
   basis->shifted.inner.iterations = basis->shifted.inner.products = basis->shifted.inner.setups = 0;
   PetscCall(OperatorUpdate(&basis->op, mfn->A, alpha, mfn->transpose_solve));

@@ -1,7 +1,6 @@
 /* The life cycle that all our MFN types share. */
 #include "solver.h"
 
-#define DEFAULT_NCV    30
 #define DEFAULT_MAX_IT 10000
 
 static PetscErrorCode MFNSetUp_Res(MFN mfn)
@@ -12,7 +11,7 @@ static PetscErrorCode MFNSetUp_Res(MFN mfn)
   PetscFunctionBegin;
   PetscCall(MatGetSize(mfn->A, &size, NULL));
   if (mfn->ncv != solver->default_ncv) solver->default_ncv = 0;
-  if (mfn->ncv < 0) mfn->ncv = solver->default_ncv = PetscMin(DEFAULT_NCV, size);
+  if (mfn->ncv < 0) mfn->ncv = solver->default_ncv = PetscMin(POLYNOMIAL_NCV, size);
   if (mfn->max_it < 0) mfn->max_it = DEFAULT_MAX_IT;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
