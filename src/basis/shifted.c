@@ -184,7 +184,7 @@ PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Vec
 PetscErrorCode ShiftedReset(Shifted *shifted)
 {
   PetscFunctionBegin;
-  if (shifted->gamma > 0) PetscCall(InnerReset(&shifted->inner));
+  PetscCall(InnerReset(&shifted->inner));
   PetscCall(MatDestroy(&shifted->assembled));
   PetscCall(MatDestroy(&shifted->shell));
   shifted->gamma = 0;

@@ -1,11 +1,12 @@
 /* The life cycle of the inner KSP. A default is applied only where the user has set nothing. */
 #include "inner.h"
 #include "events.h"
+#include "upwind.h"
 #include <petsc/private/kspimpl.h>
 
 /* The KSP's own rtol caps the relaxed tolerance. */
 #define LOOSEST_TOLERANCE        0.1
-#define MULTIGRID_MAX_ITERATIONS 300
+#define MULTIGRID_MAX_ITERATIONS 500
 #define KSP_DEFAULT_ITERATIONS   10000
 
 static PetscErrorCode FollowPrefix(Inner *inner)
@@ -101,8 +102,6 @@ static PetscErrorCode ChoosePC(Inner *inner, PC pc, Mat preconditioning)
     PetscCall(PCSetType(pc, PCNONE));
     inner->plan = PlanOfUser(PETSC_FALSE);
   }
-  if (is_aij && inner->ksp->max_it == KSP_DEFAULT_ITERATIONS)
-    PetscCall(KSPSetTolerances(inner->ksp, inner->ksp->rtol, inner->ksp->abstol, inner->ksp->divtol, MULTIGRID_MAX_ITERATIONS));
   PetscCall(PetscStrncpy(inner->chosen_pc, ((PetscObject)pc)->type_name, sizeof(inner->chosen_pc)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -151,24 +150,46 @@ PetscErrorCode InnerHasSamePC(const Inner *inner, PetscBool *same)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Multigrid either converges quickly or never, and needs a matrix that it can smooth. */
+static PetscErrorCode GiveOperators(Inner *inner, Mat matrix, Mat preconditioning)
+{
+  KSP       ksp      = inner->ksp;
+  Mat       upwinded = NULL;
+  PetscBool is_multigrid, is_aij;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &is_multigrid, PCHYPRE, PCGAMG, ""));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)preconditioning, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
+  if (is_multigrid && is_aij) PetscCall(UpwindCreate(preconditioning, &upwinded));
+  if (is_multigrid && ksp->max_it == KSP_DEFAULT_ITERATIONS)
+    PetscCall(KSPSetTolerances(ksp, ksp->rtol, ksp->abstol, ksp->divtol, MULTIGRID_MAX_ITERATIONS));
+  if (upwinded || inner->is_upwinded) PetscCall(KSPReset(ksp));
+  inner->is_upwinded = (PetscBool)(upwinded != NULL);
+  PetscCall(KSPSetOperators(ksp, matrix, upwinded ? upwinded : preconditioning));
+  PetscCall(MatDestroy(&upwinded));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective. Call it after any change to the matrices. A failed factorization shows in the first solve. */
 PetscErrorCode InnerSetOperators(Inner *inner, Mat matrix, Mat preconditioning)
 {
-  KSP       ksp;
-  PetscBool has_matrix, has_preconditioning, same_pc;
-  Mat       old_matrix = NULL, old_preconditioning = NULL;
+  KSP           ksp;
+  PetscObjectId ids[2];
+  PetscBool     same_pc;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(EventInnerSetUp, 0, 0, 0, 0));
   PetscCall(InnerGetKSP(inner, &ksp));
-  PetscCall(KSPGetOperatorsSet(ksp, &has_matrix, &has_preconditioning));
-  if (has_matrix && has_preconditioning) PetscCall(KSPGetOperators(ksp, &old_matrix, &old_preconditioning));
+  PetscCall(PetscObjectGetId((PetscObject)matrix, &ids[0]));
+  PetscCall(PetscObjectGetId((PetscObject)preconditioning, &ids[1]));
   PetscCall(InnerHasSamePC(inner, &same_pc));
-  if (old_matrix != matrix || old_preconditioning != preconditioning || !same_pc) {
-    if (old_matrix) PetscCall(KSPReset(ksp));
+  if (ids[0] != inner->matrix_ids[0] || ids[1] != inner->matrix_ids[1] || !same_pc) {
+    if (inner->matrix_ids[0]) PetscCall(KSPReset(ksp));
     PetscCall(KSPSetOperators(ksp, matrix, preconditioning));
     PetscCall(ApplyDefaults(inner, matrix, preconditioning));
-  } else PetscCall(KSPSetOperators(ksp, matrix, preconditioning));
+    PetscCall(PetscArraycpy(inner->matrix_ids, ids, 2));
+  }
+  PetscCall(GiveOperators(inner, matrix, preconditioning));
   /* PETSc would hold an earlier failure against the new matrices. */
   PetscCall(PCSetFailedReason(ksp->pc, PC_NOERROR));
   ksp->reason = KSP_CONVERGED_ITERATING;
@@ -191,7 +212,8 @@ const char *InnerExplain(const Inner *inner)
 PetscErrorCode InnerReset(Inner *inner)
 {
   PetscFunctionBegin;
-  if (inner->ksp) PetscCall(KSPReset(inner->ksp));
+  if (inner->matrix_ids[0]) PetscCall(KSPReset(inner->ksp));
+  inner->matrix_ids[0] = 0;
   if (inner->work) PetscCall(VecDestroyVecs(INNER_WORK_VECTORS, &inner->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

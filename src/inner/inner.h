@@ -14,6 +14,8 @@ typedef struct {
   PetscBool        owns_prefix, reads_options;
   char             chosen_ksp[32], chosen_pc[32]; /* the types we set as defaults; empty if the user chose */
   char             seen_pc[32];                   /* the type at the last set-up */
+  PetscObjectId    matrix_ids[2];                 /* for which the defaults were chosen */
+  PetscBool        is_upwinded;
   Plan             plan;
   InnerResidualFn *residual;
   void            *context;

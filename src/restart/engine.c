@@ -1,8 +1,10 @@
 /* Marches through the time windows, and holds each output to the tolerance. */
 #include "engine.h"
 
-#define MAX_PASSES     4
-#define FAST_EXPANSION 2
+#define TINY_ENTRIES    2000
+#define LOOSE_TOLERANCE 1e-6
+#define MAX_PASSES      4
+#define FAST_EXPANSION  2
 /* Progress is judged after this many cycles, and again at each doubling. */
 #define FIRST_FORECAST 128
 /* A solve is given up once the forecast is this many times its limit. */
@@ -19,6 +21,14 @@ typedef struct {
   PetscReal milestone_time;
 } Pass;
 
+/* Where a product takes microseconds, a loose tolerance saves nothing worth having, and programs written for solvers
+   that overshoot it keep their digits. */
+static PetscReal InitialTightening(const Operator *op, PetscReal tolerance)
+{
+  if (op->entries_per_row * (PetscReal)op->size > TINY_ENTRIES) return 1;
+  return PetscClipInterval(LOOSE_TOLERANCE / tolerance, 0.01, 1);
+}
+
 static PetscErrorCode Begin(Engine *engine, const Problem *problem, Report *report)
 {
   const Operator *op = &engine->basis.op;
@@ -28,7 +38,7 @@ static PetscErrorCode Begin(Engine *engine, const Problem *problem, Report *repo
   engine->report  = report;
   *report         = (Report){.estimate = INFINITY, .residual = INFINITY};
   GrowthBegin(op, &engine->limits, &engine->growth);
-  engine->strategy      = (Strategy){.tightening         = 1,
+  engine->strategy      = (Strategy){.tightening         = InitialTightening(op, problem->tolerance),
                                      .longest            = 1,
                                      .expansion          = FAST_EXPANSION,
                                      .inner_tightening   = 1,

@@ -171,5 +171,10 @@ PetscErrorCode RichardsonSolveWindow(Engine *engine)
     if (window->verdict == WINDOW_RUNNING) PetscCall(FinishCycle(engine));
     PetscCall(ObserveCycle(engine));
   } while (window->verdict == WINDOW_RUNNING && engine->report->cycles < engine->problem->max_cycles);
+  /* A window aims below the tolerance, but with no cycles left the tolerance itself will do. */
+  if (window->verdict == WINDOW_RUNNING && window->end == 1 && engine->report->estimate <= engine->problem->tolerance) {
+    PetscCall(WindowMeasure(engine, PETSC_TRUE));
+    window->verdict = WINDOW_DONE;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -38,6 +38,8 @@ PetscErrorCode SAIView(MFN mfn, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer,
                                    "inner solver (%s): %" PetscInt_FMT " iterations and %" PetscInt_FMT " set-ups in the last solve\n",
                                    InnerExplain(&shifted->inner), shifted->inner.iterations, shifted->inner.setups));
+  if (shifted->inner.is_upwinded)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "multigrid is built on an upwinded copy, as the matrix is far from diagonally dominant\n"));
   PetscCall(KSPView(shifted->inner.ksp, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
