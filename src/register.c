@@ -1,4 +1,5 @@
 /* Makes the library's types known to PETSc and SLEPc. */
+#include "direct/multifrontal.h"
 #include "events.h"
 #include "mfn/common/solver.h"
 
@@ -28,6 +29,7 @@ PetscErrorCode MFNResInitializePackage(void)
   initialized = PETSC_TRUE;
   PetscCall(MFNRegister(MFNKRYLOVRICHARDSON, MFNCreate_KrylovRichardson));
   PetscCall(MFNRegister(MFNSAIARNOLDI, MFNCreate_SAIArnoldi));
+  PetscCall(MultifrontalRegister());
   PetscCall(EventsRegister(MFN_CLASSID));
   PetscCall(PetscRegisterFinalize(MFNResFinalizePackage));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -133,39 +133,43 @@ static PetscErrorCode OrthogonalizeShort(Arnoldi *arnoldi, PetscReal scale, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One pass of classical Gram-Schmidt. `size` is the norm before it, and `left` the squared norm after it by Pythagoras. */
-static PetscErrorCode ProjectOut(Arnoldi *arnoldi, PetscScalar column[], PetscReal *size, PetscReal *left)
+/* One pass of classical Gram-Schmidt against the vectors from `first` on. `size` is the norm before it, and `left` the
+   squared norm after it, by Pythagoras. */
+static PetscErrorCode ProjectOut(Arnoldi *arnoldi, PetscInt first, PetscScalar column[], PetscReal *size, PetscReal *left)
 {
-  const PetscInt count = arnoldi->steps + 1;
+  const PetscInt next = arnoldi->steps + 1, count = next - first;
+  Vec           *vector = arnoldi->columns.vector;
   PetscScalar   *product;
 
   PetscFunctionBegin;
   PetscCall(BufferReserve(&arnoldi->scratch, count + 1, &product));
-  PetscCall(VecMDot(arnoldi->columns.vector[count], count + 1, arnoldi->columns.vector, product));
-  for (PetscInt k = 0; k <= count; k++) product[k] += TailProduct(arnoldi, k, count);
+  PetscCall(VecMDot(vector[next], count + 1, vector + first, product));
+  for (PetscInt k = 0; k <= count; k++) product[k] += TailProduct(arnoldi, first + k, next);
   *left = PetscRealPart(product[count]);
   *size = PetscSqrtReal(*left);
   if (!isfinite(*size)) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt k = 0; k < count; k++) {
-    column[k] += product[k];
+    column[first + k] += product[k];
     *left -= SquaredModulus(product[k]);
     product[k] = -product[k];
-    for (PetscInt i = 0; i < arnoldi->tails.rows; i++) At(arnoldi->tails, i, count) += product[k] * At(arnoldi->tails, i, k);
+    for (PetscInt i = 0; i < arnoldi->tails.rows; i++) At(arnoldi->tails, i, next) += product[k] * At(arnoldi->tails, i, first + k);
   }
-  PetscCall(ColumnsCombine(&arnoldi->columns, DenseWrap(product, count, 1), PETSC_TRUE, &arnoldi->columns.vector[count]));
+  PetscCall(ColumnsCombine(&arnoldi->columns, first, DenseWrap(product, count, 1), PETSC_TRUE, &vector[next]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Most of the cancellation is against the last two vectors. With those out first, one full pass is usually enough. */
 static PetscErrorCode OrthogonalizeFull(Arnoldi *arnoldi, PetscReal scale, PetscScalar column[], PetscReal *size)
 {
   const PetscInt next = arnoldi->steps + 1;
-  PetscReal      left, norm;
+  PetscReal      left = 0, norm;
 
   PetscFunctionBegin;
   PetscCall(VecScale(arnoldi->columns.vector[next], scale));
-  PetscCall(ProjectOut(arnoldi, column, size, &left));
+  PetscCall(ProjectOut(arnoldi, PetscMax(next - 2, 0), column, size, &left));
   if (!isfinite(*size)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProjectOut(arnoldi, column, &norm, &left));
+  PetscCall(ProjectOut(arnoldi, 0, column, &norm, &left));
+  if (left <= PetscSqr(norm) / 2) PetscCall(ProjectOut(arnoldi, 0, column, &norm, &left));
   if (left > PetscSqr(norm) / 2) {
     norm = PetscSqrtReal(left);
     PetscCall(Rescale(arnoldi, next, 1 / norm));

@@ -4,14 +4,9 @@
 */
 #include "columns.h"
 #include "kernels.h"
+#include "pages.h"
 #include <petsc/private/petscimpl.h>
-#include <stdint.h>
-#if defined(__linux__)
-  #include <sys/mman.h>
-#endif
 
-#define HUGE_PAGE  ((size_t)2 << 20)
-#define CACHE_LINE ((size_t)64)
 /* Rows combined at a time, so that the basis stays in cache across results, and each result across groups of columns. */
 #define COMBINE_ROWS 1024
 
@@ -62,18 +57,10 @@ static PetscErrorCode AllocateSlab(Columns *columns)
 {
   /* An odd number of cache lines, so that equal rows of different columns fall into different cache sets. */
   const size_t lines = ((size_t)columns->rows * sizeof(PetscScalar) + CACHE_LINE - 1) / CACHE_LINE | 1;
-  const size_t bytes = lines * CACHE_LINE * (size_t)columns->capacity, alignment = bytes >= HUGE_PAGE / 2 ? HUGE_PAGE : CACHE_LINE;
-  char        *start;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(bytes + 2 * alignment, &columns->allocation));
-  start           = columns->allocation + alignment - (uintptr_t)columns->allocation % alignment;
-  columns->slab   = (PetscScalar *)start;
   columns->stride = lines * CACHE_LINE / sizeof(PetscScalar);
-#if defined(MADV_HUGEPAGE)
-  /* Only a hint: ordinary pages serve if it is refused. */
-  if (alignment == HUGE_PAGE) (void)madvise(start, (bytes + HUGE_PAGE - 1) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
-#endif
+  PetscCall(LargeAllocate(columns->stride * (size_t)columns->capacity, &columns->allocation, &columns->slab));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -140,34 +127,34 @@ static void CombineRows(PetscInt first, PetscInt rows, PetscScalar *const inputs
   }
 }
 
-static PetscErrorCode CombineOnHost(Columns *columns, Dense weights, PetscBool add, const Vec results[])
+static PetscErrorCode CombineOnHost(Columns *columns, const Vec vectors[], Dense weights, PetscBool add, const Vec results[])
 {
   PetscScalar **inputs, **outputs;
 
   PetscFunctionBegin;
   PetscCall(BufferReserve(&columns->scratch, weights.rows + weights.columns, &inputs));
   outputs = inputs + weights.rows;
-  for (PetscInt j = 0; j < weights.rows; j++) PetscCall(VecGetArrayRead(columns->vector[j], (const PetscScalar **)&inputs[j]));
+  for (PetscInt j = 0; j < weights.rows; j++) PetscCall(VecGetArrayRead(vectors[j], (const PetscScalar **)&inputs[j]));
   for (PetscInt k = 0; k < weights.columns; k++) PetscCall(VecGetArray(results[k], &outputs[k]));
   for (PetscInt first = 0; first < columns->rows; first += COMBINE_ROWS)
     CombineRows(first, PetscMin(COMBINE_ROWS, columns->rows - first), inputs, weights, add, outputs);
   for (PetscInt k = 0; k < weights.columns; k++) PetscCall(VecRestoreArray(results[k], &outputs[k]));
-  for (PetscInt j = 0; j < weights.rows; j++) PetscCall(VecRestoreArrayRead(columns->vector[j], (const PetscScalar **)&inputs[j]));
+  for (PetscInt j = 0; j < weights.rows; j++) PetscCall(VecRestoreArrayRead(vectors[j], (const PetscScalar **)&inputs[j]));
   PetscCall(PetscLogFlops(2.0 * (PetscLogDouble)columns->rows * (PetscLogDouble)(weights.rows * weights.columns)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* results[k] = (the first columns) * (column k of weights), plus results[k] if `add`. */
-PetscErrorCode ColumnsCombine(Columns *columns, Dense weights, PetscBool add, const Vec results[])
+/* results[k] = (the columns from `first` on) * (column k of weights), plus results[k] if `add`. */
+PetscErrorCode ColumnsCombine(Columns *columns, PetscInt first, Dense weights, PetscBool add, const Vec results[])
 {
   PetscBool on_host = columns->on_host;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; on_host && k < weights.columns; k++) PetscCall(VectorIsOnHost(results[k], &on_host));
-  if (on_host) PetscCall(CombineOnHost(columns, weights, add, results));
+  if (on_host) PetscCall(CombineOnHost(columns, columns->vector + first, weights, add, results));
   for (PetscInt k = 0; !on_host && k < weights.columns; k++) {
     if (!add) PetscCall(VecZeroEntries(results[k]));
-    PetscCall(VecMAXPY(results[k], weights.rows, &At(weights, 0, k), columns->vector));
+    PetscCall(VecMAXPY(results[k], weights.rows, &At(weights, 0, k), columns->vector + first));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

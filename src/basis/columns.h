@@ -21,7 +21,7 @@ PetscErrorCode VectorScaledCopy(PetscScalar factor, Vec from, Vec to);
 
 PetscErrorCode ColumnsSetUp(Columns *columns, Vec like, PetscInt capacity);
 PetscErrorCode ColumnsGet(Columns *columns, PetscInt index, Vec *vector);
-PetscErrorCode ColumnsCombine(Columns *columns, Dense weights, PetscBool add, const Vec results[]);
+PetscErrorCode ColumnsCombine(Columns *columns, PetscInt first, Dense weights, PetscBool add, const Vec results[]);
 PetscErrorCode ColumnsFree(Columns *columns);
 
 #endif

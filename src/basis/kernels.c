@@ -1,17 +1,6 @@
 /* Complex vectors are read as pairs of reals: compilers do not vectorise C's complex multiplication. */
 #include "kernels.h"
-
-/* One portable binary that picks the widest vector unit when it is loaded. */
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__has_attribute)
-  #if __has_attribute(target_clones) && !defined(__clang__) && __GNUC__ >= 12
-    #define DISPATCHED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
-  #elif __has_attribute(target_clones)
-    #define DISPATCHED __attribute__((target_clones("avx512f", "avx2", "default")))
-  #endif
-#endif
-#if !defined(DISPATCHED)
-  #define DISPATCHED
-#endif
+#include "dispatch.h"
 
 #define PARTS       ((size_t)(sizeof(PetscScalar) / sizeof(PetscReal)))
 #define REALS(x)    ((const PetscReal *)(x))

@@ -5,7 +5,9 @@
 */
 #include "survey.h"
 #include "events.h"
+#include "pages.h"
 #include "projected/dense.h"
+#include "rows.h"
 #include <petscsf.h>
 
 /* An oscillation is lightly damped if it turns this many radians while it decays by the factor e. */
@@ -23,42 +25,12 @@ enum {
 };
 
 typedef struct {
-  Mat                matrix;
-  PetscInt           rows;
-  const PetscInt    *start, *column;
-  const PetscScalar *value;
-} Rows;
-
-typedef struct {
   PetscScalar alpha;
   Rows        own, outside;    /* the diagonal and the off-diagonal block */
   PetscReal  *column_edge;     /* right edge of each column's disc */
   PetscReal  *row_share;       /* half the right edge of each row's disc, less what cancels */
   PetscReal   found[FINDINGS]; /* maxima */
 } Scan;
-
-static PetscErrorCode RowsOpen(Mat matrix, Rows *rows)
-{
-  PetscBool done;
-
-  PetscFunctionBegin;
-  rows->matrix = matrix;
-  PetscCall(MatGetRowIJ(matrix, 0, PETSC_FALSE, PETSC_FALSE, &rows->rows, &rows->start, &rows->column, &done));
-  PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_PLIB, "An AIJ matrix did not give its row structure");
-  PetscCall(MatSeqAIJGetArrayRead(matrix, &rows->value));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode RowsClose(Rows *rows)
-{
-  PetscBool done;
-
-  PetscFunctionBegin;
-  if (!rows->matrix) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatSeqAIJRestoreArrayRead(rows->matrix, &rows->value));
-  PetscCall(MatRestoreRowIJ(rows->matrix, 0, PETSC_FALSE, PETSC_FALSE, &rows->rows, &rows->start, &rows->column, &done));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static inline PetscScalar Entry(const Rows *rows, PetscInt row, PetscInt column)
 {
@@ -231,15 +203,19 @@ static PetscErrorCode ScanOutside(Scan *scan, Mat A, const PetscInt ghost_rows[]
 
 static PetscErrorCode ScanGeneral(Scan *scan, Mat A, const PetscInt ghost_rows[])
 {
+  char *memory;
+
   PetscFunctionBegin;
-  PetscCall(PetscCalloc2(scan->own.rows, &scan->column_edge, scan->own.rows, &scan->row_share));
+  PetscCall(LargeAllocate(2 * (size_t)scan->own.rows, &memory, &scan->column_edge));
+  PetscCall(PetscArrayzero(scan->column_edge, 2 * (size_t)scan->own.rows));
+  scan->row_share = scan->column_edge + scan->own.rows;
   for (PetscInt i = 0; i < scan->own.rows; i++) ScanOwnRow(scan, i);
   if (scan->outside.matrix) PetscCall(ScanOutside(scan, A, ghost_rows));
   for (PetscInt i = 0; i < scan->own.rows; i++) {
     Record(scan, COLUMN_GROWTH, scan->column_edge[i]);
     Record(scan, GROWTH, scan->row_share[i] + scan->column_edge[i] / 2);
   }
-  PetscCall(PetscFree2(scan->column_edge, scan->row_share));
+  PetscCall(PetscFree(memory));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,17 +1,22 @@
 #include "plan.h"
-#include "fill.h"
+#include "direct/graph.h"
+#include "direct/multifrontal.h"
 
 /* In products: algebraic multigrid on a diffusion problem, with the tolerances that relaxation asks on average. */
 #define MULTIGRID_SETUP_COST 500.0
 #define MULTIGRID_SOLVE_COST 200.0
 #define DIRECT_SOLVE_COST    15.0
 #define TYPICAL_SOLVES       20
+/* Measured for the multifrontal LU, in units of one entry of a product. */
+#define DENSE_SPEEDUP 8
+#define SETUP_PER_FILL 20
+#define ANALYSIS_COST 250
 /* A factorization may cost this many times what multigrid would: it works on every matrix, and later solves are cheap. */
 #define DIRECT_PREFERENCE 2
-/* Factors may take 200 MB, or 16 times the entries of the matrix up to 2 GB (in a real build with 32-bit indices). */
-#define FREE_FACTOR_ENTRIES 1.6e7
-#define MAX_FACTOR_ENTRIES  1.6e8
-#define MAX_FILL_RATIO      16
+/* Factors may take 256 MB, or up to 2 GB if that is at most 30 times the entries of the matrix. */
+#define FREE_FACTOR_ENTRIES (256e6 / sizeof(PetscScalar))
+#define MAX_FACTOR_ENTRIES (2e9 / sizeof(PetscScalar))
+#define MAX_FILL_RATIO 30
 /* In parallel, only a matrix this small (2.4 MB) is copied to every rank and factored there. */
 #define MAX_REPLICATED_ENTRIES 2e5
 
@@ -57,41 +62,49 @@ static PetscErrorCode GetSequential(Mat matrix, Size size, Mat *sequential)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The counts of nested dissection on a mesh whose cross-section has `separator` points. */
-static Plan DirectPlan(Size size, PetscReal separator)
+/* `work` multiplications mostly in dense products, and `fill` entries to write once and then read in every solve. */
+static Plan DirectPlan(Size size, PetscReal work, PetscReal fill)
 {
-  const PetscReal dense_work = size.rows * size.rows * size.rows / 3;
-  const PetscReal work       = PetscMin(16 * separator * PetscMax(separator * separator, size.rows), dense_work);
-  const PetscReal fill       = PetscMin(6 * size.rows * PetscLog2Real(separator) + 10 * separator * separator, size.rows * size.rows);
-  Plan            plan = {.setup_cost = size.ranks * (work / size.entries + 200), .solve_cost = size.ranks * (fill / size.entries + 3)};
+  const PetscReal setup = (work / DENSE_SPEEDUP + SETUP_PER_FILL * fill) / size.entries + ANALYSIS_COST;
+  const PetscBool fits  = (PetscBool)(fill <= FactorLimit(size));
 
-  plan.direct = (PetscBool)(fill <= 2 * FactorLimit(size));
-  if (work / size.entries > DIRECT_PREFERENCE * (MULTIGRID_SETUP_COST + TYPICAL_SOLVES * MULTIGRID_SOLVE_COST)) plan.direct = PETSC_FALSE;
-  return plan;
+  return (Plan){(PetscBool)(fits && setup <= DIRECT_PREFERENCE * (MULTIGRID_SETUP_COST + TYPICAL_SOLVES * MULTIGRID_SOLVE_COST)), size.ranks * setup,
+                size.ranks * (fill / size.entries + 2)};
 }
 
-/* With `exact`, a direct plan has its fill counted, and `fill` is the ratio of that to the matrix's entries. */
-static PetscErrorCode MakePlan(Mat matrix, PetscBool exact, Plan *plan, PetscReal *fill)
+/* The counts of nested dissection on a mesh with the matrix's cross-section; on the low side, to leave doubt to the analysis. */
+static PetscErrorCode GuessDirectPlan(Mat sequential, Size size, Plan *plan)
 {
-  Size      size;
-  Mat       sequential;
-  PetscReal separator, entries = 0;
+  PetscReal separator, work, fill;
 
   PetscFunctionBegin;
-  *plan = (Plan){0};
+  PetscCall(GraphSeparatorSize(sequential, &separator));
+  work  = PetscMin(10 * separator * PetscMax(separator * separator, size.rows), size.rows * size.rows * size.rows / 3);
+  fill  = PetscMin(6 * size.rows * PetscLog2Real(separator) + 10 * separator * separator, size.rows * size.rows);
+  *plan = DirectPlan(size, work, fill);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With `analysed`, a direct plan rests on exact counts. */
+static PetscErrorCode MakePlan(Mat matrix, PetscBool analysed, Plan *plan)
+{
+  Size size;
+  Mat  sequential;
+
+  PetscFunctionBegin;
+  *plan         = (Plan){0};
   PetscCall(GetSize(matrix, &size));
   PetscCall(GetSequential(matrix, size, &sequential));
-  if (sequential) {
-    PetscCall(FillSeparatorSize(sequential, &separator));
-    *plan = DirectPlan(size, separator);
+  if (sequential) PetscCall(GuessDirectPlan(sequential, size, plan));
+  /* A hub makes a level wide without causing fill, so a small matrix is analysed whatever the guess. */
+  if (sequential && analysed && (plan->direct || size.entries <= MAX_REPLICATED_ENTRIES)) {
+    const Analysis *analysis;
+    PetscContainer  container;
+
+    PetscCall(AnalysisGet(sequential, FactorLimit(size), &container, &analysis));
+    *plan         = DirectPlan(size, analysis->work, analysis->front ? (PetscReal)(2 * analysis->factor_size + analysis->stack_size) : INFINITY);
   }
-  /* A hub makes a level wide without causing fill, so a small matrix always gets the exact count. */
-  if (sequential && exact && (plan->direct || size.entries <= MAX_REPLICATED_ENTRIES)) {
-    PetscCall(FillCount(sequential, FactorLimit(size), &entries));
-    plan->direct = (PetscBool)(entries <= (plan->direct ? FactorLimit(size) : MAX_FILL_RATIO * size.entries));
-  }
-  if (!plan->direct) *plan = (Plan){PETSC_FALSE, MULTIGRID_SETUP_COST, MULTIGRID_SOLVE_COST};
-  *fill = PetscMax(entries / size.entries, 1);
+  if (!plan->direct) *plan = PlanOfUser(PETSC_FALSE);
   PetscCall(MatDestroy(&sequential));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -99,10 +112,8 @@ static PetscErrorCode MakePlan(Mat matrix, PetscBool exact, Plan *plan, PetscRea
 /* Collective. Costs a few products. */
 PetscErrorCode PlanEstimate(Mat matrix, Plan *plan)
 {
-  PetscReal fill;
-
   PetscFunctionBegin;
-  PetscCall(MakePlan(matrix, PETSC_FALSE, plan, &fill));
+  PetscCall(MakePlan(matrix, PETSC_FALSE, plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -121,19 +132,23 @@ static PetscErrorCode SetMultigrid(PC pc)
 /* Collective. Sets the type of the preconditioner for an AIJ matrix. */
 PetscErrorCode PlanApply(Mat matrix, PC pc, Plan *plan)
 {
-  PetscReal fill;
   PetscBool is_sequential;
+  KSP       copy;
 
   PetscFunctionBegin;
-  PetscCall(MakePlan(matrix, PETSC_TRUE, plan, &fill));
-  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATSEQAIJ, &is_sequential));
-  if (!plan->direct) PetscCall(SetMultigrid(pc));
-  else if (!is_sequential) PetscCall(PCSetType(pc, PCREDUNDANT));
-  else {
-    PetscCall(PCSetType(pc, PCLU));
-    PetscCall(PCFactorSetMatOrderingType(pc, FILL_ORDERING));
-    PetscCall(PCFactorSetFill(pc, 1.01 * fill));
+  PetscCall(MakePlan(matrix, PETSC_TRUE, plan));
+  if (!plan->direct) {
+    PetscCall(SetMultigrid(pc));
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
+  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATSEQAIJ, &is_sequential));
+  if (!is_sequential) {
+    PetscCall(PCSetType(pc, PCREDUNDANT));
+    PetscCall(PCRedundantGetKSP(pc, &copy));
+    PetscCall(KSPGetPC(copy, &pc));
+  }
+  PetscCall(PCSetType(pc, PCLU));
+  PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMFNRES));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

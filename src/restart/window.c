@@ -137,7 +137,7 @@ PetscErrorCode WindowUpdate(Engine *engine)
     PetscCall(TrajectorySample(&engine->trajectory, &engine->forcing, window->times, weights));
     PetscCall(BasisRotate(basis, weights));
     DenseCopy(basis->amplitude, weights, weights);
-    PetscCall(ColumnsCombine(&basis->arnoldi.columns, weights, (PetscBool)(basis->origin != ORIGIN_STATE), window->results));
+    PetscCall(ColumnsCombine(&basis->arnoldi.columns, 0, weights, (PetscBool)(basis->origin != ORIGIN_STATE), window->results));
   }
   PetscCall(PetscLogEventEnd(EventUpdate, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
