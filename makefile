@@ -11,6 +11,7 @@ include config/petsc.mk
 include config/build.mk
 include config/install.mk
 include config/run.mk
+include config/bench.mk
 endif
 include config/lint.mk
 
@@ -21,6 +22,9 @@ Targets
   run            solve the convection-diffusion problem on 2 ranks; OPTIONS=... adds PETSc options
   test           build and run the tests for each of FLAVORS
   test-programs  build the tests without running them
+  bench          compare with other solvers, in minutes; BENCH=... adds arguments (see BENCH=--help)
+  bench-plots    draw work-precision plots, in build/bench
+  bench-programs build the benchmark without running it
   install        library, header and mfnres.pc, under DESTDIR and PREFIX (/usr/local)
   lint           check-format, tidy, flake8 and mypy, each also a target
   format         reformat the C sources

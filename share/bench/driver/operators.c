@@ -1,0 +1,128 @@
+#include "common/convdiff.h"
+#include "compat.h"
+#include "operators.h"
+
+#define LONGEST_ROW 64
+
+typedef struct {
+  PetscInt    count;
+  PetscInt    columns[LONGEST_ROW];
+  PetscScalar values[LONGEST_ROW];
+} Row;
+
+typedef void RowFunction(const Parameters *parameters, PetscInt index, Row *row);
+
+static void Append(Row *row, PetscInt column, PetscReal value)
+{
+  row->columns[row->count]  = column;
+  row->values[row->count++] = value;
+}
+
+/* Diffusion with constant central convection along each axis, times h^2. The Peclet number is that of a cell. */
+static void TransportRow(const Parameters *parameters, PetscInt index, Row *row)
+{
+  const PetscInt side = parameters->side;
+
+  Append(row, index, -2.0 * (PetscReal)parameters->dimensions);
+  for (PetscInt axis = 0, stride = 1; axis < parameters->dimensions; axis++, stride *= side) {
+    const PetscInt position = index / stride % side;
+
+    if (position > 0) Append(row, index - stride, 1 + parameters->peclet / 2);
+    if (position < side - 1) Append(row, index + stride, 1 - parameters->peclet / 2);
+  }
+}
+
+/* Acoustics on a staggered grid: skew-symmetric. A cell's pressure and two velocities are adjacent, so ranks share only edges. */
+static void WaveRow(const Parameters *parameters, PetscInt index, Row *row)
+{
+  const PetscInt fields = 3, side = parameters->side, cell = index / fields, field = index % fields;
+
+  for (PetscInt axis = 0, stride = 1; axis < 2; axis++, stride *= side) {
+    const PetscInt position = cell / stride % side, velocity = axis + 1;
+
+    if (field == 0) {
+      Append(row, fields * cell + velocity, 1);
+      if (position > 0) Append(row, fields * (cell - stride) + velocity, -1);
+    } else if (field == velocity) {
+      Append(row, fields * cell, -1);
+      if (position < side - 1) Append(row, fields * (cell + stride), 1);
+    }
+  }
+}
+
+/* Gene expression: messengers are made at a constant rate, proteins in proportion to them, and both decay. Columns sum to zero. */
+static void MasterEquationRow(const Parameters *parameters, PetscInt index, Row *row)
+{
+  const PetscInt  side = parameters->side, last = side - 1, messengers = index / side, proteins = index % side;
+  const PetscReal transcription = 0.375 * (PetscReal)side; /* keeps the distribution well inside the box */
+  const PetscReal turnover = 0.5, translation = turnover * (PetscReal)messengers;
+  PetscReal       outflow = (PetscReal)messengers + turnover * (PetscReal)proteins;
+
+  if (messengers > 0) Append(row, index - side, transcription);
+  if (proteins > 0) Append(row, index - 1, translation);
+  if (messengers < last) {
+    Append(row, index + side, (PetscReal)(messengers + 1));
+    outflow += transcription;
+  }
+  if (proteins < last) {
+    Append(row, index + 1, turnover * (PetscReal)(proteins + 1));
+    outflow += translation;
+  }
+  Append(row, index, -outflow);
+}
+
+/* The Heisenberg Hamiltonian on an open chain; bit k of the index is spin k. */
+static void SpinChainRow(const Parameters *parameters, PetscInt index, Row *row)
+{
+  PetscReal diagonal = 0;
+
+  for (PetscInt bond = 0; bond < parameters->side - 1; bond++) {
+    const PetscInt pair = (PetscInt)3 << bond, state = index & pair;
+
+    if (state == 0 || state == pair) diagonal += 0.25;
+    else {
+      diagonal -= 0.25;
+      Append(row, index ^ pair, 0.5);
+    }
+  }
+  Append(row, index, diagonal);
+}
+
+static PetscErrorCode Assemble(MPI_Comm comm, const Parameters *parameters, PetscReal unknowns, PetscInt width, RowFunction *fill, Mat *A)
+{
+  PetscInt first, end;
+
+  PetscFunctionBeginUser;
+  PetscCheck(unknowns < (PetscReal)PETSC_MAX_INT, comm, PETSC_ERR_ARG_OUTOFRANGE, "%g unknowns overflow PetscInt", (double)unknowns);
+  PetscCall(MatCreateAIJ(comm, PETSC_DECIDE, PETSC_DECIDE, (PetscInt)unknowns, (PetscInt)unknowns, width, NULL, width, NULL, A));
+  PetscCall(MatGetOwnershipRange(*A, &first, &end));
+  for (PetscInt index = first; index < end; index++) {
+    Row row;
+
+    row.count = 0;
+    fill(parameters, index, &row);
+    PetscCall(MatSetValues(*A, 1, &index, row.count, row.columns, row.values, INSERT_VALUES));
+  }
+  PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode OperatorCreate(MPI_Comm comm, const char name[], const Parameters *parameters, Mat *A)
+{
+  const PetscInt  dimensions = parameters->dimensions;
+  const PetscReal side       = (PetscReal)parameters->side;
+
+  PetscFunctionBeginUser;
+  PetscCheck(side >= 2 && dimensions >= 1 && dimensions <= 3, comm, PETSC_ERR_ARG_OUTOFRANGE, "Use -side 2 or more and -dimensions 1 to 3");
+  if (!strcmp(name, "convection_diffusion"))
+    PetscCall(ConvectionDiffusionCreateMatrix(comm, parameters->side + 2, parameters->peclet, parameters->physical, A));
+  else if (!strcmp(name, "transport"))
+    PetscCall(Assemble(comm, parameters, PetscPowRealInt(side, dimensions), 2 * dimensions + 1, TransportRow, A));
+  else if (!strcmp(name, "wave")) PetscCall(Assemble(comm, parameters, 3 * side * side, 4, WaveRow, A));
+  else if (!strcmp(name, "master_equation")) PetscCall(Assemble(comm, parameters, side * side, 5, MasterEquationRow, A));
+  else if (!strcmp(name, "spin_chain"))
+    PetscCall(Assemble(comm, parameters, PetscPowRealInt(2, parameters->side), parameters->side, SpinChainRow, A));
+  else SETERRQ(comm, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown operator '%s'", name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

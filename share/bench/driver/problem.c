@@ -1,0 +1,121 @@
+#include <petscdmda.h>
+#include <stdint.h>
+
+#include "compat.h"
+#include "operators.h"
+#include "problem.h"
+
+typedef enum {
+  INITIAL_CONSTANT,
+  INITIAL_NOISE,
+  INITIAL_BUMP,
+  INITIAL_FIRST_STATE,
+  INITIAL_ALTERNATING_SPINS
+} Initial;
+static const char *const Initials[] = {"constant", "noise", "bump", "first_state", "alternating_spins", "Initial", "INITIAL_", NULL};
+
+/* A hash of the index (SplitMix64's), so that the vector is the same on any number of ranks. */
+static PetscReal Noise(PetscInt index)
+{
+  uint64_t bits = ((uint64_t)index + 1) * 0x9e3779b97f4a7c15U;
+
+  bits = (bits ^ (bits >> 30)) * 0xbf58476d1ce4e5b9U;
+  bits = (bits ^ (bits >> 27)) * 0x94d049bb133111ebU;
+  return (PetscReal)(bits ^ (bits >> 31)) / (PetscReal)UINT64_MAX - 0.5;
+}
+
+static PetscReal Bump(const Parameters *parameters, PetscInt index)
+{
+  const PetscReal center = 0.3, width = 0.05;
+  PetscReal       exponent = 0;
+
+  for (PetscInt axis = 0; axis < parameters->dimensions; axis++, index /= parameters->side)
+    exponent -= PetscSqr(((PetscReal)(index % parameters->side) / (PetscReal)parameters->side - center) / width);
+  return PetscExpReal(exponent);
+}
+
+static PetscReal InitialEntry(Initial initial, const Parameters *parameters, PetscInt index, PetscInt size)
+{
+  switch (initial) {
+  case INITIAL_NOISE:
+    return Noise(index);
+  case INITIAL_BUMP:
+    return Bump(parameters, index);
+  case INITIAL_FIRST_STATE:
+    return index == 0;
+  case INITIAL_ALTERNATING_SPINS:
+    return index == size / 3; /* 0101...01 in binary */
+  default:
+    return 1;
+  }
+}
+
+static PetscErrorCode Fill(Initial initial, const Parameters *parameters, Vec b)
+{
+  PetscInt     first, end, size;
+  PetscScalar *entries;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetSize(b, &size));
+  PetscCall(VecGetOwnershipRange(b, &first, &end));
+  PetscCall(VecGetArrayWrite(b, &entries));
+  for (PetscInt index = first; index < end; index++) entries[index - first] = InitialEntry(initial, parameters, index, size);
+  PetscCall(VecRestoreArrayWrite(b, &entries));
+  PetscCall(VecNormalize(b, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A DMDA's numbering depends on the ranks. Its vectors are filled and saved in the natural one, so one reference serves all. */
+static PetscErrorCode CreateInitialValue(Initial initial, const Parameters *parameters, Mat A, Vec *b)
+{
+  DM  grid;
+  Vec natural;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetDM(A, &grid));
+  if (grid) {
+    PetscCall(DMCreateGlobalVector(grid, b));
+    PetscCall(DMDACreateNaturalVector(grid, &natural));
+    PetscCall(Fill(initial, parameters, natural));
+    PetscCall(DMDANaturalToGlobalBegin(grid, natural, INSERT_VALUES, *b));
+    PetscCall(DMDANaturalToGlobalEnd(grid, natural, INSERT_VALUES, *b));
+    PetscCall(VecDestroy(&natural));
+  } else {
+    PetscCall(MatCreateVecs(A, b, NULL));
+    PetscCall(Fill(initial, parameters, *b));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem)
+{
+  char       name[PETSC_MAX_OPTION_NAME] = "convection_diffusion";
+  Parameters parameters                  = {.side = 100, .dimensions = 2};
+  PetscEnum  initial                     = (PetscEnum)INITIAL_CONSTANT;
+  PetscBool  hermitian                   = PETSC_FALSE;
+
+  PetscFunctionBeginUser;
+  *problem = (Problem){.time = 1, .solves = 1};
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-operator", name, sizeof(name), NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-side", &parameters.side, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-dimensions", &parameters.dimensions, NULL));
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-peclet", &parameters.peclet, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-physical", &parameters.physical, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-hermitian", &hermitian, NULL));
+  PetscCall(PetscOptionsGetEnum(NULL, NULL, "-initial", Initials, &initial, NULL));
+  PetscCall(PetscOptionsGetScalar(NULL, NULL, "-time", &problem->time, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-solves", &problem->solves, NULL));
+
+  PetscCall(OperatorCreate(comm, name, &parameters, &problem->A));
+  if (hermitian) PetscCall(MatSetOption(problem->A, MAT_HERMITIAN, PETSC_TRUE));
+  PetscCall(CreateInitialValue((Initial)initial, &parameters, problem->A, &problem->b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProblemDestroy(Problem *problem)
+{
+  PetscFunctionBeginUser;
+  PetscCall(MatDestroy(&problem->A));
+  PetscCall(VecDestroy(&problem->b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

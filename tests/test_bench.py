@@ -1,0 +1,38 @@
+"""The benchmark, at tiny sizes, fills its table with runs that reach the target error. Times are not judged."""
+import sys
+import unittest
+
+from support.launch import ROOT
+
+TARGET = 1e-6
+PEER_COLUMNS = ("Best peer", "Its time, s", "Ratio", "Ratio to SciPy", "Peer's products")
+
+
+def run_table(build, *arguments):
+    if build.directory.name != "real":
+        raise unittest.SkipTest("one build is enough")
+    run = build.attempt([sys.executable, ROOT / "share/bench/run.py", "--builds", build.directory, "--output", build.scratch,
+                         "--scale", 0.002, "--tol", TARGET, "--repeats", 1, *arguments])
+    assert not run.status, run.status
+    titles, _, *lines = ([cell.strip() for cell in line.split("|")[1:-1]] for line in run.output.splitlines() if line.startswith("|"))
+    rows = {line[0]: dict(zip(titles, line)) for line in lines}
+    assert all(float(row["Error"]) <= TARGET for row in rows.values())
+    assert (build.scratch / "exponential.csv").exists()
+    return rows
+
+
+def empty_columns(row):
+    # Peak memory is known only where the system lets a process reset it.
+    return {title for title, cell in row.items() if cell == "-" and not title.startswith("Peak")}
+
+
+def test_every_real_case(build):
+    rows = run_table(build, "--no-peers")
+    assert len(rows) == 9
+    assert all(empty_columns(row) == set(PEER_COLUMNS) for row in rows.values())
+
+
+def test_peers(build):
+    rows = run_table(build, "--only", "wave", "stiff")
+    assert empty_columns(rows["wave"]) <= {"Peer's products"}  # SciPy, should it win, counts none
+    assert empty_columns(rows["stiff"]) <= {"Ratio to SciPy", "Peer's products"}
