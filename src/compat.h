@@ -37,14 +37,14 @@ typedef PetscOptionItems *OptionItems;
   #define ContainerSetDestroy       PetscContainerSetUserDestroy
   #define ContainerPointer(context) (context)
 #else
-typedef PetscOptionItems OptionItems;
+typedef PetscOptionItems  OptionItems;
   #define ContainerSetDestroy       PetscContainerSetCtxDestroy
   #define ContainerPointer(context) (*(void **)(context))
 #endif
 #if PETSC_VERSION_LT(3, 23, 0) || PETSC_VERSION_GE(3, 25, 0)
 typedef void *ContainerContext;
 #else
-typedef void **ContainerContext;
+typedef void            **ContainerContext;
 #endif
 
 #if PETSC_VERSION_LT(3, 24, 0)

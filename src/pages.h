@@ -4,7 +4,9 @@
 
 #include "compat.h"
 
-enum { CACHE_LINE = 64 };
+enum {
+  CACHE_LINE = 64
+};
 
 /* Points *items at `count` uninitialised items, aligned to a cache line. PetscFree(*owner) releases them. */
 #define LargeAllocate(count, owner, items) LargeAllocateBytes((size_t)(count) * sizeof(**(items)), owner, (void **)(items))

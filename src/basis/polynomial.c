@@ -49,7 +49,8 @@ static PetscErrorCode ResidualVectorNorm(Basis *basis, PetscReal *norm)
 
 static RitzValue ToSpectrum(const Basis *basis, PetscComplex eigenvalue, PetscReal residual)
 {
-  return (RitzValue){basis->op.phase * eigenvalue, residual};
+  /* The Ritz values of a Hermitian matrix lie within its spectrum, so any growth they show is real. */
+  return (RitzValue){basis->op.phase * eigenvalue, basis->op.hermitian && !basis->tail.size ? 0 : residual};
 }
 
 const BasisKind PolynomialKind = {Extend, Project, SourceResponse, ResidualVectorNorm, ToSpectrum};

@@ -1,4 +1,5 @@
 #include "shifted.h"
+#include "inner/combine.h"
 
 /* y = S x. It uses A itself: in the assembled S of a very stiff problem, rounding has eaten into the identity. */
 PetscErrorCode ShiftedMultiply(Shifted *shifted, Vec x, Vec y)
@@ -9,11 +10,10 @@ PetscErrorCode ShiftedMultiply(Shifted *shifted, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Residual(void *context, Vec rhs, Vec x, Vec residual)
+static PetscErrorCode Multiply(void *context, Vec x, Vec y)
 {
   PetscFunctionBegin;
-  PetscCall(ShiftedMultiply((Shifted *)context, x, residual));
-  PetscCall(VecAYPX(residual, -1, rhs));
+  PetscCall(ShiftedMultiply((Shifted *)context, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -69,26 +69,6 @@ static PetscErrorCode GetAIJ(Mat matrix, PetscBool transposed, Mat *aij)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* MatShift() alone would allocate once for each row of A that has no diagonal entry. */
-static PetscErrorCode CreateIdentity(Mat like, Mat *identity)
-{
-  PetscLayout rows, columns;
-  MatType     type;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetLayouts(like, &rows, &columns));
-  PetscCall(MatGetType(like, &type));
-  PetscCall(MatCreate(PetscObjectComm((PetscObject)like), identity));
-  PetscCall(MatSetLayouts(*identity, rows, columns));
-  PetscCall(MatSetType(*identity, type));
-  PetscCall(MatSeqAIJSetPreallocation(*identity, 1, NULL));
-  PetscCall(MatMPIAIJSetPreallocation(*identity, 1, NULL, 0, NULL));
-  for (PetscInt i = rows->rstart; i < rows->rend; i++) PetscCall(MatSetValue(*identity, i, i, 1, INSERT_VALUES));
-  PetscCall(MatAssemblyBegin(*identity, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(*identity, MAT_FINAL_ASSEMBLY));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode TakeProvenance(Mat source, PetscBool transposed, Provenance *provenance)
 {
   PetscFunctionBegin;
@@ -110,14 +90,8 @@ static PetscErrorCode Assemble(Shifted *shifted, Mat source, Provenance now)
   PetscCall(GetAIJ(source, now.transposed, &aij));
   /* A conversion drops zeros, so only a matrix read as it is has a known pattern. */
   reuse = (PetscBool)(reuse && now.pattern == before.pattern && (aij == source || now.entries.state == before.entries.state));
-  if (reuse) {
-    PetscCall(MatZeroEntries(shifted->assembled));
-    PetscCall(MatShift(shifted->assembled, 1));
-  } else {
-    PetscCall(MatDestroy(&shifted->assembled));
-    PetscCall(CreateIdentity(aij, &shifted->assembled));
-  }
-  PetscCall(MatAXPY(shifted->assembled, -shifted->gamma * shifted->phase, aij, reuse ? SUBSET_NONZERO_PATTERN : DIFFERENT_NONZERO_PATTERN));
+  if (!reuse) PetscCall(MatDestroy(&shifted->assembled));
+  PetscCall(MatrixCombine(NULL, -shifted->gamma * shifted->phase, aij, reuse ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, &shifted->assembled));
   PetscCall(MatGetNearNullSpace(source, &near_null_space));
   PetscCall(MatSetNearNullSpace(shifted->assembled, near_null_space));
   PetscCall(MatDestroy(&aij));
@@ -152,6 +126,23 @@ PetscErrorCode ShiftedIsCurrent(const Shifted *shifted, const Operator *op, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. What solving with this operator would cost; not `possible` if there is nothing to precondition it with. */
+PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Plan *plan, PetscBool *possible)
+{
+  Mat       source;
+  PetscBool current, is_aij = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(GetSource(shifted, op, &source));
+  PetscCall(ShiftedIsCurrent(shifted, op, &current));
+  if (source) PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)source, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
+  *possible = (PetscBool)(source || InnerIsUsers(&shifted->inner));
+  if (current) *plan = (Plan){shifted->inner.plan.direct, 0, shifted->inner.plan.solve_cost};
+  else if (is_aij && !InnerIsUsers(&shifted->inner)) PetscCall(PlanEstimate(source, plan));
+  else *plan = PlanOfUser(PETSC_FALSE);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective. `like` gives the type and layout of the vectors. */
 PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Vec like)
 {
@@ -166,7 +157,7 @@ PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Vec
   shifted->gamma          = gamma;
   shifted->phase          = op->phase;
   shifted->of_operator    = (Stamp){0};
-  shifted->inner.residual = Residual;
+  shifted->inner.multiply = Multiply;
   shifted->inner.context  = shifted;
   shifted->inner.norm     = op->survey.available ? 1 + gamma / op->scale * op->survey.norm : 0;
   PetscCall(GetSource(shifted, op, &source));

@@ -23,6 +23,7 @@ typedef struct {
 } Shifted;
 
 PetscErrorCode ShiftedIsCurrent(const Shifted *shifted, const Operator *op, PetscBool *current);
+PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Plan *plan, PetscBool *possible);
 PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Vec like);
 PetscErrorCode ShiftedMultiply(Shifted *shifted, Vec x, Vec y);
 PetscErrorCode ShiftedReset(Shifted *shifted);

@@ -75,7 +75,9 @@ static void FormFronts(Analysis *analysis, Tree tree)
       const Front   *before = &analysis->front[analysis->count - 1];
       const PetscInt parent = tree.parent[front.first - 1];
 
-      if (parent < 0 || parent > i || !IsWorthMerging(before->pivots + front.pivots, front.border, before->factor_offset + front.factor_offset)) break;
+      if (parent < 0 || parent > i ||
+          !IsWorthMerging(before->pivots + front.pivots, front.border, before->factor_offset + front.factor_offset))
+        break;
       front.first = before->first;
       front.pivots += before->pivots;
       front.factor_offset += before->factor_offset;
@@ -91,7 +93,7 @@ static size_t Measure(Analysis *analysis, Tree tree)
   size_t    borders = 0, stack = 0;
 
   for (PetscInt s = 0; s < analysis->count; s++) {
-    Front          *front = &analysis->front[s];
+    Front          *front  = &analysis->front[s];
     const size_t    update = (size_t)front->border * (size_t)front->border;
     const PetscReal pivots = (PetscReal)front->pivots, border = (PetscReal)front->border;
 

@@ -13,14 +13,14 @@ typedef struct {
 } Front;
 
 typedef struct {
-  PetscInt   size, count;
-  PetscInt  *order, *position; /* the unknown at each position, and the inverse */
-  Front     *front;            /* NULL if the factors would pass the limit */
-  PetscInt  *borders;
-  PetscInt   largest_front;
-  size_t     factor_size, stack_size; /* entries of one factor, and of the stack */
-  PetscReal  work;                    /* multiplications */
-  char      *index_memory, *front_memory, *border_memory;
+  PetscInt  size, count;
+  PetscInt *order, *position; /* the unknown at each position, and the inverse */
+  Front    *front;            /* NULL if the factors would pass the limit */
+  PetscInt *borders;
+  PetscInt  largest_front;
+  size_t    factor_size, stack_size; /* entries of one factor, and of the stack */
+  PetscReal work;                    /* multiplications */
+  char     *index_memory, *front_memory, *border_memory;
 } Analysis;
 
 PetscErrorCode AnalysisGet(Mat matrix, PetscReal entry_limit, PetscContainer *container, const Analysis **analysis);

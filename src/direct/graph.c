@@ -56,7 +56,8 @@ PetscErrorCode GraphCreate(Mat matrix, Graph *graph)
   PetscCall(RowsOpen(matrix, &rows));
   edges       = 2 * (size_t)rows.start[rows.rows];
   graph->size = rows.rows;
-  PetscCall(LargeAllocateBytes(((size_t)rows.rows + 1) * sizeof(size_t) + edges * sizeof(PetscInt), &graph->memory, (void **)&graph->start));
+  PetscCall(
+    LargeAllocateBytes(((size_t)rows.rows + 1) * sizeof(size_t) + edges * sizeof(PetscInt), &graph->memory, (void **)&graph->start));
   graph->neighbour = (PetscInt *)(graph->start + rows.rows + 1);
   PetscCall(PetscArrayzero(graph->start, rows.rows + 1));
   /* The first pass counts, leaving start[i] at the end of row i; the second fills each row backwards. */
@@ -83,7 +84,8 @@ PetscErrorCode GraphCreate(Mat matrix, Graph *graph)
 
 /* Finds each position's parent (-1 for a root) and the entries below the diagonal in its column of L. Row i of L is the
    nodes passed on the way from its neighbours up the tree to i. Gives up, returning false, once L has `limit` entries. */
-PetscBool GraphEliminate(const Graph *graph, const PetscInt order[], const PetscInt position[], PetscReal limit, PetscInt parent[], PetscInt below[], PetscInt work[])
+PetscBool GraphEliminate(const Graph *graph, const PetscInt order[], const PetscInt position[], PetscReal limit, PetscInt parent[],
+                         PetscInt below[], PetscInt work[])
 {
   PetscInt *visited_by = work;
   size_t    entries    = 0;

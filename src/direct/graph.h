@@ -14,7 +14,8 @@ typedef struct {
 
 PetscErrorCode GraphSeparatorSize(Mat matrix, PetscReal *size);
 PetscErrorCode GraphCreate(Mat matrix, Graph *graph);
-PetscBool      GraphEliminate(const Graph *graph, const PetscInt order[], const PetscInt position[], PetscReal limit, PetscInt parent[], PetscInt below[], PetscInt work[]);
+PetscBool      GraphEliminate(const Graph *graph, const PetscInt order[], const PetscInt position[], PetscReal limit, PetscInt parent[],
+                              PetscInt below[], PetscInt work[]);
 void           TreePostorder(PetscInt size, const PetscInt parent[], const PetscInt below[], PetscInt label[], PetscInt work[]);
 
 #endif

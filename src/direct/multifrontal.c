@@ -21,8 +21,8 @@ static Panels PanelsOf(const Factors *factors, const Front *front, PetscScalar *
 {
   const PetscInt rows = front->pivots + front->border;
 
-  return (Panels){DenseWrap(factors->lower + front->factor_offset, rows, front->pivots), DenseWrap(factors->upper + front->factor_offset, rows, front->pivots),
-                  DenseWrap(update, front->border, front->border)};
+  return (Panels){DenseWrap(factors->lower + front->factor_offset, rows, front->pivots),
+                  DenseWrap(factors->upper + front->factor_offset, rows, front->pivots), DenseWrap(update, front->border, front->border)};
 }
 
 static inline void SubtractMultiple(PetscInt count, PetscScalar factor, const PetscScalar *restrict from, PetscScalar *restrict to)
@@ -50,7 +50,8 @@ DISPATCHED static void SubtractProduct(Dense a, Dense b, Dense c)
 static void UpdateColumns(Panels panels, PetscInt done, PetscInt from, PetscInt count)
 {
   const PetscInt rows  = panels.lower.rows - from;
-  const Dense    lower = DenseBlock(panels.lower, from, done, rows, from - done), upper = DenseBlock(panels.upper, from, done, rows, from - done);
+  const Dense    lower = DenseBlock(panels.lower, from, done, rows, from - done),
+              upper    = DenseBlock(panels.upper, from, done, rows, from - done);
 
   SubtractProduct(lower, upper, DenseBlock(panels.lower, from, from, rows, count));
   SubtractProduct(upper, lower, DenseBlock(panels.upper, from, from, rows, count));
@@ -73,7 +74,9 @@ static PetscInt Eliminate(Panels panels)
     At(panels.upper, j, j) = reciprocal;
     for (PetscInt i = j + 1; i < panels.lower.rows; i++) At(panels.lower, i, j) *= reciprocal;
   }
-  if (border) SubtractProduct(DenseBlock(panels.lower, pivots, 0, border, pivots), DenseBlock(panels.upper, pivots, 0, border, pivots), panels.update);
+  if (border)
+    SubtractProduct(DenseBlock(panels.lower, pivots, 0, border, pivots), DenseBlock(panels.upper, pivots, 0, border, pivots),
+                    panels.update);
   return -1;
 }
 
@@ -130,8 +133,8 @@ static void ExtendAdd(Dense child, const PetscInt row[], Panels parent)
 
 typedef struct {
   PetscScalar *top;
-  PetscInt    *waiting, depth;  /* the fronts whose updates are on the stack */
-  PetscInt    *row_of, *rows;   /* in the current front: of each position, and of one child's border */
+  PetscInt    *waiting, depth; /* the fronts whose updates are on the stack */
+  PetscInt    *row_of, *rows;  /* in the current front: of each position, and of one child's border */
 } Stack;
 
 static PetscErrorCode FactorFront(Factors *factors, PetscInt s, Stack *stack, PetscInt *singular_row)

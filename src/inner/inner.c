@@ -7,6 +7,7 @@
 /* The KSP's own rtol caps the relaxed tolerance. */
 #define LOOSEST_TOLERANCE        0.1
 #define MULTIGRID_MAX_ITERATIONS 500
+#define UNPRECONDITIONED_RESTART 100
 #define KSP_DEFAULT_ITERATIONS   10000
 
 static PetscErrorCode FollowPrefix(Inner *inner)
@@ -133,6 +134,7 @@ static PetscErrorCode ApplyDefaults(Inner *inner, Mat matrix, Mat preconditionin
   if (choose_ksp) {
     PetscCall(PetscStrncpy(inner->chosen_ksp, factors && matrix == preconditioning ? KSPPREONLY : KSPFGMRES, sizeof(inner->chosen_ksp)));
     PetscCall(KSPSetType(inner->ksp, inner->chosen_ksp));
+    if (!strcmp(inner->chosen_pc, PCNONE)) PetscCall(KSPGMRESSetRestart(inner->ksp, UNPRECONDITIONED_RESTART));
   }
   /* The options of the types just chosen have not been read yet. */
   if (inner->reads_options && choose_ksp) PetscCall(KSPSetFromOptions(inner->ksp));
@@ -199,13 +201,19 @@ PetscErrorCode InnerSetOperators(Inner *inner, Mat matrix, Mat preconditioning)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the user has chosen the preconditioner. */
+PetscBool InnerIsUsers(const Inner *inner)
+{
+  const char *type = inner->ksp && inner->ksp->pc ? ((PetscObject)inner->ksp->pc)->type_name : NULL;
+
+  return (PetscBool)(type && strcmp(type, inner->chosen_pc) != 0);
+}
+
 /* Why the preconditioner is what it is. */
 const char *InnerExplain(const Inner *inner)
 {
-  const char *type = ((PetscObject)inner->ksp->pc)->type_name;
-
-  if (!type || strcmp(type, inner->chosen_pc) != 0) return "chosen by the user";
-  if (!strcmp(type, PCNONE)) return "unpreconditioned, as there are no entries";
+  if (InnerIsUsers(inner)) return "chosen by the user";
+  if (!strcmp(inner->chosen_pc, PCNONE)) return "unpreconditioned, as there are no entries";
   return inner->plan.direct ? "direct, as the factors are small" : "multigrid, as a factorization would be costly or not distributed";
 }
 

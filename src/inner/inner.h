@@ -4,8 +4,8 @@
 
 #include "plan.h"
 
-/* residual = rhs - (the exact operator) x */
-typedef PetscErrorCode InnerResidualFn(void *context, Vec rhs, Vec x, Vec residual);
+/* y = (the exact operator) x */
+typedef PetscErrorCode InnerMultiplyFn(void *context, Vec x, Vec y);
 
 typedef struct {
   PetscObject      owner;
@@ -17,7 +17,7 @@ typedef struct {
   PetscObjectId    matrix_ids[2];                 /* for which the defaults were chosen */
   PetscBool        is_upwinded;
   Plan             plan;
-  InnerResidualFn *residual;
+  InnerMultiplyFn *multiply;
   void            *context;
   PetscReal        norm; /* of the operator, roughly; 0 if unknown */
   Vec             *work;
@@ -42,6 +42,7 @@ PetscErrorCode InnerSetFromOptions(Inner *inner);
 PetscErrorCode InnerHasSamePC(const Inner *inner, PetscBool *same);
 PetscErrorCode InnerSetOperators(Inner *inner, Mat matrix, Mat preconditioning);
 PetscErrorCode InnerSolve(Inner *inner, Vec rhs, Vec x, PetscReal tolerance, InnerResult *result);
+PetscBool      InnerIsUsers(const Inner *inner);
 const char    *InnerExplain(const Inner *inner);
 PetscErrorCode InnerReset(Inner *inner);
 PetscErrorCode InnerDestroy(Inner *inner);

@@ -8,15 +8,15 @@
 #define DIRECT_SOLVE_COST    15.0
 #define TYPICAL_SOLVES       20
 /* Measured for the multifrontal LU, in units of one entry of a product. */
-#define DENSE_SPEEDUP 8
+#define DENSE_SPEEDUP  8
 #define SETUP_PER_FILL 20
-#define ANALYSIS_COST 250
+#define ANALYSIS_COST  250
 /* A factorization may cost this many times what multigrid would: it works on every matrix, and later solves are cheap. */
 #define DIRECT_PREFERENCE 2
 /* Factors may take 256 MB, or up to 2 GB if that is at most 30 times the entries of the matrix. */
 #define FREE_FACTOR_ENTRIES (256e6 / sizeof(PetscScalar))
-#define MAX_FACTOR_ENTRIES (2e9 / sizeof(PetscScalar))
-#define MAX_FILL_RATIO 30
+#define MAX_FACTOR_ENTRIES  (2e9 / sizeof(PetscScalar))
+#define MAX_FILL_RATIO      30
 /* In parallel, only a matrix this small (2.4 MB) is copied to every rank and factored there. */
 #define MAX_REPLICATED_ENTRIES 2e5
 
@@ -68,8 +68,8 @@ static Plan DirectPlan(Size size, PetscReal work, PetscReal fill)
   const PetscReal setup = (work / DENSE_SPEEDUP + SETUP_PER_FILL * fill) / size.entries + ANALYSIS_COST;
   const PetscBool fits  = (PetscBool)(fill <= FactorLimit(size));
 
-  return (Plan){(PetscBool)(fits && setup <= DIRECT_PREFERENCE * (MULTIGRID_SETUP_COST + TYPICAL_SOLVES * MULTIGRID_SOLVE_COST)), size.ranks * setup,
-                size.ranks * (fill / size.entries + 2)};
+  return (Plan){(PetscBool)(fits && setup <= DIRECT_PREFERENCE * (MULTIGRID_SETUP_COST + TYPICAL_SOLVES * MULTIGRID_SOLVE_COST)),
+                size.ranks * setup, size.ranks * (fill / size.entries + 2)};
 }
 
 /* The counts of nested dissection on a mesh with the matrix's cross-section; on the low side, to leave doubt to the analysis. */
@@ -92,7 +92,7 @@ static PetscErrorCode MakePlan(Mat matrix, PetscBool analysed, Plan *plan)
   Mat  sequential;
 
   PetscFunctionBegin;
-  *plan         = (Plan){0};
+  *plan = (Plan){0};
   PetscCall(GetSize(matrix, &size));
   PetscCall(GetSequential(matrix, size, &sequential));
   if (sequential) PetscCall(GuessDirectPlan(sequential, size, plan));
@@ -102,7 +102,7 @@ static PetscErrorCode MakePlan(Mat matrix, PetscBool analysed, Plan *plan)
     PetscContainer  container;
 
     PetscCall(AnalysisGet(sequential, FactorLimit(size), &container, &analysis));
-    *plan         = DirectPlan(size, analysis->work, analysis->front ? (PetscReal)(2 * analysis->factor_size + analysis->stack_size) : INFINITY);
+    *plan = DirectPlan(size, analysis->work, analysis->front ? (PetscReal)(2 * analysis->factor_size + analysis->stack_size) : INFINITY);
   }
   if (!plan->direct) *plan = PlanOfUser(PETSC_FALSE);
   PetscCall(MatDestroy(&sequential));

@@ -36,25 +36,30 @@ static PetscErrorCode RunKSP(Inner *inner, Vec rhs, Vec x, PetscReal rtol, Inner
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ResidualNorm(Inner *inner, Vec rhs, Vec x, Vec residual, PetscReal *norm)
+/* residual = rhs - (the operator) x / scale */
+static PetscErrorCode ResidualNorm(Inner *inner, Vec rhs, Vec x, PetscReal scale, Vec residual, PetscReal *norm)
 {
   PetscFunctionBegin;
-  PetscCall(inner->residual(inner->context, rhs, x, residual));
+  PetscCall(inner->multiply(inner->context, x, residual));
+  PetscCall(VecAYPX(residual, -1 / scale, rhs));
   PetscCall(VecNorm(residual, NORM_2, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Corrects x from the residual in work[0], of norm `norm`, and updates both. */
-static PetscErrorCode Refine(Inner *inner, Vec rhs, Vec x, PetscReal *norm, InnerResult *result)
+static PetscErrorCode Refine(Inner *inner, Vec rhs, Vec x, PetscReal scale, PetscReal *norm, InnerResult *result)
 {
   Vec residual = inner->work[0], correction = inner->work[1];
 
   PetscFunctionBegin;
   PetscCall(RunKSP(inner, residual, correction, PetscMin(result->tolerance / *norm, LOOSEST_CORRECTION), result));
-  PetscCall(ResidualNorm(inner, residual, correction, inner->work[2], &result->residual));
+  PetscCall(ResidualNorm(inner, residual, correction, 1, inner->work[2], &result->residual));
   PetscCall(VecNorm(correction, NORM_2, &result->uncertainty));
   PetscCall(VecAXPY(x, 1, correction));
-  PetscCall(ResidualNorm(inner, rhs, x, residual, norm));
+  /* A small correction leaves the rounding errors of the product as they were, and refinement would come to fit them.
+     A multiple of x is rounded differently. */
+  PetscCall(VecAXPBY(correction, scale, 0, x));
+  PetscCall(ResidualNorm(inner, rhs, correction, scale, residual, norm));
   if (*norm < result->residual + result->uncertainty) {
     result->residual    = *norm;
     result->uncertainty = 0;
@@ -76,14 +81,14 @@ PetscErrorCode InnerSolve(Inner *inner, Vec rhs, Vec x, PetscReal tolerance, Inn
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(RunKSP(inner, rhs, x, tolerance / rhs_norm, result));
-  PetscCall(ResidualNorm(inner, rhs, x, inner->work[0], &norm));
+  PetscCall(ResidualNorm(inner, rhs, x, 1, inner->work[0], &norm));
   result->residual = norm;
   for (PetscInt pass = 1; pass < MAX_PASSES && !result->failure; pass++) {
     const PetscReal error = result->residual + result->uncertainty;
 
     if (error <= 2 * tolerance || !(error < before / 2)) break;
     before = error;
-    PetscCall(Refine(inner, rhs, x, &norm, result));
+    PetscCall(Refine(inner, rhs, x, 1 + 1 / (PetscReal)(2 * pass + 1), &norm, result));
   }
   if (result->failure) PetscFunctionReturn(PETSC_SUCCESS);
   if (!isfinite(result->residual + result->uncertainty)) result->failure = "its result is not finite, so the matrix may be singular";

@@ -3,6 +3,7 @@
    along each edge whose skew part outweighs its symmetric part; the Krylov method around it makes up the difference.
 */
 #include "upwind.h"
+#include "combine.h"
 
 /* Smoothers still work while a row's other entries add up to this many times its diagonal. */
 #define MAX_ROW_RATIO 1.5
@@ -56,7 +57,7 @@ static PetscErrorCode UpwindRow(Mat sum, Mat difference, PetscInt i, Mat upwinde
 /* Collective. For an AIJ matrix with a full diagonal; gives NULL if it needs no stand-in. */
 PetscErrorCode UpwindCreate(Mat matrix, Mat *upwinded)
 {
-  Mat          sum, difference;
+  Mat          transpose, sum, difference;
   MatNullSpace near_null_space;
   PetscInt     first, last;
   PetscBool    dominant;
@@ -65,11 +66,10 @@ PetscErrorCode UpwindCreate(Mat matrix, Mat *upwinded)
   *upwinded = NULL;
   PetscCall(IsNearlyDominant(matrix, &dominant));
   if (dominant) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatHermitianTranspose(matrix, MAT_INITIAL_MATRIX, &sum));
-  PetscCall(MatAXPY(sum, 1, matrix, DIFFERENT_NONZERO_PATTERN));
-  PetscCall(MatDuplicate(sum, MAT_COPY_VALUES, &difference));
-  PetscCall(MatScale(difference, -1));
-  PetscCall(MatAXPY(difference, 2, matrix, SUBSET_NONZERO_PATTERN));
+  PetscCall(MatHermitianTranspose(matrix, MAT_INITIAL_MATRIX, &transpose));
+  PetscCall(MatrixCombine(matrix, 1, transpose, MAT_INITIAL_MATRIX, &sum));
+  PetscCall(MatrixCombine(matrix, -1, transpose, MAT_INITIAL_MATRIX, &difference));
+  PetscCall(MatDestroy(&transpose));
   PetscCall(MatDuplicate(sum, MAT_DO_NOT_COPY_VALUES, upwinded));
   PetscCall(MatGetOwnershipRange(matrix, &first, &last));
   for (PetscInt i = first; i < last; i++) PetscCall(UpwindRow(sum, difference, i, *upwinded));

@@ -3,6 +3,8 @@
 
 /* Truncation below this share of the other errors no longer improves the answer. */
 #define NEGLIGIBLE_SHARE 0.1
+/* Room for growth that only later windows will show: a few steps now are cheaper than a second pass. */
+#define LATER_GROWTH 10
 /* Of the target, for the error that one inner solve lets through. */
 #define INNER_SHARE             0.02
 #define LOOSEST_INNER_TOLERANCE 0.02
@@ -29,8 +31,9 @@ static PetscReal Allowance(const Engine *engine, const Estimate *estimate, Petsc
 PetscReal BudgetTarget(const Engine *engine, const Estimate *estimate, PetscReal scale)
 {
   const PetscReal others = estimate->rounding + estimate->inner;
+  const PetscReal margin = !engine->limits.proved && engine->window.end < 1 ? LATER_GROWTH : 1;
 
-  return PetscMax(Allowance(engine, estimate, scale) - others, NEGLIGIBLE_SHARE * others);
+  return PetscMax((Allowance(engine, estimate, scale) - others) / margin, NEGLIGIBLE_SHARE * others);
 }
 
 /* For the next step, relative to its unit right-hand side. Relaxation lets it rise as the outer error falls. */
@@ -53,7 +56,7 @@ PetscReal BudgetInnerTolerance(const Engine *engine)
 PetscReal BudgetBaseline(const Engine *engine, PetscReal scale)
 {
   const Window   *window = &engine->window;
-  const PetscReal spread = BasisIsPolynomial(&engine->basis) ? window->estimate.norm : 4 / BasisGamma(&engine->basis);
+  const PetscReal spread = BasisIsPolynomial(&engine->basis) ? 2 * window->estimate.norm : 4 / BasisGamma(&engine->basis);
 
   return PETSC_MACHINE_EPSILON * (8 + window->cycles + spread * window->length) * scale;
 }
@@ -73,10 +76,11 @@ Error BudgetTotal(const Engine *engine, const Estimate *estimate, PetscReal time
   const Growth   *growth  = &estimate->growth;
   const PetscBool follows = (PetscBool)(!problem->source.terms && (problem->relative_to_solution || !engine->limits.proved));
   const PetscBool decays  = (PetscBool)(problem->relative_to_solution && growth->slowest_decay < 0 && isfinite(growth->slowest_decay));
-  const Error     earlier = LedgerCarry(&engine->ledger, time, decays ? growth->slowest_decay : growth->rate, follows ? norm : 0);
-  const Error     own     = BudgetWindowError(engine, estimate);
-  const PetscReal weight  = PetscExpReal(growth->rate * (time - engine->window.end));
-  const PetscReal total   = growth->amplification * (earlier.total + weight * own.total);
+  const Error     earlier =
+    LedgerCarry(&engine->ledger, time, decays ? growth->slowest_decay : growth->rate, follows ? norm / growth->amplification : 0);
+  const Error     own    = BudgetWindowError(engine, estimate);
+  const PetscReal weight = PetscExpReal(growth->rate * (time - engine->window.end));
+  const PetscReal total  = growth->amplification * (earlier.total + weight * own.total);
   /* The promise is relative to the exact solution, which may be smaller than ours by the error. */
   const PetscReal scale = PetscMax(problem->promised_floor, PetscMax(norm - total, norm / 2));
 

@@ -38,13 +38,13 @@ static PetscErrorCode Begin(Engine *engine, const Problem *problem, Report *repo
   engine->report  = report;
   *report         = (Report){.estimate = INFINITY, .residual = INFINITY};
   GrowthBegin(op, &engine->limits, &engine->growth);
-  engine->strategy      = (Strategy){.tightening         = InitialTightening(op, problem->tolerance),
-                                     .longest            = 1,
-                                     .expansion          = FAST_EXPANSION,
-                                     .inner_tightening   = 1,
-                                     .inner_error_before = INFINITY,
-                                     .gamma_reduction    = 1};
-  engine->strategy.kind = engine->settings.basis == MFN_KRYLOVRICHARDSON_BASIS_SAI ? &ShiftInvertKind : &PolynomialKind;
+  engine->strategy = (Strategy){.tightening         = InitialTightening(op, problem->tolerance),
+                                .longest            = 1,
+                                .expansion          = FAST_EXPANSION,
+                                .inner_tightening   = 1,
+                                .inner_error_before = INFINITY,
+                                .gamma_reduction    = 1};
+  PetscCall(ChoiceBegin(engine));
   /* Errors relative to a decaying solution rest on Ritz values, which a skewed basis would misplace. */
   engine->strategy.full_arnoldi = (PetscBool)(engine->settings.full_arnoldi || (problem->relative_to_solution && !op->hermitian));
   if (op->survey.available && !isfinite(op->survey.norm))
@@ -199,6 +199,8 @@ PetscErrorCode EngineReset(Engine *engine)
                              &engine->ritz_values,    &engine->samples,      &engine->scratch};
 
   PetscFunctionBegin;
+  engine->choice   = (Choice){0};
+  engine->scouting = (Scouting){0};
   PetscCall(BasisReset(&engine->basis));
   PetscCall(TrajectoryFree(&engine->trajectory));
   PetscCall(PsiFree(&engine->forcing));

@@ -19,7 +19,8 @@ typedef struct {
   PetscBool                full_arnoldi;
   PetscBool                start_from_residual; /* with shift-and-invert, where that is safe */
   PetscBool                relax;
-  PetscReal                gamma; /* in the units of alpha; 0 for the default */
+  PetscBool                skip_scouting; /* for callers with an error control of their own */
+  PetscReal                gamma;         /* in the units of alpha; 0 for the default */
 } Settings;
 
 /* What one solve of the projected problem shows. Errors are absolute, and referred to the end of the window. */
@@ -60,6 +61,7 @@ typedef struct {
   PetscReal  tolerance; /* its share of the problem's */
   PetscReal  scale;     /* what that is relative to, by the last results */
   PetscInt   cycles;
+  PetscBool  is_scouting;
   PetscBool  updated;         /* the results hold a cycle's update */
   PetscBool  measured_all;    /* the norms of all results are known, not just the last */
   PetscBool  from_residual;   /* its first cycle had ORIGIN_RESIDUAL */
@@ -83,8 +85,35 @@ typedef struct {
   const BasisKind *kind;
 } Strategy;
 
+/* What a random vector has shown of a matrix, for a time span of scale*length. */
+typedef struct {
+  Stamp            stamp;
+  PetscScalar      phase;
+  PetscReal        scale, length;
+  const BasisKind *kind;
+  Growth           growth;
+  Envelope         envelope;
+} Scouting;
+
+/* The state of the automatic choice. Most of it carries over to the next solve with the same matrix. */
+typedef struct {
+  PetscBool   automatic, prefers_sai, sai_has_lost;
+  Stamp       stamp;
+  PetscReal   scale;
+  PetscScalar phase;
+  PetscReal   norm, frequency; /* as polynomial cycles have shown them */
+  PetscReal   forgone;         /* what shift-and-invert would have saved, had it been set up */
+  PetscBool   has_plan, can_invert;
+  Plan        plan;
+  PetscInt    mark_steps; /* where the present basis took over */
+  PetscReal   mark_time;
+  char        reason[256];
+} Choice;
+
 typedef struct {
   Settings       settings;
+  Choice         choice;
+  Scouting       scouting;
   Observer       observer;
   const Problem *problem;
   Report        *report;
@@ -118,6 +147,17 @@ PetscErrorCode RichardsonSolveWindow(Engine *engine);
 PetscErrorCode EstimateErrors(Engine *engine, PetscBool decisive, PetscBool last_step, Estimate *estimate);
 PetscErrorCode SpectralTruncation(Engine *engine, PetscReal rate, PetscReal *truncation);
 PetscErrorCode SpectralInnerError(Engine *engine, PetscReal rate, PetscReal *inner, PetscReal *rounding);
+
+void EnvelopeMerge(Envelope *envelope, const Envelope *other, PetscReal factor);
+
+/* scout.c */
+PetscErrorCode ScoutWindow(Engine *engine, PetscBool *used_basis);
+
+/* choice.c */
+PetscErrorCode ChoiceBegin(Engine *engine);
+PetscErrorCode ChoiceReview(Engine *engine);
+PetscErrorCode ChoiceFallBack(Engine *engine, const char failure[], PetscBool *fell_back);
+PetscInt       ChoiceRestartLength(const Engine *engine, const BasisKind *kind);
 
 /* budget.c */
 PetscReal BudgetScale(const Engine *engine, const Estimate *estimate);

@@ -63,7 +63,7 @@ static PetscReal Rounding(const Engine *engine, const Estimate *estimate, PetscR
   const Trajectory *trajectory = &engine->trajectory;
   const Basis      *basis      = &engine->basis;
   const Window     *window     = &engine->window;
-  const PetscReal   spread     = window->length * (BasisIsPolynomial(basis) ? estimate->norm / 2 : 1 / BasisGamma(basis));
+  const PetscReal   spread     = window->length * (BasisIsPolynomial(basis) ? estimate->norm : 1 / BasisGamma(basis));
   PetscReal sum = 2 * DenseVectorNorm(basis->arnoldi.steps, trajectory->final) + spread * PsiIntegralOfState(&trajectory->psi, rate);
 
   if (basis->origin == ORIGIN_STATE) sum += 2 * PetscExpReal(rate);
@@ -87,8 +87,14 @@ static PetscErrorCode Weigh(Engine *engine, Estimate *estimate)
   PetscReal       truncation, inner = 0, rounding = 0;
 
   PetscFunctionBegin;
-  if (BasisIsPolynomial(basis)) truncation = PsiIntegralOfModulus(&engine->trajectory.psi, guard);
-  else {
+  if (BasisIsPolynomial(basis)) {
+    const PetscReal plain = PsiIntegralOfModulus(&engine->trajectory.psi, rate), amplification = estimate->growth.amplification;
+
+    /* The guard and the entries' limit each cover transient growth as well, which the budget applies again. */
+    truncation =
+      guard > rate ? PetscMin(PsiIntegralOfModulus(&engine->trajectory.psi, guard), engine->limits.max_amplification * plain) : plain;
+    truncation = MaxOrNaN(plain, truncation / amplification);
+  } else {
     PetscCall(SpectralTruncation(engine, rate, &truncation));
     PetscCall(SpectralInnerError(engine, rate, &inner, &rounding));
   }
@@ -111,8 +117,9 @@ static PetscErrorCode ObserveGrowth(Engine *engine, Estimate *estimate)
   PetscFunctionBegin;
   PetscCall(BufferReserve(&engine->ritz_values, basis->arnoldi.steps, &values));
   PetscCall(BasisRitzValues(basis, PETSC_FALSE, values, &failed));
-  if (!failed) GrowthObserveRitzValues(&engine->limits, basis->arnoldi.steps, values, window->length, &estimate->growth);
-  if (engine->limits.proved || window->cycles > 1 || basis->tail.size) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!failed)
+    GrowthObserveRitzValues(&engine->limits, basis->arnoldi.steps, values, window->is_scouting ? 0 : window->length, &estimate->growth);
+  if (engine->limits.proved || window->cycles > 1 || isinf(engine->trajectory.defect)) PetscFunctionReturn(PETSC_SUCCESS);
   if (BasisIsPolynomial(basis)) until = PsiTimeToAccumulate(&engine->trajectory.psi, CREDIBLE_ERROR);
   else until = estimate->truncation < CREDIBLE_ERROR * PetscMax(basis->amplitude, estimate->update_norm);
   PetscCall(PropagatorAmplification(&engine->trajectory.propagator, until, estimate->growth.rate * window->length, &amplification));
@@ -137,7 +144,10 @@ static PetscErrorCode EstimateLocally(Engine *engine, PetscBool decisive, PetscB
   estimate->frequency = Frequency(trajectory->system.H) / window->length;
   PetscCall(TrajectorySolve(trajectory, &engine->forcing, &resolution));
   estimate->levels = (PetscReal)trajectory->propagator.finest;
-  if (isinf(trajectory->defect)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (isinf(trajectory->defect)) {
+    if (window->is_scouting) PetscCall(ObserveGrowth(engine, estimate));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(UpdateNorm(engine, &estimate->update_norm));
   estimate->update_norm *= basis->amplitude;
   estimate->final_residual = basis->amplitude * PetscAbsScalar(PsiValueAtEnd(&trajectory->psi)) / window->length;
@@ -148,7 +158,8 @@ static PetscErrorCode EstimateLocally(Engine *engine, PetscBool decisive, PetscB
   if (!last_step && estimate->truncation > BudgetTarget(engine, estimate, BudgetScale(engine, estimate)))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ObserveGrowth(engine, estimate));
-  if (estimate->growth.rate > window->growth.rate) PetscCall(Weigh(engine, estimate));
+  if (estimate->growth.rate > window->growth.rate || estimate->growth.amplification > window->growth.amplification)
+    PetscCall(Weigh(engine, estimate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

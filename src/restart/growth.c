@@ -2,8 +2,9 @@
 
 /* A proved rate up to this costs less than observing would. */
 #define CHEAP_RATE 1.0
-/* Near convergence psi is tiny at early times, so weighing them by up to exp(20) costs a step or two. */
-#define GUARD_RATE 20.0
+/* Near convergence psi is tiny at early times, so weighing them heavily costs only a few steps. Beyond this rate
+   rounding alone would swamp a solution that does not grow as fast. */
+#define GUARD_RATE 36.0
 /* A Ritz value shows growth if its real part is this many times its uncertainty. */
 #define TRUST_RATIO 10
 /* Growth beyond exp(700) in one window overflows: if it is real, a shorter window will show it. */
@@ -14,6 +15,7 @@ void GrowthBegin(const Operator *op, GrowthLimits *limits, Growth *growth)
   const Survey *survey = &op->survey;
 
   limits->proved            = (PetscBool)(survey->growth <= CHEAP_RATE);
+  limits->bounded           = (PetscBool)(survey->growth_of_sum <= CHEAP_RATE);
   limits->guard             = PetscClipInterval(survey->growth, 0, GUARD_RATE);
   limits->max_rate          = PetscMin(survey->growth, survey->growth_of_sum);
   limits->max_amplification = PetscMin(PetscExpReal(PetscMax(survey->growth, 0)),

@@ -11,8 +11,9 @@ typedef struct {
 } Growth;
 
 typedef struct {
-  PetscBool proved; /* the initial rate is a bound, and nothing needs observing */
-  PetscReal guard;  /* rate with which the truncation error is weighed, against growth not yet seen */
+  PetscBool proved;  /* the initial rate is a bound, and nothing needs observing */
+  PetscBool bounded; /* no eigenvalue grows, and max_amplification is modest */
+  PetscReal guard;   /* rate with which the truncation error is weighed, against growth not yet seen */
   PetscReal max_rate, max_amplification;
 } GrowthLimits;
 

@@ -129,6 +129,8 @@ PetscErrorCode SafeguardCycle(Engine *engine, PetscBool converged)
   const PetscReal rate   = window->estimate.growth.rate;
 
   PetscFunctionBegin;
+  if (!converged) PetscCall(ChoiceReview(engine));
+  if (window->verdict != WINDOW_RUNNING) PetscFunctionReturn(PETSC_SUCCESS);
   if (!converged && engine->settings.gamma == 0 && BasisGamma(basis) * rate > MAX_GAMMA_RATE) {
     engine->growth.rate             = rate;
     engine->strategy.shift_is_unfit = PETSC_TRUE;
@@ -178,26 +180,40 @@ PetscErrorCode SafeguardResult(Engine *engine)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A smaller default gamma moves the pole off an eigenvalue, and makes any iterative solver's task easier. */
+static PetscErrorCode RecoverFromInnerFailure(Engine *engine)
+{
+  const Basis *basis    = &engine->basis;
+  const Inner *inner    = &basis->shifted.inner;
+  Strategy    *strategy = &engine->strategy;
+  PetscBool    fell_back;
+
+  PetscFunctionBegin;
+  if (engine->settings.gamma == 0 && (inner->plan.direct || !InnerIsUsers(inner)) && strategy->gamma_reduction > 3 * MIN_GAMMA_REDUCTION) {
+    strategy->gamma_reduction *= GAMMA_REDUCTION;
+    strategy->shift_is_unfit = PETSC_TRUE;
+    PetscCall(StartOver(engine, "the inner solve failed with the default shift"));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(ChoiceFallBack(engine, basis->inner_failure, &fell_back));
+  if (fell_back) PetscFunctionReturn(PETSC_SUCCESS);
+  engine->window.verdict = WINDOW_FAILED;
+  PetscCall(ReportFailure(engine->report, MFN_DIVERGED_BREAKDOWN,
+                          "the inner solve with I - gamma*A failed (%s); change gamma with -mfn_sai_gamma, or the solver with "
+                          "-mfn_sai_ksp_type and -mfn_sai_pc_type",
+                          basis->inner_failure));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* After the start of a basis, and after each step. */
 PetscErrorCode SafeguardBasis(Engine *engine)
 {
-  const Basis *basis    = &engine->basis;
-  Strategy    *strategy = &engine->strategy;
+  const Basis *basis = &engine->basis;
 
   PetscFunctionBegin;
-  if (basis->inner_failure && engine->settings.gamma == 0 && basis->shifted.inner.plan.direct &&
-      strategy->gamma_reduction > 3 * MIN_GAMMA_REDUCTION) {
-    strategy->gamma_reduction *= GAMMA_REDUCTION;
-    strategy->shift_is_unfit = PETSC_TRUE;
-    PetscCall(StartOver(engine, "the default shift makes a singular matrix"));
-  } else if (basis->inner_failure) {
-    engine->window.verdict = WINDOW_FAILED;
-    PetscCall(ReportFailure(
-      engine->report, MFN_DIVERGED_BREAKDOWN,
-      "the inner solve with I - gamma*A failed (%s); change gamma with -mfn_sai_gamma, or the solver with -mfn_sai_ksp_type and -mfn_sai_pc_type",
-      basis->inner_failure));
-  } else if (!isfinite(basis->amplitude) || (basis->arnoldi.steps && isnan(basis->arnoldi.novelty))) {
+  if (engine->window.verdict != WINDOW_RUNNING) PetscFunctionReturn(PETSC_SUCCESS);
+  if (basis->inner_failure) PetscCall(RecoverFromInnerFailure(engine));
+  else if (!isfinite(basis->amplitude) || (basis->arnoldi.steps && isnan(basis->arnoldi.novelty)))
     PetscCall(Fail(engine, "a product with A is not finite; check A for NaN and Inf, and t*A for overflow"));
-  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,5 @@
-/* Costs are rough nanoseconds worked out from counts, never read from a clock, so that runs repeat and ranks agree. */
 #include "schedule.h"
+#include "cost.h"
 
 #define FIRST_SAI_CHECK 2
 /* Convergence speeds up, so only this share of the steps that extrapolation predicts is taken unchecked. */
@@ -7,12 +7,10 @@
 
 static PetscReal CheckCostInSteps(const Basis *basis, PetscInt levels)
 {
-  const Operator *op = &basis->op;
-  const PetscReal m = (PetscReal)basis->arnoldi.steps, product = 0.5 * op->entries_per_row * op->rows_per_rank + 500;
-  const PetscReal propagator = (PetscReal)(levels + 4) * (0.05 * PetscPowRealInt(m + ORDER, 3) + 1000);
+  const PetscReal step =
+    BasisIsPolynomial(basis) ? CostOfPolynomialStep(&basis->op) : CostOfShiftInvertStep(&basis->op, &basis->shifted.inner.plan);
 
-  if (BasisIsPolynomial(basis)) return propagator / (1.4 * product);
-  return (propagator + 3e5 + 20 * m * m * m) / (basis->shifted.inner.plan.solve_cost * product);
+  return CostOfCheck(BasisIsPolynomial(basis), (PetscReal)basis->arnoldi.steps, (PetscReal)levels) / step;
 }
 
 void ScheduleBegin(Schedule *schedule, const Basis *basis, PetscReal length)

@@ -5,8 +5,9 @@
 */
 #include "engine.h"
 
-/* Covers the gaps between samples, and mild nonnormality. */
-#define SAFETY 2
+/* Cover the gaps between samples, and mild nonnormality. */
+#define SAFETY           2
+#define NONNORMAL_SAFETY 5
 /* The negative axis is sampled finely up to FINE_REACH over the first output time, and coarsely a while longer. */
 #define FINE_REACH    256
 #define COARSE_PROBES 6
@@ -76,6 +77,14 @@ static void EnvelopeAdd(Envelope *envelope, PetscReal real, PetscReal imaginary)
   if (*held == 0 || real > PetscRealPartComplex(*held)) *held = PetscCMPLX(real, imaginary);
 }
 
+/* `factor` converts the other's unit of time. */
+void EnvelopeMerge(Envelope *envelope, const Envelope *other, PetscReal factor)
+{
+  for (PetscInt side = 0; side < 2; side++)
+    for (const PetscComplex *value = other->value[side]; value < other->value[side] + ENVELOPE_BINS; value++)
+      if (*value != 0) EnvelopeAdd(envelope, factor * PetscRealPartComplex(*value), factor * PetscImaginaryPartComplex(*value));
+}
+
 static PetscErrorCode GatherRitzValues(Sampler *sampler, PetscBool harmonic, Envelope *envelope)
 {
   Engine    *engine = sampler->engine;
@@ -128,7 +137,7 @@ PetscErrorCode SpectralTruncation(Engine *engine, PetscReal rate, PetscReal *tru
   /* The tail is a Jordan block at 0, which brings in the derivatives of g there. */
   if (basis->tail.size) ProbeBothSides(&sampler, 0.5, 1);
   if (!basis->op.hermitian || PetscImaginaryPart(basis->op.phase) != 0) PetscCall(ProbeRitzValues(&sampler));
-  *truncation = SAFETY * sampler.largest;
+  *truncation = (basis->op.hermitian ? SAFETY : NONNORMAL_SAFETY) * sampler.largest;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -80,7 +80,7 @@ static PetscErrorCode SetUpBasis(Engine *engine)
 
   PetscFunctionBegin;
   if (engine->strategy.full_arnoldi || kind != &PolynomialKind) recurrence = RECURRENCE_FULL;
-  engine->report->ncv = problem->ncv ? problem->ncv : PetscMin(kind == &PolynomialKind ? POLYNOMIAL_NCV : SAI_NCV, engine->basis.op.size);
+  engine->report->ncv = ChoiceRestartLength(engine, kind);
   PetscCall(
     BasisSetUp(&engine->basis, kind, recurrence, problem->results[problem->outputs - 1], engine->report->ncv, problem->source.terms));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -93,6 +93,7 @@ PetscErrorCode WindowOpen(Engine *engine)
   Basis          *basis  = &engine->basis;
   const PetscReal noise  = RESIDUAL_MARGIN * PETSC_MACHINE_EPSILON * basis->op.survey.norm;
   Opening opening = {.state = window->state, .state_norm = window->state_norm, .start = window->start, .source = &engine->problem->source};
+  PetscBool scouted;
 
   PetscFunctionBegin;
   *window = (Window){.start        = window->start,
@@ -103,6 +104,8 @@ PetscErrorCode WindowOpen(Engine *engine)
   PetscCall(SetUpBasis(engine));
   PetscCall(WindowPlace(engine, engine->strategy.longest));
   if (!BasisIsPolynomial(basis)) PetscCall(SetUpShift(engine));
+  PetscCall(ScoutWindow(engine, &scouted));
+  if (scouted) PetscCall(SetUpBasis(engine));
   opening.length          = window->length;
   opening.prefer_residual = (PetscBool)(engine->settings.start_from_residual && !engine->problem->relative_to_solution &&
                                         noise * window->length < window->tolerance);

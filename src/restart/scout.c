@@ -1,0 +1,112 @@
+/*
+   Where the entries do not rule out growth, a short basis from a pseudo-random vector looks for it, once for each matrix.
+   The basis from b cannot be relied on: a mode may hold a share of b far below the tolerance and still outgrow the rest.
+*/
+#include "engine.h"
+#include <stdint.h>
+
+#define POLYNOMIAL_SCOUT_STEPS 20
+#define SAI_SCOUT_STEPS        12
+/* Up to this size the steps cost nothing, and the basis spans the whole space if it has room. */
+#define SMALL_SIZE      64
+#define SCOUT_TOLERANCE 1e-9
+/* No double holds exp() of more. */
+#define OVERFLOW_RATE 745
+
+/* The same on any number of ranks. */
+static PetscErrorCode FillPseudoRandom(Vec vector)
+{
+  PetscScalar *entry;
+  PetscInt     first, last;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(vector, &first, &last));
+  PetscCall(VecGetArray(vector, &entry));
+  for (PetscInt i = first; i < last; i++) {
+    uint64_t bits = ((uint64_t)i + 1) * UINT64_C(0x9E3779B97F4A7C15);
+
+    for (int round = 0; round < 2; round++) bits = (bits ^ bits >> 29) * UINT64_C(0xD6E8FEB86659FD93);
+    entry[i - first] = (bits >> 63 ? -1 : 1) * (0.5 + ldexp((double)(bits >> 31 & UINT32_MAX), -32));
+  }
+  PetscCall(VecRestoreArray(vector, &entry));
+  PetscCall(VecNormalize(vector, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A polynomial basis weighs its truncation error by the guard rate. If that is a bound, only rounding is left to fear. */
+static PetscBool IsNeeded(const Engine *engine)
+{
+  const GrowthLimits *limits         = &engine->limits;
+  const Operator     *op             = &engine->basis.op;
+  const Scouting     *done           = &engine->scouting;
+  const PetscReal     worst_rounding = 100 * PETSC_MACHINE_EPSILON * (1 + op->survey.norm) * limits->max_amplification;
+
+  if (limits->proved || limits->bounded || engine->settings.skip_scouting) return PETSC_FALSE;
+  if (BasisIsPolynomial(&engine->basis) && worst_rounding < engine->problem->tolerance) return PETSC_FALSE;
+  return (PetscBool) !(StampEqual(done->stamp, op->stamp) && done->phase == op->phase && done->kind == engine->basis.kind &&
+                       op->scale <= 2 * done->scale && done->scale <= 2 * op->scale);
+}
+
+static PetscErrorCode BuildBasis(Engine *engine)
+{
+  Basis         *basis   = &engine->basis;
+  Arnoldi       *arnoldi = &basis->arnoldi;
+  const PetscInt usual   = BasisIsPolynomial(basis) ? POLYNOMIAL_SCOUT_STEPS : SAI_SCOUT_STEPS,
+                 wanted  = basis->op.size <= SMALL_SIZE ? basis->op.size : usual;
+
+  PetscFunctionBegin;
+  PetscCall(BasisSetUp(basis, basis->kind, basis->op.hermitian && BasisIsPolynomial(basis) ? RECURRENCE_LANCZOS : RECURRENCE_FULL,
+                       engine->window.results[0], BasisIsPolynomial(basis) ? PetscMin(wanted, arnoldi->capacity) : wanted, 0));
+  PetscCall(FillPseudoRandom(arnoldi->columns.vector[0]));
+  basis->tail      = (Tail){0};
+  basis->origin    = ORIGIN_STATE;
+  basis->amplitude = 1;
+  do PetscCall(BasisExtend(basis, SCOUT_TOLERANCE));
+  while (!basis->inner_failure && arnoldi->steps < arnoldi->capacity && arnoldi->novelty > 100 * PETSC_MACHINE_EPSILON);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Scout(Engine *engine)
+{
+  Scouting *scouting = &engine->scouting;
+  Window   *window   = &engine->window;
+  Basis    *basis    = &engine->basis;
+  Estimate  estimate;
+
+  PetscFunctionBegin;
+  PetscCall(BuildBasis(engine));
+  /* The solve itself will meet, and report, whatever has gone wrong. */
+  if (basis->inner_failure || isnan(basis->arnoldi.novelty)) PetscFunctionReturn(PETSC_SUCCESS);
+  window->is_scouting = PETSC_TRUE;
+  PetscCall(EstimateErrors(engine, PETSC_TRUE, PETSC_TRUE, &estimate));
+  window->is_scouting = PETSC_FALSE;
+  *scouting =
+    (Scouting){basis->op.stamp, basis->op.phase, basis->op.scale, window->length, basis->kind, estimate.growth, window->last_envelope};
+  PetscCall(PetscInfo(engine->observer.object, "A random vector shows a growth rate of %g and a transient growth of %g\n",
+                      (double)estimate.growth.rate, (double)estimate.growth.amplification));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. The window is placed and its shift set up. If `used_basis` comes back true, the basis needs setting up again. */
+PetscErrorCode ScoutWindow(Engine *engine, PetscBool *used_basis)
+{
+  const Scouting *scouting = &engine->scouting;
+  const Operator *op       = &engine->basis.op;
+  Window         *window   = &engine->window;
+
+  PetscFunctionBegin;
+  *used_basis = IsNeeded(engine);
+  if (*used_basis) PetscCall(Scout(engine));
+  if (engine->limits.proved || !StampEqual(scouting->stamp, op->stamp) || scouting->phase != op->phase) PetscFunctionReturn(PETSC_SUCCESS);
+  window->growth.rate = PetscMax(window->growth.rate, scouting->growth.rate * op->scale / scouting->scale);
+  if (2 * op->scale >= scouting->scale)
+    window->growth.amplification = PetscMax(window->growth.amplification, scouting->growth.amplification);
+  EnvelopeMerge(&window->envelope, &scouting->envelope, window->length * op->scale / (scouting->length * scouting->scale));
+  if (window->growth.rate > OVERFLOW_RATE) {
+    window->verdict = WINDOW_FAILED;
+    PetscCall(ReportFailure(engine->report, MFN_DIVERGED_BREAKDOWN,
+                            "a mode of t*A grows by about exp(%.3g), which overflows; check the sign of t, or take a shorter time",
+                            (double)window->growth.rate));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
