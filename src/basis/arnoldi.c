@@ -10,7 +10,7 @@ PetscErrorCode ArnoldiSetUp(Arnoldi *arnoldi, Vec like, PetscInt capacity, Petsc
   PetscScalar *entries;
 
   PetscFunctionBegin;
-  PetscCall(ColumnsSetUp(&arnoldi->columns, like, capacity + 1));
+  PetscCall(ColumnsSetUp(&arnoldi->columns, like, arnoldi->is_ring ? RING_SIZE : capacity + 1));
   PetscCall(BufferReserve(&arnoldi->storage, (capacity + 1) * (capacity + tail_size), &entries));
   arnoldi->hessenberg = DenseWrap(entries, capacity + 1, capacity);
   arnoldi->tails      = DenseWrap(entries + (capacity + 1) * capacity, tail_size, capacity + 1);
@@ -72,48 +72,26 @@ static PetscErrorCode StepProducts(Arnoldi *arnoldi, const Vec vectors[3], Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* z = scale*z + a*v + b*u */
-static PetscErrorCode StepUpdate(Arnoldi *arnoldi, const Vec vectors[3], PetscReal scale, PetscScalar a, PetscScalar b)
-{
-  const PetscScalar *u, *v;
-  PetscScalar       *z;
-
-  PetscFunctionBegin;
-  if (!arnoldi->columns.on_host) {
-    if (vectors[0] == vectors[1]) PetscCall(VecAXPBY(vectors[2], a + b, scale, vectors[1]));
-    else PetscCall(VecAXPBYPCZ(vectors[2], a, b, scale, vectors[1], vectors[0]));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(VecGetArrayRead(vectors[0], &u));
-  PetscCall(VecGetArrayRead(vectors[1], &v));
-  PetscCall(VecGetArray(vectors[2], &z));
-  KernelStepUpdate(arnoldi->columns.rows, (PetscBool)(arnoldi->recurrence == RECURRENCE_LANCZOS), scale, z, a, v, b, u);
-  PetscCall(VecRestoreArray(vectors[2], &z));
-  PetscCall(VecRestoreArrayRead(vectors[1], &v));
-  PetscCall(VecRestoreArrayRead(vectors[0], &u));
-  PetscCall(PetscLogFlops(5.0 * (PetscLogDouble)arnoldi->columns.rows));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The Gram matrix of u and v is measured, not taken to be I: else an error in one norm grows through every later one. */
 static PetscErrorCode OrthogonalizeShort(Arnoldi *arnoldi, PetscReal scale, PetscScalar column[], PetscReal *size)
 {
-  const PetscInt j = arnoldi->steps, before = PetscMax(j - 1, 0);
-  const Vec     *all = arnoldi->columns.vector, vectors[3] = {all[before], all[j], all[j + 1]};
-  PetscScalar    product[STEP_PRODUCTS], overlap, a, b;
-  PetscReal      vv, zz, left, norm;
-  PetscBool      reliable;
+  const PetscInt last = arnoldi->steps, j = ArnoldiSlot(arnoldi, last), next = ArnoldiSlot(arnoldi, last + 1),
+                 before = ArnoldiSlot(arnoldi, PetscMax(last - 1, 0));
+  const Vec  *all = arnoldi->columns.vector, vectors[3] = {all[before], all[j], all[next]};
+  PetscScalar product[STEP_PRODUCTS], overlap, a, b;
+  PetscReal   vv, zz, left, norm;
+  PetscBool   reliable;
 
   PetscFunctionBegin;
   if (!arnoldi->columns.on_host) PetscCall(VecScale(vectors[2], scale));
   if (!arnoldi->columns.on_host) scale = 1;
   PetscCall(StepProducts(arnoldi, vectors, scale, product));
-  product[V_DOT_Z] += TailProduct(arnoldi, j, j + 1);
-  product[U_DOT_Z] = j ? product[U_DOT_Z] + TailProduct(arnoldi, before, j + 1) : 0;
-  overlap          = j ? product[U_DOT_V] + TailProduct(arnoldi, before, j) : 0;
+  product[V_DOT_Z] += TailProduct(arnoldi, j, next);
+  product[U_DOT_Z] = last ? product[U_DOT_Z] + TailProduct(arnoldi, before, next) : 0;
+  overlap          = last ? product[U_DOT_V] + TailProduct(arnoldi, before, j) : 0;
   vv               = PetscRealPart(product[V_DOT_V] + TailProduct(arnoldi, j, j));
-  zz               = PetscRealPart(product[Z_DOT_Z] + TailProduct(arnoldi, j + 1, j + 1));
-  if (!j) arnoldi->previous_norm = 1;
+  zz               = PetscRealPart(product[Z_DOT_Z] + TailProduct(arnoldi, next, next));
+  if (!last) arnoldi->previous_norm = 1;
   a = (product[V_DOT_Z] - PetscConj(overlap) * product[U_DOT_Z] / arnoldi->previous_norm) /
       (vv - SquaredModulus(overlap) / arnoldi->previous_norm);
   b        = (product[U_DOT_Z] - overlap * a) / arnoldi->previous_norm;
@@ -122,14 +100,15 @@ static PetscErrorCode OrthogonalizeShort(Arnoldi *arnoldi, PetscReal scale, Pets
   norm     = reliable ? PetscSqrtReal(left) : 1;
   *size    = PetscSqrtReal(zz);
   if (!isfinite(zz)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StepUpdate(arnoldi, vectors, scale / norm, -a / norm, -b / norm));
+  PetscCall(ColumnsUpdate(&arnoldi->columns, &(StepUpdate){next, j, before, scale / norm, -a / norm, -b / norm,
+                                                           (PetscBool)(arnoldi->recurrence == RECURRENCE_LANCZOS)}));
   for (PetscInt i = 0; i < arnoldi->tails.rows; i++)
-    At(arnoldi->tails, i, j + 1) = (At(arnoldi->tails, i, j + 1) - a * At(arnoldi->tails, i, j) - b * At(arnoldi->tails, i, before)) / norm;
-  if (!reliable) PetscCall(Normalize(arnoldi, j + 1, &norm));
-  column[before]         = b;
-  column[j]              = a;
-  column[j + 1]          = norm;
-  arnoldi->previous_norm = vv;
+    At(arnoldi->tails, i, next) = (At(arnoldi->tails, i, next) - a * At(arnoldi->tails, i, j) - b * At(arnoldi->tails, i, before)) / norm;
+  if (!reliable) PetscCall(Normalize(arnoldi, next, &norm));
+  column[PetscMax(last - 1, 0)] = b;
+  column[last]                  = a;
+  column[last + 1]              = norm;
+  arnoldi->previous_norm        = vv;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

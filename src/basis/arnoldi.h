@@ -13,11 +13,16 @@ typedef enum {
   RECURRENCE_FULL
 } Recurrence;
 
+enum {
+  RING_SIZE = 3
+};
+
 typedef struct {
   Columns    columns;
   Dense      hessenberg, tails; /* one column for each step, and for each basis vector */
   PetscInt   steps, capacity;
   Recurrence recurrence;
+  PetscBool  is_ring;       /* only the last RING_SIZE vectors are kept; for the short recurrences */
   PetscReal  novelty;       /* the part of the last vector that orthogonalisation left; NaN if it was not finite */
   PetscReal  previous_norm; /* squared norm of the last vector but one, as measured */
   Buffer     storage, scratch;
@@ -27,6 +32,12 @@ PetscErrorCode ArnoldiSetUp(Arnoldi *arnoldi, Vec like, PetscInt capacity, Petsc
 PetscErrorCode ArnoldiOrthogonalize(Arnoldi *arnoldi, PetscReal scale);
 PetscErrorCode ArnoldiRestart(Arnoldi *arnoldi);
 PetscErrorCode ArnoldiFree(Arnoldi *arnoldi);
+
+/* The column that holds a basis vector. */
+static inline PetscInt ArnoldiSlot(const Arnoldi *arnoldi, PetscInt index)
+{
+  return arnoldi->is_ring ? index % RING_SIZE : index;
+}
 
 static inline PetscScalar *ArnoldiTail(const Arnoldi *arnoldi, PetscInt index)
 {

@@ -11,7 +11,7 @@ PetscErrorCode BasisSetUp(Basis *basis, const BasisKind *kind, Recurrence recurr
 {
   PetscFunctionBegin;
   /* A basis that can span all unknowns gets room for the tail as well, and then never restarts. */
-  if (capacity >= basis->op.size) {
+  if (capacity >= basis->op.size && !basis->arnoldi.is_ring) {
     capacity   = basis->op.size + source_terms;
     recurrence = RECURRENCE_FULL;
   }
@@ -72,7 +72,8 @@ PetscErrorCode BasisStart(Basis *basis, const Opening *opening)
   const PetscInt terms = opening->source->terms;
   Vec            first = basis->arnoldi.columns.vector[0];
   /* A constant source needs no tail if the residual takes it in. */
-  PetscBool from_residual = (PetscBool)(BasisIsPolynomial(basis) ? terms == 1 : terms <= 1 && opening->prefer_residual);
+  PetscBool from_residual =
+    (PetscBool)(BasisIsPolynomial(basis) ? terms == 1 && !basis->arnoldi.is_ring : terms <= 1 && opening->prefer_residual);
 
   PetscFunctionBegin;
   basis->arnoldi.steps = 0;
@@ -92,7 +93,7 @@ PetscErrorCode BasisExtend(Basis *basis, PetscReal inner_tolerance)
   Vec next;
 
   PetscFunctionBegin;
-  PetscCall(ColumnsGet(&basis->arnoldi.columns, basis->arnoldi.steps + 1, &next));
+  PetscCall(ColumnsGet(&basis->arnoldi.columns, ArnoldiSlot(&basis->arnoldi, basis->arnoldi.steps + 1), &next));
   basis->inner[basis->arnoldi.steps] = (InnerResult){0};
   PetscCall(basis->kind->extend(basis, inner_tolerance));
   PetscFunctionReturn(PETSC_SUCCESS);

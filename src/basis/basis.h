@@ -19,6 +19,7 @@ typedef enum {
 typedef struct {
   PetscComplex value;       /* an eigenvalue of B, approximately */
   PetscReal    uncertainty; /* from the residual of its vector */
+  PetscBool    is_interior; /* known to lie between two eigenvalues, so that any growth it shows is real */
 } RitzValue;
 
 typedef struct Basis Basis;
@@ -62,6 +63,7 @@ PetscErrorCode BasisExtend(Basis *basis, PetscReal inner_tolerance);
 PetscErrorCode BasisRestart(Basis *basis);
 PetscErrorCode BasisRotate(Basis *basis, Dense states);
 PetscErrorCode BasisRitzValues(Basis *basis, PetscBool harmonic, RitzValue values[], PetscBool *failed);
+PetscErrorCode PolynomialApply(Basis *basis, PetscInt from, PetscInt to);
 PetscErrorCode BasisReset(Basis *basis);
 
 static inline PetscBool BasisIsPolynomial(const Basis *basis)

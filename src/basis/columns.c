@@ -127,34 +127,56 @@ static void CombineRows(PetscInt first, PetscInt rows, PetscScalar *const inputs
   }
 }
 
-static PetscErrorCode CombineOnHost(Columns *columns, const Vec vectors[], Dense weights, PetscBool add, const Vec results[])
+static PetscErrorCode RunOnHost(Columns *columns, const StepUpdate *update, PetscInt first, Dense weights, PetscBool add,
+                                const Vec results[])
 {
-  PetscScalar **inputs, **outputs;
+  const PetscInt block = weights.columns ? COMBINE_ROWS : PetscMax(columns->rows, 1);
+  PetscScalar  **array, **outputs;
 
   PetscFunctionBegin;
-  PetscCall(BufferReserve(&columns->scratch, weights.rows + weights.columns, &inputs));
-  outputs = inputs + weights.rows;
-  for (PetscInt j = 0; j < weights.rows; j++) PetscCall(VecGetArrayRead(vectors[j], (const PetscScalar **)&inputs[j]));
+  PetscCall(BufferReserve(&columns->scratch, columns->created + weights.columns, &array));
+  outputs = array + columns->created;
+  /* The columns are ours and wrap the slab, so their arrays stay valid and we only have to note a change. */
+  for (PetscInt j = 0; j < columns->created; j++) {
+    const PetscScalar *entries;
+
+    PetscCall(VecGetArrayRead(columns->vector[j], &entries));
+    array[j] = (PetscScalar *)entries;
+    PetscCall(VecRestoreArrayRead(columns->vector[j], &entries));
+  }
   for (PetscInt k = 0; k < weights.columns; k++) PetscCall(VecGetArray(results[k], &outputs[k]));
-  for (PetscInt first = 0; first < columns->rows; first += COMBINE_ROWS)
-    CombineRows(first, PetscMin(COMBINE_ROWS, columns->rows - first), inputs, weights, add, outputs);
+  for (PetscInt row = 0; row < columns->rows; row += block) {
+    const PetscInt rows = PetscMin(block, columns->rows - row);
+
+    if (update)
+      KernelStepUpdate(rows, update->real, update->scale, array[update->z] + row, update->a, array[update->v] + row, update->b,
+                       array[update->u] + row);
+    CombineRows(row, rows, array + first, weights, add, outputs);
+  }
   for (PetscInt k = 0; k < weights.columns; k++) PetscCall(VecRestoreArray(results[k], &outputs[k]));
-  for (PetscInt j = 0; j < weights.rows; j++) PetscCall(VecRestoreArrayRead(vectors[j], (const PetscScalar **)&inputs[j]));
-  PetscCall(PetscLogFlops(2.0 * (PetscLogDouble)columns->rows * (PetscLogDouble)(weights.rows * weights.columns)));
+  if (update) PetscCall(PetscObjectStateIncrease((PetscObject)columns->vector[update->z]));
+  PetscCall(PetscLogFlops((PetscLogDouble)columns->rows * (PetscLogDouble)(2 * weights.rows * weights.columns + (update ? 5 : 0))));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* results[k] = (the columns from `first` on) * (column k of weights), plus results[k] if `add`. */
-PetscErrorCode ColumnsCombine(Columns *columns, PetscInt first, Dense weights, PetscBool add, const Vec results[])
+/* Makes the update, if any. Then results[k] = (the columns from `first` on) * (column k of weights), plus results[k] if `add`. */
+PetscErrorCode ColumnsUpdateAndCombine(Columns *columns, const StepUpdate *update, PetscInt first, Dense weights, PetscBool add,
+                                       const Vec results[])
 {
+  Vec      *vector  = columns->vector;
   PetscBool on_host = columns->on_host;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; on_host && k < weights.columns; k++) PetscCall(VectorIsOnHost(results[k], &on_host));
-  if (on_host) PetscCall(CombineOnHost(columns, columns->vector + first, weights, add, results));
-  for (PetscInt k = 0; !on_host && k < weights.columns; k++) {
+  if (on_host) {
+    PetscCall(RunOnHost(columns, update, first, weights, add, results));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (update && update->u == update->v) PetscCall(VecAXPBY(vector[update->z], update->a + update->b, update->scale, vector[update->v]));
+  else if (update) PetscCall(VecAXPBYPCZ(vector[update->z], update->a, update->b, update->scale, vector[update->v], vector[update->u]));
+  for (PetscInt k = 0; k < weights.columns; k++) {
     if (!add) PetscCall(VecZeroEntries(results[k]));
-    PetscCall(VecMAXPY(results[k], weights.rows, &At(weights, 0, k), columns->vector + first));
+    PetscCall(VecMAXPY(results[k], weights.rows, &At(weights, 0, k), vector + first));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,13 +15,32 @@ typedef struct {
   Buffer       scratch;
 } Columns;
 
+/* column z = scale*z + a*(column v) + b*(column u) */
+typedef struct {
+  PetscInt    z, v, u;
+  PetscReal   scale;
+  PetscScalar a, b;
+  PetscBool   real; /* a and b are, which halves the arithmetic of a complex build */
+} StepUpdate;
+
 PetscErrorCode VectorIsOnHost(Vec vector, PetscBool *on_host);
 PetscErrorCode VectorSafeNorm(Vec vector, PetscReal *norm);
 PetscErrorCode VectorScaledCopy(PetscScalar factor, Vec from, Vec to);
 
 PetscErrorCode ColumnsSetUp(Columns *columns, Vec like, PetscInt capacity);
 PetscErrorCode ColumnsGet(Columns *columns, PetscInt index, Vec *vector);
-PetscErrorCode ColumnsCombine(Columns *columns, PetscInt first, Dense weights, PetscBool add, const Vec results[]);
+PetscErrorCode ColumnsUpdateAndCombine(Columns *columns, const StepUpdate *update, PetscInt first, Dense weights, PetscBool add,
+                                       const Vec results[]);
 PetscErrorCode ColumnsFree(Columns *columns);
+
+static inline PetscErrorCode ColumnsUpdate(Columns *columns, const StepUpdate *update)
+{
+  return ColumnsUpdateAndCombine(columns, update, 0, (Dense){0}, PETSC_FALSE, NULL);
+}
+
+static inline PetscErrorCode ColumnsCombine(Columns *columns, PetscInt first, Dense weights, PetscBool add, const Vec results[])
+{
+  return ColumnsUpdateAndCombine(columns, NULL, first, weights, add, results);
+}
 
 #endif

@@ -1,17 +1,27 @@
 /* The Krylov space of |alpha|*A. The phase of alpha joins H afterwards, so that a Hermitian A keeps a real recurrence. */
 #include "basis.h"
 
+/* Collective. Applies the operator to one column, leaving the factor |alpha| out of the new column but not out of its tail. */
+PetscErrorCode PolynomialApply(Basis *basis, PetscInt from, PetscInt to)
+{
+  Arnoldi *arnoldi = &basis->arnoldi;
+  Vec      image;
+
+  PetscFunctionBegin;
+  PetscCall(ColumnsGet(&arnoldi->columns, to, &image));
+  PetscCall(OperatorMultiply(&basis->op, arnoldi->columns.vector[from], image));
+  PetscCall(TailFeed(&basis->tail, 1 / basis->op.alpha, ArnoldiTail(arnoldi, from), image));
+  TailDifferentiate(&basis->tail, 1 / basis->op.phase, ArnoldiTail(arnoldi, from), ArnoldiTail(arnoldi, to));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Extend(Basis *basis, PetscReal inner_tolerance)
 {
-  Arnoldi       *arnoldi = &basis->arnoldi;
-  const PetscInt j       = arnoldi->steps;
-  Vec            next    = arnoldi->columns.vector[j + 1];
+  Arnoldi *arnoldi = &basis->arnoldi;
 
   (void)inner_tolerance;
   PetscFunctionBegin;
-  PetscCall(OperatorMultiply(&basis->op, arnoldi->columns.vector[j], next));
-  PetscCall(TailFeed(&basis->tail, 1 / basis->op.alpha, ArnoldiTail(arnoldi, j), next));
-  TailDifferentiate(&basis->tail, 1 / basis->op.phase, ArnoldiTail(arnoldi, j), ArnoldiTail(arnoldi, j + 1));
+  PetscCall(PolynomialApply(basis, ArnoldiSlot(arnoldi, arnoldi->steps), ArnoldiSlot(arnoldi, arnoldi->steps + 1)));
   PetscCall(ArnoldiOrthogonalize(arnoldi, basis->op.scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -49,8 +59,7 @@ static PetscErrorCode ResidualVectorNorm(Basis *basis, PetscReal *norm)
 
 static RitzValue ToSpectrum(const Basis *basis, PetscComplex eigenvalue, PetscReal residual)
 {
-  /* The Ritz values of a Hermitian matrix lie within its spectrum, so any growth they show is real. */
-  return (RitzValue){basis->op.phase * eigenvalue, basis->op.hermitian && !basis->tail.size ? 0 : residual};
+  return (RitzValue){basis->op.phase * eigenvalue, residual, (PetscBool)(basis->op.hermitian && !basis->tail.size)};
 }
 
 const BasisKind PolynomialKind = {Extend, Project, SourceResponse, ResidualVectorNorm, ToSpectrum};

@@ -113,7 +113,7 @@ static RitzValue ToSpectrum(const Basis *basis, PetscComplex eigenvalue, PetscRe
 {
   const PetscReal gamma = BasisGamma(basis);
 
-  return (RitzValue){(1 - 1 / eigenvalue) / gamma, residual / (gamma * PetscSqr(PetscAbsComplex(eigenvalue)))};
+  return (RitzValue){(1 - 1 / eigenvalue) / gamma, residual / (gamma * PetscSqr(PetscAbsComplex(eigenvalue))), PETSC_FALSE};
 }
 
 const BasisKind ShiftInvertKind = {Extend, Project, SourceResponse, ResidualVectorNorm, ToSpectrum};

@@ -9,6 +9,8 @@ typedef struct {
   PetscInt     rows, columns, stride;
 } Dense;
 
+#define IMAGINARY_UNIT PetscCMPLX(0, 1)
+
 #define At(matrix, row, column) ((matrix).entry[(row) + (column) * (matrix).stride])
 
 static inline Dense DenseWrap(PetscScalar *entry, PetscInt rows, PetscInt columns)

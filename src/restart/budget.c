@@ -36,6 +36,13 @@ PetscReal BudgetTarget(const Engine *engine, const Estimate *estimate, PetscReal
   return PetscMax((Allowance(engine, estimate, scale) - others) / margin, NEGLIGIBLE_SHARE * others);
 }
 
+PetscBool BudgetIsMet(const Engine *engine, PetscReal scale)
+{
+  const Estimate *estimate = &engine->window.estimate;
+
+  return (PetscBool)(isfinite(estimate->truncation) && estimate->truncation <= BudgetTarget(engine, estimate, scale));
+}
+
 /* For the next step, relative to its unit right-hand side. Relaxation lets it rise as the outer error falls. */
 PetscReal BudgetInnerTolerance(const Engine *engine)
 {

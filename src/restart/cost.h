@@ -11,7 +11,12 @@ static inline PetscReal CostOfProduct(const Operator *op)
 
 static inline PetscReal CostOfPolynomialStep(const Operator *op)
 {
-  return CostOfProduct(op) + (PetscDefined(USE_COMPLEX) ? 2 : 1) * op->rows_per_rank;
+  return CostOfProduct(op) + (PetscDefined(USE_COMPLEX) ? 3 : 1.5) * op->rows_per_rank;
+}
+
+static inline PetscReal CostOfChebyshevStep(const Operator *op)
+{
+  return CostOfProduct(op) + (PetscDefined(USE_COMPLEX) ? 1 : 0.5) * op->rows_per_rank;
 }
 
 static inline PetscReal CostOfShiftInvertStep(const Operator *op, const Plan *plan)

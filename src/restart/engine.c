@@ -87,7 +87,8 @@ static PetscErrorCode Advance(Engine *engine)
   Window         *window   = &engine->window;
   Strategy       *strategy = &engine->strategy;
   const PetscReal norm     = window->norms[window->count - 1];
-  const PetscBool was_easy = (PetscBool)(window->cycles == 1 && 2 * engine->basis.arnoldi.steps <= engine->basis.arnoldi.capacity);
+  const PetscBool was_easy =
+    (PetscBool)(!strategy->chebyshev && window->cycles == 1 && 2 * engine->basis.arnoldi.steps <= engine->basis.arnoldi.capacity);
 
   PetscFunctionBegin;
   PetscCall(LedgerAppend(&engine->ledger, (LedgerEntry){window->end, norm, BudgetWindowError(engine, &window->estimate)}));
@@ -148,7 +149,12 @@ static PetscErrorCode RunPass(Engine *engine, Pass *pass, PetscBool *repeat)
   engine->ledger.count = 0;
   pass->milestone_time = 0;
   while (!report->reason && !*repeat) {
-    PetscCall(RichardsonSolveWindow(engine));
+    PetscCall(engine->strategy.chebyshev ? ChebyshevSolveWindow(engine) : RichardsonSolveWindow(engine));
+    /* A window aims below the tolerance, but with no cycles left the tolerance itself will do. */
+    if (window->verdict == WINDOW_RUNNING && window->end == 1 && report->estimate <= problem->tolerance) {
+      PetscCall(WindowMeasure(engine, PETSC_TRUE));
+      window->verdict = WINDOW_DONE;
+    }
     if (window->verdict == WINDOW_DONE) {
       engine->growth  = window->growth;
       report->windows = engine->ledger.count + 1;

@@ -5,13 +5,15 @@
 #include "growth.h"
 #include "ledger.h"
 #include "problem.h"
+#include "projected/series.h"
 #include "projected/trajectory.h"
 #include "schedule.h"
 
 /* Default restart lengths. A restart costs shift-and-invert many dear steps, and unused vectors take no memory. */
 enum {
   POLYNOMIAL_NCV = 30,
-  SAI_NCV        = 60
+  SAI_NCV        = 80,
+  SCOUT_STEPS    = 20
 };
 
 typedef struct {
@@ -19,6 +21,8 @@ typedef struct {
   PetscBool                full_arnoldi;
   PetscBool                start_from_residual; /* with shift-and-invert, where that is safe */
   PetscBool                relax;
+  PetscBool                chebyshev;     /* in place of a Krylov basis */
+  Segment                  segment;       /* for it, in the units of A; none for an estimate */
   PetscBool                skip_scouting; /* for callers with an error control of their own */
   PetscReal                gamma;         /* in the units of alpha; 0 for the default */
 } Settings;
@@ -83,6 +87,9 @@ typedef struct {
   PetscInt         setbacks; /* windows in a row that had to start over */
   PetscBool        full_arnoldi, shift_is_unfit;
   const BasisKind *kind;
+  PetscBool        chebyshev, trusts_given_segment;
+  Segment          segment;
+  PetscInt         repairs; /* of the segment */
 } Strategy;
 
 /* What a random vector has shown of a matrix, for a time span of scale*length. */
@@ -93,17 +100,18 @@ typedef struct {
   const BasisKind *kind;
   Growth           growth;
   Envelope         envelope;
+  Segment          segment;
 } Scouting;
 
 /* The state of the automatic choice. Most of it carries over to the next solve with the same matrix. */
 typedef struct {
-  PetscBool   automatic, prefers_sai, sai_has_lost;
+  PetscBool   automatic, prefers_sai, sai_has_lost, chebyshev_has_lost;
   Stamp       stamp;
   PetscReal   scale;
   PetscScalar phase;
-  PetscReal   norm, frequency; /* as polynomial cycles have shown them */
-  PetscReal   forgone;         /* what shift-and-invert would have saved, had it been set up */
-  PetscBool   has_plan, can_invert;
+  PetscReal   norm, frequency;         /* as polynomial cycles have shown them */
+  PetscReal   forgone, forgone_before; /* what shift-and-invert would have saved, had it been set up: with and without this solve */
+  PetscBool   has_plan, can_invert, has_counted;
   Plan        plan;
   PetscInt    mark_steps; /* where the present basis took over */
   PetscReal   mark_time;
@@ -137,10 +145,12 @@ PetscErrorCode EngineReset(Engine *engine);
 /* window.c */
 PetscErrorCode WindowPlace(Engine *engine, PetscReal length);
 PetscErrorCode WindowOpen(Engine *engine);
+PetscErrorCode WindowKeepState(Engine *engine);
 PetscErrorCode WindowUpdate(Engine *engine);
 PetscErrorCode WindowMeasure(Engine *engine, PetscBool every_output);
 
-/* richardson.c */
+/* richardson.c and chebyshev.c: each leaves the verdict RUNNING only if the cycles have run out */
+PetscErrorCode ChebyshevSolveWindow(Engine *engine);
 PetscErrorCode RichardsonSolveWindow(Engine *engine);
 
 /* estimate.c and spectral.c */
@@ -150,11 +160,23 @@ PetscErrorCode SpectralInnerError(Engine *engine, PetscReal rate, PetscReal *inn
 
 void EnvelopeMerge(Envelope *envelope, const Envelope *other, PetscReal factor);
 
+/* progress.c */
+PetscErrorCode ProgressStep(Engine *engine, const Estimate *estimate, PetscReal scale, const InnerResult *inner);
+PetscErrorCode ProgressCycle(Engine *engine);
+
+/* segment.c */
+Segment        SegmentScaled(Segment segment, PetscReal factor);
+Segment        SegmentJoin(Segment segment, Segment other);
+Segment        SegmentFromEntries(const Operator *op);
+PetscErrorCode SegmentFromBasis(Engine *engine, PetscReal rate, Segment *segment);
+
 /* scout.c */
+PetscErrorCode ScoutSegmentFrom(Engine *engine, PetscInt column, Segment *segment);
 PetscErrorCode ScoutWindow(Engine *engine, PetscBool *used_basis);
 
 /* choice.c */
 PetscErrorCode ChoiceBegin(Engine *engine);
+PetscBool      ChoiceIsEarlyReviewDue(const Engine *engine);
 PetscErrorCode ChoiceReview(Engine *engine);
 PetscErrorCode ChoiceFallBack(Engine *engine, const char failure[], PetscBool *fell_back);
 PetscInt       ChoiceRestartLength(const Engine *engine, const BasisKind *kind);
@@ -162,12 +184,17 @@ PetscInt       ChoiceRestartLength(const Engine *engine, const BasisKind *kind);
 /* budget.c */
 PetscReal BudgetScale(const Engine *engine, const Estimate *estimate);
 PetscReal BudgetTarget(const Engine *engine, const Estimate *estimate, PetscReal scale);
+PetscBool BudgetIsMet(const Engine *engine, PetscReal scale);
 PetscReal BudgetInnerTolerance(const Engine *engine);
 PetscReal BudgetBaseline(const Engine *engine, PetscReal scale);
 Error     BudgetWindowError(const Engine *engine, const Estimate *estimate);
 Error     BudgetTotal(const Engine *engine, const Estimate *estimate, PetscReal time, PetscReal norm);
 
 /* safeguard.c */
+PetscBool      SafeguardMayBeSound(const Engine *engine);
+PetscErrorCode SafeguardStartOver(Engine *engine, const char why[]);
+PetscErrorCode SafeguardRetreat(Engine *engine, const char why[]);
+PetscErrorCode SafeguardNotFinite(Engine *engine);
 PetscErrorCode SafeguardCycle(Engine *engine, PetscBool converged);
 PetscErrorCode SafeguardResult(Engine *engine);
 PetscErrorCode SafeguardBasis(Engine *engine);

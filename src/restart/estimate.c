@@ -88,12 +88,10 @@ static PetscErrorCode Weigh(Engine *engine, Estimate *estimate)
 
   PetscFunctionBegin;
   if (BasisIsPolynomial(basis)) {
-    const PetscReal plain = PsiIntegralOfModulus(&engine->trajectory.psi, rate), amplification = estimate->growth.amplification;
+    const PetscReal plain = PsiIntegralOfModulus(&engine->trajectory.psi, rate);
 
-    /* The guard and the entries' limit each cover transient growth as well, which the budget applies again. */
     truncation =
-      guard > rate ? PetscMin(PsiIntegralOfModulus(&engine->trajectory.psi, guard), engine->limits.max_amplification * plain) : plain;
-    truncation = MaxOrNaN(plain, truncation / amplification);
+      guard > rate ? GrowthGuard(&engine->limits, &estimate->growth, plain, PsiIntegralOfModulus(&engine->trajectory.psi, guard)) : plain;
   } else {
     PetscCall(SpectralTruncation(engine, rate, &truncation));
     PetscCall(SpectralInnerError(engine, rate, &inner, &rounding));

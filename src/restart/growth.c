@@ -29,7 +29,16 @@ void GrowthObserveRitzValues(const GrowthLimits *limits, PetscInt count, const R
     const PetscReal real = PetscRealPartComplex(values[i].value), rate = PetscMin(real, limits->max_rate);
 
     if (!isfinite(real)) continue;
-    if (real > TRUST_RATIO * values[i].uncertainty && real * length < MAX_EXPONENT) growth->rate = PetscMax(growth->rate, rate);
+    if ((values[i].is_interior || real > TRUST_RATIO * values[i].uncertainty) && real * length < MAX_EXPONENT)
+      growth->rate = PetscMax(growth->rate, rate);
     growth->slowest_decay = PetscMax(growth->slowest_decay, PetscMin(rate, growth->rate));
   }
+}
+
+/* A polynomial's truncation error, from its integrals at the growth rate and at the guard rate. The guard and the entries'
+   limit each cover transient growth already, and the budget applies that factor again. */
+PetscReal GrowthGuard(const GrowthLimits *limits, const Growth *growth, PetscReal plain, PetscReal guarded)
+{
+  if (!(plain > 0)) return plain;
+  return PetscMax(plain, PetscMin(guarded, limits->max_amplification * plain) / growth->amplification);
 }

@@ -20,4 +20,6 @@ typedef struct {
 void GrowthBegin(const Operator *op, GrowthLimits *limits, Growth *growth);
 void GrowthObserveRitzValues(const GrowthLimits *limits, PetscInt count, const RitzValue values[], PetscReal length, Growth *growth);
 
+PetscReal GrowthGuard(const GrowthLimits *limits, const Growth *growth, PetscReal plain, PetscReal guarded);
+
 #endif

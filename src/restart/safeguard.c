@@ -23,7 +23,7 @@
 #define GAMMA_REDUCTION     0.31
 #define MIN_GAMMA_REDUCTION 0.05
 
-static PetscErrorCode StartOver(Engine *engine, const char why[])
+PetscErrorCode SafeguardStartOver(Engine *engine, const char why[])
 {
   Window *window = &engine->window;
 
@@ -41,6 +41,11 @@ static PetscErrorCode Fail(Engine *engine, const char why[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SafeguardNotFinite(Engine *engine)
+{
+  return Fail(engine, "a product with A is not finite; check A for NaN and Inf, and t*A for overflow");
+}
+
 /* In its first cycle a polynomial basis serves any shorter window as it is; a tail was scaled for about this length. */
 static PetscErrorCode Shorten(Engine *engine, PetscReal length, const char why[])
 {
@@ -52,7 +57,7 @@ static PetscErrorCode Shorten(Engine *engine, PetscReal length, const char why[]
   if (!(length > SHORTEST + 16 * PETSC_MACHINE_EPSILON * window->start)) {
     PetscCall(Fail(engine, "no time window is short enough to converge in; check that A and t are scaled as intended"));
   } else if (!BasisIsPolynomial(basis) || window->updated || (basis->tail.size && 4 * length < basis->tail.end - window->start)) {
-    PetscCall(StartOver(engine, why));
+    PetscCall(SafeguardStartOver(engine, why));
   } else {
     PetscCall(WindowPlace(engine, length));
     PetscCall(EstimateErrors(engine, PETSC_TRUE, PETSC_TRUE, &window->estimate));
@@ -63,7 +68,7 @@ static PetscErrorCode Shorten(Engine *engine, PetscReal length, const char why[]
 }
 
 /* After two setbacks in a row the short recurrence is the suspect. */
-static PetscErrorCode Retreat(Engine *engine, const char why[])
+PetscErrorCode SafeguardRetreat(Engine *engine, const char why[])
 {
   Strategy *strategy = &engine->strategy;
 
@@ -98,7 +103,7 @@ static PetscBool RoundingIsSound(const Engine *engine, PetscReal scale, PetscRea
 }
 
 /* Against the largest size that the solution may reach, since its true size is not known before convergence. */
-static PetscBool MayBeSound(const Engine *engine)
+PetscBool SafeguardMayBeSound(const Engine *engine)
 {
   const Window   *window = &engine->window;
   const Growth   *growth = &window->estimate.growth;
@@ -139,9 +144,9 @@ PetscErrorCode SafeguardCycle(Engine *engine, PetscBool converged)
   }
   if (!converged && BasisIsPolynomial(basis) && window->cycles == 1 && Reach(engine) < window->length)
     PetscCall(Shorten(engine, Reach(engine), "it is beyond the reach of this restart length"));
-  while (window->verdict == WINDOW_RUNNING && !MayBeSound(engine))
-    PetscCall(Retreat(engine, "its updates are too large to cancel accurately"));
-  if (window->verdict == WINDOW_RUNNING && !converged && HasStalled(engine)) PetscCall(Retreat(engine, "it does not converge"));
+  while (window->verdict == WINDOW_RUNNING && !SafeguardMayBeSound(engine))
+    PetscCall(SafeguardRetreat(engine, "its updates are too large to cancel accurately"));
+  if (window->verdict == WINDOW_RUNNING && !converged && HasStalled(engine)) PetscCall(SafeguardRetreat(engine, "it does not converge"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -156,7 +161,7 @@ static PetscErrorCode TightenInnerSolves(Engine *engine, PetscReal allowance)
     PetscFunctionReturn(PETSC_SUCCESS);
   strategy->inner_error_before = inner;
   strategy->inner_tightening *= PetscMin(0.1 / inner, 0.1);
-  PetscCall(StartOver(engine, "its inner solves were too loose"));
+  PetscCall(SafeguardStartOver(engine, "its inner solves were too loose"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -170,12 +175,13 @@ PetscErrorCode SafeguardResult(Engine *engine)
   PetscFunctionBegin;
   window->updated = PETSC_TRUE;
   if (!isfinite(window->scale)) PetscCall(Fail(engine, "the solution overflows; check the sign of t, or take a shorter time"));
-  if (window->verdict != WINDOW_DONE || !engine->basis.arnoldi.steps) PetscFunctionReturn(PETSC_SUCCESS);
+  if (window->verdict != WINDOW_DONE) PetscFunctionReturn(PETSC_SUCCESS);
   if (!RoundingIsSound(engine, window->scale, natural * window->growth.amplification)) {
-    PetscCall(Retreat(engine, "rounding is too large beside its result"));
-  } else if (window->rounding > allowance && window->growth.amplification > 2 && engine->basis.arnoldi.recurrence == RECURRENCE_SHORT) {
+    PetscCall(SafeguardRetreat(engine, "rounding is too large beside its result"));
+  } else if (window->rounding > allowance && window->growth.amplification > 2 && engine->basis.arnoldi.recurrence == RECURRENCE_SHORT &&
+             !engine->strategy.chebyshev) {
     engine->strategy.full_arnoldi = PETSC_TRUE;
-    PetscCall(StartOver(engine, "the transient growth may be an artefact of the short recurrence"));
+    PetscCall(SafeguardStartOver(engine, "the transient growth may be an artefact of the short recurrence"));
   } else PetscCall(TightenInnerSolves(engine, allowance));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -192,7 +198,7 @@ static PetscErrorCode RecoverFromInnerFailure(Engine *engine)
   if (engine->settings.gamma == 0 && (inner->plan.direct || !InnerIsUsers(inner)) && strategy->gamma_reduction > 3 * MIN_GAMMA_REDUCTION) {
     strategy->gamma_reduction *= GAMMA_REDUCTION;
     strategy->shift_is_unfit = PETSC_TRUE;
-    PetscCall(StartOver(engine, "the inner solve failed with the default shift"));
+    PetscCall(SafeguardStartOver(engine, "the inner solve failed with the default shift"));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(ChoiceFallBack(engine, basis->inner_failure, &fell_back));
@@ -213,7 +219,6 @@ PetscErrorCode SafeguardBasis(Engine *engine)
   PetscFunctionBegin;
   if (engine->window.verdict != WINDOW_RUNNING) PetscFunctionReturn(PETSC_SUCCESS);
   if (basis->inner_failure) PetscCall(RecoverFromInnerFailure(engine));
-  else if (!isfinite(basis->amplitude) || (basis->arnoldi.steps && isnan(basis->arnoldi.novelty)))
-    PetscCall(Fail(engine, "a product with A is not finite; check A for NaN and Inf, and t*A for overflow"));
+  else if (!isfinite(basis->amplitude) || (basis->arnoldi.steps && isnan(basis->arnoldi.novelty))) PetscCall(SafeguardNotFinite(engine));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,8 +5,7 @@
 #include "engine.h"
 #include <stdint.h>
 
-#define POLYNOMIAL_SCOUT_STEPS 20
-#define SAI_SCOUT_STEPS        12
+#define SAI_SCOUT_STEPS 12
 /* Up to this size the steps cost nothing, and the basis spans the whole space if it has room. */
 #define SMALL_SIZE      64
 #define SCOUT_TOLERANCE 1e-9
@@ -40,29 +39,61 @@ static PetscBool IsNeeded(const Engine *engine)
   const Operator     *op             = &engine->basis.op;
   const Scouting     *done           = &engine->scouting;
   const PetscReal     worst_rounding = 100 * PETSC_MACHINE_EPSILON * (1 + op->survey.norm) * limits->max_amplification;
+  const PetscBool     wants_segment  = (PetscBool)(engine->strategy.chebyshev && engine->strategy.segment.radius == 0);
+  const PetscBool     is_safe =
+    (PetscBool)(limits->proved || limits->bounded || (BasisIsPolynomial(&engine->basis) && worst_rounding < engine->problem->tolerance));
 
-  if (limits->proved || limits->bounded || engine->settings.skip_scouting) return PETSC_FALSE;
-  if (BasisIsPolynomial(&engine->basis) && worst_rounding < engine->problem->tolerance) return PETSC_FALSE;
+  if (!wants_segment && (is_safe || engine->settings.skip_scouting)) return PETSC_FALSE;
+  if (wants_segment && done->segment.radius == 0) return PETSC_TRUE;
   return (PetscBool) !(StampEqual(done->stamp, op->stamp) && done->phase == op->phase && done->kind == engine->basis.kind &&
                        op->scale <= 2 * done->scale && done->scale <= 2 * op->scale);
 }
 
-static PetscErrorCode BuildBasis(Engine *engine)
+/* The first column holds a unit vector. */
+static PetscErrorCode Explore(Basis *basis)
 {
-  Basis         *basis   = &engine->basis;
-  Arnoldi       *arnoldi = &basis->arnoldi;
-  const PetscInt usual   = BasisIsPolynomial(basis) ? POLYNOMIAL_SCOUT_STEPS : SAI_SCOUT_STEPS,
-                 wanted  = basis->op.size <= SMALL_SIZE ? basis->op.size : usual;
+  Arnoldi *arnoldi = &basis->arnoldi;
 
   PetscFunctionBegin;
-  PetscCall(BasisSetUp(basis, basis->kind, basis->op.hermitian && BasisIsPolynomial(basis) ? RECURRENCE_LANCZOS : RECURRENCE_FULL,
-                       engine->window.results[0], BasisIsPolynomial(basis) ? PetscMin(wanted, arnoldi->capacity) : wanted, 0));
-  PetscCall(FillPseudoRandom(arnoldi->columns.vector[0]));
-  basis->tail      = (Tail){0};
-  basis->origin    = ORIGIN_STATE;
-  basis->amplitude = 1;
+  basis->tail         = (Tail){0};
+  basis->origin       = ORIGIN_STATE;
+  basis->amplitude    = 1;
+  arnoldi->steps      = 0;
+  arnoldi->tails.rows = 0;
   do PetscCall(BasisExtend(basis, SCOUT_TOLERANCE));
-  while (!basis->inner_failure && arnoldi->steps < arnoldi->capacity && arnoldi->novelty > 100 * PETSC_MACHINE_EPSILON);
+  while (!basis->inner_failure && arnoldi->steps < PetscMin(arnoldi->capacity, basis->op.size) &&
+         arnoldi->novelty > 100 * PETSC_MACHINE_EPSILON);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BuildBasis(Engine *engine)
+{
+  Basis          *basis      = &engine->basis;
+  const PetscBool polynomial = BasisIsPolynomial(basis);
+  const PetscInt  wanted     = basis->op.size <= SMALL_SIZE ? basis->op.size : polynomial ? SCOUT_STEPS : SAI_SCOUT_STEPS;
+  Recurrence      recurrence = basis->arnoldi.is_ring ? RECURRENCE_SHORT : RECURRENCE_FULL;
+
+  PetscFunctionBegin;
+  if (polynomial && basis->op.hermitian) recurrence = RECURRENCE_LANCZOS;
+  PetscCall(BasisSetUp(basis, basis->kind, recurrence, engine->window.results[0],
+                       polynomial ? PetscMin(wanted, basis->arnoldi.capacity) : wanted, 0));
+  PetscCall(FillPseudoRandom(basis->arnoldi.columns.vector[0]));
+  PetscCall(Explore(basis));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. The segment that a basis from this column shows. Overwrites the basis. */
+PetscErrorCode ScoutSegmentFrom(Engine *engine, PetscInt column, Segment *segment)
+{
+  Vec      *vector = engine->basis.arnoldi.columns.vector;
+  PetscReal norm;
+
+  PetscFunctionBegin;
+  *segment = (Segment){0};
+  if (column) PetscCall(VecCopy(vector[column], vector[0]));
+  PetscCall(VecNormalize(vector[0], &norm));
+  PetscCall(Explore(&engine->basis));
+  if (norm > 0 && !isnan(engine->basis.arnoldi.novelty)) PetscCall(SegmentFromBasis(engine, engine->window.growth.rate, segment));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -80,8 +111,9 @@ static PetscErrorCode Scout(Engine *engine)
   window->is_scouting = PETSC_TRUE;
   PetscCall(EstimateErrors(engine, PETSC_TRUE, PETSC_TRUE, &estimate));
   window->is_scouting = PETSC_FALSE;
-  *scouting =
-    (Scouting){basis->op.stamp, basis->op.phase, basis->op.scale, window->length, basis->kind, estimate.growth, window->last_envelope};
+  *scouting           = (Scouting){basis->op.stamp, basis->op.phase, basis->op.scale,       window->length,
+                                   basis->kind,     estimate.growth, window->last_envelope, (Segment){0}};
+  if (engine->strategy.chebyshev) PetscCall(SegmentFromBasis(engine, estimate.growth.rate, &scouting->segment));
   PetscCall(PetscInfo(engine->observer.object, "A random vector shows a growth rate of %g and a transient growth of %g\n",
                       (double)estimate.growth.rate, (double)estimate.growth.amplification));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -97,7 +129,10 @@ PetscErrorCode ScoutWindow(Engine *engine, PetscBool *used_basis)
   PetscFunctionBegin;
   *used_basis = IsNeeded(engine);
   if (*used_basis) PetscCall(Scout(engine));
-  if (engine->limits.proved || !StampEqual(scouting->stamp, op->stamp) || scouting->phase != op->phase) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!StampEqual(scouting->stamp, op->stamp) || scouting->phase != op->phase) PetscFunctionReturn(PETSC_SUCCESS);
+  if (engine->strategy.segment.radius == 0 && scouting->segment.radius > 0)
+    engine->strategy.segment = SegmentScaled(scouting->segment, op->scale / scouting->scale);
+  if (engine->limits.proved) PetscFunctionReturn(PETSC_SUCCESS);
   window->growth.rate = PetscMax(window->growth.rate, scouting->growth.rate * op->scale / scouting->scale);
   if (2 * op->scale >= scouting->scale)
     window->growth.amplification = PetscMax(window->growth.amplification, scouting->growth.amplification);

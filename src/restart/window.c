@@ -6,6 +6,8 @@
 #define SHARE_BY_LENGTH 0.85
 #define SHARE_BY_COUNT  0.1
 #define DEFAULT_GAMMA   0.1
+/* As good for diffusion, and better with convection. */
+#define AUTOMATIC_GAMMA 0.05
 /* A set-up is kept while its gamma is within this factor of the default. */
 #define GAMMA_SLACK 4
 /* One gamma serves output times up to this ratio. */
@@ -58,8 +60,9 @@ static PetscErrorCode SetUpShift(Engine *engine)
   Basis          *basis  = &engine->basis;
   const Window   *window = &engine->window;
   const PetscReal first  = PetscMin(engine->problem->times[window->first_output], window->length);
-  PetscReal       gamma  = engine->strategy.gamma_reduction * DEFAULT_GAMMA * PetscSqrtReal(first * window->length) * basis->op.scale;
-  PetscBool       current;
+  PetscReal       gamma  = engine->strategy.gamma_reduction * (engine->choice.automatic ? AUTOMATIC_GAMMA : DEFAULT_GAMMA) *
+                    PetscSqrtReal(first * window->length) * basis->op.scale;
+  PetscBool current;
 
   PetscFunctionBegin;
   PetscCall(ShiftedIsCurrent(&basis->shifted, &basis->op, &current));
@@ -79,10 +82,11 @@ static PetscErrorCode SetUpBasis(Engine *engine)
   Recurrence       recurrence = engine->basis.op.hermitian ? RECURRENCE_LANCZOS : RECURRENCE_SHORT;
 
   PetscFunctionBegin;
-  if (engine->strategy.full_arnoldi || kind != &PolynomialKind) recurrence = RECURRENCE_FULL;
+  engine->basis.arnoldi.is_ring = engine->strategy.chebyshev;
+  if (!engine->strategy.chebyshev && (engine->strategy.full_arnoldi || kind != &PolynomialKind)) recurrence = RECURRENCE_FULL;
   engine->report->ncv = ChoiceRestartLength(engine, kind);
-  PetscCall(
-    BasisSetUp(&engine->basis, kind, recurrence, problem->results[problem->outputs - 1], engine->report->ncv, problem->source.terms));
+  PetscCall(BasisSetUp(&engine->basis, kind, recurrence, problem->results[problem->outputs - 1],
+                       engine->strategy.chebyshev ? SCOUT_STEPS : engine->report->ncv, problem->source.terms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,7 +123,27 @@ PetscErrorCode WindowOpen(Engine *engine)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Adds V u to every result; with no steps taken, the results are the state. */
+static PetscErrorCode FillWithState(const Window *window)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < window->count; k++) {
+    if (window->state) PetscCall(VecCopy(window->state, window->results[k]));
+    else PetscCall(VecZeroEntries(window->results[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Finishes a window in which nothing changes. */
+PetscErrorCode WindowKeepState(Engine *engine)
+{
+  PetscFunctionBegin;
+  PetscCall(FillWithState(&engine->window));
+  engine->window.estimate.truncation = 0;
+  engine->window.verdict             = WINDOW_DONE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Adds V u to every result. */
 PetscErrorCode WindowUpdate(Engine *engine)
 {
   Window        *window = &engine->window;
@@ -130,18 +154,13 @@ PetscErrorCode WindowUpdate(Engine *engine)
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(EventUpdate, 0, 0, 0, 0));
-  for (PetscInt k = 0; (basis->origin == ORIGIN_RESIDUAL || !m) && k < window->count; k++) {
-    if (window->state) PetscCall(VecCopy(window->state, window->results[k]));
-    else PetscCall(VecZeroEntries(window->results[k]));
-  }
-  if (m) {
-    PetscCall(BufferReserve(&engine->samples, m * window->count, &entries));
-    weights = DenseWrap(entries, m, window->count);
-    PetscCall(TrajectorySample(&engine->trajectory, &engine->forcing, window->times, weights));
-    PetscCall(BasisRotate(basis, weights));
-    DenseCopy(basis->amplitude, weights, weights);
-    PetscCall(ColumnsCombine(&basis->arnoldi.columns, 0, weights, (PetscBool)(basis->origin != ORIGIN_STATE), window->results));
-  }
+  if (basis->origin == ORIGIN_RESIDUAL) PetscCall(FillWithState(window));
+  PetscCall(BufferReserve(&engine->samples, m * window->count, &entries));
+  weights = DenseWrap(entries, m, window->count);
+  PetscCall(TrajectorySample(&engine->trajectory, &engine->forcing, window->times, weights));
+  PetscCall(BasisRotate(basis, weights));
+  DenseCopy(basis->amplitude, weights, weights);
+  PetscCall(ColumnsCombine(&basis->arnoldi.columns, 0, weights, (PetscBool)(basis->origin != ORIGIN_STATE), window->results));
   PetscCall(PetscLogEventEnd(EventUpdate, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,7 +31,9 @@ static PetscErrorCode MFNView_KrylovRichardson(MFN mfn, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "basis: %s\n", MFNKrylovRichardsonBases[engine->settings.basis]));
   if (engine->choice.automatic) PetscCall(PetscViewerASCIIPrintf(viewer, "  chosen: %s\n", engine->choice.reason));
-  if (BasisIsPolynomial(basis)) {
+  if (engine->strategy.chebyshev) {
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  used: Chebyshev series\n"));
+  } else if (BasisIsPolynomial(basis)) {
     PetscCall(PetscViewerASCIIPrintf(viewer, "  used: polynomial, %s, %s\n", recurrences[basis->arnoldi.recurrence],
                                      basis->arnoldi.columns.on_host ? "fused kernels" : "generic vector operations"));
   } else if (basis->kind) {

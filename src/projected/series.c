@@ -1,0 +1,95 @@
+/* The coefficients are Bessel functions of s, so the initial value is exact and the residual is known at every time. */
+#include "series.h"
+
+/* The last coefficient is about exp(-DEPTH), which leaves room for polynomials that grow off the segment. */
+#define DEPTH        80
+#define RESCALE      1e100
+#define SAMPLE_RATIO 1.4
+
+static PetscComplex Argument(Segment segment, PetscScalar phase, PetscReal time)
+{
+  return (segment.upright ? IMAGINARY_UNIT : 1) * phase * segment.radius * time;
+}
+
+/* About where the coefficients have fallen to exp(-depth), by the Airy and the Gaussian limit of the Bessel functions. */
+PetscReal SeriesDegree(Segment segment, PetscScalar phase, PetscReal time, PetscReal depth)
+{
+  const PetscComplex z    = Argument(segment, phase, time);
+  const PetscReal    real = PetscAbsReal(PetscRealPartComplex(z)), modulus = PetscAbsComplex(z);
+
+  return PetscMin(modulus + PetscCbrtReal(1.125 * depth * depth * modulus), modulus * PetscSqrtReal(2 * depth / (real + DBL_MIN)));
+}
+
+PetscInt SeriesLength(Segment segment, PetscScalar phase, PetscReal time)
+{
+  return (PetscInt)PetscMin(SeriesDegree(segment, phase, time, DEPTH) + 30, 1e9);
+}
+
+/* value[k] = exp(-|Re z|) I_k(z), times (-i)^k on an upright segment, by Miller's recurrence. Zero from `*length` on. */
+static PetscErrorCode ScaledBessel(Segment segment, PetscScalar phase, PetscReal time, Buffer *scratch, PetscComplex **value,
+                                   PetscInt *length)
+{
+  const PetscComplex given = Argument(segment, phase, time);
+  const PetscReal    sign  = PetscRealPartComplex(given) < 0 ? -1 : 1;
+  const PetscComplex z = sign * given, inverse = 2 / z, turn = sign * (segment.upright ? -IMAGINARY_UNIT : 1);
+  PetscComplex      *v, factor, sum                          = 0;
+
+  PetscFunctionBegin;
+  *length = PetscAbsComplex(z) < 1 / RESCALE ? 1 : SeriesLength(segment, phase, time);
+  PetscCall(BufferReserve(scratch, *length + 1, value));
+  v              = *value;
+  v[*length]     = 0;
+  v[*length - 1] = 1;
+  for (PetscInt k = *length - 1; k > 0; k--) {
+    v[k - 1] = v[k + 1] + (PetscReal)k * inverse * v[k];
+    if (PetscAbsReal(PetscRealPartComplex(v[k - 1])) + PetscAbsReal(PetscImaginaryPartComplex(v[k - 1])) < RESCALE) continue;
+    for (PetscInt j = k - 1; j < *length; j++) v[j] /= RESCALE;
+  }
+  for (PetscInt k = *length - 1; k > 0; k--) sum += v[k];
+  factor = PetscExpComplex(IMAGINARY_UNIT * PetscImaginaryPartComplex(z)) / (v[0] + 2 * sum);
+  for (PetscInt k = 0; k < *length; k++, factor *= turn) v[k] *= factor;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SeriesCoefficients(Segment segment, PetscScalar phase, PetscReal time, PetscInt count, Buffer *scratch,
+                                  PetscScalar coefficient[])
+{
+  const PetscScalar factor =
+    PetscExpScalar(phase * segment.centre * time + PetscAbsReal(PetscRealPartComplex(Argument(segment, phase, time))));
+  PetscComplex *value;
+  PetscInt      length;
+
+  PetscFunctionBegin;
+  PetscCall(ScaledBessel(segment, phase, time, scratch, &value, &length));
+  /* In a real build the values are real, and the conversion drops only zeros. */
+  for (PetscInt k = 0; k < count; k++) coefficient[k] = k < length ? (k ? 2 : 1) * factor * (PetscScalar)value[k] : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* weight[k] is the integral over [0, time] of exp(rate (time - s)) radius |a_k(s)|/2. The sum up to P_m leaves the residual
+   radius (a_m P_(m+1) -+ a_(m+1) P_m)/2. Where a_k is small its Bessel factor rises with s, so this upper sum is a bound. */
+PetscErrorCode SeriesResidualWeights(Segment segment, PetscScalar phase, PetscReal time, PetscReal rate, PetscInt count, Buffer *scratch,
+                                     PetscReal weight[])
+{
+  const PetscReal right = PetscRealPart(phase * segment.centre) + PetscAbsReal(PetscRealPartComplex(Argument(segment, phase, 1)));
+  PetscReal       upper = time,
+            width =
+              time /
+              PetscMax(PetscMin((PetscReal)count, 2 * DEPTH + PetscAbsReal(PetscImaginaryPartComplex(Argument(segment, phase, time)))), 8);
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(weight, count));
+  while (upper > 0) {
+    const PetscReal lower = PetscMax(upper - width, 0), exponent = rate * time + PetscMax((right - rate) * upper, (right - rate) * lower);
+    const PetscReal factor = segment.radius * (upper - lower) * PetscExpReal(exponent);
+    PetscComplex   *value;
+    PetscInt        length;
+
+    PetscCall(ScaledBessel(segment, phase, upper, scratch, &value, &length));
+    for (PetscInt k = 0; k < PetscMin(count, length); k++)
+      weight[k] += factor * (PetscAbsReal(PetscRealPartComplex(value[k])) + PetscAbsReal(PetscImaginaryPartComplex(value[k])));
+    upper = lower;
+    width = PetscMin(SAMPLE_RATIO * width, time / 8);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
