@@ -12,6 +12,7 @@ include config/build.mk
 include config/install.mk
 include config/run.mk
 include config/bench.mk
+include config/paper.mk
 endif
 include config/lint.mk
 
@@ -25,6 +26,7 @@ Targets
   bench          compare with other solvers, in minutes; BENCH=... adds arguments (see BENCH=--help)
   bench-plots    draw work-precision plots, in build/bench
   bench-programs build the benchmark without running it
+  paper          rerun the tables and figures of the paper
   install        library, header and mfnres.pc, under DESTDIR and PREFIX (/usr/local)
   lint           check-format, tidy, flake8 and mypy, each also a target
   format         reformat the C sources

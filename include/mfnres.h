@@ -6,7 +6,7 @@
 #ifndef MFNRES_H
 #define MFNRES_H
 
-#include <petscksp.h>
+#include <petscts.h>
 #include <slepcmfn.h>
 
 #define MFNRES_VERSION_MAJOR    0
@@ -15,6 +15,11 @@
 
 #define MFNKRYLOVRICHARDSON "krylovrichardson"
 #define MFNSAIARNOLDI       "saiarnoldi"
+#define MFNCHEBYSHEV        "chebyshev"
+#define MFNEXPRICHARDSON    "exprichardson"
+#define FNCOSINE            "cos"
+#define FNSINE              "sin"
+#define TSEXPONENTIAL       "exponential"
 
 /*E
    MFNKrylovRichardsonBasis - The Krylov space in which MFNKRYLOVRICHARDSON works
@@ -32,6 +37,42 @@ typedef enum {
   MFN_KRYLOVRICHARDSON_BASIS_SAI
 } MFNKrylovRichardsonBasis;
 PETSC_EXTERN const char *const MFNKrylovRichardsonBases[];
+
+/*E
+   MFNExpRichardsonSplitting - The matrix M, close to A, with which MFNEXPRICHARDSON solves its correction equations
+
+   Values:
++  MFN_EXPRICHARDSON_SPLITTING_DIAGONAL    - the diagonal of A
+.  MFN_EXPRICHARDSON_SPLITTING_TRIDIAGONAL - the three central diagonals of A
+-  MFN_EXPRICHARDSON_SPLITTING_USER        - the matrix given to MFNExpRichardsonSetMatrix()
+
+   Level: intermediate
+E*/
+typedef enum {
+  MFN_EXPRICHARDSON_SPLITTING_DIAGONAL,
+  MFN_EXPRICHARDSON_SPLITTING_TRIDIAGONAL,
+  MFN_EXPRICHARDSON_SPLITTING_USER
+} MFNExpRichardsonSplitting;
+PETSC_EXTERN const char *const MFNExpRichardsonSplittings[];
+
+/*E
+   MFNResStoppingRule - What a solve compares with the tolerance. All but the first are for comparison, and void the promise.
+
+   Values:
++  MFNRES_STOP_ERROR                - the error bound or estimate, from the residual over the whole interval
+.  MFNRES_STOP_FINAL_RESIDUAL       - the norm of the residual A y - y' at the final time, over that of b
+.  MFNRES_STOP_GENERALIZED_RESIDUAL - the same, times |t|
+-  MFNRES_STOP_STAGNATION           - the relative change of the result in the last step
+
+   Level: advanced
+E*/
+typedef enum {
+  MFNRES_STOP_ERROR,
+  MFNRES_STOP_FINAL_RESIDUAL,
+  MFNRES_STOP_GENERALIZED_RESIDUAL,
+  MFNRES_STOP_STAGNATION
+} MFNResStoppingRule;
+PETSC_EXTERN const char *const MFNResStoppingRules[];
 
 /*E
    MFNResCount - What MFNResGetCount() can report of the last solve
@@ -73,6 +114,7 @@ typedef struct {
 } MFNResStep;
 
 typedef PetscErrorCode MFNResMonitorFn(MFN mfn, const MFNResStep *step, void *context);
+typedef PetscErrorCode MFNResOutputFn(MFN mfn, PetscInt index, PetscReal time, Vec x, void *context);
 typedef PetscErrorCode MFNResDestroyFn(void **context);
 
 PETSC_EXTERN PetscErrorCode MFNResInitializePackage(void);
@@ -80,12 +122,28 @@ PETSC_EXTERN PetscErrorCode MFNResInitializePackage(void);
 /* Every type of this library */
 PETSC_EXTERN PetscErrorCode MFNResSetRelativeToSolution(MFN mfn, PetscBool relative);
 PETSC_EXTERN PetscErrorCode MFNResGetRelativeToSolution(MFN mfn, PetscBool *relative);
+PETSC_EXTERN PetscErrorCode MFNResSetAbsoluteTolerance(MFN mfn, PetscReal tolerance);
+PETSC_EXTERN PetscErrorCode MFNResGetAbsoluteTolerance(MFN mfn, PetscReal *tolerance);
+PETSC_EXTERN PetscErrorCode MFNResSetScouting(MFN mfn, PetscBool scout);
+PETSC_EXTERN PetscErrorCode MFNResGetScouting(MFN mfn, PetscBool *scout);
+PETSC_EXTERN PetscErrorCode MFNResSetStoppingRule(MFN mfn, MFNResStoppingRule rule);
+PETSC_EXTERN PetscErrorCode MFNResGetStoppingRule(MFN mfn, MFNResStoppingRule *rule);
 PETSC_EXTERN PetscErrorCode MFNResGetErrorEstimate(MFN mfn, PetscReal *estimate, PetscBool *is_bound);
 PETSC_EXTERN PetscErrorCode MFNResGetResidualNorm(MFN mfn, PetscReal *norm);
 PETSC_EXTERN PetscErrorCode MFNResGetCount(MFN mfn, MFNResCount which, PetscInt *count);
 PETSC_EXTERN PetscErrorCode MFNResGetFailure(MFN mfn, const char *explanation[]);
 PETSC_EXTERN PetscErrorCode MFNResMonitorSet(MFN mfn, MFNResMonitorFn *monitor, void *context, MFNResDestroyFn *destroy);
 PETSC_EXTERN PetscErrorCode MFNResMonitorCancel(MFN mfn);
+
+/* M y' = A y + b[1] + b[2] t + b[3] t^2/2! + ... with y(0) = b[0], at t = alpha or at t = times[i]*alpha */
+PETSC_EXTERN PetscErrorCode MFNResSolveCombination(MFN mfn, PetscInt terms, const Vec b[], Vec x);
+PETSC_EXTERN PetscErrorCode MFNResSolveAtTimes(MFN mfn, PetscInt terms, const Vec b[], PetscInt count, const PetscReal times[],
+                                               const Vec x[]);
+PETSC_EXTERN PetscErrorCode MFNResSolveWithCallback(MFN mfn, PetscInt terms, const Vec b[], PetscInt count, const PetscReal times[],
+                                                    MFNResOutputFn *output, void *context);
+PETSC_EXTERN PetscErrorCode MFNResSetMassMatrix(MFN mfn, Mat M);
+PETSC_EXTERN PetscErrorCode MFNResGetMassMatrix(MFN mfn, Mat *M);
+PETSC_EXTERN PetscErrorCode MFNResGetMassKSP(MFN mfn, KSP *ksp);
 
 /* MFNKRYLOVRICHARDSON */
 PETSC_EXTERN PetscErrorCode MFNKrylovRichardsonSetBasis(MFN mfn, MFNKrylovRichardsonBasis basis);
@@ -102,5 +160,23 @@ PETSC_EXTERN PetscErrorCode MFNResSAISetKSP(MFN mfn, KSP ksp);
 PETSC_EXTERN PetscErrorCode MFNResSAIGetKSP(MFN mfn, KSP *ksp);
 PETSC_EXTERN PetscErrorCode MFNResSAISetPreconditioningMatrix(MFN mfn, Mat approximation);
 PETSC_EXTERN PetscErrorCode MFNResSAIGetPreconditioningMatrix(MFN mfn, Mat *approximation);
+
+/* MFNCHEBYSHEV */
+PETSC_EXTERN PetscErrorCode MFNChebyshevSetInterval(MFN mfn, PetscReal lower, PetscReal upper, PetscBool imaginary);
+PETSC_EXTERN PetscErrorCode MFNChebyshevGetInterval(MFN mfn, PetscReal *lower, PetscReal *upper, PetscBool *imaginary);
+
+/* MFNEXPRICHARDSON */
+PETSC_EXTERN PetscErrorCode MFNExpRichardsonSetSplitting(MFN mfn, MFNExpRichardsonSplitting splitting);
+PETSC_EXTERN PetscErrorCode MFNExpRichardsonGetSplitting(MFN mfn, MFNExpRichardsonSplitting *splitting);
+PETSC_EXTERN PetscErrorCode MFNExpRichardsonSetMatrix(MFN mfn, Mat M);
+PETSC_EXTERN PetscErrorCode MFNExpRichardsonGetMatrix(MFN mfn, Mat *M);
+PETSC_EXTERN PetscErrorCode MFNExpRichardsonSetSamples(MFN mfn, PetscInt samples);
+PETSC_EXTERN PetscErrorCode MFNExpRichardsonGetSamples(MFN mfn, PetscInt *samples);
+PETSC_EXTERN PetscErrorCode MFNExpRichardsonGetKSP(MFN mfn, KSP *ksp);
+
+/* TSEXPONENTIAL */
+PETSC_EXTERN PetscErrorCode TSExponentialSetOrder(TS ts, PetscInt order);
+PETSC_EXTERN PetscErrorCode TSExponentialGetOrder(TS ts, PetscInt *order);
+PETSC_EXTERN PetscErrorCode TSExponentialGetMFN(TS ts, MFN *mfn);
 
 #endif

@@ -2,6 +2,7 @@
 #include "direct/multifrontal.h"
 #include "events.h"
 #include "mfn/common/solver.h"
+#include "ts/register.h"
 
 static PetscBool initialized;
 
@@ -29,6 +30,9 @@ PetscErrorCode MFNResInitializePackage(void)
   initialized = PETSC_TRUE;
   PetscCall(MFNRegister(MFNKRYLOVRICHARDSON, MFNCreate_KrylovRichardson));
   PetscCall(MFNRegister(MFNSAIARNOLDI, MFNCreate_SAIArnoldi));
+  PetscCall(MFNRegister(MFNCHEBYSHEV, MFNCreate_Chebyshev));
+  PetscCall(MFNRegister(MFNEXPRICHARDSON, MFNCreate_ExpRichardson));
+  PetscCall(TSRegister(TSEXPONENTIAL, TSCreate_Exponential));
   PetscCall(MultifrontalRegister());
   PetscCall(EventsRegister(MFN_CLASSID));
   PetscCall(PetscRegisterFinalize(MFNResFinalizePackage));

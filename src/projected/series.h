@@ -13,6 +13,18 @@ typedef struct {
   PetscBool   upright; /* parallel to the imaginary axis */
 } Segment;
 
+typedef struct {
+  PetscReal low, high;
+} Range;
+
+/* The coordinates of the ends, along the segment. */
+static inline Range SegmentRange(Segment segment)
+{
+  const PetscReal middle = segment.upright ? PetscImaginaryPart(segment.centre) : PetscRealPart(segment.centre);
+
+  return (Range){middle - segment.radius, middle + segment.radius};
+}
+
 PetscReal      SeriesDegree(Segment segment, PetscScalar phase, PetscReal time, PetscReal depth);
 PetscInt       SeriesLength(Segment segment, PetscScalar phase, PetscReal time);
 PetscErrorCode SeriesCoefficients(Segment segment, PetscScalar phase, PetscReal time, PetscInt count, Buffer *scratch,

@@ -6,18 +6,19 @@
 #include <mfnres.h>
 
 typedef struct {
-  Vec              initial; /* NULL for zero; never one of the results */
-  PetscReal        initial_norm;
-  Source           source;
-  PetscInt         outputs;
-  const PetscReal *times; /* strictly ascending and positive; the last is 1 */
-  const Vec       *results;
-  PetscReal        tolerance;
-  PetscReal        floor;          /* errors are relative to the larger of this and the solution's norm */
-  PetscReal        promised_floor; /* at least `floor`: a result that is good enough by this one is accepted */
-  PetscBool        relative_to_solution;
-  PetscInt         ncv; /* 0 lets the method choose */
-  PetscInt         max_cycles;
+  Vec                initial; /* NULL for zero; never one of the results */
+  PetscReal          initial_norm;
+  Source             source;
+  PetscInt           outputs;
+  const PetscReal   *times; /* strictly ascending and positive; the last is 1 */
+  const Vec         *results;
+  PetscReal          tolerance;
+  PetscReal          floor;          /* errors are relative to the larger of this and the solution's norm */
+  PetscReal          promised_floor; /* at least `floor`: a result that is good enough by this one is accepted */
+  PetscBool          relative_to_solution;
+  MFNResStoppingRule rule;
+  PetscInt           ncv; /* 0 lets the method choose */
+  PetscInt           max_cycles;
 } Problem;
 
 typedef struct {

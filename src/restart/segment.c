@@ -10,17 +10,6 @@
 #define TINY_NORM          3
 #define MODERATE_STIFFNESS 1e4
 
-typedef struct {
-  PetscReal low, high;
-} Range;
-
-static Range RangeOf(Segment segment)
-{
-  const PetscReal middle = segment.upright ? PetscImaginaryPart(segment.centre) : PetscRealPart(segment.centre);
-
-  return (Range){middle - segment.radius, middle + segment.radius};
-}
-
 /* `offset` is the coordinate across the segment. A real build has only segments symmetric about the real axis. */
 static Segment SegmentOf(Range range, PetscReal offset, PetscBool upright)
 {
@@ -45,7 +34,7 @@ static void Include(Range *range, PetscReal low, PetscReal high)
 
 Segment SegmentScaled(Segment segment, PetscReal factor)
 {
-  const Range range = RangeOf(segment);
+  const Range range = SegmentRange(segment);
 
   return SegmentOf((Range){factor * range.low, factor * range.high}, factor * OffsetOf(segment), segment.upright);
 }
@@ -56,7 +45,7 @@ Segment SegmentJoin(Segment segment, Segment other)
   const PetscComplex middle = other.centre;
   const PetscReal    along  = segment.upright ? PetscImaginaryPartComplex(middle) : PetscRealPartComplex(middle);
   const PetscReal    radius = other.upright == segment.upright ? other.radius : 0;
-  Range              range  = RangeOf(segment);
+  Range              range  = SegmentRange(segment);
 
   Include(&range, along - radius, along + radius);
   return SegmentOf(range, OffsetOf(segment), segment.upright);

@@ -8,6 +8,7 @@ const Configuration configurations[] = {
   {.name = "sai", .options = "-mfn_type krylovrichardson -mfn_krylovrichardson_basis sai", .inner_solver = INNER_SOLVER_ALWAYS},
   {.name = "full-arnoldi", .options = "-mfn_type krylovrichardson -mfn_krylovrichardson_full_arnoldi", .inner_solver = INNER_SOLVER_CHOSEN},
   {.name = "saiarnoldi", .options = "-mfn_type saiarnoldi", .inner_solver = INNER_SOLVER_ALWAYS},
+  {.name = "chebyshev", .options = "-mfn_type chebyshev", .inner_solver = INNER_SOLVER_NEVER, .may_refuse_hard = PETSC_TRUE},
 };
 const size_t configuration_count = LENGTH(configurations);
 

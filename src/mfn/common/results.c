@@ -113,6 +113,7 @@ PetscErrorCode MFNResGetCount(MFN mfn, MFNResCount which, PetscInt *count)
                "%d is not a value of MFNResCount", (int)which);
     *count = counts[which];
   }
+  if (SolverOf(mfn)->method->add_count) PetscCall(SolverOf(mfn)->method->add_count(mfn, which, count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

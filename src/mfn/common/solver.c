@@ -26,6 +26,7 @@ static PetscErrorCode MFNReset_Res(MFN mfn)
   solver->default_ncv = 0;
   PetscCall(EngineReset(&solver->engine));
   PetscCall(ColumnsFree(&solver->copies));
+  if (solver->method->reset) PetscCall(solver->method->reset(mfn));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -35,6 +36,7 @@ static PetscErrorCode MFNDestroy_Res(MFN mfn)
 
   PetscFunctionBegin;
   PetscCall(MFNReset_Res(mfn)); /* MFNSetType() does not reset */
+  if (SolverOf(mfn)->method->destroy) PetscCall(SolverOf(mfn)->method->destroy(mfn));
   PetscCall(MFNResMonitorCancel(mfn));
   PetscCall(InnerDestroy(&shifted->inner));
   PetscCall(MatDestroy(&shifted->approximation));

@@ -22,10 +22,15 @@ typedef struct {
   PetscErrorCode (*solve)(Solver *solver, const Problem *problem);
   PetscErrorCode (*set_from_options)(MFN mfn, OptionItems PetscOptionsObject);
   PetscErrorCode (*view)(MFN mfn, PetscViewer viewer);
+  /* For a type with data of its own; else NULL */
+  PetscErrorCode (*reset)(MFN mfn);
+  PetscErrorCode (*destroy)(MFN mfn);
+  PetscErrorCode (*add_count)(MFN mfn, MFNResCount which, PetscInt *count);
 } Method;
 
 struct Solver {
   const Method *method;
+  void         *data; /* the type's own */
   Engine        engine;
   Report        report;
   PetscBool     relative_to_solution;
@@ -65,5 +70,7 @@ PetscErrorCode SAIView(MFN mfn, PetscViewer viewer);
 
 PetscErrorCode MFNCreate_KrylovRichardson(MFN mfn);
 PetscErrorCode MFNCreate_SAIArnoldi(MFN mfn);
+PetscErrorCode MFNCreate_Chebyshev(MFN mfn);
+PetscErrorCode MFNCreate_ExpRichardson(MFN mfn);
 
 #endif

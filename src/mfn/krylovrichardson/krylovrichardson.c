@@ -43,7 +43,8 @@ static PetscErrorCode MFNView_KrylovRichardson(MFN mfn, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static const Method method = {SolverRunEngine, MFNSetFromOptions_KrylovRichardson, MFNView_KrylovRichardson};
+static const Method method = {
+  .solve = SolverRunEngine, .set_from_options = MFNSetFromOptions_KrylovRichardson, .view = MFNView_KrylovRichardson};
 
 PetscErrorCode MFNCreate_KrylovRichardson(MFN mfn)
 {

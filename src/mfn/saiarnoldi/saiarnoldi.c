@@ -8,7 +8,7 @@
 
 PetscErrorCode MFNCreate_SAIArnoldi(MFN mfn)
 {
-  static const Method method = {SolverRunEngine, SAISetFromOptions, SAIView};
+  static const Method method = {.solve = SolverRunEngine, .set_from_options = SAISetFromOptions, .view = SAIView};
 
   PetscFunctionBegin;
   PetscCall(SolverCreate(mfn, &method));
