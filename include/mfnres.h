@@ -82,8 +82,8 @@ PETSC_EXTERN const char *const MFNResStoppingRules[];
 .  MFNRES_COUNT_PRODUCTS         - products with A, with one for each inner iteration
 .  MFNRES_COUNT_RESTARTS         - restart cycles after the first
 .  MFNRES_COUNT_WINDOWS          - pieces into which the time interval was split
-.  MFNRES_COUNT_INNER_ITERATIONS - iterations of the inner solver
-.  MFNRES_COUNT_INNER_SETUPS     - factorizations or preconditioner set-ups
+.  MFNRES_COUNT_INNER_ITERATIONS - iterations of the inner solvers, that of a mass matrix included
+.  MFNRES_COUNT_INNER_SETUPS     - factorizations or preconditioner set-ups of the shifted matrix
 -  MFNRES_COUNT_VECTORS          - work vectors that the solver holds, outside the inner solver
 
    Level: intermediate
@@ -130,6 +130,10 @@ PETSC_EXTERN PetscErrorCode MFNResSetStoppingRule(MFN mfn, MFNResStoppingRule ru
 PETSC_EXTERN PetscErrorCode MFNResGetStoppingRule(MFN mfn, MFNResStoppingRule *rule);
 PETSC_EXTERN PetscErrorCode MFNResGetErrorEstimate(MFN mfn, PetscReal *estimate, PetscBool *is_bound);
 PETSC_EXTERN PetscErrorCode MFNResGetResidualNorm(MFN mfn, PetscReal *norm);
+PETSC_EXTERN PetscErrorCode MFNResGetResidualBounds(MFN mfn, PetscReal *integral, PetscReal *maximum);
+PETSC_EXTERN PetscErrorCode MFNResSetContinuationSteps(MFN mfn, PetscInt steps);
+PETSC_EXTERN PetscErrorCode MFNResGetContinuationSteps(MFN mfn, PetscInt *steps);
+PETSC_EXTERN PetscErrorCode MFNResGetContinuationEstimate(MFN mfn, PetscReal *estimate);
 PETSC_EXTERN PetscErrorCode MFNResGetCount(MFN mfn, MFNResCount which, PetscInt *count);
 PETSC_EXTERN PetscErrorCode MFNResGetFailure(MFN mfn, const char *explanation[]);
 PETSC_EXTERN PetscErrorCode MFNResMonitorSet(MFN mfn, MFNResMonitorFn *monitor, void *context, MFNResDestroyFn *destroy);

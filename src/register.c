@@ -1,6 +1,7 @@
 /* Makes the library's types known to PETSc and SLEPc. */
 #include "direct/multifrontal.h"
 #include "events.h"
+#include "fn/trigonometric.h"
 #include "mfn/common/solver.h"
 #include "ts/register.h"
 
@@ -33,6 +34,7 @@ PetscErrorCode MFNResInitializePackage(void)
   PetscCall(MFNRegister(MFNCHEBYSHEV, MFNCreate_Chebyshev));
   PetscCall(MFNRegister(MFNEXPRICHARDSON, MFNCreate_ExpRichardson));
   PetscCall(TSRegister(TSEXPONENTIAL, TSCreate_Exponential));
+  PetscCall(TrigonometricRegister());
   PetscCall(MultifrontalRegister());
   PetscCall(EventsRegister(MFN_CLASSID));
   PetscCall(PetscRegisterFinalize(MFNResFinalizePackage));

@@ -7,13 +7,14 @@
 
 PetscErrorCode ArnoldiSetUp(Arnoldi *arnoldi, Vec like, PetscInt capacity, PetscInt tail_size)
 {
-  PetscScalar *entries;
+  const PetscInt room = capacity + arnoldi->spare;
+  PetscScalar   *entries;
 
   PetscFunctionBegin;
-  PetscCall(ColumnsSetUp(&arnoldi->columns, like, arnoldi->is_ring ? RING_SIZE : capacity + 1));
-  PetscCall(BufferReserve(&arnoldi->storage, (capacity + 1) * (capacity + tail_size), &entries));
-  arnoldi->hessenberg = DenseWrap(entries, capacity + 1, capacity);
-  arnoldi->tails      = DenseWrap(entries + (capacity + 1) * capacity, tail_size, capacity + 1);
+  PetscCall(ColumnsSetUp(&arnoldi->columns, like, arnoldi->is_ring ? RING_SIZE : room + 1));
+  PetscCall(BufferReserve(&arnoldi->storage, (room + 1) * (room + tail_size), &entries));
+  arnoldi->hessenberg = DenseWrap(entries, room + 1, room);
+  arnoldi->tails      = DenseWrap(entries + (room + 1) * room, tail_size, room + 1);
   arnoldi->capacity   = capacity;
   arnoldi->steps      = 0;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -13,6 +13,9 @@ typedef enum {
   RECURRENCE_FULL
 } Recurrence;
 
+/* The novelty at which a basis cannot go on. */
+#define INVARIANT (100 * PETSC_MACHINE_EPSILON)
+
 enum {
   RING_SIZE = 3
 };
@@ -21,6 +24,7 @@ typedef struct {
   Columns    columns;
   Dense      hessenberg, tails; /* one column for each step, and for each basis vector */
   PetscInt   steps, capacity;
+  PetscInt   spare; /* room for steps beyond the capacity */
   Recurrence recurrence;
   PetscBool  is_ring;       /* only the last RING_SIZE vectors are kept; for the short recurrences */
   PetscReal  novelty;       /* the part of the last vector that orthogonalisation left; NaN if it was not finite */

@@ -20,20 +20,42 @@ PetscErrorCode BasisSetUp(Basis *basis, const BasisKind *kind, Recurrence recurr
   basis->inner_failure      = NULL;
   basis->rotation           = (Dense){0};
   PetscCall(ArnoldiSetUp(&basis->arnoldi, like, capacity, source_terms));
-  PetscCall(BufferReserve(&basis->inner_storage, capacity, &basis->inner));
+  PetscCall(BufferReserve(&basis->inner_storage, capacity + basis->arnoldi.spare, &basis->inner));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. x = M^-1 (the mass matrix's load vector). An inexact solve makes the products less precise. */
+PetscErrorCode BasisDivideByMass(Basis *basis, Vec x)
+{
+  PetscReal error;
+
+  PetscFunctionBegin;
+  PetscCall(MassSolve(&basis->mass, x, &error, &basis->inner_failure));
+  basis->op.precision = PetscMax(basis->op.precision, error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. The norm of M^-1 load, or about a bound on it, with no solve. */
+PetscErrorCode BasisLoadNorm(Basis *basis, Vec load, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  if (basis->op.mass) PetscCall(VecPointwiseMult(basis->mass.load, basis->mass.weight, load));
+  PetscCall(VectorSafeNorm(basis->op.mass ? basis->mass.load : load, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode StartFromResidual(Basis *basis, const Opening *opening, Vec first)
 {
   const Source *source = opening->source;
+  Vec           load   = basis->op.mass ? basis->mass.load : first;
 
   PetscFunctionBegin;
   if (opening->state) {
-    PetscCall(OperatorMultiply(&basis->op, opening->state, first));
-    PetscCall(VecScale(first, basis->op.alpha));
-  } else PetscCall(VecZeroEntries(first));
-  if (source->terms) PetscCall(VecAXPY(first, source->weight[0], source->vector[0]));
+    PetscCall(OperatorMultiply(&basis->op, opening->state, load));
+    PetscCall(VecScale(load, basis->op.alpha));
+  } else PetscCall(VecZeroEntries(load));
+  if (source->terms) PetscCall(VecAXPY(load, source->weight[0], source->vector[0]));
+  if (basis->op.mass) PetscCall(BasisDivideByMass(basis, first));
   PetscCall(VectorSafeNorm(first, &basis->amplitude));
   if (basis->amplitude < DBL_MIN) basis->amplitude = 0;
   else PetscCall(VecScale(first, 1 / basis->amplitude));
@@ -72,12 +94,13 @@ PetscErrorCode BasisStart(Basis *basis, const Opening *opening)
   const PetscInt terms = opening->source->terms;
   Vec            first = basis->arnoldi.columns.vector[0];
   /* A constant source needs no tail if the residual takes it in. */
-  PetscBool from_residual =
-    (PetscBool)(BasisIsPolynomial(basis) ? terms == 1 && !basis->arnoldi.is_ring : terms <= 1 && opening->prefer_residual);
+  PetscBool from_residual = (PetscBool)(BasisIsPolynomial(basis) ? terms == 1 && !basis->arnoldi.is_ring
+                                                                 : terms <= 1 && opening->prefer_residual && !basis->op.mass);
 
   PetscFunctionBegin;
   basis->arnoldi.steps = 0;
   basis->tail          = (Tail){0};
+  basis->op.precision  = PETSC_MACHINE_EPSILON;
   if (from_residual) PetscCall(StartFromResidual(basis, opening, first));
   if (from_residual && !BasisIsPolynomial(basis))
     from_residual = (PetscBool)(basis->amplitude * opening->length <= MAX_RESIDUAL_RATIO * opening->state_norm);
@@ -152,6 +175,7 @@ PetscErrorCode BasisReset(Basis *basis)
 {
   PetscFunctionBegin;
   PetscCall(ShiftedReset(&basis->shifted));
+  PetscCall(MassReset(&basis->mass));
   PetscCall(ArnoldiFree(&basis->arnoldi));
   PetscCall(ColumnsFree(&basis->work));
   PetscCall(BufferFree(&basis->inner_storage));

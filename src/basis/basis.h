@@ -39,6 +39,7 @@ struct Basis {
   Operator         op;
   Arnoldi          arnoldi;
   Shifted          shifted;
+  Mass             mass;
   Tail             tail;
   Origin           origin;
   PetscReal        amplitude;
@@ -63,6 +64,8 @@ PetscErrorCode BasisExtend(Basis *basis, PetscReal inner_tolerance);
 PetscErrorCode BasisRestart(Basis *basis);
 PetscErrorCode BasisRotate(Basis *basis, Dense states);
 PetscErrorCode BasisRitzValues(Basis *basis, PetscBool harmonic, RitzValue values[], PetscBool *failed);
+PetscErrorCode BasisDivideByMass(Basis *basis, Vec x);
+PetscErrorCode BasisLoadNorm(Basis *basis, Vec load, PetscReal *norm);
 PetscErrorCode PolynomialApply(Basis *basis, PetscInt from, PetscInt to);
 PetscErrorCode BasisReset(Basis *basis);
 

@@ -10,49 +10,6 @@
 /* Rows combined at a time, so that the basis stays in cache across results, and each result across groups of columns. */
 #define COMBINE_ROWS 1024
 
-PetscErrorCode VectorIsOnHost(Vec vector, PetscBool *on_host)
-{
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)vector, on_host, VECSEQ, VECMPI, ""));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The 2-norm, also where its square overflows or underflows. */
-PetscErrorCode VectorSafeNorm(Vec vector, PetscReal *norm)
-{
-  PetscReal largest, unit;
-  Vec       scaled;
-
-  PetscFunctionBegin;
-  PetscCall(VecNorm(vector, NORM_2, norm));
-  if (isnan(*norm) || (*norm > 1e-140 && *norm < 1e140)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectStateIncrease((PetscObject)vector)); /* or PETSc would remember the wrong norm */
-  PetscCall(VecNorm(vector, NORM_INFINITY, &largest));
-  if (largest == 0 || !isfinite(largest)) PetscFunctionReturn(PETSC_SUCCESS);
-  unit = PetscMax(largest, DBL_MIN);
-  PetscCall(VecDuplicate(vector, &scaled));
-  PetscCall(VecAXPBY(scaled, 1 / unit, 0, vector));
-  PetscCall(VecNorm(scaled, NORM_2, norm));
-  *norm *= unit;
-  PetscCall(VecDestroy(&scaled));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* to = factor*from, in one pass and without reading `to`. */
-PetscErrorCode VectorScaledCopy(PetscScalar factor, Vec from, Vec to)
-{
-  PetscBool on_host;
-
-  PetscFunctionBegin;
-  PetscCall(VectorIsOnHost(to, &on_host));
-  if (on_host) PetscCall(VecAXPBY(to, factor, 0, from));
-  else {
-    PetscCall(VecCopy(from, to));
-    PetscCall(VecScale(to, factor));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode AllocateSlab(Columns *columns)
 {
   /* An odd number of cache lines, so that equal rows of different columns fall into different cache sets. */

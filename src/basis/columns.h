@@ -3,6 +3,7 @@
 #define MFNRES_COLUMNS_H
 
 #include "projected/dense.h"
+#include "vectors.h"
 
 typedef struct {
   Vec         *vector;
@@ -22,10 +23,6 @@ typedef struct {
   PetscScalar a, b;
   PetscBool   real; /* a and b are, which halves the arithmetic of a complex build */
 } StepUpdate;
-
-PetscErrorCode VectorIsOnHost(Vec vector, PetscBool *on_host);
-PetscErrorCode VectorSafeNorm(Vec vector, PetscReal *norm);
-PetscErrorCode VectorScaledCopy(PetscScalar factor, Vec from, Vec to);
 
 PetscErrorCode ColumnsSetUp(Columns *columns, Vec like, PetscInt capacity);
 PetscErrorCode ColumnsGet(Columns *columns, PetscInt index, Vec *vector);

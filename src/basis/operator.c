@@ -1,28 +1,6 @@
 #include "operator.h"
-#include <petsc/private/petscimpl.h>
 
 #define GUESSED_ENTRIES_PER_ROW 10
-
-/* A null matrix has a stamp too. */
-PetscErrorCode StampTake(Mat matrix, Stamp *stamp)
-{
-  PetscFunctionBegin;
-  *stamp = (Stamp){0};
-  if (matrix) PetscCall(PetscObjectGetId((PetscObject)matrix, &stamp->id));
-  if (matrix) PetscCall(PetscObjectStateGet((PetscObject)matrix, &stamp->state));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode MatrixHasEntries(Mat matrix, PetscBool *has_entries)
-{
-  PetscBool is_nest;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATNEST, &is_nest));
-  PetscCall(MatHasOperation(matrix, MATOP_GET_ROW, has_entries));
-  if (is_nest) *has_entries = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscErrorCode MeasureSize(Operator *op)
 {
@@ -43,31 +21,54 @@ static PetscErrorCode MeasureSize(Operator *op)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Reads the entries again only if they or the direction of alpha have changed. */
-PetscErrorCode OperatorUpdate(Operator *op, Mat A, PetscScalar alpha, PetscBool transposed)
+/* The rows of A over those of M make B itself if M is diagonal. Else they show its size, but prove nothing. */
+static PetscErrorCode SurveyWithMass(const Operator *op, Survey *survey)
 {
-  const PetscReal scale = PetscAbsScalar(alpha);
+  Mat       scaled;
+  PetscBool is_aij;
+
+  PetscFunctionBegin;
+  *survey = NO_SURVEY;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)op->A, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
+  if (!is_aij || op->mass->failure) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatDuplicate(op->A, MAT_COPY_VALUES, &scaled));
+  PetscCall(MatDiagonalScale(scaled, op->mass->weight, NULL));
+  PetscCall(SurveyEntries(scaled, op->alpha, PETSC_FALSE, survey));
+  PetscCall(MatDestroy(&scaled));
+  if (!op->mass->is_diagonal) survey->growth = survey->growth_of_sum = INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. `mass` is up to date. Reads the entries again only if they or the direction of alpha have changed. */
+PetscErrorCode OperatorUpdate(Operator *op, Mat A, Mass *mass, PetscScalar alpha, PetscBool transposed)
+{
+  const PetscReal scale      = PetscAbsScalar(alpha);
+  const Stamp     mass_stamp = mass ? mass->stamp : (Stamp){0};
   Stamp           stamp;
   PetscBool       known, hermitian, same;
 
   PetscFunctionBegin;
   PetscCall(StampTake(A, &stamp));
   PetscCall(MatIsHermitianKnown(A, &known, &hermitian));
-  hermitian      = (PetscBool)(known && hermitian);
-  same           = (PetscBool)(StampEqual(stamp, op->stamp) && hermitian == op->hermitian && isfinite(op->first_survey.norm));
+  same = (PetscBool)(StampEqual(stamp, op->stamp) && StampEqual(mass_stamp, op->mass_stamp));
+  if (!same) op->version++;
+  hermitian      = (PetscBool)(known && hermitian && !mass);
+  same           = (PetscBool)(same && hermitian == op->hermitian && isfinite(op->first_survey.norm));
   same           = (PetscBool)(same && PetscAbsScalar(alpha / scale - op->phase) <= 4 * PETSC_MACHINE_EPSILON);
   op->A          = A;
+  op->mass       = mass;
   op->stamp      = stamp;
+  op->mass_stamp = mass_stamp;
   op->transposed = transposed;
   op->hermitian  = hermitian;
   op->alpha      = alpha;
   op->scale      = scale;
-  op->products   = 0;
+  op->precision  = PETSC_MACHINE_EPSILON;
   if (!same) {
     op->phase       = alpha / scale;
     op->first_alpha = alpha;
     PetscCall(MeasureSize(op));
-    PetscCall(SurveyEntries(A, alpha, hermitian, &op->first_survey));
+    PetscCall(mass ? SurveyWithMass(op, &op->first_survey) : SurveyEntries(A, alpha, hermitian, &op->first_survey));
   }
   op->survey = SurveyScaled(op->first_survey, scale / PetscAbsScalar(op->first_alpha));
   PetscFunctionReturn(PETSC_SUCCESS);

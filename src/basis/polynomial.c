@@ -5,12 +5,14 @@
 PetscErrorCode PolynomialApply(Basis *basis, PetscInt from, PetscInt to)
 {
   Arnoldi *arnoldi = &basis->arnoldi;
-  Vec      image;
+  Vec      image, load;
 
   PetscFunctionBegin;
   PetscCall(ColumnsGet(&arnoldi->columns, to, &image));
-  PetscCall(OperatorMultiply(&basis->op, arnoldi->columns.vector[from], image));
-  PetscCall(TailFeed(&basis->tail, 1 / basis->op.alpha, ArnoldiTail(arnoldi, from), image));
+  load = basis->op.mass ? basis->mass.load : image;
+  PetscCall(OperatorMultiply(&basis->op, arnoldi->columns.vector[from], load));
+  PetscCall(TailFeed(&basis->tail, 1 / basis->op.alpha, ArnoldiTail(arnoldi, from), load));
+  if (basis->op.mass) PetscCall(BasisDivideByMass(basis, image));
   TailDifferentiate(&basis->tail, 1 / basis->op.phase, ArnoldiTail(arnoldi, from), ArnoldiTail(arnoldi, to));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -42,10 +44,9 @@ static PetscErrorCode Project(Basis *basis, PetscReal length, System *system, Pe
 
 static PetscErrorCode SourceResponse(Basis *basis, Vec source, PetscReal negligible, PetscReal *response)
 {
-  (void)basis;
   (void)negligible;
   PetscFunctionBegin;
-  PetscCall(VectorSafeNorm(source, response));
+  PetscCall(BasisLoadNorm(basis, source, response));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

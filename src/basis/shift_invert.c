@@ -4,6 +4,7 @@
        B V = V (I - T^-1)/gamma + (h/gamma) S v e_m^T T^-1,      S V e_1 = V T^-1 e_1 - h S v e_m^T T^-1 e_1.
 
    The second relation lets a restart go on from v itself: S v is rough, and would magnify every inner error.
+   With a mass matrix, S^-1 v = (M - gamma alpha A)^-1 M v.
 */
 #include "basis.h"
 
@@ -26,10 +27,10 @@ static PetscErrorCode Extend(Basis *basis, PetscReal inner_tolerance)
   Vec            rhs     = arnoldi->columns.vector[j];
 
   PetscFunctionBegin;
-  if (basis->tail.size) {
-    TailSolveShifted(&basis->tail, BasisGamma(basis), ArnoldiTail(arnoldi, j), ArnoldiTail(arnoldi, j + 1));
+  if (basis->tail.size || basis->op.mass) {
     PetscCall(GetWork(basis, &rhs));
-    PetscCall(VecCopy(arnoldi->columns.vector[j], rhs));
+    PetscCall(basis->op.mass ? MatMult(basis->mass.M, arnoldi->columns.vector[j], rhs) : VecCopy(arnoldi->columns.vector[j], rhs));
+    TailSolveShifted(&basis->tail, BasisGamma(basis), ArnoldiTail(arnoldi, j), ArnoldiTail(arnoldi, j + 1));
     PetscCall(TailFeed(&basis->tail, BasisGamma(basis), ArnoldiTail(arnoldi, j + 1), rhs));
   }
   PetscCall(InnerSolve(&basis->shifted.inner, rhs, arnoldi->columns.vector[j + 1], inner_tolerance, &basis->inner[j]));
@@ -86,7 +87,7 @@ static PetscErrorCode SourceResponse(Basis *basis, Vec source, PetscReal negligi
   PetscReal   fraction;
 
   PetscFunctionBegin;
-  PetscCall(VectorSafeNorm(source, response));
+  PetscCall(BasisLoadNorm(basis, source, response));
   if (*response <= negligible) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GetWork(basis, &image));
   PetscCall(VectorScaledCopy(1 / *response, source, unit));
@@ -105,7 +106,7 @@ static PetscErrorCode ResidualVectorNorm(Basis *basis, PetscReal *norm)
   PetscCall(GetWork(basis, &work));
   PetscCall(ShiftedMultiply(&basis->shifted, basis->arnoldi.columns.vector[basis->arnoldi.steps], work));
   PetscCall(TailFeed(&basis->tail, -BasisGamma(basis), ArnoldiTail(&basis->arnoldi, basis->arnoldi.steps), work));
-  PetscCall(VecNorm(work, NORM_2, norm));
+  PetscCall(BasisLoadNorm(basis, work, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,8 +4,14 @@
 /* y = S x. It uses A itself: in the assembled S of a very stiff problem, rounding has eaten into the identity. */
 PetscErrorCode ShiftedMultiply(Shifted *shifted, Vec x, Vec y)
 {
+  const Mass *mass = shifted->op->mass;
+
   PetscFunctionBegin;
   PetscCall(OperatorMultiply(shifted->op, x, y));
+  if (mass) {
+    PetscCall(MatMult(mass->M, x, mass->load));
+    x = mass->load;
+  }
   PetscCall(VecAYPX(y, -shifted->gamma * shifted->phase, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -52,23 +58,6 @@ static PetscErrorCode CreateShell(Shifted *shifted, Vec like)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A new reference to the matrix or its transpose in AIJ format, which every preconditioner accepts. */
-static PetscErrorCode GetAIJ(Mat matrix, PetscBool transposed, Mat *aij)
-{
-  PetscBool is_aij;
-  Mat       converted = matrix;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)matrix, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (is_aij) PetscCall(PetscObjectReference((PetscObject)matrix));
-  else PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, &converted));
-  *aij = converted;
-  if (!transposed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatTranspose(converted, MAT_INITIAL_MATRIX, aij));
-  PetscCall(MatDestroy(&converted));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode TakeProvenance(Mat source, PetscBool transposed, Provenance *provenance)
 {
   PetscFunctionBegin;
@@ -82,16 +71,20 @@ static PetscErrorCode TakeProvenance(Mat source, PetscBool transposed, Provenanc
 static PetscErrorCode Assemble(Shifted *shifted, Mat source, Provenance now)
 {
   const Provenance before = shifted->of_assembled;
+  const Operator  *op     = shifted->op;
   Mat              aij;
   MatNullSpace     near_null_space;
   PetscBool        reuse = (PetscBool)(shifted->assembled && now.entries.id == before.entries.id && now.transposed == before.transposed);
 
   PetscFunctionBegin;
-  PetscCall(GetAIJ(source, now.transposed, &aij));
+  PetscCall(MatrixGetAIJ(source, now.transposed, &aij));
   /* A conversion drops zeros, so only a matrix read as it is has a known pattern. */
   reuse = (PetscBool)(reuse && now.pattern == before.pattern && (aij == source || now.entries.state == before.entries.state));
+  if (!StampEqual(shifted->of_mass, op->mass_stamp)) reuse = PETSC_FALSE;
+  shifted->of_mass = op->mass_stamp;
   if (!reuse) PetscCall(MatDestroy(&shifted->assembled));
-  PetscCall(MatrixCombine(NULL, -shifted->gamma * shifted->phase, aij, reuse ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, &shifted->assembled));
+  PetscCall(MatrixCombine(op->mass ? op->mass->entries : NULL, -shifted->gamma * shifted->phase, aij,
+                          reuse ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, &shifted->assembled));
   PetscCall(MatGetNearNullSpace(source, &near_null_space));
   PetscCall(MatSetNearNullSpace(shifted->assembled, near_null_space));
   PetscCall(MatDestroy(&aij));
@@ -122,7 +115,7 @@ PetscErrorCode ShiftedIsCurrent(const Shifted *shifted, const Operator *op, Pets
   PetscCall(InnerHasSamePC(&shifted->inner, current));
   *current =
     (PetscBool)(*current && shifted->gamma > 0 && shifted->phase == op->phase && shifted->of_assembled.transposed == op->transposed &&
-                StampEqual(shifted->of_operator, op->stamp) && StampEqual(shifted->of_assembled.entries, stamp));
+                shifted->of_operator == op->version && StampEqual(shifted->of_assembled.entries, stamp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -148,7 +141,7 @@ PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Vec
 {
   Mat        source;
   Provenance provenance;
-  PetscBool  current;
+  PetscBool  current, is_exact;
 
   PetscFunctionBegin;
   PetscCall(ShiftedIsCurrent(shifted, op, &current));
@@ -156,7 +149,8 @@ PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Vec
   shifted->op             = op;
   shifted->gamma          = gamma;
   shifted->phase          = op->phase;
-  shifted->of_operator    = (Stamp){0};
+  shifted->of_operator    = 0;
+  shifted->inner.weight   = op->mass ? op->mass->weight : NULL;
   shifted->inner.multiply = Multiply;
   shifted->inner.context  = shifted;
   shifted->inner.norm     = op->survey.available ? 1 + gamma / op->scale * op->survey.norm : 0;
@@ -164,10 +158,11 @@ PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Vec
   PetscCall(TakeProvenance(source, op->transposed, &provenance));
   if (source) PetscCall(Assemble(shifted, source, provenance));
   shifted->of_assembled = provenance;
-  if (source != op->A && !shifted->shell) PetscCall(CreateShell(shifted, like));
-  PetscCall(InnerSetOperators(&shifted->inner, source == op->A ? shifted->assembled : shifted->shell,
-                              source ? shifted->assembled : shifted->shell));
-  shifted->of_operator = op->stamp;
+  is_exact              = (PetscBool)(source == op->A && (!op->mass || op->mass->has_entries));
+  if (!is_exact && !shifted->shell) PetscCall(CreateShell(shifted, like));
+  PetscCall(
+    InnerSetOperators(&shifted->inner, is_exact ? shifted->assembled : shifted->shell, source ? shifted->assembled : shifted->shell));
+  shifted->of_operator = op->version;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,4 @@
-/* The matrix S = I - gamma*phase*A of shift-and-invert and its solver, kept until A or gamma changes. */
+/* The matrix S = M - gamma*phase*A of shift-and-invert and its solver, kept until M, A or gamma changes. M is I by default. */
 #ifndef MFNRES_SHIFTED_H
 #define MFNRES_SHIFTED_H
 
@@ -18,7 +18,8 @@ typedef struct {
   Mat         assembled, shell;
   PetscReal   gamma; /* in the units of alpha; 0 before the first set-up */
   PetscScalar phase;
-  Stamp       of_operator;
+  PetscInt64  of_operator; /* its version */
+  Stamp       of_mass;
   Provenance  of_assembled;
 } Shifted;
 

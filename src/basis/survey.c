@@ -228,7 +228,7 @@ PetscErrorCode SurveyEntries(Mat A, PetscScalar alpha, PetscBool hermitian, Surv
   PetscBool       sequential, parallel;
 
   PetscFunctionBegin;
-  *survey = (Survey){.norm = INFINITY, .growth = INFINITY, .growth_of_sum = INFINITY};
+  *survey = NO_SURVEY;
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATSEQAIJ, &sequential));
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMPIAIJ, &parallel));
   if (!sequential && !parallel) PetscFunctionReturn(PETSC_SUCCESS);

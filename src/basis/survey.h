@@ -14,6 +14,8 @@ typedef struct {
   PetscReal damping;       /* least damping among those oscillations */
 } Survey;
 
+#define NO_SURVEY ((Survey){.norm = INFINITY, .growth = INFINITY, .growth_of_sum = INFINITY})
+
 PetscErrorCode SurveyEntries(Mat A, PetscScalar alpha, PetscBool hermitian, Survey *survey);
 Survey         SurveyScaled(Survey survey, PetscReal factor);
 

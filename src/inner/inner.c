@@ -33,7 +33,7 @@ PetscErrorCode InnerGetKSP(Inner *inner, KSP *ksp)
     PetscCall(PetscObjectSetOptions((PetscObject)pc, inner->owner->options));
     PetscCall(PetscObjectIncrementTabLevel((PetscObject)inner->ksp, inner->owner, 1));
     PetscCall(PetscObjectIncrementTabLevel((PetscObject)pc, inner->owner, 1));
-    PetscCall(KSPSetTolerances(inner->ksp, LOOSEST_TOLERANCE, inner->ksp->abstol, inner->ksp->divtol, inner->ksp->max_it));
+    PetscCall(KSPSetTolerances(inner->ksp, LOOSEST_TOLERANCE, 0, inner->ksp->divtol, inner->ksp->max_it));
     PetscCall(FollowPrefix(inner));
     inner->owns_prefix = PETSC_TRUE;
   }
@@ -98,7 +98,7 @@ static PetscErrorCode ChoosePC(Inner *inner, PC pc, Mat preconditioning)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)preconditioning, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (is_aij) PetscCall(PlanApply(preconditioning, pc, &inner->plan));
+  if (is_aij) PetscCall(PlanApply(preconditioning, inner->is_well_conditioned, pc, &inner->plan));
   else {
     PetscCall(PCSetType(pc, PCNONE));
     inner->plan = PlanOfUser(PETSC_FALSE);
@@ -122,7 +122,7 @@ static PetscErrorCode PreferTrueResidualNorm(KSP ksp)
 static PetscErrorCode ApplyDefaults(Inner *inner, Mat matrix, Mat preconditioning)
 {
   PC        pc;
-  PetscBool choose_pc, choose_ksp, factors;
+  PetscBool choose_pc, choose_ksp, factors, known, definite;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(inner->ksp, &pc));
@@ -132,7 +132,11 @@ static PetscErrorCode ApplyDefaults(Inner *inner, Mat matrix, Mat preconditionin
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCCHOLESKY, PCREDUNDANT, ""));
   if (!choose_pc) inner->plan = PlanOfUser(factors);
   if (choose_ksp) {
-    PetscCall(PetscStrncpy(inner->chosen_ksp, factors && matrix == preconditioning ? KSPPREONLY : KSPFGMRES, sizeof(inner->chosen_ksp)));
+    KSPType type = factors && matrix == preconditioning ? KSPPREONLY : KSPFGMRES;
+
+    PetscCall(MatIsSPDKnown(matrix, &known, &definite));
+    if (known && definite && !strcmp(inner->chosen_pc, PCJACOBI)) type = KSPCG;
+    PetscCall(PetscStrncpy(inner->chosen_ksp, type, sizeof(inner->chosen_ksp)));
     PetscCall(KSPSetType(inner->ksp, inner->chosen_ksp));
     if (!strcmp(inner->chosen_pc, PCNONE)) PetscCall(KSPGMRESSetRestart(inner->ksp, UNPRECONDITIONED_RESTART));
   }
@@ -214,7 +218,9 @@ const char *InnerExplain(const Inner *inner)
 {
   if (InnerIsUsers(inner)) return "chosen by the user";
   if (!strcmp(inner->chosen_pc, PCNONE)) return "unpreconditioned, as there are no entries";
-  return inner->plan.direct ? "direct, as the factors are small" : "multigrid, as a factorization would be costly or not distributed";
+  if (inner->plan.direct) return "direct, as the factors are small";
+  return inner->is_well_conditioned ? "Jacobi, as a mass matrix needs no more"
+                                    : "multigrid, as a factorization would be costly or not distributed";
 }
 
 PetscErrorCode InnerReset(Inner *inner)
@@ -222,6 +228,7 @@ PetscErrorCode InnerReset(Inner *inner)
   PetscFunctionBegin;
   if (inner->matrix_ids[0]) PetscCall(KSPReset(inner->ksp));
   inner->matrix_ids[0] = 0;
+  PetscCall(VecDestroy(&inner->weighted));
   if (inner->work) PetscCall(VecDestroyVecs(INNER_WORK_VECTORS, &inner->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -16,11 +16,13 @@ typedef struct {
   char             seen_pc[32];                   /* the type at the last set-up */
   PetscObjectId    matrix_ids[2];                 /* for which the defaults were chosen */
   PetscBool        is_upwinded;
+  PetscBool        is_well_conditioned; /* so that Jacobi will do */
+  Vec              weight;              /* scales the entries of a residual; NULL for none */
   Plan             plan;
   InnerMultiplyFn *multiply;
   void            *context;
   PetscReal        norm; /* of the operator, roughly; 0 if unknown */
-  Vec             *work;
+  Vec             *work, weighted;
   PetscInt         iterations, products, setups;
 } Inner;
 
@@ -42,6 +44,7 @@ PetscErrorCode InnerSetFromOptions(Inner *inner);
 PetscErrorCode InnerHasSamePC(const Inner *inner, PetscBool *same);
 PetscErrorCode InnerSetOperators(Inner *inner, Mat matrix, Mat preconditioning);
 PetscErrorCode InnerSolve(Inner *inner, Vec rhs, Vec x, PetscReal tolerance, InnerResult *result);
+PetscErrorCode InnerNorm(Inner *inner, Vec residual, PetscReal *norm);
 PetscBool      InnerIsUsers(const Inner *inner);
 const char    *InnerExplain(const Inner *inner);
 PetscErrorCode InnerReset(Inner *inner);

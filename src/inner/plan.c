@@ -130,15 +130,18 @@ static PetscErrorCode SetMultigrid(PC pc)
 }
 
 /* Collective. Sets the type of the preconditioner for an AIJ matrix. */
-PetscErrorCode PlanApply(Mat matrix, PC pc, Plan *plan)
+PetscErrorCode PlanApply(Mat matrix, PetscBool is_well_conditioned, PC pc, Plan *plan)
 {
+  Size      size;
   PetscBool is_sequential;
   KSP       copy;
 
   PetscFunctionBegin;
-  PetscCall(MakePlan(matrix, PETSC_TRUE, plan));
+  PetscCall(GetSize(matrix, &size));
+  if (is_well_conditioned && size.entries > MAX_REPLICATED_ENTRIES) *plan = PlanOfUser(PETSC_FALSE);
+  else PetscCall(MakePlan(matrix, PETSC_TRUE, plan));
   if (!plan->direct) {
-    PetscCall(SetMultigrid(pc));
+    PetscCall(is_well_conditioned ? PCSetType(pc, PCJACOBI) : SetMultigrid(pc));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATSEQAIJ, &is_sequential));

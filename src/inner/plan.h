@@ -12,6 +12,6 @@ typedef struct {
 
 Plan           PlanOfUser(PetscBool direct);
 PetscErrorCode PlanEstimate(Mat matrix, Plan *plan);
-PetscErrorCode PlanApply(Mat matrix, PC pc, Plan *plan);
+PetscErrorCode PlanApply(Mat matrix, PetscBool is_well_conditioned, PC pc, Plan *plan);
 
 #endif

@@ -3,6 +3,7 @@
    mostly rounding noise that hardly affects the solution; the size of the last correction then measures the error.
 */
 #include "inner.h"
+#include "vectors.h"
 
 #define MAX_PASSES 12
 /* No single solve is asked for more than rounding lets a Krylov method reach; refinement gives the rest. */
@@ -36,13 +37,26 @@ static PetscErrorCode RunKSP(Inner *inner, Vec rhs, Vec x, PetscReal rtol, Inner
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. The norm in which residuals count. */
+PetscErrorCode InnerNorm(Inner *inner, Vec residual, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  if (inner->weight) {
+    if (!inner->weighted) PetscCall(VecDuplicate(residual, &inner->weighted));
+    PetscCall(VecPointwiseMult(inner->weighted, inner->weight, residual));
+    residual = inner->weighted;
+  }
+  PetscCall(VectorSafeNorm(residual, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* residual = rhs - (the operator) x / scale */
 static PetscErrorCode ResidualNorm(Inner *inner, Vec rhs, Vec x, PetscReal scale, Vec residual, PetscReal *norm)
 {
   PetscFunctionBegin;
   PetscCall(inner->multiply(inner->context, x, residual));
   PetscCall(VecAYPX(residual, -1 / scale, rhs));
-  PetscCall(VecNorm(residual, NORM_2, norm));
+  PetscCall(InnerNorm(inner, residual, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -75,7 +89,7 @@ PetscErrorCode InnerSolve(Inner *inner, Vec rhs, Vec x, PetscReal tolerance, Inn
   PetscFunctionBegin;
   *result = (InnerResult){.tolerance = tolerance};
   if (!inner->work) PetscCall(VecDuplicateVecs(rhs, INNER_WORK_VECTORS, &inner->work));
-  PetscCall(VecNorm(rhs, NORM_2, &rhs_norm));
+  PetscCall(InnerNorm(inner, rhs, &rhs_norm));
   if (rhs_norm == 0) {
     PetscCall(VecZeroEntries(x));
     PetscFunctionReturn(PETSC_SUCCESS);

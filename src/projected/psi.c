@@ -73,6 +73,20 @@ PetscScalar PsiValueAtEnd(const Psi *psi)
   return LegendreValueAtEnd(psi->panel[psi->count - 1].coefficient);
 }
 
+/* An upper bound on |psi|, from the largest value of each Legendre polynomial. */
+PetscReal PsiPeak(const Psi *psi)
+{
+  PetscReal peak = 0;
+
+  for (const Panel *panel = psi->panel; panel < psi->panel + psi->count; panel++) {
+    PetscScalar moduli[ORDER];
+
+    for (PetscInt k = 0; k < ORDER; k++) moduli[k] = PetscAbsScalar(panel->coefficient[k]);
+    peak = MaxOrNaN(peak, PetscRealPart(LegendreValueAtEnd(moduli)));
+  }
+  return peak;
+}
+
 /* The width times the root mean square of exp(rate (1 - s)) over the panel, for rate >= 0. */
 static PetscReal Weight(const Panel *panel, PetscReal rate)
 {

@@ -23,6 +23,7 @@ PetscErrorCode PsiCut(const Psi *psi, PetscInt count, const PetscReal times[], P
 PetscErrorCode PsiFree(Psi *psi);
 
 PetscScalar PsiValueAtEnd(const Psi *psi);
+PetscReal   PsiPeak(const Psi *psi);
 PetscReal   PsiIntegralOfModulus(const Psi *psi, PetscReal rate);
 PetscReal   PsiIntegralOfState(const Psi *psi, PetscReal rate);
 PetscReal   PsiTimeToAccumulate(const Psi *psi, PetscReal amount);

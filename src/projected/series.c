@@ -67,9 +67,10 @@ PetscErrorCode SeriesCoefficients(Segment segment, PetscScalar phase, PetscReal 
 }
 
 /* weight[k] is the integral over [0, time] of exp(rate (time - s)) radius |a_k(s)|/2. The sum up to P_m leaves the residual
-   radius (a_m P_(m+1) -+ a_(m+1) P_m)/2. Where a_k is small its Bessel factor rises with s, so this upper sum is a bound. */
+   radius (a_m P_(m+1) -+ a_(m+1) P_m)/2. Where a_k is small its Bessel factor rises with s, so this upper sum is a bound.
+   peak[k], if asked for, is the largest value of radius |a_k(s)|/2. */
 PetscErrorCode SeriesResidualWeights(Segment segment, PetscScalar phase, PetscReal time, PetscReal rate, PetscInt count, Buffer *scratch,
-                                     PetscReal weight[])
+                                     PetscReal weight[], PetscReal peak[])
 {
   const PetscReal right = PetscRealPart(phase * segment.centre) + PetscAbsReal(PetscRealPartComplex(Argument(segment, phase, 1)));
   PetscReal       upper = time,
@@ -79,15 +80,21 @@ PetscErrorCode SeriesResidualWeights(Segment segment, PetscScalar phase, PetscRe
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(weight, count));
+  if (peak) PetscCall(PetscArrayzero(peak, count));
   while (upper > 0) {
     const PetscReal lower = PetscMax(upper - width, 0), exponent = rate * time + PetscMax((right - rate) * upper, (right - rate) * lower);
     const PetscReal factor = segment.radius * (upper - lower) * PetscExpReal(exponent);
+    const PetscReal height = segment.radius * PetscExpReal(PetscMax(right * upper, right * lower));
     PetscComplex   *value;
     PetscInt        length;
 
     PetscCall(ScaledBessel(segment, phase, upper, scratch, &value, &length));
-    for (PetscInt k = 0; k < PetscMin(count, length); k++)
-      weight[k] += factor * (PetscAbsReal(PetscRealPartComplex(value[k])) + PetscAbsReal(PetscImaginaryPartComplex(value[k])));
+    for (PetscInt k = 0; k < PetscMin(count, length); k++) {
+      const PetscReal modulus = PetscAbsReal(PetscRealPartComplex(value[k])) + PetscAbsReal(PetscImaginaryPartComplex(value[k]));
+
+      weight[k] += factor * modulus;
+      if (peak) peak[k] = PetscMax(peak[k], height * modulus);
+    }
     upper = lower;
     width = PetscMin(SAMPLE_RATIO * width, time / 8);
   }

@@ -30,6 +30,6 @@ PetscInt       SeriesLength(Segment segment, PetscScalar phase, PetscReal time);
 PetscErrorCode SeriesCoefficients(Segment segment, PetscScalar phase, PetscReal time, PetscInt count, Buffer *scratch,
                                   PetscScalar coefficient[]);
 PetscErrorCode SeriesResidualWeights(Segment segment, PetscScalar phase, PetscReal time, PetscReal rate, PetscInt count, Buffer *scratch,
-                                     PetscReal weight[]);
+                                     PetscReal weight[], PetscReal peak[]);
 
 #endif

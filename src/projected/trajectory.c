@@ -89,7 +89,7 @@ static PetscErrorCode CrossPanel(Sweep *sweep, const Panel *forcing, Panel pendi
   pending[0] = *forcing;
   while (waiting && !isinf(sweep->trajectory->defect)) {
     Panel    *top = &pending[waiting - 1];
-    PetscBool accepted;
+    PetscBool accepted = PETSC_FALSE;
 
     PetscCall(TryPanel(sweep, top, &accepted));
     waiting += accepted ? -1 : 1;

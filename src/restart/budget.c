@@ -36,11 +36,16 @@ PetscReal BudgetTarget(const Engine *engine, const Estimate *estimate, PetscReal
   return PetscMax((Allowance(engine, estimate, scale) - others) / margin, NEGLIGIBLE_SHARE * others);
 }
 
+PetscBool BudgetAccepts(const Engine *engine, const Estimate *estimate, PetscReal scale)
+{
+  if (!isfinite(estimate->truncation)) return PETSC_FALSE;
+  if (engine->problem->rule != MFNRES_STOP_ERROR) return (PetscBool)(estimate->criterion <= engine->problem->tolerance);
+  return (PetscBool)(estimate->truncation <= BudgetTarget(engine, estimate, scale));
+}
+
 PetscBool BudgetIsMet(const Engine *engine, PetscReal scale)
 {
-  const Estimate *estimate = &engine->window.estimate;
-
-  return (PetscBool)(isfinite(estimate->truncation) && estimate->truncation <= BudgetTarget(engine, estimate, scale));
+  return BudgetAccepts(engine, &engine->window.estimate, scale);
 }
 
 /* For the next step, relative to its unit right-hand side. Relaxation lets it rise as the outer error falls. */
@@ -65,7 +70,7 @@ PetscReal BudgetBaseline(const Engine *engine, PetscReal scale)
   const Window   *window = &engine->window;
   const PetscReal spread = BasisIsPolynomial(&engine->basis) ? 2 * window->estimate.norm : 4 / BasisGamma(&engine->basis);
 
-  return PETSC_MACHINE_EPSILON * (8 + window->cycles + spread * window->length) * scale;
+  return engine->basis.op.precision * (8 + window->cycles + spread * window->length) * scale;
 }
 
 Error BudgetWindowError(const Engine *engine, const Estimate *estimate)

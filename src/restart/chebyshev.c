@@ -19,6 +19,7 @@ typedef struct {
   PetscInt   length;
   Dense      coefficient;     /* a column for each result */
   PetscReal *plain, *guarded; /* residual weights at the growth rate and at the guard rate */
+  PetscReal *peak;
   PetscInt   degree, summed;  /* of the last polynomial; the number of polynomials in the results */
   PetscInt   checked;         /* the degree at the last check */
   PetscReal  norm[2];         /* there, of the last polynomial but one and the last */
@@ -35,20 +36,31 @@ static PetscErrorCode SeriesSetUp(Engine *engine, Series *series)
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(EventProjected, 0, 0, 0, 0));
   series->length = SeriesLength(series->segment, phase, window->length);
-  PetscCall(BufferReserve(&engine->samples, series->length * (window->count + 2), &entries));
+  PetscCall(BufferReserve(&engine->samples, series->length * (window->count + 3), &entries));
   series->coefficient = DenseWrap(entries, series->length, window->count);
   series->plain       = (PetscReal *)(entries + series->length * window->count);
-  series->guarded     = guard > rate ? series->plain + series->length : series->plain;
+  series->peak        = series->plain + series->length;
+  series->guarded     = guard > rate ? series->peak + series->length : series->plain;
   for (PetscInt k = 0; k < window->count; k++)
     PetscCall(SeriesCoefficients(series->segment, phase, window->times[k] * window->length, series->length, &engine->scratch,
                                  &At(series->coefficient, 0, k)));
   DenseCopy(engine->basis.amplitude, series->coefficient, series->coefficient);
-  PetscCall(SeriesResidualWeights(series->segment, phase, window->length, rate, series->length, &engine->scratch, series->plain));
+  PetscCall(
+    SeriesResidualWeights(series->segment, phase, window->length, rate, series->length, &engine->scratch, series->plain, series->peak));
   if (guard > rate)
-    PetscCall(SeriesResidualWeights(series->segment, phase, window->length, guard, series->length, &engine->scratch, series->guarded));
+    PetscCall(
+      SeriesResidualWeights(series->segment, phase, window->length, guard, series->length, &engine->scratch, series->guarded, NULL));
   series->norm[0] = series->norm[1] = 1;
   PetscCall(PetscLogEventEnd(EventProjected, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The least that the tolerance can be relative to, or a guess to be checked against the results. */
+static PetscReal Scale(const Engine *engine)
+{
+  const Window *window = &engine->window;
+
+  return window->updated ? window->scale : engine->problem->floor > 0 ? engine->problem->floor : engine->basis.amplitude;
 }
 
 /* For the sum up to degree - 1, if the norms are as at the last check. */
@@ -60,9 +72,13 @@ static Estimate Predict(const Engine *engine, const Series *series, PetscInt deg
   const PetscReal    plain     = series->plain[degree - 1] * norm[1] + series->plain[degree] * norm[0];
   Estimate           estimate  = engine->window.estimate;
 
-  estimate.truncation     = amplitude * GrowthGuard(&engine->limits, &estimate.growth, plain,
-                                                    series->guarded[degree - 1] * norm[1] + series->guarded[degree] * norm[0]);
-  estimate.final_residual = series->segment.radius / 2 * (PetscAbsScalar(at_end[0]) * norm[1] + PetscAbsScalar(at_end[1]) * norm[0]);
+  estimate.truncation        = amplitude * GrowthGuard(&engine->limits, &estimate.growth, plain,
+                                                       series->guarded[degree - 1] * norm[1] + series->guarded[degree] * norm[0]);
+  estimate.final_residual    = series->segment.radius / 2 * (PetscAbsScalar(at_end[0]) * norm[1] + PetscAbsScalar(at_end[1]) * norm[0]);
+  estimate.residual_integral = amplitude * plain;
+  estimate.residual_peak     = amplitude * engine->window.length * (series->peak[degree - 1] * norm[1] + series->peak[degree] * norm[0]);
+  estimate.criterion         = engine->problem->rule == MFNRES_STOP_STAGNATION ? PetscAbsScalar(at_end[0]) * norm[0] / Scale(engine)
+                                                                               : RuleOfResidual(engine, estimate.final_residual);
   return estimate;
 }
 
@@ -133,7 +149,7 @@ static PetscErrorCode Check(Engine *engine, Series *series)
   window->estimate      = Predict(engine, series, series->degree);
   window->estimate.norm = reach;
   window->estimate.rounding =
-    PETSC_MACHINE_EPSILON *
+    basis->op.precision *
     (2 * series->moduli + basis->amplitude * (2 * reach / series->segment.radius * PetscSqrtReal(series->squares) +
                                               (2 + reach * window->length) * PetscExpReal(window->growth.rate * window->length)));
   if (!isfinite(window->estimate.truncation + window->estimate.rounding)) window->estimate.truncation = INFINITY;
@@ -141,23 +157,17 @@ static PetscErrorCode Check(Engine *engine, Series *series)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The least that the tolerance can be relative to, or a guess to be checked against the results. */
-static PetscReal Scale(const Engine *engine)
-{
-  const Window *window = &engine->window;
-
-  return window->updated ? window->scale : engine->problem->floor > 0 ? engine->problem->floor : engine->basis.amplitude;
-}
-
 /* Collective. Where the series should converge, or the end of the cycle. */
 static PetscErrorCode NextCheck(const Engine *engine, const Series *series, PetscInt *degree)
 {
-  const PetscInt  last   = PetscMin(series->degree + engine->report->ncv, series->length - 1);
-  const PetscReal target = BudgetTarget(engine, &engine->window.estimate, Scale(engine));
+  const PetscInt last = PetscMin(series->degree + engine->report->ncv, series->length - 1);
 
   PetscFunctionBegin;
-  *degree = PetscMax(series->degree + 1, 2);
-  while (*degree < last && !(Predict(engine, series, *degree).truncation <= target)) ++*degree;
+  for (*degree = PetscMax(series->degree + 1, 2); *degree < last; ++*degree) {
+    const Estimate estimate = Predict(engine, series, *degree);
+
+    if (BudgetAccepts(engine, &estimate, Scale(engine))) break;
+  }
   PetscCallMPI(MPI_Bcast(degree, 1, MPIU_INT, 0, PetscObjectComm(engine->observer.object)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -217,7 +227,8 @@ static PetscErrorCode Judge(Engine *engine, Series *series)
   const PetscBool converged = BudgetIsMet(engine, Scale(engine));
 
   PetscFunctionBegin;
-  if (isnan(series->norm[1]) && series->degree <= 2 * RING_SIZE && !engine->strategy.trusts_given_segment)
+  if (engine->basis.inner_failure) PetscCall(SafeguardBasis(engine));
+  else if (isnan(series->norm[1]) && series->degree <= 2 * RING_SIZE && !engine->strategy.trusts_given_segment)
     PetscCall(SafeguardNotFinite(engine));
   else if (!SafeguardMayBeSound(engine)) PetscCall(Repair(engine, series));
   else if (converged || engine->report->cycles == engine->problem->max_cycles) {

@@ -67,7 +67,8 @@ static PetscBool ChebyshevIsEligible(const Engine *engine)
   const Problem *problem = engine->problem;
 
   return (PetscBool)(engine->limits.proved && !engine->choice.chebyshev_has_lost && !engine->settings.full_arnoldi && !problem->ncv &&
-                     !problem->source.terms && !problem->relative_to_solution && problem->outputs == 1);
+                     !problem->source.terms && !problem->relative_to_solution && problem->outputs == 1 &&
+                     problem->rule == MFNRES_STOP_ERROR && !engine->settings.continuation_steps);
 }
 
 /* Collective. What earlier solves have learnt is kept while the matrix stays the same. */
@@ -79,8 +80,8 @@ PetscErrorCode ChoiceBegin(Engine *engine)
 
   PetscFunctionBegin;
   choice->automatic = (PetscBool)(engine->settings.basis == MFN_KRYLOVRICHARDSON_BASIS_AUTO);
-  if (!choice->automatic || !StampEqual(choice->stamp, op->stamp) || !(ratio > 0.5 && ratio < 2) || choice->phase != op->phase)
-    *choice = (Choice){.automatic = choice->automatic, .stamp = op->stamp, .scale = op->scale, .phase = op->phase};
+  if (!choice->automatic || choice->version != op->version || !(ratio > 0.5 && ratio < 2) || choice->phase != op->phase)
+    *choice = (Choice){.automatic = choice->automatic, .version = op->version, .scale = op->scale, .phase = op->phase};
   choice->mark_steps = 0;
   choice->mark_time  = 0;
   choice->has_plan = choice->has_counted = PETSC_FALSE;
@@ -191,7 +192,10 @@ static PetscErrorCode ReviewPolynomial(Engine *engine, PetscBool early)
   const char *name = "polynomial";
 
   PetscFunctionBegin;
-  if (early && (!op->survey.available || window->estimate.norm < ROUGH_SHARE * op->survey.norm)) PetscFunctionReturn(PETSC_SUCCESS);
+  /* With solves in every step, a whole cycle is too much to pay for a better forecast. */
+  if (early && op->survey.available && op->mass && !op->mass->is_diagonal)
+    choice->norm = PetscMax(choice->norm, ROUGH_SHARE * op->survey.norm);
+  else if (early && (!op->survey.available || window->estimate.norm < ROUGH_SHARE * op->survey.norm)) PetscFunctionReturn(PETSC_SUCCESS);
   choice->norm =
     PetscMax(choice->norm, PetscMax(window->estimate.norm,
                                     op->survey.available && window->estimate.norm > 0.1 * op->survey.norm ? 0.8 * op->survey.norm : 0));

@@ -9,14 +9,20 @@ static inline PetscReal CostOfProduct(const Operator *op)
   return (PetscDefined(USE_COMPLEX) ? 1.5 : 0.5) * op->entries_per_row * op->rows_per_rank + 500;
 }
 
+/* Of B, with the solve for its mass matrix. */
+static inline PetscReal CostOfOperator(const Operator *op)
+{
+  return CostOfProduct(op) * (1 + (op->mass ? op->mass->solve_cost : 0));
+}
+
 static inline PetscReal CostOfPolynomialStep(const Operator *op)
 {
-  return CostOfProduct(op) + (PetscDefined(USE_COMPLEX) ? 3 : 1.5) * op->rows_per_rank;
+  return CostOfOperator(op) + (PetscDefined(USE_COMPLEX) ? 3 : 1.5) * op->rows_per_rank;
 }
 
 static inline PetscReal CostOfChebyshevStep(const Operator *op)
 {
-  return CostOfProduct(op) + (PetscDefined(USE_COMPLEX) ? 1 : 0.5) * op->rows_per_rank;
+  return CostOfOperator(op) + (PetscDefined(USE_COMPLEX) ? 1 : 0.5) * op->rows_per_rank;
 }
 
 static inline PetscReal CostOfShiftInvertStep(const Operator *op, const Plan *plan)

@@ -10,6 +10,9 @@
 /* A solve is given up once the forecast is this many times its limit. */
 #define HOPELESS_RATIO  4
 #define UNDERFLOW_LIMIT 1e-290
+/* Of the tolerance, for the solves with a mass matrix, whose errors add up to about |B| times one. */
+#define MASS_SHARE   1e-3
+#define GUESSED_NORM 1e4
 
 /* One attempt at the whole interval. */
 typedef struct {
@@ -46,7 +49,14 @@ static PetscErrorCode Begin(Engine *engine, const Problem *problem, Report *repo
                                 .gamma_reduction    = 1};
   PetscCall(ChoiceBegin(engine));
   /* Errors relative to a decaying solution rest on Ritz values, which a skewed basis would misplace. */
-  engine->strategy.full_arnoldi = (PetscBool)(engine->settings.full_arnoldi || (problem->relative_to_solution && !op->hermitian));
+  engine->strategy.full_arnoldi = (PetscBool)(engine->settings.full_arnoldi || problem->rule == MFNRES_STOP_STAGNATION ||
+                                              (problem->relative_to_solution && !op->hermitian));
+  if (op->mass) {
+    const PetscReal norm = op->survey.available ? op->survey.norm : GUESSED_NORM;
+
+    op->mass->tolerance = PetscMax(MASS_SHARE * engine->strategy.tightening * problem->tolerance / (1 + norm), 4 * PETSC_MACHINE_EPSILON);
+    if (op->mass->failure) PetscCall(SafeguardMassFailure(engine, op->mass->failure));
+  }
   if (op->survey.available && !isfinite(op->survey.norm))
     PetscCall(
       ReportFailure(report, MFN_DIVERGED_BREAKDOWN, "t*A has entries that are not finite; check A for NaN and Inf, and t*A for overflow"));
@@ -56,6 +66,7 @@ static PetscErrorCode Begin(Engine *engine, const Problem *problem, Report *repo
 /* Another pass is worth its cost if the error can shrink, and did so last time. */
 static PetscBool IsWorthRepeating(const Engine *engine, const Pass *pass, Error error)
 {
+  if (engine->problem->rule != MFNRES_STOP_ERROR) return PETSC_FALSE;
   if (pass->worst > engine->problem->tolerance || pass->number + 1 >= MAX_PASSES || !isfinite(error.total)) return PETSC_FALSE;
   if (engine->strategy.tightening * engine->problem->tolerance < 100 * PETSC_MACHINE_EPSILON) return PETSC_FALSE;
   return (PetscBool)(error.unavoidable < engine->problem->tolerance && (!pass->number || error.total < pass->miss / 2));
@@ -69,7 +80,16 @@ static PetscErrorCode CertifyOutputs(Engine *engine, Pass *pass, PetscBool *repe
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < window->outputs; k++) {
-    const Error error = BudgetTotal(engine, &window->estimate, problem->times[window->first_output + k], window->norms[k]);
+    Error error = BudgetTotal(engine, &window->estimate, problem->times[window->first_output + k], window->norms[k]);
+
+    if (problem->sink.measure && error.total > 0) {
+      PetscReal part, ratio;
+
+      PetscCall(problem->sink.measure(problem->sink.context, window->results[k], &part));
+      ratio = PetscMax(problem->promised_floor, window->norms[k]);
+      ratio /= PetscMax(problem->promised_floor, PetscMax(part - error.total * ratio, part / 2));
+      error = (Error){ratio * error.total, ratio * error.unavoidable};
+    }
 
     *repeat = (PetscBool)(error.total > problem->tolerance && IsWorthRepeating(engine, pass, error));
     if (*repeat) pass->miss = error.total;
@@ -137,6 +157,21 @@ static PetscErrorCode CheckProgress(Engine *engine, Pass *pass)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FinishWindow(Engine *engine, Pass *pass, PetscBool *repeat)
+{
+  const Sink    *sink  = &engine->problem->sink;
+  const PetscInt first = pass->delivered;
+
+  PetscFunctionBegin;
+  engine->growth          = engine->window.growth;
+  engine->report->windows = engine->ledger.count + 1;
+  PetscCall(AppraiseWindow(engine));
+  PetscCall(CertifyOutputs(engine, pass, repeat));
+  if (!*repeat && pass->delivered < engine->problem->outputs) PetscCall(Advance(engine));
+  for (PetscInt k = first; sink->deliver && k < pass->delivered; k++) PetscCall(sink->deliver(sink->context, k));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode RunPass(Engine *engine, Pass *pass, PetscBool *repeat)
 {
   const Problem *problem = engine->problem;
@@ -156,11 +191,8 @@ static PetscErrorCode RunPass(Engine *engine, Pass *pass, PetscBool *repeat)
       window->verdict = WINDOW_DONE;
     }
     if (window->verdict == WINDOW_DONE) {
-      engine->growth  = window->growth;
-      report->windows = engine->ledger.count + 1;
-      PetscCall(CertifyOutputs(engine, pass, repeat));
+      PetscCall(FinishWindow(engine, pass, repeat));
       if (pass->delivered == problem->outputs) break;
-      if (!*repeat) PetscCall(Advance(engine));
     }
     PetscCall(CheckProgress(engine, pass));
   }
@@ -189,7 +221,7 @@ PetscErrorCode EngineSolve(Engine *engine, const Problem *problem, Report *repor
   else if (engine->window.end < 1 || engine->window.verdict != WINDOW_RUNNING) report->estimate = INFINITY;
   report->is_bound =
     (PetscBool)(engine->limits.proved && BasisIsPolynomial(&engine->basis) && (!problem->relative_to_solution || report->windows == 1));
-  if (!(report->estimate <= problem->tolerance))
+  if (problem->rule == MFNRES_STOP_ERROR && !(report->estimate <= problem->tolerance))
     PetscCall(ReportFailure(
       report, MFN_DIVERGED_BREAKDOWN,
       "rounding errors%s limit the accuracy to about %.1e, above the tolerance %.1e; the result is the best available, so raise the tolerance",
@@ -201,8 +233,8 @@ PetscErrorCode EngineSolve(Engine *engine, const Problem *problem, Report *repor
 /* Frees everything but the settings and the inner KSP. */
 PetscErrorCode EngineReset(Engine *engine)
 {
-  Buffer *const buffers[] = {&engine->ledger.storage, &engine->window_times, &engine->window_results,
-                             &engine->ritz_values,    &engine->samples,      &engine->scratch};
+  Buffer *const buffers[] = {&engine->ledger.storage, &engine->window_times, &engine->window_results, &engine->ritz_values,
+                             &engine->samples,        &engine->scratch,      &engine->earlier_weights};
 
   PetscFunctionBegin;
   engine->choice   = (Choice){0};

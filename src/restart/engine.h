@@ -25,15 +25,18 @@ typedef struct {
   Segment                  segment;       /* for it, in the units of A; none for an estimate */
   PetscBool                skip_scouting; /* for callers with an error control of their own */
   PetscReal                gamma;         /* in the units of alpha; 0 for the default */
+  PetscInt                 continuation_steps;
 } Settings;
 
 /* What one solve of the projected problem shows. Errors are absolute, and referred to the end of the window. */
 typedef struct {
   PetscReal truncation; /* what further steps remove; infinite if the projected problem has no usable solution */
   PetscReal rounding, inner;
-  PetscReal update_norm;     /* at the end of the window, roughly */
-  PetscReal final_residual;  /* |psi(1)| */
-  PetscReal norm, frequency; /* of H and of its skew part, per whole interval */
+  PetscReal update_norm;                      /* at the end of the window, roughly */
+  PetscReal final_residual;                   /* |psi(1)| */
+  PetscReal residual_integral, residual_peak; /* of |psi|; the first is weighted by the growth */
+  PetscReal criterion;                        /* what a stopping rule other than the error compares with the tolerance */
+  PetscReal norm, frequency;                  /* of H and of its skew part, per whole interval */
   PetscReal levels;
   Growth    growth;
 } Estimate;
@@ -75,6 +78,7 @@ typedef struct {
   PetscReal  record;   /* a truncation error, and the step since which nothing has clearly beaten it */
   PetscInt   record_step;
   Envelope   envelope, last_envelope; /* of finished cycles, and with the latest estimate */
+  PetscReal  residual_vector_norm;    /* once it is done */
   Verdict    verdict;
 } Window;
 
@@ -94,7 +98,7 @@ typedef struct {
 
 /* What a random vector has shown of a matrix, for a time span of scale*length. */
 typedef struct {
-  Stamp            stamp;
+  PetscInt64       version;
   PetscScalar      phase;
   PetscReal        scale, length;
   const BasisKind *kind;
@@ -106,7 +110,7 @@ typedef struct {
 /* The state of the automatic choice. Most of it carries over to the next solve with the same matrix. */
 typedef struct {
   PetscBool   automatic, prefers_sai, sai_has_lost, chebyshev_has_lost;
-  Stamp       stamp;
+  PetscInt64  version;
   PetscReal   scale;
   PetscScalar phase;
   PetscReal   norm, frequency;         /* as polynomial cycles have shown them */
@@ -135,7 +139,7 @@ typedef struct {
   Strategy       strategy;
   Window         window;
   Columns        checkpoint;
-  Buffer         window_times, window_results, ritz_values, samples, scratch;
+  Buffer         window_times, window_results, ritz_values, samples, scratch, earlier_weights;
 } Engine;
 
 /* engine.c: the march through the windows. The caller has updated basis.op. */
@@ -146,6 +150,7 @@ PetscErrorCode EngineReset(Engine *engine);
 PetscErrorCode WindowPlace(Engine *engine, PetscReal length);
 PetscErrorCode WindowOpen(Engine *engine);
 PetscErrorCode WindowKeepState(Engine *engine);
+PetscErrorCode WindowFinalWeights(Engine *engine, PetscScalar weights[]);
 PetscErrorCode WindowUpdate(Engine *engine);
 PetscErrorCode WindowMeasure(Engine *engine, PetscBool every_output);
 
@@ -163,6 +168,13 @@ void EnvelopeMerge(Envelope *envelope, const Envelope *other, PetscReal factor);
 /* progress.c */
 PetscErrorCode ProgressStep(Engine *engine, const Estimate *estimate, PetscReal scale, const InnerResult *inner);
 PetscErrorCode ProgressCycle(Engine *engine);
+
+/* rule.c */
+PetscReal      RuleOfResidual(const Engine *engine, PetscReal residual);
+PetscErrorCode RuleEvaluate(Engine *engine);
+
+/* appraise.c */
+PetscErrorCode AppraiseWindow(Engine *engine);
 
 /* segment.c */
 Segment        SegmentScaled(Segment segment, PetscReal factor);
@@ -184,6 +196,7 @@ PetscInt       ChoiceRestartLength(const Engine *engine, const BasisKind *kind);
 /* budget.c */
 PetscReal BudgetScale(const Engine *engine, const Estimate *estimate);
 PetscReal BudgetTarget(const Engine *engine, const Estimate *estimate, PetscReal scale);
+PetscBool BudgetAccepts(const Engine *engine, const Estimate *estimate, PetscReal scale);
 PetscBool BudgetIsMet(const Engine *engine, PetscReal scale);
 PetscReal BudgetInnerTolerance(const Engine *engine);
 PetscReal BudgetBaseline(const Engine *engine, PetscReal scale);
@@ -195,6 +208,7 @@ PetscBool      SafeguardMayBeSound(const Engine *engine);
 PetscErrorCode SafeguardStartOver(Engine *engine, const char why[]);
 PetscErrorCode SafeguardRetreat(Engine *engine, const char why[]);
 PetscErrorCode SafeguardNotFinite(Engine *engine);
+PetscErrorCode SafeguardMassFailure(Engine *engine, const char failure[]);
 PetscErrorCode SafeguardCycle(Engine *engine, PetscBool converged);
 PetscErrorCode SafeguardResult(Engine *engine);
 PetscErrorCode SafeguardBasis(Engine *engine);

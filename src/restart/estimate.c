@@ -49,8 +49,7 @@ static PetscErrorCode UpdateNorm(Engine *engine, PetscReal *norm)
   *norm = DenseVectorNorm(m, engine->trajectory.final);
   if (!tail_size) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(BufferReserve(&engine->samples, m, &weights));
-  PetscCall(PetscArraycpy(weights, engine->trajectory.final, m));
-  PetscCall(BasisRotate(&engine->basis, DenseWrap(weights, m, 1)));
+  PetscCall(WindowFinalWeights(engine, weights));
   DenseApply("N", DenseBlock(engine->basis.arnoldi.tails, 0, 0, tail_size, m), weights, 0, tail);
   in_tail = DenseVectorNorm(tail_size, tail);
   *norm   = PetscSqrtReal(PetscAbsReal((*norm - in_tail) * (*norm + in_tail)));
@@ -73,7 +72,7 @@ static PetscReal Rounding(const Engine *engine, const Estimate *estimate, PetscR
 
     sum += window->length * norm / 2 * PetscExpReal(rate) * window->state_norm / basis->amplitude;
   }
-  return PETSC_MACHINE_EPSILON * sum;
+  return basis->op.precision * sum;
 }
 
 /* Fills in the errors for the estimate's growth rate. */
@@ -84,11 +83,11 @@ static PetscErrorCode Weigh(Engine *engine, Estimate *estimate)
   const PetscReal rate = estimate->growth.rate * window->length, guard = PetscMax(engine->limits.guard * window->length, rate);
   const PetscReal revision = PetscExpReal(rate - window->growth.rate * window->length);
   const PetscReal reach    = basis->amplitude * TailNormBound(&basis->tail, ArnoldiTail(&basis->arnoldi, basis->arnoldi.steps));
+  const PetscReal plain    = PsiIntegralOfModulus(&engine->trajectory.psi, rate);
   PetscReal       truncation, inner = 0, rounding = 0;
 
   PetscFunctionBegin;
   if (BasisIsPolynomial(basis)) {
-    const PetscReal plain = PsiIntegralOfModulus(&engine->trajectory.psi, rate);
 
     truncation =
       guard > rate ? GrowthGuard(&engine->limits, &estimate->growth, plain, PsiIntegralOfModulus(&engine->trajectory.psi, guard)) : plain;
@@ -96,9 +95,11 @@ static PetscErrorCode Weigh(Engine *engine, Estimate *estimate)
     PetscCall(SpectralTruncation(engine, rate, &truncation));
     PetscCall(SpectralInnerError(engine, rate, &inner, &rounding));
   }
-  estimate->truncation = reach * truncation;
-  estimate->inner      = revision * window->inner + basis->amplitude * inner;
-  estimate->rounding   = revision * window->rounding + basis->amplitude * (rounding + Rounding(engine, estimate, rate)) +
+  estimate->residual_integral = reach * plain;
+  estimate->residual_peak     = reach * PsiPeak(&engine->trajectory.psi);
+  estimate->truncation        = reach * truncation;
+  estimate->inner             = revision * window->inner + basis->amplitude * inner;
+  estimate->rounding          = revision * window->rounding + basis->amplitude * (rounding + Rounding(engine, estimate, rate)) +
                        revision * reach * engine->trajectory.defect;
   if (!isfinite(estimate->truncation + estimate->inner + estimate->rounding)) estimate->truncation = INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -135,7 +136,7 @@ static PetscErrorCode EstimateLocally(Engine *engine, PetscBool decisive, PetscB
   PetscBool        failed;
 
   PetscFunctionBegin;
-  *estimate = (Estimate){.truncation = INFINITY, .final_residual = INFINITY, .growth = window->growth};
+  *estimate = (Estimate){.truncation = INFINITY, .final_residual = INFINITY, .criterion = INFINITY, .growth = window->growth};
   PetscCall(basis->kind->project(basis, window->length, &trajectory->system, &failed));
   if (failed) PetscFunctionReturn(PETSC_SUCCESS);
   estimate->norm      = PetscMax(window->estimate.norm, DenseNormOne(trajectory->system.H) / window->length);

@@ -5,6 +5,14 @@
 #include "basis/source.h"
 #include <mfnres.h>
 
+/* Optional: takes each result as soon as it is final. The engine has no further use for what the vector holds. */
+typedef struct {
+  PetscErrorCode (*deliver)(void *context, PetscInt output);
+  PetscErrorCode (*measure)(void *context, Vec result, PetscReal *norm); /* of the part that the promise is about; NULL for all of it */
+  void    *context;
+  PetscInt vectors; /* if positive, the results repeat with this period */
+} Sink;
+
 typedef struct {
   Vec                initial; /* NULL for zero; never one of the results */
   PetscReal          initial_norm;
@@ -12,6 +20,7 @@ typedef struct {
   PetscInt           outputs;
   const PetscReal   *times; /* strictly ascending and positive; the last is 1 */
   const Vec         *results;
+  Sink               sink;
   PetscReal          tolerance;
   PetscReal          floor;          /* errors are relative to the larger of this and the solution's norm */
   PetscReal          promised_floor; /* at least `floor`: a result that is good enough by this one is accepted */
@@ -21,11 +30,19 @@ typedef struct {
   PetscInt           max_cycles;
 } Problem;
 
+/* Other measures of the error at the final time, in the units of the tolerance. */
+typedef struct {
+  PetscBool has_bounds, has_continuation;
+  PetscReal integral, maximum; /* from the integral of the residual norm, and from its largest value */
+  PetscReal continuation;      /* from further steps of the same Krylov process */
+} Appraisal;
+
 typedef struct {
   MFNConvergedReason reason;
   char               failure[512];       /* cause and remedy; empty after success */
   PetscReal          estimate, residual; /* in the units of the tolerance */
   PetscBool          is_bound;
+  Appraisal          appraisal;
   PetscReal          largest_norm; /* among the results */
   PetscInt           steps, cycles, windows;
   PetscInt           ncv; /* the restart length used last; 0 if there was none */

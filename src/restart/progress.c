@@ -1,15 +1,19 @@
 /* Tells the monitors how a solve is going. Nothing here affects the solve, or its counts. */
 #include "engine.h"
 
-/* The norm of the residual at the end of the window, in the units of the tolerance. */
-static PetscErrorCode RelativeResidual(Engine *engine, const Estimate *estimate, PetscReal scale, PetscReal *residual)
+/* Collective. The norm of w, unless psi is zero. */
+static PetscErrorCode ResidualVectorNorm(Engine *engine, const Estimate *estimate, PetscReal *norm)
 {
   PetscFunctionBegin;
-  *residual = 0;
-  if (estimate->final_residual == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(engine->basis.kind->residual_vector_norm(&engine->basis, residual));
-  *residual *= estimate->final_residual / scale;
+  *norm = 0;
+  if (estimate->residual_peak > 0) PetscCall(engine->basis.kind->residual_vector_norm(&engine->basis, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal RelativeResidual(const Estimate *estimate, PetscReal vector_norm, PetscReal scale)
+{
+  if (!isfinite(estimate->final_residual)) return INFINITY;
+  return vector_norm * estimate->final_residual > 0 ? vector_norm * estimate->final_residual / scale : 0;
 }
 
 /* Collective. `scale` is the present guess at what the tolerance is relative to. */
@@ -20,7 +24,8 @@ PetscErrorCode ProgressStep(Engine *engine, const Estimate *estimate, PetscReal 
   MFNResStep     step     = {engine->report->steps, engine->report->cycles, window->end, 0, 0, inner->iterations, inner->tolerance};
 
   PetscFunctionBegin;
-  PetscCall(RelativeResidual(engine, estimate, scale, &step.residual));
+  PetscCall(ResidualVectorNorm(engine, estimate, &step.residual));
+  step.residual             = RelativeResidual(estimate, step.residual, scale);
   engine->basis.op.products = products;
   step.estimate             = BudgetTotal(engine, estimate, window->end, window->updated ? window->norms[window->count - 1] : scale).total;
   PetscCall(engine->observer.step(engine->observer.object, &step));
@@ -30,7 +35,7 @@ PetscErrorCode ProgressStep(Engine *engine, const Estimate *estimate, PetscReal 
 /* Collective. Also puts the figures of the last cycle on record. */
 PetscErrorCode ProgressCycle(Engine *engine)
 {
-  const Window   *window  = &engine->window;
+  Window         *window  = &engine->window;
   Report         *report  = engine->report;
   const PetscReal norm    = window->norms[window->count - 1];
   const PetscBool is_last = (PetscBool)(window->verdict == WINDOW_RUNNING && report->cycles == engine->problem->max_cycles);
@@ -38,8 +43,12 @@ PetscErrorCode ProgressCycle(Engine *engine)
   PetscFunctionBegin;
   report->estimate = BudgetTotal(engine, &window->estimate, window->end, norm).total;
   if (window->verdict == WINDOW_FAILED || isnan(report->estimate)) report->estimate = INFINITY;
-  if (window->end == 1 && (window->verdict == WINDOW_DONE || is_last))
-    PetscCall(RelativeResidual(engine, &window->estimate, PetscMax(engine->problem->floor, norm), &report->residual));
-  PetscCall(engine->observer.cycle(engine->observer.object, report->cycles, report->estimate));
+  if (window->verdict == WINDOW_DONE || is_last) {
+    PetscCall(ResidualVectorNorm(engine, &window->estimate, &window->residual_vector_norm));
+    if (window->end == 1)
+      report->residual = RelativeResidual(&window->estimate, window->residual_vector_norm, PetscMax(engine->problem->floor, norm));
+  }
+  PetscCall(engine->observer.cycle(engine->observer.object, report->cycles,
+                                   engine->problem->rule == MFNRES_STOP_ERROR ? report->estimate : window->estimate.criterion));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,9 +8,8 @@
 */
 #include "engine.h"
 
-/* Novelty at which a basis is worth checking at once, and at which it cannot go on. */
+/* Novelty at which a basis is worth checking at once. */
 #define NEARLY_INVARIANT 1e-6
-#define INVARIANT        (100 * PETSC_MACHINE_EPSILON)
 /* Unless growth is ruled out, shift-and-invert takes this many steps, to let a hidden growing mode show. */
 #define MIN_SAI_STEPS 5
 /* A cycle that ends this much worse than an earlier step has met a spurious Ritz value. */
@@ -38,6 +37,7 @@ static PetscBool IsCheckDue(Engine *engine)
   const Basis    *basis  = &engine->basis;
   const PetscBool due = ScheduleStep(&engine->schedule, basis, window->length, window->tolerance * BudgetScale(engine, &window->estimate));
 
+  if (engine->problem->rule != MFNRES_STOP_ERROR) return PETSC_TRUE;
   if (!BasisIsPolynomial(basis) && !engine->limits.proved && engine->schedule.steps < MIN_SAI_STEPS) return PETSC_FALSE;
   return (PetscBool)(due || ChoiceIsEarlyReviewDue(engine) || basis->arnoldi.novelty < NEARLY_INVARIANT);
 }
@@ -62,6 +62,7 @@ static PetscErrorCode RunCycle(Engine *engine)
     full  = (PetscBool)(basis->arnoldi.steps == basis->arnoldi.capacity || basis->arnoldi.novelty < INVARIANT);
     check = (PetscBool)(IsCheckDue(engine) || full);
     if (check) PetscCall(EstimateErrors(engine, PETSC_TRUE, full, estimate));
+    if (engine->problem->rule != MFNRES_STOP_ERROR) PetscCall(RuleEvaluate(engine));
     PetscCall(ObserveStep(engine, check));
     if (!check) continue;
     if (SeemsConverged(engine)) PetscFunctionReturn(PETSC_SUCCESS);

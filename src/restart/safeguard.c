@@ -87,7 +87,7 @@ static PetscReal Reach(const Engine *engine)
   const Estimate *estimate = &window->estimate;
   const PetscReal m = (PetscReal)engine->basis.arnoldi.capacity, size = PetscMax(window->state_norm, engine->basis.tail.effect);
   const PetscReal allowed  = window->tolerance / window->length * (size > 0 ? PetscMax(engine->problem->floor / size, 1) : 1);
-  const PetscReal headroom = PetscLogReal(ROUNDING_SHARE * allowed / (PETSC_MACHINE_EPSILON * estimate->norm));
+  const PetscReal headroom = PetscLogReal(ROUNDING_SHARE * allowed / (engine->basis.op.precision * estimate->norm));
 
   return PetscMin(m * PetscMax(headroom, 2) / (UPDATE_GROWTH * estimate->frequency), STIFFNESS_PER_WINDOW * m * m / estimate->norm);
 }
@@ -211,6 +211,17 @@ static PetscErrorCode RecoverFromInnerFailure(Engine *engine)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SafeguardMassFailure(Engine *engine, const char failure[])
+{
+  PetscFunctionBegin;
+  engine->window.verdict = WINDOW_FAILED;
+  PetscCall(ReportFailure(
+    engine->report, MFN_DIVERGED_BREAKDOWN,
+    "the solve with the mass matrix failed (%s); it must be nonsingular, and -mfn_mass_ksp_type and -mfn_mass_pc_type choose its solver",
+    failure));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* After the start of a basis, and after each step. */
 PetscErrorCode SafeguardBasis(Engine *engine)
 {
@@ -218,7 +229,8 @@ PetscErrorCode SafeguardBasis(Engine *engine)
 
   PetscFunctionBegin;
   if (engine->window.verdict != WINDOW_RUNNING) PetscFunctionReturn(PETSC_SUCCESS);
-  if (basis->inner_failure) PetscCall(RecoverFromInnerFailure(engine));
+  if (basis->inner_failure)
+    PetscCall(BasisIsPolynomial(basis) ? SafeguardMassFailure(engine, basis->inner_failure) : RecoverFromInnerFailure(engine));
   else if (!isfinite(basis->amplitude) || (basis->arnoldi.steps && isnan(basis->arnoldi.novelty))) PetscCall(SafeguardNotFinite(engine));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,7 +3,6 @@
    The basis from b cannot be relied on: a mode may hold a share of b far below the tolerance and still outgrow the rest.
 */
 #include "engine.h"
-#include <stdint.h>
 
 #define SAI_SCOUT_STEPS 12
 /* Up to this size the steps cost nothing, and the basis spans the whole space if it has room. */
@@ -11,26 +10,6 @@
 #define SCOUT_TOLERANCE 1e-9
 /* No double holds exp() of more. */
 #define OVERFLOW_RATE 745
-
-/* The same on any number of ranks. */
-static PetscErrorCode FillPseudoRandom(Vec vector)
-{
-  PetscScalar *entry;
-  PetscInt     first, last;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(vector, &first, &last));
-  PetscCall(VecGetArray(vector, &entry));
-  for (PetscInt i = first; i < last; i++) {
-    uint64_t bits = ((uint64_t)i + 1) * UINT64_C(0x9E3779B97F4A7C15);
-
-    for (int round = 0; round < 2; round++) bits = (bits ^ bits >> 29) * UINT64_C(0xD6E8FEB86659FD93);
-    entry[i - first] = (bits >> 63 ? -1 : 1) * (0.5 + ldexp((double)(bits >> 31 & UINT32_MAX), -32));
-  }
-  PetscCall(VecRestoreArray(vector, &entry));
-  PetscCall(VecNormalize(vector, NULL));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* A polynomial basis weighs its truncation error by the guard rate. If that is a bound, only rounding is left to fear. */
 static PetscBool IsNeeded(const Engine *engine)
@@ -45,7 +24,7 @@ static PetscBool IsNeeded(const Engine *engine)
 
   if (!wants_segment && (is_safe || engine->settings.skip_scouting)) return PETSC_FALSE;
   if (wants_segment && done->segment.radius == 0) return PETSC_TRUE;
-  return (PetscBool) !(StampEqual(done->stamp, op->stamp) && done->phase == op->phase && done->kind == engine->basis.kind &&
+  return (PetscBool) !(done->version == op->version && done->phase == op->phase && done->kind == engine->basis.kind &&
                        op->scale <= 2 * done->scale && done->scale <= 2 * op->scale);
 }
 
@@ -61,8 +40,7 @@ static PetscErrorCode Explore(Basis *basis)
   arnoldi->steps      = 0;
   arnoldi->tails.rows = 0;
   do PetscCall(BasisExtend(basis, SCOUT_TOLERANCE));
-  while (!basis->inner_failure && arnoldi->steps < PetscMin(arnoldi->capacity, basis->op.size) &&
-         arnoldi->novelty > 100 * PETSC_MACHINE_EPSILON);
+  while (!basis->inner_failure && arnoldi->steps < PetscMin(arnoldi->capacity, basis->op.size) && arnoldi->novelty > INVARIANT);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -77,7 +55,7 @@ static PetscErrorCode BuildBasis(Engine *engine)
   if (polynomial && basis->op.hermitian) recurrence = RECURRENCE_LANCZOS;
   PetscCall(BasisSetUp(basis, basis->kind, recurrence, engine->window.results[0],
                        polynomial ? PetscMin(wanted, basis->arnoldi.capacity) : wanted, 0));
-  PetscCall(FillPseudoRandom(basis->arnoldi.columns.vector[0]));
+  PetscCall(VectorFillPseudoRandom(basis->arnoldi.columns.vector[0]));
   PetscCall(Explore(basis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -111,8 +89,8 @@ static PetscErrorCode Scout(Engine *engine)
   window->is_scouting = PETSC_TRUE;
   PetscCall(EstimateErrors(engine, PETSC_TRUE, PETSC_TRUE, &estimate));
   window->is_scouting = PETSC_FALSE;
-  *scouting           = (Scouting){basis->op.stamp, basis->op.phase, basis->op.scale,       window->length,
-                                   basis->kind,     estimate.growth, window->last_envelope, (Segment){0}};
+  *scouting           = (Scouting){basis->op.version, basis->op.phase, basis->op.scale,       window->length,
+                                   basis->kind,       estimate.growth, window->last_envelope, (Segment){0}};
   if (engine->strategy.chebyshev) PetscCall(SegmentFromBasis(engine, estimate.growth.rate, &scouting->segment));
   PetscCall(PetscInfo(engine->observer.object, "A random vector shows a growth rate of %g and a transient growth of %g\n",
                       (double)estimate.growth.rate, (double)estimate.growth.amplification));
@@ -129,7 +107,7 @@ PetscErrorCode ScoutWindow(Engine *engine, PetscBool *used_basis)
   PetscFunctionBegin;
   *used_basis = IsNeeded(engine);
   if (*used_basis) PetscCall(Scout(engine));
-  if (!StampEqual(scouting->stamp, op->stamp) || scouting->phase != op->phase) PetscFunctionReturn(PETSC_SUCCESS);
+  if (scouting->version != op->version || scouting->phase != op->phase) PetscFunctionReturn(PETSC_SUCCESS);
   if (engine->strategy.segment.radius == 0 && scouting->segment.radius > 0)
     engine->strategy.segment = SegmentScaled(scouting->segment, op->scale / scouting->scale);
   if (engine->limits.proved) PetscFunctionReturn(PETSC_SUCCESS);

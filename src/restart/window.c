@@ -20,10 +20,13 @@ static PetscReal ChooseEnd(const Engine *engine, PetscReal length)
 {
   const Window   *window    = &engine->window;
   const PetscReal remaining = 1 - window->start, pieces = PetscCeilReal(remaining / length);
-  const PetscReal end = pieces <= 1 ? 1 : window->start + remaining / pieces;
+  const Problem  *problem = engine->problem;
+  const PetscInt  beyond  = window->first_output + problem->sink.vectors;
+  PetscReal       end     = pieces <= 1 ? 1 : window->start + remaining / pieces;
 
+  if (problem->sink.vectors && beyond < problem->outputs) end = PetscMin(end, problem->times[beyond - 1]);
   if (BasisIsPolynomial(&engine->basis)) return end;
-  return PetscMin(end, MAX_OUTPUT_RATIO * engine->problem->times[window->first_output]);
+  return PetscMin(end, MAX_OUTPUT_RATIO * problem->times[window->first_output]);
 }
 
 /* Sets the end, and with it the outputs and the share of the tolerance. */
@@ -46,8 +49,8 @@ PetscErrorCode WindowPlace(Engine *engine, PetscReal length)
   PetscCall(BufferReserve(&engine->window_results, window->count, &window->results));
   window->norms = window->times + window->count;
   for (PetscInt k = 0; k < window->count; k++) {
-    /* An end that is no output borrows the last output's vector. */
-    window->results[k] = problem->results[k < window->outputs ? window->first_output + k : problem->outputs - 1];
+    /* An end that is no output borrows the next output's vector. */
+    window->results[k] = problem->results[window->first_output + k];
     window->times[k]   = k < window->outputs ? (times[k] - window->start) / window->length : 1;
     window->norms[k]   = window->state_norm;
   }
@@ -83,6 +86,7 @@ static PetscErrorCode SetUpBasis(Engine *engine)
 
   PetscFunctionBegin;
   engine->basis.arnoldi.is_ring = engine->strategy.chebyshev;
+  engine->basis.arnoldi.spare   = engine->settings.continuation_steps;
   if (!engine->strategy.chebyshev && (engine->strategy.full_arnoldi || kind != &PolynomialKind)) recurrence = RECURRENCE_FULL;
   engine->report->ncv = ChoiceRestartLength(engine, kind);
   PetscCall(BasisSetUp(&engine->basis, kind, recurrence, problem->results[problem->outputs - 1],
@@ -116,9 +120,11 @@ PetscErrorCode WindowOpen(Engine *engine)
   PetscCall(BasisStart(basis, &opening));
   window->from_residual = (PetscBool)(basis->origin == ORIGIN_RESIDUAL);
   PetscCall(PsiSetConstant(&engine->forcing, window->from_residual ? window->length : 0));
-  window->estimate = (Estimate){
-    .truncation = INFINITY, .update_norm = window->from_residual && window->state ? 0 : basis->amplitude, .growth = window->growth};
-  window->record = basis->amplitude;
+  window->estimate = (Estimate){.truncation  = INFINITY,
+                                .criterion   = INFINITY,
+                                .update_norm = window->from_residual && window->state ? 0 : basis->amplitude,
+                                .growth      = window->growth};
+  window->record   = basis->amplitude;
   ScheduleBegin(&engine->schedule, basis, window->length);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -138,8 +144,19 @@ PetscErrorCode WindowKeepState(Engine *engine)
 {
   PetscFunctionBegin;
   PetscCall(FillWithState(&engine->window));
-  engine->window.estimate.truncation = 0;
-  engine->window.verdict             = WINDOW_DONE;
+  engine->window.estimate.truncation = engine->window.estimate.criterion = 0;
+  engine->window.verdict                                                 = WINDOW_DONE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The weights of the basis vectors at the end of the window, by the last estimate, for a unit amplitude. */
+PetscErrorCode WindowFinalWeights(Engine *engine, PetscScalar weights[])
+{
+  const PetscInt m = engine->basis.arnoldi.steps;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArraycpy(weights, engine->trajectory.final, m));
+  PetscCall(BasisRotate(&engine->basis, DenseWrap(weights, m, 1)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

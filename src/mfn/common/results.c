@@ -67,11 +67,74 @@ PetscErrorCode MFNResGetResidualNorm(MFN mfn, PetscReal *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@
+   MFNResGetResidualBounds - Gets the two bounds on the error at the final time that follow from the residual r(s) alone.
+
+   Not Collective
+
+   Input Parameter:
+.  mfn - the matrix function context
+
+   Output Parameters:
++  integral - the integral of exp(w (t - s)) |r(s)|, where w is the growth rate (or NULL)
+-  maximum  - the coarser t phi_1(w t) max |r(s)| (or NULL)
+
+   Notes:
+   Both are in the units of the tolerance, leave out rounding and inner solves, and are infinite if the solve did not reach
+   the final time. They are proved only where the growth rate is. With shift-and-invert they are far too large, as
+   the residual is large at early times, where the problem damps its effect.
+
+   Level: advanced
+@*/
+PetscErrorCode MFNResGetResidualBounds(MFN mfn, PetscReal *integral, PetscReal *maximum)
+{
+  const Appraisal *appraisal;
+
+  PetscFunctionBegin;
+  PetscCall(RequireReport(mfn, __func__));
+  appraisal = &SolverOf(mfn)->report.appraisal;
+  if (integral) *integral = appraisal->has_bounds ? appraisal->integral : INFINITY;
+  if (maximum) *maximum = appraisal->has_bounds ? appraisal->maximum : INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+   MFNResGetContinuationEstimate - Gets the distance by which the steps of MFNResSetContinuationSteps() would move the result.
+
+   Not Collective
+
+   Input Parameter:
+.  mfn - the matrix function context
+
+   Output Parameter:
+.  estimate - the distance at the final time, in the units of the tolerance; infinite if the solve did not get there
+
+   Note:
+   It is closer to the error than a bound is, but too small while the Krylov process converges slowly.
+
+   Level: advanced
+@*/
+PetscErrorCode MFNResGetContinuationEstimate(MFN mfn, PetscReal *estimate)
+{
+  const Solver *solver;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(estimate, 2);
+  PetscCall(RequireReport(mfn, __func__));
+  solver = SolverOf(mfn);
+  PetscCheck(
+    solver->engine.settings.continuation_steps && SolverUsesEngine(solver), PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_WRONGSTATE,
+    "This estimate needs a type with a Krylov basis, and MFNResSetContinuationSteps() or -mfn_continuation_steps before the solve");
+  *estimate = solver->report.appraisal.has_continuation ? solver->report.appraisal.continuation : INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscInt CountVectors(const Solver *solver)
 {
   const Basis *basis = &solver->engine.basis;
 
-  return basis->arnoldi.columns.created + basis->work.created + solver->engine.checkpoint.created + solver->copies.created;
+  return basis->arnoldi.columns.created + basis->work.created + solver->engine.checkpoint.created + solver->copies.created +
+         solver->pool.created + solver->handout.created;
 }
 
 /*@
@@ -101,10 +164,10 @@ PetscErrorCode MFNResGetCount(MFN mfn, MFNResCount which, PetscInt *count)
   {
     const PetscInt counts[] = {
       [MFNRES_COUNT_STEPS]            = report->steps,
-      [MFNRES_COUNT_PRODUCTS]         = basis->op.products + basis->shifted.inner.products,
+      [MFNRES_COUNT_PRODUCTS]         = SolverOf(mfn)->products_per_step * (basis->op.products + basis->shifted.inner.products),
       [MFNRES_COUNT_RESTARTS]         = PetscMax(report->cycles - 1, 0),
       [MFNRES_COUNT_WINDOWS]          = report->windows,
-      [MFNRES_COUNT_INNER_ITERATIONS] = basis->shifted.inner.iterations,
+      [MFNRES_COUNT_INNER_ITERATIONS] = basis->shifted.inner.iterations + basis->mass.inner.iterations,
       [MFNRES_COUNT_INNER_SETUPS]     = basis->shifted.inner.setups,
       [MFNRES_COUNT_VECTORS]          = CountVectors(SolverOf(mfn)),
     };
@@ -155,6 +218,11 @@ PetscErrorCode SolverViewResults(MFN mfn, PetscViewer viewer)
     report->steps, products, report->cycles, report->windows));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  %s %.2e, final residual %.2e\n", report->is_bound ? "proved error bound" : "error estimate",
                                    (double)report->estimate, (double)report->residual));
+  if (report->appraisal.has_bounds)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  from the residual alone: %.2e by its integral, %.2e by its maximum\n",
+                                     (double)report->appraisal.integral, (double)report->appraisal.maximum));
+  if (report->appraisal.has_continuation)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  from continuing the Krylov process: %.2e\n", (double)report->appraisal.continuation));
   if (report->reason < 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  not converged: %s\n", report->failure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

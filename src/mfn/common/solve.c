@@ -1,61 +1,7 @@
-/* From MFNSolve() to the problem that a method solves, and back. */
+/* From a request to the problem that a method solves, and back. */
 #include "solver.h"
 
 #define PHI_AIM 1e-2
-
-static PetscErrorCode GetPhiIndex(MFN mfn, PetscInt *index)
-{
-  const char *type = ((PetscObject)mfn->fn)->type_name;
-  PetscBool   is_exponential, is_phi;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)mfn->fn, FNEXP, &is_exponential));
-  PetscCall(PetscObjectTypeCompare((PetscObject)mfn->fn, FNPHI, &is_phi));
-  PetscCheck(is_exponential || is_phi, PetscObjectComm((PetscObject)mfn), PETSC_ERR_SUP,
-             "The MFN type %s computes the functions " FNEXP " and " FNPHI ", not %s; use -mfn_type " MFNKRYLOV " for that one",
-             ((PetscObject)mfn)->type_name, type);
-  *index = 0;
-  if (is_phi) PetscCall(FNPhiGetIndex(mfn->fn, index));
-  PetscCheck(*index <= MAX_SOURCE_TERMS, PetscObjectComm((PetscObject)mfn), PETSC_ERR_SUP,
-             "The index of " FNPHI " may be at most %d; use -mfn_type " MFNKRYLOV " beyond that", MAX_SOURCE_TERMS);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CheckLayout(MFN mfn, Vec vector, const char name[])
-{
-  PetscLayout rows, columns, layout;
-  PetscBool   fits_rows, fits_columns;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetLayouts(mfn->A, &rows, &columns));
-  PetscCall(VecGetLayout(vector, &layout));
-  PetscCheck(layout->N == rows->N, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_SIZ,
-             "%s has %" PetscInt_FMT " entries and A has %" PetscInt_FMT " rows; create the vectors with MatCreateVecs()", name, layout->N,
-             rows->N);
-  PetscCall(PetscLayoutCompare(layout, rows, &fits_rows));
-  PetscCall(PetscLayoutCompare(layout, columns, &fits_columns));
-  PetscCheck(
-    fits_rows && fits_columns, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_SIZ,
-    "%s, the rows of A and the columns of A must be split among the ranks in the same way; create the vectors with MatCreateVecs()", name);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* phi_k(B) b solves y' = B y + b s^(k - 1)/(k - 1)! from y(0) = 0. */
-static void PoseFunction(PetscInt phi_index, Vec b, PetscReal norm, Problem *problem)
-{
-  problem->floor = problem->promised_floor = norm;
-  if (phi_index) {
-    problem->source.terms                 = phi_index;
-    problem->source.vector[phi_index - 1] = b;
-    problem->source.weight[phi_index - 1] = 1;
-    /* The result is about b/k! or, for a stiff B, much smaller; but its digits are what an integrator needs. */
-    for (PetscInt k = 1; k <= phi_index; k++) problem->floor /= (PetscReal)k;
-    problem->floor *= PHI_AIM;
-  } else {
-    problem->initial      = b;
-    problem->initial_norm = norm;
-  }
-}
 
 /* SLEPc has only two negative reasons, so the cause goes wherever the user will look. */
 static PetscErrorCode Conclude(MFN mfn)
@@ -79,48 +25,96 @@ static PetscErrorCode Conclude(MFN mfn)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SolverSolve(MFN mfn, Vec b, Vec x)
+/* Collective. The MFN is set up. */
+PetscErrorCode SolverServe(MFN mfn, const Request *request)
 {
-  Solver         *solver  = SolverOf(mfn);
-  Basis          *basis   = &solver->engine.basis;
-  const PetscReal end     = 1;
-  Problem         problem = {.outputs    = 1,
-                             .times      = &end,
-                             .results    = &x,
-                             .tolerance  = mfn->tol,
-                             .ncv        = solver->default_ncv ? 0 : mfn->ncv,
-                             .max_cycles = mfn->max_it};
-  PetscScalar     alpha, beta;
-  PetscReal       norm;
-  PetscInt        phi_index;
+  Solver      *solver   = SolverOf(mfn);
+  Basis       *basis    = &solver->engine.basis;
+  Inner *const inners[] = {&basis->shifted.inner, &basis->mass.inner};
+  Task         task;
 
   PetscFunctionBegin;
-  PetscCall(GetPhiIndex(mfn, &phi_index));
-  PetscCall(FNGetScale(mfn->fn, &alpha, &beta));
-  PetscCheck(!PetscIsInfOrNanScalar(alpha) && !PetscIsInfOrNanScalar(beta), PetscObjectComm((PetscObject)mfn), PETSC_ERR_FP,
-             "The factors given to FNSetScale() must be finite");
-  PetscCall(CheckLayout(mfn, b, "b"));
-  PetscCall(CheckLayout(mfn, x, "x"));
-  PetscCall(VectorSafeNorm(b, &norm));
-  PetscCheck(isfinite(norm), PetscObjectComm((PetscObject)mfn), PETSC_ERR_FP,
-             "The norm of b is not finite; check its entries for NaN and Inf");
-  if (b == x) {
-    PetscCall(ColumnsSetUp(&solver->copies, x, 1));
-    PetscCall(ColumnsGet(&solver->copies, 0, &b));
-    PetscCall(VecCopy(x, b));
-  }
-  PoseFunction(phi_index, b, norm, &problem);
-  problem.relative_to_solution = solver->relative_to_solution;
-  if (problem.relative_to_solution) problem.floor = problem.promised_floor = 0;
-
-  basis->shifted.inner.iterations = basis->shifted.inner.products = basis->shifted.inner.setups = 0;
-  PetscCall(OperatorUpdate(&basis->op, mfn->A, alpha, mfn->transpose_solve));
+  solver->report = (Report){0};
+  PetscCall(TaskPrepare(mfn, request, &task));
+  basis->op.products = 0;
+  for (int i = 0; i < 2; i++) inners[i]->iterations = inners[i]->products = inners[i]->setups = 0;
+  solver->products_per_step = task.function == FUNCTION_EXP ? 1 : 2;
   PetscCall(MonitorsObserve(mfn, &solver->engine.observer));
-  PetscCall(solver->method->solve(solver, &problem));
-  if (!isfinite(PetscAbsScalar(beta) * solver->report.largest_norm))
+  PetscCall(OutputsCompute(mfn, &task));
+  if (!isfinite(PetscAbsScalar(task.beta) * solver->report.largest_norm))
     PetscCall(ReportFailure(&solver->report, MFN_DIVERGED_BREAKDOWN, "the result overflows when multiplied by beta; scale b or beta down"));
-  PetscCall(VecScale(x, beta));
   PetscCall(Conclude(mfn));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SolverSolve(MFN mfn, Vec b, Vec x)
+{
+  const PetscReal end = 1;
+
+  PetscFunctionBegin;
+  PetscCall(SolverServe(mfn, &(Request){.terms = 1, .b = &b, .count = 1, .times = &end, .x = &x}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void PoseAccuracy(MFN mfn, const Task *task, Problem *problem)
+{
+  const Solver *solver = SolverOf(mfn);
+
+  problem->tolerance            = mfn->tol;
+  problem->rule                 = solver->rule;
+  problem->ncv                  = solver->default_ncv ? 0 : mfn->ncv;
+  problem->max_cycles           = mfn->max_it;
+  problem->relative_to_solution = solver->relative_to_solution;
+  if (!problem->relative_to_solution) problem->floor = problem->promised_floor = task->phi_index ? task->phi_norm : task->initial_norm;
+  /* phi_k(B) b is about b/k! or, for a stiff B, much smaller; but its digits are what an integrator needs. */
+  for (PetscInt k = 1; k <= task->phi_index; k++) problem->floor *= k > 1 ? 1 / (PetscReal)k : PHI_AIM;
+  problem->floor          = PetscMax(problem->floor, solver->absolute_tolerance / mfn->tol);
+  problem->promised_floor = PetscMax(problem->promised_floor, problem->floor);
+}
+
+/* The pair has the eigenvalues of A times i and -i. */
+static PetscErrorCode SolvePair(Solver *solver, Problem *problem)
+{
+  Settings     *settings = &solver->engine.settings;
+  const Segment given    = settings->segment;
+
+  PetscFunctionBegin;
+  if (problem->initial) {
+    PetscCall(PairEmbed(&solver->pair, problem->initial));
+    problem->initial = solver->pair.start;
+  }
+  if (given.radius > 0) settings->segment = (Segment){0, PetscAbsScalar(given.centre) + given.radius, (PetscBool)!given.upright};
+  PetscCall(solver->method->solve(solver, problem));
+  settings->segment = given;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Solves up to the time span*alpha; the problem comes with its outputs. */
+PetscErrorCode SolverIntegrate(MFN mfn, const Task *task, PetscReal span, Problem *problem)
+{
+  Solver           *solver = SolverOf(mfn);
+  Basis            *basis  = &solver->engine.basis;
+  const PetscScalar alpha  = span * task->alpha;
+  Mat               A      = task->function == FUNCTION_EXP ? mfn->A : solver->pair.matrix;
+  PetscScalar       power  = 1;
+  PetscInt          size;
+
+  PetscFunctionBegin;
+  problem->initial      = task->initial;
+  problem->initial_norm = task->initial_norm;
+  problem->source       = task->source;
+  for (PetscInt k = 0; k < problem->source.terms; k++) {
+    if (!task->phi_index) power *= alpha;
+    problem->source.weight[k] = power;
+  }
+  PetscCheck(isfinite(PetscAbsScalar(alpha)) && alpha != 0 && isfinite(PetscAbsScalar(power)), PetscObjectComm((PetscObject)mfn),
+             PETSC_ERR_FP, "The last output time times alpha, or a power of it, is out of range; change the unit of time");
+  PoseAccuracy(mfn, task, problem);
+  PetscCall(MatGetSize(A, &size, NULL));
+  if (basis->op.size && basis->op.size != size) PetscCall(EngineReset(&solver->engine));
+  if (basis->mass.M) PetscCall(MassUpdate(&basis->mass, task->like));
+  PetscCall(OperatorUpdate(&basis->op, A, basis->mass.M ? &basis->mass : NULL, alpha, mfn->transpose_solve));
+  PetscCall(task->function == FUNCTION_EXP ? solver->method->solve(solver, problem) : SolvePair(solver, problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

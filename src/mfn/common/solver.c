@@ -26,20 +26,28 @@ static PetscErrorCode MFNReset_Res(MFN mfn)
   solver->default_ncv = 0;
   PetscCall(EngineReset(&solver->engine));
   PetscCall(ColumnsFree(&solver->copies));
+  PetscCall(ColumnsFree(&solver->pool));
+  PetscCall(ColumnsFree(&solver->handout));
+  PetscCall(PairFree(&solver->pair));
+  PetscCall(BufferFree(&solver->times));
+  PetscCall(BufferFree(&solver->results));
+  PetscCall(BufferFree(&solver->order));
   if (solver->method->reset) PetscCall(solver->method->reset(mfn));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MFNDestroy_Res(MFN mfn)
 {
-  Shifted *shifted = &SolverOf(mfn)->engine.basis.shifted;
+  Basis *basis = &SolverOf(mfn)->engine.basis;
 
   PetscFunctionBegin;
   PetscCall(MFNReset_Res(mfn)); /* MFNSetType() does not reset */
   if (SolverOf(mfn)->method->destroy) PetscCall(SolverOf(mfn)->method->destroy(mfn));
   PetscCall(MFNResMonitorCancel(mfn));
-  PetscCall(InnerDestroy(&shifted->inner));
-  PetscCall(MatDestroy(&shifted->approximation));
+  PetscCall(InnerDestroy(&basis->shifted.inner));
+  PetscCall(MatDestroy(&basis->shifted.approximation));
+  PetscCall(InnerDestroy(&basis->mass.inner));
+  PetscCall(MatDestroy(&basis->mass.M));
   PetscCall(PetscFree(mfn->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -50,11 +58,12 @@ static PetscErrorCode MFNSetFromOptions_Res(MFN mfn, OptionItems PetscOptionsObj
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "MFNRes options");
-  PetscCall(PetscOptionsBool("-mfn_relative_to_solution", "Make the tolerance relative to the solution, however small",
-                             "MFNResSetRelativeToSolution", solver->relative_to_solution, &solver->relative_to_solution, NULL));
+  PetscCall(AccuracySetFromOptions(mfn, PetscOptionsObject));
   PetscCall(MonitorsSetFromOptions(mfn, PetscOptionsObject));
   PetscCall(solver->method->set_from_options(mfn, PetscOptionsObject));
   PetscOptionsHeadEnd();
+  solver->has_read_options = PETSC_TRUE;
+  if (solver->engine.basis.mass.M) PetscCall(InnerSetFromOptions(&solver->engine.basis.mass.inner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,10 +74,10 @@ static PetscErrorCode MFNView_Res(MFN mfn, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &is_ascii));
   if (!is_ascii) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "tolerance is relative to %s\n",
-                                   SolverOf(mfn)->relative_to_solution ? "the solution" : "the larger of b and the solution"));
+  PetscCall(AccuracyView(mfn, viewer));
   PetscCall(SolverViewResults(mfn, viewer));
   PetscCall(SolverOf(mfn)->method->view(mfn, viewer));
+  PetscCall(MassView(mfn, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,6 +91,8 @@ PetscErrorCode SolverCreate(MFN mfn, const Method *method)
   solver->engine.settings.relax             = PETSC_TRUE;
   solver->engine.basis.shifted.inner.owner  = (PetscObject)mfn;
   solver->engine.basis.shifted.inner.prefix = "mfn_sai_";
+  solver->engine.basis.mass.inner.owner     = (PetscObject)mfn;
+  solver->engine.basis.mass.inner.prefix    = "mfn_mass_";
 
   mfn->data                = solver;
   mfn->ops->solve          = SolverSolve;
@@ -124,50 +135,5 @@ PetscErrorCode SolverRequire(MFN mfn, const char function[], Solver **solver)
              "%s() needs a type of MFNRes, and this MFN has type %s; select " MFNKRYLOVRICHARDSON " first", function,
              type ? type : "(unset)");
   *solver = SolverOf(mfn);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@
-   MFNResSetRelativeToSolution - Makes the tolerance relative to the solution alone, not to the larger of it and b.
-
-   Logically Collective
-
-   Input Parameters:
-+  mfn      - the matrix function context
--  relative - whether to do so
-
-   Options Database Key:
-.  -mfn_relative_to_solution - sets the flag
-
-   Note:
-   Use it when the solution decays by many orders of magnitude and its digits still matter.
-
-   Level: intermediate
-@*/
-PetscErrorCode MFNResSetRelativeToSolution(MFN mfn, PetscBool relative)
-{
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
-  PetscValidLogicalCollectiveBool(mfn, relative, 2);
-  if (SolverIsOurs(mfn)) SolverOf(mfn)->relative_to_solution = relative;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@
-   MFNResGetRelativeToSolution - Gets the flag of MFNResSetRelativeToSolution().
-
-   Not Collective
-
-   Level: intermediate
-@*/
-PetscErrorCode MFNResGetRelativeToSolution(MFN mfn, PetscBool *relative)
-{
-  Solver *solver;
-
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
-  PetscAssertPointer(relative, 2);
-  PetscCall(SolverRequire(mfn, __func__, &solver));
-  *relative = solver->relative_to_solution;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,178 @@
+/*
+   Errors are controlled in the 2-norm of y, so a residual f of any system with M counts as M^-1 f. Its norm is
+   estimated by scaling the rows, times a factor that a few inverse iterations find once for each M.
+*/
+#include "mass.h"
+#include "vectors.h"
+
+#define INVERSE_ITERATIONS 3
+/* Tight enough that the share of a null vector in a random one cannot pass for an error of the solve. */
+#define PROBE_TOLERANCE 1e-7
+#define PROBE_SAFETY    1.5
+#define SINGULAR_GAIN   1e12
+/* In products: Jacobi and a Krylov method on a finite-element mass matrix, and a diagonal one. */
+#define ITERATIVE_SOLVE_COST 80
+#define DIAGONAL_SOLVE_COST  0.4
+
+static PetscErrorCode Multiply(void *context, Vec x, Vec y)
+{
+  PetscFunctionBegin;
+  PetscCall(MatMult(((Mass *)context)->M, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Its diagonal if it tells that, else the multiple of I that changes a random vector as much. */
+static PetscErrorCode CreateStandIn(Mass *mass)
+{
+  PetscLayout layout;
+  PetscBool   has_diagonal;
+  PetscReal   size;
+
+  PetscFunctionBegin;
+  PetscCall(MatHasOperation(mass->M, MATOP_GET_DIAGONAL, &has_diagonal));
+  if (has_diagonal) PetscCall(MatGetDiagonal(mass->M, mass->weight));
+  else {
+    PetscCall(VectorFillPseudoRandom(mass->weight));
+    PetscCall(MatMult(mass->M, mass->weight, mass->load));
+    PetscCall(VectorSafeNorm(mass->load, &size));
+    PetscCall(VecSet(mass->weight, size));
+  }
+  PetscCall(VecGetLayout(mass->weight, &layout));
+  PetscCall(MatCreateAIJ(layout->comm, layout->n, layout->n, layout->N, layout->N, 1, NULL, 0, NULL, &mass->entries));
+  PetscCall(MatDiagonalSet(mass->entries, mass->weight, INSERT_VALUES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the weights to the inverse row sums of |M|, or to the inverse of a diagonal M. */
+static PetscErrorCode WeighRows(Mass *mass)
+{
+  enum {
+    COUPLED,
+    UNFIT
+  };
+  int          found[] = {[COUPLED] = !mass->has_entries, [UNFIT] = 0};
+  PetscScalar *weight;
+  PetscInt     first, last;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(mass->entries, &first, &last));
+  PetscCall(VecGetArray(mass->weight, &weight));
+  for (PetscInt i = first; i < last; i++) {
+    const PetscInt    *column;
+    const PetscScalar *value;
+    PetscInt           count;
+    PetscReal          sum = 0;
+
+    PetscCall(MatGetRow(mass->entries, i, &count, &column, &value));
+    for (PetscInt k = 0; k < count; k++) {
+      sum += PetscAbsScalar(value[k]);
+      found[COUPLED] |= column[k] != i && value[k] != 0;
+    }
+    PetscCall(MatRestoreRow(mass->entries, i, &count, &column, &value));
+    found[UNFIT] |= !isfinite(sum) || !isfinite(1 / sum);
+    weight[i - first] = sum;
+  }
+  PetscCall(VecRestoreArray(mass->weight, &weight));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, found, 2, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)mass->M)));
+  mass->is_diagonal = (PetscBool)!found[COUPLED];
+  mass->failure     = found[UNFIT] ? "a row is zero or not finite" : NULL;
+  if (mass->is_diagonal) PetscCall(MatGetDiagonal(mass->entries, mass->weight));
+  PetscCall(VecReciprocal(mass->weight));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ProbeInverse(Mass *mass)
+{
+  PetscReal largest = 1, gain, error;
+  Vec       x;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(mass->load, &x));
+  PetscCall(VectorFillPseudoRandom(x));
+  mass->tolerance = PROBE_TOLERANCE;
+  for (PetscInt k = 0; k < INVERSE_ITERATIONS && !mass->failure; k++) {
+    PetscCall(VecPointwiseDivide(mass->load, x, mass->weight));
+    PetscCall(MassSolve(mass, x, &error, &mass->failure));
+    if (mass->failure) break;
+    PetscCall(VecNormalize(x, &gain));
+    if (!(gain < SINGULAR_GAIN && error * gain < 1000 * PROBE_TOLERANCE)) mass->failure = "it is singular to working precision";
+    largest = PetscMax(largest, gain);
+  }
+  PetscCall(VecScale(mass->weight, PROBE_SAFETY * largest));
+  PetscCall(VecDestroy(&x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpSolver(Mass *mass)
+{
+  Inner *inner = &mass->inner;
+
+  PetscFunctionBegin;
+  inner->multiply            = Multiply;
+  inner->context             = mass;
+  inner->weight              = mass->weight;
+  inner->is_well_conditioned = PETSC_TRUE;
+  PetscCall(InnerSetOperators(inner, mass->has_entries ? mass->entries : mass->M, mass->entries));
+  mass->solve_cost = inner->plan.direct ? inner->plan.solve_cost + 2 : ITERATIVE_SOLVE_COST;
+  PetscCall(ProbeInverse(mass));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Does nothing while M stays the same. The caller checks `failure`. */
+PetscErrorCode MassUpdate(Mass *mass, Vec like)
+{
+  Stamp stamp;
+
+  PetscFunctionBegin;
+  PetscCall(StampTake(mass->M, &stamp));
+  if (StampEqual(stamp, mass->stamp) && !mass->failure) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MassReset(mass));
+  PetscCall(VecDuplicate(like, &mass->weight));
+  PetscCall(VecDuplicate(like, &mass->load));
+  PetscCall(MatrixHasEntries(mass->M, &mass->has_entries));
+  PetscCall(mass->has_entries ? MatrixGetAIJ(mass->M, PETSC_FALSE, &mass->entries) : CreateStandIn(mass));
+  PetscCall(WeighRows(mass));
+  mass->solve_cost = DIAGONAL_SOLVE_COST;
+  if (!mass->failure && !mass->is_diagonal) PetscCall(SetUpSolver(mass));
+  mass->stamp = stamp;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. x = M^-1 load, with its relative error. `failure` is left as it is after success. */
+PetscErrorCode MassSolve(Mass *mass, Vec x, PetscReal *error, const char **failure)
+{
+  InnerResult result;
+  PetscReal   norm;
+
+  PetscFunctionBegin;
+  *error = 0;
+  if (mass->is_diagonal) {
+    PetscCall(VecPointwiseMult(x, mass->weight, mass->load));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(InnerNorm(&mass->inner, mass->load, &norm));
+  if (norm == 0 || !isfinite(norm)) {
+    PetscCall(VecCopy(mass->load, x));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  /* A Krylov method would square the entries. */
+  PetscCall(VecScale(mass->load, 1 / norm));
+  PetscCall(InnerSolve(&mass->inner, mass->load, x, mass->tolerance, &result));
+  if (result.failure) *failure = result.failure;
+  PetscCall(VecNorm(x, NORM_2, error));
+  *error = (result.residual + result.uncertainty) / *error;
+  PetscCall(VecScale(x, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Keeps M and the KSP. */
+PetscErrorCode MassReset(Mass *mass)
+{
+  PetscFunctionBegin;
+  PetscCall(InnerReset(&mass->inner));
+  PetscCall(MatDestroy(&mass->entries));
+  PetscCall(VecDestroy(&mass->weight));
+  PetscCall(VecDestroy(&mass->load));
+  mass->stamp = (Stamp){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

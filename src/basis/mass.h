@@ -1,0 +1,25 @@
+/* The mass matrix of M y' = A y, and its solver. */
+#ifndef MFNRES_MASS_H
+#define MFNRES_MASS_H
+
+#include "inner/inner.h"
+#include "matrices.h"
+
+typedef struct {
+  Mat         M; /* NULL for the identity */
+  Stamp       stamp;
+  PetscBool   has_entries, is_diagonal;
+  Mat         entries; /* M in AIJ format, or a diagonal stand-in for it */
+  Vec         weight;  /* the inverse of a diagonal M; else such that |weight*f| is about a bound on |M^-1 f| */
+  Vec         load;    /* a work vector */
+  Inner       inner;
+  PetscReal   tolerance;  /* of a solve, relative */
+  PetscReal   solve_cost; /* in products */
+  const char *failure;    /* NULL unless M has proved singular */
+} Mass;
+
+PetscErrorCode MassUpdate(Mass *mass, Vec like);
+PetscErrorCode MassSolve(Mass *mass, Vec x, PetscReal *error, const char **failure);
+PetscErrorCode MassReset(Mass *mass);
+
+#endif

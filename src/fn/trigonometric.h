@@ -1,0 +1,9 @@
+/* The FN types for cosine and sine. */
+#ifndef MFNRES_TRIGONOMETRIC_H
+#define MFNRES_TRIGONOMETRIC_H
+
+#include "compat.h"
+
+PetscErrorCode TrigonometricRegister(void);
+
+#endif

@@ -1,0 +1,173 @@
+/* Checks a request before any of the user's vectors is written to. */
+#include "solver.h"
+#include <stdint.h>
+
+static PetscErrorCode ReadFunction(MFN mfn, Task *task)
+{
+  const MPI_Comm comm    = PetscObjectComm((PetscObject)mfn);
+  const char    *type    = ((PetscObject)mfn->fn)->type_name;
+  const Request *request = task->request;
+
+  PetscFunctionBegin;
+  PetscCall(FNGetScale(mfn->fn, &task->alpha, &task->beta));
+  PetscCheck(!PetscIsInfOrNanScalar(task->alpha) && !PetscIsInfOrNanScalar(task->beta), comm, PETSC_ERR_FP,
+             "The factors given to FNSetScale() must be finite");
+  if (!strcmp(type, FNEXP)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!strcmp(type, FNCOSINE)) task->function = FUNCTION_COSINE;
+  else if (!strcmp(type, FNSINE)) task->function = FUNCTION_SINE;
+  else {
+    PetscCheck(!strcmp(type, FNPHI), comm, PETSC_ERR_SUP,
+               "The MFN type %s computes the functions " FNEXP ", " FNPHI ", " FNCOSINE " and " FNSINE ", not %s; use -mfn_type " MFNKRYLOV
+               " for that one",
+               ((PetscObject)mfn)->type_name, type);
+    PetscCall(FNPhiGetIndex(mfn->fn, &task->phi_index));
+    PetscCheck(task->phi_index <= MAX_SOURCE_TERMS, comm, PETSC_ERR_SUP,
+               "The index of " FNPHI " may be at most %d; use -mfn_type " MFNKRYLOV " beyond that", MAX_SOURCE_TERMS);
+    PetscCheck(request->count == 1 && request->times[0] == 1, comm, PETSC_ERR_SUP,
+               "Output times do not go with " FNPHI "; set the FN to " FNEXP " and pass the vector as b[k], which gives t^k phi_k(tA) b");
+  }
+  PetscCheck(request->terms == 1, comm, PETSC_ERR_SUP, "A linear combination needs the FN type " FNEXP ", not %s", type);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckSupport(MFN mfn, const Task *task)
+{
+  const MPI_Comm comm   = PetscObjectComm((PetscObject)mfn);
+  const Solver  *solver = SolverOf(mfn);
+  const Basis   *basis  = &solver->engine.basis;
+
+  PetscFunctionBegin;
+  PetscCheck(SolverUsesEngine(solver) || (task->function == FUNCTION_EXP && !basis->mass.M), comm, PETSC_ERR_SUP,
+             "The MFN type %s takes no mass matrix, and computes no cosine or sine; use -mfn_type " MFNKRYLOVRICHARDSON,
+             ((PetscObject)mfn)->type_name);
+  PetscCheck(task->function == FUNCTION_EXP || (!basis->mass.M && !basis->shifted.approximation), comm, PETSC_ERR_SUP,
+             "Cosine and sine take no mass matrix and no preconditioning matrix; set these to NULL");
+  PetscCheck(!basis->mass.M || !mfn->transpose_solve, comm, PETSC_ERR_SUP,
+             "MFNSolveTranspose() takes no mass matrix; for the adjoint equation, pass the transposes of A and M to MFNSolve()");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckLayout(MFN mfn, PetscLayout layout, const char name[])
+{
+  const MPI_Comm comm = PetscObjectComm((PetscObject)mfn);
+  PetscLayout    rows, columns;
+  PetscBool      fits_rows, fits_columns;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLayouts(mfn->A, &rows, &columns));
+  PetscCheck(layout->N == rows->N, comm, PETSC_ERR_ARG_SIZ,
+             "%s has the size %" PetscInt_FMT " and A has %" PetscInt_FMT " rows; give it the layout of A, as MatCreateVecs() does", name,
+             layout->N, rows->N);
+  PetscCall(PetscLayoutCompare(layout, rows, &fits_rows));
+  PetscCall(PetscLayoutCompare(layout, columns, &fits_columns));
+  PetscCheck(fits_rows && fits_columns, comm, PETSC_ERR_ARG_SIZ,
+             "%s, the rows of A and the columns of A must be split among the ranks in the same way, as MatCreateVecs() does", name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckVector(MFN mfn, Vec vector, const char name[])
+{
+  PetscLayout layout;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLayout(vector, &layout));
+  PetscCall(CheckLayout(mfn, layout, name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckMatrix(MFN mfn, Mat matrix, const char name[])
+{
+  PetscLayout rows, columns;
+
+  PetscFunctionBegin;
+  if (!matrix) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetLayouts(matrix, &rows, &columns));
+  PetscCall(CheckLayout(mfn, rows, name));
+  PetscCall(CheckLayout(mfn, columns, name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static int CompareVectors(const void *left, const void *right)
+{
+  const uintptr_t a = (uintptr_t) * (const Vec *)left, b = (uintptr_t) * (const Vec *)right;
+
+  return (a > b) - (a < b);
+}
+
+static PetscErrorCode CheckOutputs(MFN mfn, const Request *request)
+{
+  const MPI_Comm comm = PetscObjectComm((PetscObject)mfn);
+  Vec           *sorted;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < request->count; i++)
+    PetscCheck(isfinite(request->times[i]), comm, PETSC_ERR_FP, "Output time %" PetscInt_FMT " is not finite", i);
+  if (!request->x) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BufferReserve(&SolverOf(mfn)->results, request->count, &sorted));
+  PetscCall(PetscArraycpy(sorted, request->x, request->count));
+  qsort(sorted, (size_t)request->count, sizeof(Vec), CompareVectors);
+  for (PetscInt i = 0; i < request->count; i++) {
+    PetscCall(CheckVector(mfn, request->x[i], "x"));
+    PetscCheck(!i || sorted[i] != sorted[i - 1], comm, PETSC_ERR_ARG_IDN, "Two output times have the same vector; give each its own");
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GetCopy(MFN mfn, const Task *task, PetscInt *copies, Vec *copy)
+{
+  PetscFunctionBegin;
+  PetscCall(ColumnsSetUp(&SolverOf(mfn)->copies, task->like, task->request->terms));
+  PetscCall(ColumnsGet(&SolverOf(mfn)->copies, (*copies)++, copy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* phi_k(B) b solves M y' = alpha A y + M b s^(k - 1)/(k - 1)! from y(0) = 0. */
+static PetscErrorCode TakeInput(MFN mfn, PetscInt index, PetscInt *copies, Task *task)
+{
+  const Request *request = task->request;
+  const PetscInt k       = index + task->phi_index;
+  Mat            M       = task->phi_index ? SolverOf(mfn)->engine.basis.mass.M : NULL;
+  Vec            given = request->b[index], input = given;
+  PetscBool      is_overwritten = PETSC_FALSE;
+  PetscReal      norm;
+
+  PetscFunctionBegin;
+  PetscCall(CheckVector(mfn, given, "b"));
+  PetscCall(VectorSafeNorm(given, &norm));
+  PetscCheck(isfinite(norm), PetscObjectComm((PetscObject)mfn), PETSC_ERR_FP,
+             "The norm of b is not finite; check its entries for NaN and Inf");
+  if (norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; request->x && i < request->count; i++) is_overwritten = (PetscBool)(is_overwritten || request->x[i] == given);
+  if (M || is_overwritten) {
+    PetscCall(GetCopy(mfn, task, copies, &input));
+    PetscCall(M ? MatMult(M, given, input) : VecCopy(given, input));
+  }
+  if (k) {
+    task->source.terms         = k;
+    task->source.vector[k - 1] = input;
+    task->phi_norm             = norm;
+  } else {
+    task->initial      = input;
+    task->initial_norm = norm;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. */
+PetscErrorCode TaskPrepare(MFN mfn, const Request *request, Task *task)
+{
+  const Basis *basis  = &SolverOf(mfn)->engine.basis;
+  PetscInt     copies = 0;
+
+  PetscFunctionBegin;
+  *task = (Task){.request = request, .like = request->x && request->count ? request->x[0] : NULL};
+  for (PetscInt k = 0; !task->like && k < request->terms; k++) task->like = request->b[k];
+  PetscCall(ReadFunction(mfn, task));
+  PetscCall(CheckSupport(mfn, task));
+  PetscCall(CheckMatrix(mfn, basis->mass.M, "The mass matrix"));
+  PetscCall(CheckMatrix(mfn, basis->shifted.approximation, "The preconditioning matrix"));
+  PetscCall(CheckOutputs(mfn, request));
+  for (PetscInt k = 0; k < request->terms; k++)
+    if (request->b[k]) PetscCall(TakeInput(mfn, k, &copies, task));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
