@@ -15,6 +15,7 @@ typedef struct {
   const char    *options;
   InnerSolverUse inner_solver;
   PetscBool      may_refuse_hard;  /* may answer a problem marked hard with a negative reason */
+  PetscBool      not_for_stiff;    /* has an inner solver, but not one with A, so very stiff problems are beyond it */
   PetscReal      finest_tolerance; /* finer requests are raised to this; 0 where rounding is the only limit */
 } Configuration;
 

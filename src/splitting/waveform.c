@@ -1,0 +1,218 @@
+/*
+   One Richardson iteration solves e' = M e + r by collocation at the zeros of a Laguerre polynomial. That is the singly
+   implicit Runge-Kutta method: in Laguerre coefficients, each takes one solve with the same matrix I - gamma h M.
+   The residual is then updated with A itself, so it holds the errors of the collocation and of the solves too.
+*/
+#include "waveform.h"
+
+enum {
+  FINAL,
+  REMAINDER,
+  PANEL_END,
+  COEFFICIENT,
+  SCRATCH,
+  WORK_VECTORS
+};
+
+/* Roundings that a sample suffers in an iteration, outside the product with A. */
+#define ROUNDINGS 8
+
+/* Collective. */
+PetscErrorCode WaveformSetUp(Waveform *waveform, Operator *op, PetscInt terms, PetscInt panels, Vec like)
+{
+  Vec last;
+
+  PetscFunctionBegin;
+  waveform->op = op;
+  PetscCall(CorrectorSetUp(&waveform->corrector, op));
+  PetscCall(LaguerreSetUp(&waveform->laguerre, terms));
+  if (waveform->samples.capacity != terms * panels) PetscCall(ColumnsFree(&waveform->samples));
+  PetscCall(ColumnsSetUp(&waveform->samples, like, terms * panels));
+  PetscCall(ColumnsGet(&waveform->samples, terms * panels - 1, &last));
+  PetscCall(ColumnsSetUp(&waveform->work, like, WORK_VECTORS));
+  PetscCall(ColumnsGet(&waveform->work, WORK_VECTORS - 1, &last));
+  waveform->final = waveform->work.vector[FINAL];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static Vec *SamplesOf(const Waveform *waveform, PetscInt panel)
+{
+  return waveform->samples.vector + panel * (waveform->laguerre.degree + 1);
+}
+
+static PetscReal PanelLength(const Waveform *waveform)
+{
+  return waveform->span.length / (PetscReal)waveform->span.panels;
+}
+
+/* The lower triangle of the inner products of a panel's samples. Only plain vectors can be trusted to share one reduction. */
+static PetscErrorCode MultiplySamples(const Waveform *waveform, PetscInt panel, PetscScalar product[][MOST_TERMS])
+{
+  const PetscInt terms  = waveform->laguerre.degree + 1;
+  const Vec     *sample = SamplesOf(waveform, panel);
+
+  PetscFunctionBegin;
+  if (waveform->samples.on_host) {
+    for (PetscInt i = 0; i < terms; i++) PetscCall(VecMDotBegin(sample[i], i + 1, sample, product[i]));
+    for (PetscInt i = 0; i < terms; i++) PetscCall(VecMDotEnd(sample[i], i + 1, sample, product[i]));
+  } else
+    for (PetscInt i = 0; i < terms; i++) PetscCall(VecMDot(sample[i], i + 1, sample, product[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the root mean square of the residual on a panel, which is at least its mean. */
+static PetscErrorCode MeasurePanel(Waveform *waveform, PetscInt panel)
+{
+  const Laguerre *laguerre                        = &waveform->laguerre;
+  PetscScalar     product[MOST_TERMS][MOST_TERMS] = {{0}};
+  PetscReal       square = 0, unsettled = 0, size = 0, last = 0, cancellation;
+
+  PetscFunctionBegin;
+  PetscCall(MultiplySamples(waveform, panel, product));
+  for (PetscInt i = 0; i <= laguerre->degree; i++) {
+    unsettled = square;
+    for (PetscInt j = 0; j <= i; j++) square += (j < i ? 2 : 1) * laguerre->gram[i][j] * PetscRealPart(product[i][j]);
+    last = PetscSqrtReal(laguerre->gram[i][i] * PetscRealPart(product[i][i]));
+    size += last;
+  }
+  cancellation = ROUNDINGS * PETSC_MACHINE_EPSILON * size * size;
+  waveform->measures.residual += waveform->unit * PetscSqrtReal(PetscAbsReal(square) + cancellation);
+  waveform->measures.unsettled += waveform->unit * PetscSqrtReal(PetscAbsReal(unsettled));
+  waveform->measures.defect += waveform->unit * last;
+  waveform->traffic += size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Measure(Waveform *waveform)
+{
+  const Laguerre *laguerre = &waveform->laguerre;
+  const Span     *span     = &waveform->span;
+  Measures       *measures = &waveform->measures;
+  Vec             scratch  = waveform->work.vector[SCRATCH];
+  PetscScalar     at_end[MOST_TERMS];
+
+  PetscFunctionBegin;
+  *measures = (Measures){.residual = waveform->omitted, .defect = waveform->omitted};
+  for (PetscInt panel = 0; panel < span->panels; panel++) PetscCall(MeasurePanel(waveform, panel));
+  measures->rounding =
+    PETSC_MACHINE_EPSILON * (ROUNDINGS + span->length * waveform->op_norm) * (span->state_norm + waveform->unit * waveform->traffic);
+  for (PetscInt j = 0; j <= laguerre->degree; j++) at_end[j] = LaguerreValue(laguerre, j, 1);
+  PetscCall(VecZeroEntries(scratch));
+  PetscCall(VecMAXPY(scratch, laguerre->degree + 1, at_end, SamplesOf(waveform, span->panels - 1)));
+  PetscCall(VecNorm(scratch, NORM_2, &measures->final_residual));
+  measures->final_residual *= waveform->unit / PanelLength(waveform);
+  PetscCall(VectorSafeNorm(waveform->final, &measures->final_norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddSource(Waveform *waveform, PetscInt panel)
+{
+  const Span     *span   = &waveform->span;
+  const PetscReal length = PanelLength(waveform);
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < span->source->terms; k++) {
+    const PetscScalar weight = span->source->weight[k] * length / waveform->unit;
+    PetscReal         coefficient[MOST_TERMS], omitted;
+
+    if (!span->source->vector[k]) continue;
+    omitted = LaguerreExpandPower(&waveform->laguerre, k, span->start + (PetscReal)panel * length, length, coefficient);
+    waveform->omitted += length * omitted * span->source_norms[k];
+    for (PetscInt j = 0; j <= waveform->laguerre.degree; j++)
+      PetscCall(VecAXPY(SamplesOf(waveform, panel)[j], weight * coefficient[j], span->source->vector[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. The first iterate is constant. */
+PetscErrorCode WaveformStart(Waveform *waveform, const Span *span)
+{
+  Vec scaled = waveform->work.vector[COEFFICIENT], slope = waveform->work.vector[SCRATCH];
+
+  PetscFunctionBegin;
+  waveform->span    = *span;
+  waveform->omitted = waveform->traffic = 0;
+  waveform->unit                        = PetscMax(span->state_norm, DBL_MIN);
+  for (PetscInt k = 0; k < span->source->terms; k++) waveform->unit = PetscMax(waveform->unit, span->source_norms[k]);
+  PetscCall(VecCopy(span->state, waveform->final));
+  for (PetscInt k = 0; k < span->outputs; k++) PetscCall(VecCopy(span->state, span->results[k]));
+  PetscCall(VectorScaledCopy(1 / waveform->unit, span->state, scaled));
+  PetscCall(OperatorMultiply(waveform->op, scaled, slope));
+  for (PetscInt panel = 0; panel < span->panels; panel++) {
+    const Vec *sample = SamplesOf(waveform, panel);
+
+    PetscCall(VectorScaledCopy(PanelLength(waveform) * waveform->op->alpha, slope, sample[0]));
+    for (PetscInt j = 1; j <= waveform->laguerre.degree; j++) PetscCall(VecZeroEntries(sample[j]));
+    PetscCall(AddSource(waveform, panel));
+  }
+  PetscCall(Measure(waveform));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds one term of the correction to the outputs that fall in the panel. */
+static PetscErrorCode UpdateOutputs(const Waveform *waveform, PetscInt panel, PetscInt term, Vec coefficient)
+{
+  const Span *span = &waveform->span;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < span->outputs; k++) {
+    const PetscReal place = (span->times[k] - span->start) / PanelLength(waveform);
+
+    if (PetscMin((PetscInt)place, span->panels - 1) != panel) continue;
+    PetscCall(VecAXPY(span->results[k], waveform->unit * LaguerreValue(&waveform->laguerre, term, place - (PetscReal)panel), coefficient));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+   The work vector PANEL_END carries the correction from the start of the panel to its end. The coefficients sum to the
+   value at the start, and coefficient j of the derivative is -1/gamma times the remainder of that sum after term j.
+*/
+static PetscErrorCode CorrectPanel(Waveform *waveform, PetscInt panel)
+{
+  const Laguerre *laguerre = &waveform->laguerre;
+  const Vec      *sample = SamplesOf(waveform, panel), *work = waveform->work.vector;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(work[PANEL_END], work[REMAINDER]));
+  PetscCall(VecZeroEntries(work[PANEL_END]));
+  for (PetscInt j = 0; j <= laguerre->degree; j++) {
+    if (j < laguerre->degree) {
+      PetscCall(VecWAXPY(work[SCRATCH], laguerre->gamma, sample[j], work[REMAINDER]));
+      PetscCall(CorrectorSolve(&waveform->corrector, work[SCRATCH], work[COEFFICIENT]));
+    } else PetscCall(VecCopy(work[REMAINDER], work[COEFFICIENT]));
+    PetscCall(VecAXPY(work[REMAINDER], -1, work[COEFFICIENT]));
+    PetscCall(OperatorMultiply(waveform->op, work[COEFFICIENT], work[SCRATCH]));
+    PetscCall(VecAXPBYPCZ(sample[j], PanelLength(waveform) * waveform->op->alpha, 1 / laguerre->gamma, 1, work[SCRATCH], work[REMAINDER]));
+    PetscCall(VecAXPY(work[PANEL_END], LaguerreValue(laguerre, j, 1), work[COEFFICIENT]));
+    PetscCall(UpdateOutputs(waveform, panel, j, work[COEFFICIENT]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. One Richardson iteration. */
+PetscErrorCode WaveformCorrect(Waveform *waveform)
+{
+  Vec       change = waveform->work.vector[PANEL_END];
+  PetscReal change_norm;
+
+  PetscFunctionBegin;
+  PetscCall(CorrectorSetShift(&waveform->corrector, waveform->laguerre.gamma * PanelLength(waveform) * waveform->op->alpha));
+  PetscCall(VecZeroEntries(change));
+  for (PetscInt panel = 0; panel < waveform->span.panels; panel++) PetscCall(CorrectPanel(waveform, panel));
+  PetscCall(VecAXPY(waveform->final, waveform->unit, change));
+  PetscCall(VecNorm(change, NORM_2, &change_norm));
+  PetscCall(Measure(waveform));
+  waveform->measures.final_change = waveform->unit * change_norm;
+  if (!isfinite(change_norm)) PetscCall(CorrectorRecover(&waveform->corrector));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode WaveformReset(Waveform *waveform)
+{
+  PetscFunctionBegin;
+  PetscCall(CorrectorReset(&waveform->corrector));
+  PetscCall(ColumnsFree(&waveform->samples));
+  PetscCall(ColumnsFree(&waveform->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
