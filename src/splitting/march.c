@@ -5,9 +5,10 @@
 #include "splitting.h"
 
 /* Iterations on one window: after which contraction must show, within which the next may be longer, and at most. */
-#define PATIENCE        12
-#define EASY_ITERATIONS 30
-#define MAX_ITERATIONS  60
+#define PATIENCE            12
+#define EASY_ITERATIONS     30
+#define MAX_ITERATIONS      60
+#define SLOWEST_CONTRACTION 0.9
 /* The residual may rise by this factor before it falls. */
 #define HIGHEST_HUMP 1e3
 /* The defect is known once the unsettled residual is below this share of it. */
@@ -17,6 +18,7 @@
 /* Limits on the change from one window's length to the next. */
 #define MOST_EXPANSION  3.0
 #define LEAST_SHRINKAGE 0.7
+#define SLOW_SHRINKAGE  0.4
 #define MOST_SHRINKAGE  0.2
 /* About this many windows get a share of the tolerance however short they are, as a stiff initial layer needs. */
 #define LAYER_WINDOWS 30
@@ -36,7 +38,8 @@ typedef enum {
   ITERATING,
   ACCEPTED,
   UNRESOLVED,
-  NOT_CONTRACTING
+  SLOW,
+  BLOWN_UP
 } Outcome;
 
 /* What the errors of the finished windows have become at some time. */
@@ -150,13 +153,13 @@ static Outcome Judge(const Walk *walk)
   const Measures *measures  = MeasuresOf(walk);
   const PetscReal allowance = Allowance(walk);
 
-  if (!isfinite(measures->residual + measures->final_norm)) return NOT_CONTRACTING;
+  if (!isfinite(measures->residual + measures->final_norm)) return BLOWN_UP;
   if (problem->rule != MFNRES_STOP_ERROR) return RuleValue(walk) <= problem->tolerance ? ACCEPTED : ITERATING;
-  if (measures->unsettled > HIGHEST_HUMP * walk->first_unsettled + allowance) return NOT_CONTRACTING;
+  if (measures->unsettled > HIGHEST_HUMP * walk->first_unsettled + allowance) return BLOWN_UP;
   if (measures->residual <= allowance) return ACCEPTED;
   if (measures->defect > allowance && measures->unsettled < SETTLED_SHARE * measures->defect) return UNRESOLVED;
-  if (walk->iterations >= PATIENCE && measures->unsettled > 0.9 * walk->last_unsettled) return NOT_CONTRACTING;
-  return walk->iterations < MAX_ITERATIONS ? ITERATING : NOT_CONTRACTING;
+  if (walk->iterations >= PATIENCE && measures->unsettled > SLOWEST_CONTRACTION * walk->last_unsettled) return SLOW;
+  return walk->iterations < MAX_ITERATIONS ? ITERATING : SLOW;
 }
 
 /* The factor for the length of the next window. */
@@ -165,7 +168,8 @@ static PetscReal LengthFactor(const Walk *walk, Outcome outcome)
   const PetscReal order = (PetscReal)walk->splitting->waveform.laguerre.degree;
   const PetscReal ideal = PetscPowReal(DEFECT_SHARE * Allowance(walk) / PetscMax(MeasuresOf(walk)->defect, DBL_MIN), 1 / order);
 
-  if (outcome == NOT_CONTRACTING) return MOST_SHRINKAGE;
+  if (outcome == BLOWN_UP) return MOST_SHRINKAGE;
+  if (outcome == SLOW) return SLOW_SHRINKAGE;
   if (outcome == UNRESOLVED) return PetscClipInterval(ideal, MOST_SHRINKAGE, LEAST_SHRINKAGE);
   return PetscClipInterval(ideal, LEAST_SHRINKAGE, walk->was_shortened || walk->iterations > EASY_ITERATIONS ? 1 : MOST_EXPANSION);
 }
