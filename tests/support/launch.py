@@ -3,11 +3,12 @@ import dataclasses
 import functools
 import os
 import pathlib
+import re
 import shlex
 import subprocess
 
 ROOT = pathlib.Path(__file__).resolve().parents[2]
-DEBIAN_FLAVORS = ("real", "complex", "int64")
+DEBIAN_FLAVORS = ("real", "complex", "int64", "debug")
 
 # Open MPI otherwise refuses root and more ranks than cores, spins on shared cores, and probes for networks. Other MPIs ignore these.
 MPI_DEFAULTS = {
@@ -19,8 +20,14 @@ MPI_DEFAULTS = {
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "OMPI_MCA_pml": "ob1",
     "OMPI_MCA_btl": "self,vader",
+    "OMPI_MCA_ess_singleton_isolated": "1",
+    "OMPI_MCA_odls_base_sigkill_timeout": "0",
     "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
 }
+
+# A line of the list of unfreed memory that -malloc_debug prints at the end of a run.
+LEAK = re.compile(r"^\[ *\d+\] ?\d+ bytes\b.*", re.MULTILINE)
 
 
 @dataclasses.dataclass
@@ -39,7 +46,8 @@ def execute(command, timeout, directory, environment=None):
                           stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace") as process:
         try:
             output = process.communicate(timeout=timeout)[0]
-            status = f"exit status {process.returncode}" if process.returncode else ""
+            leaks = LEAK.findall(output)
+            status = f"exit status {process.returncode}" if process.returncode else f"leaked {len(leaks)} blocks" if leaks else ""
         except subprocess.TimeoutExpired:
             process.terminate()  # unlike a kill, this lets mpiexec take its ranks with it
             status = f"timed out after {timeout} s"
@@ -73,7 +81,15 @@ class Build:
         """The value of a variable of the makefile for this build."""
         return make_variable(self.directory.name, name)
 
+    def has(self, macro):
+        """Whether this build's PETSc was configured with, say, "USE_COMPLEX" or "HAVE_HYPRE"."""
+        return f"#define PETSC_{macro} " in pathlib.Path(self.variable("petsc_configuration")).read_text()
+
     def attempt(self, command, environment=None):
+        """Runs a command. With a PETSc built for debugging, heap corruption and leaks count as failures."""
+        environment = dict(environment or {})
+        if self.has("USE_DEBUG"):
+            environment["PETSC_OPTIONS"] = "-malloc_debug " + environment.get("PETSC_OPTIONS", os.environ.get("PETSC_OPTIONS", ""))
         self.runs.append(execute(command, self.timeout, self.scratch, environment))
         return self.runs[-1]
 
