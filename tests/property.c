@@ -181,7 +181,8 @@ static PetscErrorCode RunConfiguration(Batch batch, PetscBool summary)
   PetscCall(PetscMalloc1(batch.trials, &tally.ratios));
   for (PetscInt index = 0; index < PetscMin(batch.trials, KIND_COUNT); index++) {
     batch.kind = ExperimentKind(batch.first_seed + index);
-    if (batch.kind == KIND_STIFF && (batch.configuration->inner_solver == INNER_SOLVER_NEVER || batch.configuration->not_for_stiff)) continue;
+    if (batch.kind == KIND_STIFF && (batch.configuration->inner_solver == INNER_SOLVER_NEVER || batch.configuration->not_for_stiff))
+      continue;
     PetscCall(CaseRun(RunFamily, &batch, "%s/%s", batch.configuration->name, kind_names[batch.kind]));
   }
   if (summary) PetscCall(PrintSummary(batch.configuration->name, &tally));

@@ -88,7 +88,7 @@ static PetscErrorCode CrossPanel(Sweep *sweep, const Panel *forcing, Panel pendi
   PetscFunctionBegin;
   pending[0] = *forcing;
   while (waiting && !isinf(sweep->trajectory->defect)) {
-    Panel    *top = &pending[waiting - 1];
+    Panel    *top      = &pending[waiting - 1];
     PetscBool accepted = PETSC_FALSE;
 
     PetscCall(TryPanel(sweep, top, &accepted));
