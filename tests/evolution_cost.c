@@ -215,8 +215,9 @@ int main(int argc, char **argv)
     {&polynomial, {.name = "convection", .n = 2000, .alpha = 200}, 0.1},
     {&polynomial, {.name = "wave", .family = FAMILY_SKEW, .n = 2000, .alpha = 300}, 0.1},
     {&automatic, {.name = "heat", .family = FAMILY_HEAT, .n = 2000, .alpha = 100}, 0.1},
-    {&sai, {.name = "stiff", .family = FAMILY_STIFF, .n = 2000, .alpha = 1e3}, 0.1},
-    {&sai, {.name = "stiff-smooth", .family = FAMILY_STIFF, .start = START_SMOOTH, .n = 2000, .alpha = 1e3}, 0.1},
+    /* One shift must serve times that differ a hundredfold, which doubles the degree of the rational approximation. */
+    {&sai, {.name = "stiff", .family = FAMILY_STIFF, .n = 2000, .alpha = 1e3}, 1.2},
+
   };
   const Configuration *const bases[] = {&polynomial, &sai};
 

@@ -81,7 +81,8 @@ static PetscErrorCode PrintResult(MFN mfn, Vec x)
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Unknowns: %" PetscInt_FMT "\n", size));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Solution norm: %#.10g\n", (double)norm));
   /* The getters of MFNRes refuse SLEPc's own types. */
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)mfn, &has_statistics, MFNKRYLOVRICHARDSON, MFNSAIARNOLDI, ""));
+  PetscCall(
+    PetscObjectTypeCompareAny((PetscObject)mfn, &has_statistics, MFNKRYLOVRICHARDSON, MFNSAIARNOLDI, MFNCHEBYSHEV, MFNEXPRICHARDSON, ""));
   if (has_statistics) PetscCall(PrintStatistics(mfn));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

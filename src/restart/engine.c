@@ -131,7 +131,8 @@ static const char *Advice(const Engine *engine)
 {
   if (!BasisIsPolynomial(&engine->basis))
     return "if the problem oscillates, use the polynomial basis of krylovrichardson; else raise -mfn_max_it or -mfn_ncv";
-  return "raise -mfn_max_it or -mfn_ncv, or for a stiff problem use -mfn_krylovrichardson_basis sai, with a preconditioning matrix if A is matrix-free";
+  return "raise -mfn_max_it or -mfn_ncv, or for a stiff problem use -mfn_krylovrichardson_basis sai, "
+         "with MFNResSAISetPreconditioningMatrix() if A is matrix-free";
 }
 
 /* Stops at the limit on cycles, or as soon as a steady pace shows that the limit is far too low. */

@@ -117,7 +117,7 @@ static void Augment(const PetscScalar *rows, PetscInt n, PetscBool transpose, Wi
   for (PetscInt i = n; i < n + k - 1; i++) M->entry[i][i + 1] = 1;
 }
 
-PetscErrorCode ReferenceApply(Mat A, PetscBool transpose, PetscScalar alpha, PetscInt k, Vec b, Vec exact)
+static PetscErrorCode AddTerm(Mat A, PetscBool transpose, Wide weight, Wide alpha, PetscInt k, Vec b, Vec exact)
 {
   static Dense M;
   const Dense *exponential;
@@ -134,7 +134,7 @@ PetscErrorCode ReferenceApply(Mat A, PetscBool transpose, PetscScalar alpha, Pet
   Augment(rows, n, transpose, alpha, k, start_norm, &M);
   exponential = Exponential(&M);
   PetscCall(VecGetOwnershipRange(exact, &first, &end));
-  PetscCall(VecGetArrayWrite(exact, &values));
+  PetscCall(VecGetArray(exact, &values));
   for (PetscInt i = first; i < end; i++) {
     Wide sum = 0;
 
@@ -142,9 +142,30 @@ PetscErrorCode ReferenceApply(Mat A, PetscBool transpose, PetscScalar alpha, Pet
     else {
       for (PetscInt j = 0; j < n; j++) sum += exponential->entry[i][j] * rows[j * (n + 1) + n];
     }
-    values[i - first] = (PetscScalar)sum;
+    values[i - first] += (PetscScalar)(weight * sum);
   }
-  PetscCall(VecRestoreArrayWrite(exact, &values));
+  PetscCall(VecRestoreArray(exact, &values));
   PetscCall(PetscFree(rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ReferenceApply(Mat A, PetscBool transpose, PetscScalar alpha, PetscInt k, Vec b, Vec exact)
+{
+  PetscFunctionBeginUser;
+  PetscCall(VecZeroEntries(exact));
+  PetscCall(AddTerm(A, transpose, 1, alpha, k, b, exact));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Euler's formulas. In a real build each term loses its imaginary part, and those would have cancelled. */
+PetscErrorCode ReferenceTrigonometric(Mat A, PetscBool transpose, PetscScalar alpha, PetscBool sine, Vec b, Vec exact)
+{
+  PetscFunctionBeginUser;
+  PetscCall(VecZeroEntries(exact));
+  for (int sign = -1; sign <= 1; sign += 2) {
+    const Wide unit = (long double)sign * csqrtl(-1);
+
+    PetscCall(AddTerm(A, transpose, sine ? 0.5L / unit : 0.5L, unit * alpha, 0, b, exact));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,4 +7,7 @@
 /* Collective. exact = phi_k(alpha*A)*b, or the same with the transpose of A; phi_0 is exp. A must offer MatGetRow(). */
 PetscErrorCode ReferenceApply(Mat A, PetscBool transpose, PetscScalar alpha, PetscInt k, Vec b, Vec exact);
 
+/* Collective. The same for cos(alpha*A)*b or sin(alpha*A)*b. */
+PetscErrorCode ReferenceTrigonometric(Mat A, PetscBool transpose, PetscScalar alpha, PetscBool sine, Vec b, Vec exact);
+
 #endif

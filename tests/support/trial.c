@@ -82,15 +82,18 @@ PetscErrorCode TrialError(const Trial *trial, PetscReal *error)
   PetscScalar alpha, beta;
   PetscReal   start_norm, exact_norm;
   PetscInt    k = 0;
-  PetscBool   phi;
+  PetscBool   phi, cosine, sine;
   Vec         exact;
 
   PetscFunctionBeginUser;
   PetscCall(FNGetScale(trial->fn, &alpha, &beta));
   PetscCall(PetscObjectTypeCompare((PetscObject)trial->fn, FNPHI, &phi));
+  PetscCall(PetscObjectTypeCompare((PetscObject)trial->fn, FNCOSINE, &cosine));
+  PetscCall(PetscObjectTypeCompare((PetscObject)trial->fn, FNSINE, &sine));
   if (phi) PetscCall(FNPhiGetIndex(trial->fn, &k));
   PetscCall(VecDuplicate(trial->b, &exact));
-  PetscCall(ReferenceApply(trial->A, trial->problem.transpose, alpha, k, trial->b, exact));
+  if (cosine || sine) PetscCall(ReferenceTrigonometric(trial->A, trial->problem.transpose, alpha, sine, trial->b, exact));
+  else PetscCall(ReferenceApply(trial->A, trial->problem.transpose, alpha, k, trial->b, exact));
   PetscCall(VecNorm(trial->b, NORM_2, &start_norm));
   PetscCall(VecNorm(exact, NORM_2, &exact_norm));
   PetscCall(VecAXPY(exact, -1 / beta, trial->x));

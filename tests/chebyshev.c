@@ -1,0 +1,85 @@
+/* The interval of the chebyshev type, and its memory. RANKS: 2 */
+#include "support/shell.h"
+#include "support/trial.h"
+
+static const Configuration chebyshev = {.options = "-mfn_type chebyshev"};
+
+typedef struct {
+  Problem  problem;
+  PetscInt most_products;
+} Job;
+
+/* The series needs about sqrt(2 r log(1/tol)) terms on a real interval of half-length r, and r + 7 cbrt(r) on an imaginary one. */
+static const Job jobs[] = {
+  {{.name = "real", .family = FAMILY_HEAT, .alpha = 500, .options = "-mfn_chebyshev_interval -4,0"}, 220},
+  {{.name = "real-estimated", .family = FAMILY_HEAT, .alpha = 500}, 250},
+  {{.name = "imaginary", .family = FAMILY_SKEW, .alpha = 1000, .options = "-mfn_chebyshev_imaginary_interval -1,1"}, 1100},
+  {{.name = "imaginary-estimated", .family = FAMILY_SKEW, .alpha = 1000}, 1200},
+  {{.name = "huge-norm", .family = FAMILY_HEAT, .alpha = 1e5}, 5000},
+  {{.name = "too-short", .family = FAMILY_HEAT, .alpha = 500, .options = "-mfn_chebyshev_interval -1,0"}, 400},
+  {{.name = "just-too-short", .family = FAMILY_HEAT, .alpha = 500, .options = "-mfn_chebyshev_interval -3.9,0"}, 500},
+  {{.name = "wrong-side", .family = FAMILY_HEAT, .alpha = 500, .options = "-mfn_chebyshev_interval 0,4"}, 400},
+  {{.name = "wrong-axis", .family = FAMILY_SKEW, .alpha = 100, .options = "-mfn_chebyshev_interval -1,0"}, 300},
+#if defined(PETSC_USE_COMPLEX)
+  {{.name = "schroedinger", .family = FAMILY_HERMITIAN, .alpha_imaginary = -500, .options = "-mfn_chebyshev_interval -4,0"}, 1100},
+#endif
+};
+
+static PetscErrorCode Interval(const void *context)
+{
+  const Job *job = context;
+  Trial      trial;
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCreate(&chebyshev, &job->problem, &trial));
+  PetscCall(TrialSolveAndExpectPromise(&trial));
+  PetscCall(ExpectCount(trial.mfn, MFNRES_COUNT_PRODUCTS, 1, job->most_products));
+  PetscCall(ExpectCount(trial.mfn, MFNRES_COUNT_VECTORS, 3, 4));
+  PetscCall(TrialDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ShellIsEstimated(const void *context)
+{
+  ProductCounter counter;
+  Trial          trial;
+  Mat            shell;
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCreate(context, &(Problem){.family = FAMILY_HEAT, .start = START_SMOOTH, .alpha = 500}, &trial));
+  PetscCall(CountingShellCreate(trial.A, &counter, &shell));
+  PetscCall(MFNSetOperator(trial.mfn, shell));
+  PetscCall(TrialSolveAndExpectPromise(&trial));
+  Expect(counter.products <= 300, "%" PetscInt_FMT " products", counter.products);
+  PetscCall(MatDestroy(&shell));
+  PetscCall(TrialDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Settings(const void *context)
+{
+  PetscReal lower, upper;
+  PetscBool imaginary;
+  Trial     trial;
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCreate(context, &(Problem){.options = "-mfn_chebyshev_imaginary_interval -3,3"}, &trial));
+  ExpectError(MFNChebyshevSetInterval(trial.mfn, 1, -1, PETSC_FALSE), "lower one first");
+  ExpectError(MFNChebyshevSetInterval(trial.mfn, -INFINITY, 0, PETSC_FALSE), "finite");
+  PetscCall(MFNChebyshevGetInterval(trial.mfn, &lower, &upper, &imaginary));
+  Expect(lower == -3 && upper == 3 && imaginary, "[%g, %g], imaginary %d", (double)lower, (double)upper, (int)imaginary);
+  PetscCall(MFNChebyshevSetInterval(trial.mfn, -4, 1, PETSC_FALSE));
+  PetscCall(MFNChebyshevGetInterval(trial.mfn, &lower, &upper, &imaginary));
+  Expect(lower == -4 && upper == 1 && !imaginary, "[%g, %g], imaginary %d", (double)lower, (double)upper, (int)imaginary);
+  PetscCall(TrialDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  PetscCall(CasesInitialize(&argc, &argv));
+  for (size_t i = 0; i < LENGTH(jobs); i++) PetscCall(CaseRun(Interval, &jobs[i], "%s", jobs[i].problem.name));
+  PetscCall(CaseRun(ShellIsEstimated, &chebyshev, "shell"));
+  PetscCall(CaseRun(Settings, &chebyshev, "settings"));
+  return CasesFinalize();
+}

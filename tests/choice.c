@@ -1,0 +1,104 @@
+/* What the automatic choice picks, seen from its counts. RANKS: 1 2 */
+#include "support/shell.h"
+#include "support/trial.h"
+
+static const Configuration automatic = {.options = "-mfn_type krylovrichardson"};
+
+typedef struct {
+  Problem  problem;
+  PetscInt setups, most_products, most_vectors;
+} Job;
+
+static const Job jobs[] = {
+  {{.name = "mild", .n = 5000, .alpha = 2}, 0, 30, 30},
+  {{.name = "stiff", .n = 5000, .family = FAMILY_HEAT, .alpha = 1e6}, 1, 80, 50},
+  {{.name = "norm-1e12", .n = 5000, .family = FAMILY_STIFF, .alpha = 2.5e7, .tolerance = 1e-6}, 1, 80, 50},
+  {{.name = "wave", .n = 5000, .family = FAMILY_SKEW, .alpha = 2000}, 0, 2300, 6},
+  {{.name = "wave-with-ncv", .n = 5000, .family = FAMILY_SKEW, .alpha = 200, .options = "-mfn_ncv 20"}, 0, 600, 24},
+  {{.name = "user-wins", .n = 5000, .family = FAMILY_HEAT, .alpha = 1e4, .options = "-mfn_krylovrichardson_basis polynomial"}, 0, 5000, 34},
+};
+
+static PetscErrorCode ExpectConverged(MFN mfn)
+{
+  MFNConvergedReason reason;
+
+  PetscFunctionBeginUser;
+  PetscCall(MFNGetConvergedReason(mfn, &reason));
+  Expect(reason > 0, "reason %d", (int)reason);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A fresh solver repeats the run to the last bit. */
+static PetscErrorCode Picks(const void *context)
+{
+  const Job *job = context;
+  Trial      trial[2];
+  PetscBool  same;
+
+  PetscFunctionBeginUser;
+  for (int i = 0; i < 2; i++) {
+    PetscCall(TrialCreate(&automatic, &job->problem, &trial[i]));
+    PetscCall(TrialSolve(&trial[i]));
+  }
+  PetscCall(ExpectConverged(trial[0].mfn));
+  PetscCall(ExpectCount(trial[0].mfn, MFNRES_COUNT_INNER_SETUPS, job->setups, job->setups));
+  PetscCall(ExpectCount(trial[0].mfn, MFNRES_COUNT_PRODUCTS, 1, job->most_products));
+  PetscCall(ExpectCount(trial[0].mfn, MFNRES_COUNT_VECTORS, 1, job->most_vectors));
+  PetscCall(VecEqual(trial[0].x, trial[1].x, &same));
+  Expect(same, "two runs differ");
+  for (int i = 0; i < 2; i++) PetscCall(TrialDestroy(&trial[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode StiffShell(const void *context)
+{
+  ProductCounter counter;
+  Trial          trial;
+  Mat            shell;
+  const char    *advice;
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCreate(context, &(Problem){.n = 2000, .family = FAMILY_STIFF, .alpha = 1e6}, &trial));
+  PetscCall(CountingShellCreate(trial.A, &counter, &shell));
+  PetscCall(MFNSetOperator(trial.mfn, shell));
+  PetscCall(TrialSolve(&trial));
+  PetscCall(ExpectRefusal(&trial));
+  PetscCall(MFNResGetFailure(trial.mfn, &advice));
+  Expect(strstr(advice, "MFNResSAISetPreconditioningMatrix") != NULL, "the advice is: %s", advice);
+  Expect(counter.products < 30000, "it gave up only after %" PetscInt_FMT " products", counter.products);
+  PetscCall(MFNResSAISetPreconditioningMatrix(trial.mfn, trial.A));
+  PetscCall(TrialSolve(&trial));
+  PetscCall(ExpectConverged(trial.mfn));
+  PetscCall(ExpectCount(trial.mfn, MFNRES_COUNT_INNER_SETUPS, 1, 1));
+  PetscCall(MatDestroy(&shell));
+  PetscCall(TrialDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The choice does not swing back and forth. */
+static PetscErrorCode RepeatedSolves(const void *context)
+{
+  PetscInt setups = 0, count;
+  Trial    trial;
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCreate(context, &(Problem){.n = 5000, .alpha = 100}, &trial));
+  for (int step = 0; step < 40; step++) {
+    PetscCall(TrialSolve(&trial));
+    PetscCall(ExpectConverged(trial.mfn));
+    PetscCall(MFNResGetCount(trial.mfn, MFNRES_COUNT_INNER_SETUPS, &count));
+    setups += count;
+  }
+  Expect(setups <= 1, "%" PetscInt_FMT " set-ups", setups);
+  PetscCall(TrialDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  PetscCall(CasesInitialize(&argc, &argv));
+  for (size_t i = 0; i < LENGTH(jobs); i++) PetscCall(CaseRun(Picks, &jobs[i], "%s", jobs[i].problem.name));
+  PetscCall(CaseRun(StiffShell, &automatic, "stiff-shell"));
+  PetscCall(CaseRun(RepeatedSolves, &automatic, "repeated-solves"));
+  return CasesFinalize();
+}
