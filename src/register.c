@@ -3,6 +3,7 @@
 #include "events.h"
 #include "fn/trigonometric.h"
 #include "mfn/common/solver.h"
+#include "mismatch.h"
 #include "ts/register.h"
 
 static PetscBool initialized;
@@ -28,6 +29,7 @@ PetscErrorCode MFNResInitializePackage(void)
 {
   PetscFunctionBegin;
   if (initialized) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RefuseMismatchedPetsc());
   initialized = PETSC_TRUE;
   PetscCall(MFNRegister(MFNKRYLOVRICHARDSON, MFNCreate_KrylovRichardson));
   PetscCall(MFNRegister(MFNSAIARNOLDI, MFNCreate_SAIArnoldi));
