@@ -3,22 +3,28 @@
 .SUFFIXES:
 MAKEFLAGS += --no-print-directory
 
-PYTHON ?= /usr/bin/python3
+PYTHON         ?= /usr/bin/python3
+SOURCE_FOLDERS := $(wildcard config docs include programs share src tests tutorials)
+comma          := ,
+
+include config/version.mk
 
 # These goals work on a machine without PETSc.
-ifneq ($(filter-out help clean format check-format flake8 mypy,$(or $(MAKECMDGOALS),all)),)
+ifneq ($(filter-out help clean dist uninstall fuzz format check-format flake8 mypy,$(or $(MAKECMDGOALS),all)),)
 include config/petsc.mk
+include config/match.mk
 include config/build.mk
-include config/install.mk
 include config/run.mk
 include config/bench.mk
 include config/paper.mk
 endif
+include config/install.mk
+include config/fuzz.mk
 include config/lint.mk
 
 define HELP
 Targets
-  all            the library, in build/<name>/lib (the default)
+  all            the library and mfnres-solve, in build/<name>/lib and bin (the default)
   tutorials      the programs of tutorials/
   run            solve the convection-diffusion problem on 2 ranks; OPTIONS=... adds PETSc options
   test           build and run the tests for each of FLAVORS
@@ -27,7 +33,10 @@ Targets
   bench-plots    draw work-precision plots, in build/bench
   bench-programs build the benchmark without running it
   paper          rerun the tables and figures of the paper
-  install        library, header and mfnres.pc, under DESTDIR and PREFIX (/usr/local)
+  install        library, header, mfnres.pc and mfnres-solve, under DESTDIR and PREFIX (/usr/local)
+  uninstall      remove those files
+  dist           pack the sources, as build/mfnres-$(VERSION).tar.gz
+  fuzz           fuzz the file reader for a minute; FUZZ=... replaces libFuzzer's -max_total_time=60
   lint           check-format, tidy, flake8 and mypy, each also a target
   format         reformat the C sources
   print-build    print the build directory

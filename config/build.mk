@@ -1,17 +1,14 @@
-# Compiles and links the library, the tutorials and the test programs.
+# Compiles and links the library, mfnres-solve, the tutorials and the test programs.
 
-version_part = $(shell awk '$$2 == "MFNRES_VERSION_$(1)" { print $$3 }' include/mfnres.h)
-major       := $(call version_part,MAJOR)
-minor       := $(call version_part,MINOR)
-VERSION     := $(major).$(minor).$(call version_part,SUBMINOR)
-# Before 1.0 a minor release may change the binary interface.
-SONAME      := libmfnres.so.$(if $(filter 0,$(major)),$(major).$(minor),$(major))
-LIBRARY     := $(BUILD)/lib/libmfnres.so
+LIBRARY          := $(BUILD)/lib/libmfnres.so
+SOLVE_PROGRAM    := $(BUILD)/bin/mfnres-solve
+FORTRAN_COMPILER := $(call query,--variable=fcompiler petsc)
 
 objects_of          = $(patsubst %.c,$(BUILD)/objects/%.o,$(1))
 programs_of         = $(patsubst %.c,$(BUILD)/%,$(wildcard $(1)))
 source_directories := $(shell find src -type d)
 library_objects    := $(call objects_of,$(sort $(wildcard $(addsuffix /*.c,$(source_directories)))))
+solve_objects      := $(call objects_of,$(wildcard programs/solve/*.c programs/solve/formats/*.c))
 common_objects     := $(call objects_of,$(wildcard tutorials/common/*.c))
 support_objects    := $(call objects_of,$(wildcard tests/support/*.c))
 tutorial_programs  := $(call programs_of,tutorials/*.c)
@@ -21,7 +18,7 @@ program_objects    := $(patsubst $(BUILD)/%,$(BUILD)/objects/%.o,$(tutorial_prog
 
 COMPILE_FLAGS    := -std=gnu11 -O3 -g -fopenmp-simd -fPIC -Wall -Wextra $(if $(filter 1,$(WERROR)),-Werror) -Iinclude -Isrc \
                     $(patsubst -I%,-isystem %,$(SLEPC_CFLAGS) $(MPI_CFLAGS))
-PROGRAM_INCLUDES := -Itests -Itutorials
+PROGRAM_INCLUDES := -Iprograms -Itests -Itutorials
 libraries        := $(SLEPC_LIBS) $(LAPACK_LIBS) -lm
 
 announce = $(if $(filter 1,$(V)),,@echo '  $(1) $@';) mkdir -p $(@D);
@@ -29,9 +26,9 @@ link     = $(call announce,LD) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^)
 link_against_library = $(link) -L$(BUILD)/lib -lmfnres -Wl,-rpath,'$$ORIGIN/../lib' $(libraries)
 
 .PHONY: all tutorials test-programs
-all: $(LIBRARY)
+all: $(LIBRARY) $(SOLVE_PROGRAM)
 tutorials: $(tutorial_programs)
-test-programs: $(LIBRARY) $(test_programs) $(unit_programs)
+test-programs: all $(test_programs) $(unit_programs)
 
 $(program_objects) $(common_objects) $(support_objects): COMPILE_FLAGS += $(PROGRAM_INCLUDES)
 
@@ -47,6 +44,9 @@ $(LIBRARY): $(LIBRARY).$(VERSION)
 	@ln -sf $(<F) $(@D)/$(SONAME)
 	@ln -sf $(SONAME) $@
 
+$(SOLVE_PROGRAM): $(solve_objects) $(LIBRARY)
+	$(link_against_library)
+
 $(tutorial_programs): $(BUILD)/%: $(BUILD)/objects/%.o $(common_objects) $(LIBRARY)
 	$(link_against_library)
 
@@ -57,4 +57,4 @@ $(test_programs): $(BUILD)/%: $(BUILD)/objects/%.o $(support_objects) $(common_o
 $(unit_programs): $(BUILD)/%: $(BUILD)/objects/%.o $(support_objects) $(common_objects) $(library_objects)
 	$(link) $(libraries)
 
--include $(patsubst %.o,%.d,$(library_objects) $(common_objects) $(support_objects) $(program_objects))
+-include $(patsubst %.o,%.d,$(library_objects) $(solve_objects) $(common_objects) $(support_objects) $(program_objects))

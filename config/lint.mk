@@ -3,7 +3,7 @@
 CLANG_FORMAT ?= clang-format-14
 CLANG_TIDY   ?= clang-tidy-14
 
-files_named   = $(sort $(shell find $(wildcard config docs include share src tests tutorials) -name '$(1)'))
+files_named   = $(sort $(shell find $(SOURCE_FOLDERS) -name '$(1)'))
 c_files      := $(call files_named,*.[ch])
 python_files := $(call files_named,*.py)
 typed_files  := $(filter-out tests/%,$(python_files))

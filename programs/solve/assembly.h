@@ -1,0 +1,25 @@
+/* Gathers the entries of this rank's rows, in any order and with repeats, into a Mat or a Vec with PETSc's default layout. */
+#ifndef MFNRES_ASSEMBLY_H
+#define MFNRES_ASSEMBLY_H
+
+#include "compat.h"
+
+typedef struct {
+  PetscInt    row, column;
+  PetscScalar value;
+} Triplet;
+
+typedef struct {
+  PetscInt rows, first, end; /* this rank has the rows from first to end - 1 */
+  Triplet *triplets;
+  size_t   count, capacity;
+} Assembly;
+
+/* All but AssemblyAdd() are collective. The last two free the assembly. */
+PetscErrorCode AssemblyStart(PetscInt rows, Assembly *assembly);
+PetscErrorCode AssemblyAdd(Assembly *assembly, PetscInt row, PetscInt column, PetscScalar value);
+PetscErrorCode AssemblyMerge(Assembly *assembly, const char name[]);
+PetscErrorCode AssemblyToMatrix(Assembly *assembly, Mat *A);
+PetscErrorCode AssemblyToVector(Assembly *assembly, Vec b);
+
+#endif

@@ -1,0 +1,74 @@
+/* Tells the formats apart by their first bytes, and words the errors of both. */
+#include "reader.h"
+#include <inttypes.h>
+#include <stdarg.h>
+#include <string.h>
+
+static const struct {
+  const char *magic, *advice;
+} foreign_formats[] = {
+  {"\x1F\x8B", "is compressed; unpack it with gunzip, or with tar xf if it is an archive"},
+  {"BZh", "is compressed; unpack it with bunzip2"},
+  {"\xFD\x37zXZ", "is compressed; unpack it with unxz"},
+  {"\x28\xB5\x2F\xFD", "is compressed; unpack it with unzstd"},
+  {"PK\x03\x04", "is a zip archive; unpack it or, if it is a .npz file, save the matrix with scipy.io.mmwrite()"},
+  {"\x93NUMPY", "is in NumPy's format; save the array with scipy.io.mmwrite()"},
+  {"MATLAB ", "is in MATLAB's format; save the matrix with PetscBinaryWrite() or mmwrite()"},
+  {"\x89HDF", "is in HDF5 format; save the matrix as Matrix Market or PETSc binary"},
+};
+
+bool ReaderFail(Reader *reader, const char format[], ...)
+{
+  const int read_error = reader->text.stream.error;
+  char      cause[MESSAGE_SIZE / 2], line[24] = "";
+  va_list   arguments;
+
+  va_start(arguments, format);
+  vsnprintf(cause, sizeof(cause), format, arguments);
+  va_end(arguments);
+  if (reader->text.line) snprintf(line, sizeof(line), ":%" PRId64, reader->text.line);
+  /* After a failed read the file only seems to end. */
+  snprintf(reader->error, sizeof(reader->error), "%.400s%s: %s", reader->name, line, read_error ? strerror(read_error) : cause);
+  return false;
+}
+
+bool ReaderAllowComplex(Reader *reader)
+{
+  reader->shape.is_complex = true;
+  if (reader->takes_complex) return true;
+  return ReaderFail(reader, "the data are complex, and this program was built with a real PETSc; build it with a complex one "
+                            "(on Debian, make FLAVOR=complex)");
+}
+
+static bool StartsWith(const Stream *stream, const char magic[], size_t length)
+{
+  return stream->filled >= length && !memcmp(stream->block, magic, length);
+}
+
+bool ReaderStart(Reader *reader)
+{
+  Stream *stream = &reader->text.stream;
+
+  StreamStart(stream, reader->file, -1);
+  if (!StreamFill(stream)) return ReaderFail(reader, "the file is empty");
+  for (size_t i = 0; i < sizeof(foreign_formats) / sizeof(*foreign_formats); i++)
+    if (StartsWith(stream, foreign_formats[i].magic, strlen(foreign_formats[i].magic)))
+      return ReaderFail(reader, "the file %s", foreign_formats[i].advice);
+  /* All of PETSc's class numbers start alike, with 32-bit or with 64-bit indices. */
+  reader->is_binary         = StartsWith(stream, "\0\x12\x7B", 3) || StartsWith(stream, "\0\0\0\0\0\x12\x7B", 7);
+  reader->binary.index_size = StartsWith(stream, "\0\0", 2) ? 8 : 4;
+  return reader->is_binary ? BinaryStart(reader) : MarketStart(reader);
+}
+
+bool ReaderNext(Reader *reader, Entry *entry)
+{
+  *entry = (Entry){0};
+  if (!(reader->is_binary ? BinaryNext(reader, entry) : MarketNext(reader, entry))) return false;
+  reader->delivered++;
+  return true;
+}
+
+bool ReaderFinish(Reader *reader)
+{
+  return reader->is_binary || MarketFinish(reader);
+}

@@ -1,0 +1,86 @@
+/* Reads a matrix or a vector from a file of either format, entry by entry and in constant memory. This folder needs no PETSc. */
+#ifndef MFNRES_READER_H
+#define MFNRES_READER_H
+
+#include "text.h"
+
+/* The numbers with which objects start in a PETSc binary file */
+enum {
+  BINARY_VECTOR = 1211214,
+  BINARY_MATRIX = 1211216
+};
+
+enum {
+  MESSAGE_SIZE = 1024
+};
+
+typedef enum {
+  SYMMETRY_NONE,
+  SYMMETRY_PLAIN,
+  SYMMETRY_SKEW,
+  SYMMETRY_HERMITIAN
+} Symmetry;
+
+typedef struct {
+  int64_t  rows, columns;
+  int64_t  entries; /* in the file, which holds one triangle if there is a symmetry */
+  Symmetry symmetry;
+  bool     is_complex;
+} Shape;
+
+typedef struct {
+  int64_t row, column; /* from 0 */
+  double  real, imaginary;
+} Entry;
+
+typedef struct {
+  int     indices, values; /* numbers on the line of an entry */
+  bool    is_integer;
+  bool    is_vector;    /* by the banner, so that there is no column index */
+  int64_t row, column;  /* of the next entry of an array */
+  int64_t lower, upper; /* a line with an entry in that triangle, or 0 */
+} Market;
+
+typedef struct {
+  int     index_size;
+  bool    is_dense;
+  Stream  lengths, columns, values;
+  int64_t row, left_in_row;
+} Binary;
+
+typedef struct Reader Reader;
+struct Reader {
+  /* Set by the caller, who zeroes the rest */
+  FILE       *file;
+  const char *name;
+  int64_t     bytes; /* negative for a pipe */
+  bool        takes_complex, wants_vector;
+
+  Shape   shape;
+  int64_t delivered;
+  char    error[MESSAGE_SIZE]; /* with file and line, once a function has returned false */
+  char    warning[MESSAGE_SIZE];
+
+  bool   is_binary;
+  Text   text;
+  Market market;
+  Binary binary;
+};
+
+/* Call ReaderStart(), ReaderNext() shape.entries times, and ReaderFinish(). Indices are in range and values finite. */
+bool ReaderStart(Reader *reader);
+bool ReaderNext(Reader *reader, Entry *entry);
+bool ReaderFinish(Reader *reader);
+
+/* Records an error at the present line, and returns false. */
+bool ReaderFail(Reader *reader, const char format[], ...) __attribute__((format(printf, 2, 3)));
+bool ReaderAllowComplex(Reader *reader);
+
+bool MarketStart(Reader *reader);
+bool MarketNext(Reader *reader, Entry *entry);
+bool MarketFinish(Reader *reader);
+
+bool BinaryStart(Reader *reader);
+bool BinaryNext(Reader *reader, Entry *entry);
+
+#endif

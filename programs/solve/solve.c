@@ -1,0 +1,211 @@
+#include "solve.h"
+#include "progress.h"
+
+static const char *const count_labels[] = {
+  [MFNRES_COUNT_STEPS]            = "Steps",
+  [MFNRES_COUNT_PRODUCTS]         = "Products",
+  [MFNRES_COUNT_RESTARTS]         = "Restarts",
+  [MFNRES_COUNT_WINDOWS]          = "Time windows",
+  [MFNRES_COUNT_INNER_ITERATIONS] = "Inner iterations",
+  [MFNRES_COUNT_INNER_SETUPS]     = "Inner set-ups",
+  [MFNRES_COUNT_VECTORS]          = "Work vectors",
+};
+
+enum {
+  COUNTS = PETSC_STATIC_ARRAY_LENGTH(count_labels)
+};
+
+typedef struct {
+  const Options *options;
+  Output        *output;
+  PetscBool      is_ours; /* SLEPc's own types have no estimate and no counts */
+  PetscReal     *norms;   /* of the result at each time */
+  PetscInt       done;
+  const char    *failure;  /* NULL while every solve has converged */
+  PetscReal      estimate; /* the largest */
+  PetscBool      is_bound;
+  PetscInt       counts[COUNTS];
+} Results;
+
+static PetscErrorCode IsOurs(MFN mfn, PetscBool *is_ours)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)mfn, is_ours, MFNKRYLOVRICHARDSON, MFNSAIARNOLDI, MFNCHEBYSHEV, MFNEXPRICHARDSON, ""));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SolverCreate(const Options *options, MFN *mfn)
+{
+  FN        function;
+  PetscBool is_ours;
+
+  PetscFunctionBegin;
+  PetscCall(MFNCreate(PETSC_COMM_WORLD, mfn));
+  PetscCall(MFNSetType(*mfn, MFNKRYLOVRICHARDSON));
+  PetscCall(MFNGetFN(*mfn, &function));
+  PetscCall(FNSetType(function, FNEXP));
+  PetscCall(MFNSetFromOptions(*mfn));
+  PetscCall(IsOurs(*mfn, &is_ours));
+  PetscCheck(is_ours || !options->mass[0], PETSC_COMM_WORLD, PETSC_ERR_SUP, "SLEPc's own types take no mass matrix; drop -mfn_type or -M");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* VecNorm() squares the entries, which may overflow or underflow. */
+static PetscErrorCode SafeNorm(Vec x, PetscReal *norm)
+{
+  const PetscScalar *values;
+  PetscInt           count;
+  PetscReal          largest, sum = 0;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(x, NORM_INFINITY, &largest));
+  largest = PetscMax(largest, DBL_MIN);
+  PetscCall(VecGetLocalSize(x, &count));
+  PetscCall(VecGetArrayRead(x, &values));
+  for (PetscInt i = 0; i < count; i++) sum += PetscSqr(PetscAbsScalar(values[i]) / largest);
+  PetscCall(VecRestoreArrayRead(x, &values));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPIU_REAL, MPI_SUM, PETSC_COMM_WORLD));
+  *norm = largest * PetscSqrtReal(sum);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TakeResult(PETSC_UNUSED MFN mfn, PetscInt index, PETSC_UNUSED PetscReal time, Vec x, void *context)
+{
+  Results *results = (Results *)context;
+
+  PetscFunctionBegin;
+  PetscCall(SafeNorm(x, &results->norms[index]));
+  if (results->output) PetscCall(OutputWrite(results->output, index, x));
+  results->done++;
+  ProgressShow("%" PetscInt_FMT " of %" PetscInt_FMT " times done", results->done, results->options->count);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TallySolve(MFN mfn, Results *results)
+{
+  MFNConvergedReason reason;
+  PetscReal          estimate;
+  PetscBool          is_bound;
+  PetscInt           count;
+
+  PetscFunctionBegin;
+  PetscCall(MFNGetConvergedReason(mfn, &reason));
+  if (reason <= 0) results->failure = MFNConvergedReasons[reason];
+  if (!results->is_ours) PetscFunctionReturn(PETSC_SUCCESS);
+  if (reason <= 0) PetscCall(MFNResGetFailure(mfn, &results->failure));
+  PetscCall(MFNResGetErrorEstimate(mfn, &estimate, &is_bound));
+  results->estimate = PetscMax(results->estimate, estimate);
+  if (!is_bound) results->is_bound = PETSC_FALSE;
+  for (int which = 0; which < COUNTS; which++) {
+    PetscCall(MFNResGetCount(mfn, (MFNResCount)which, &count));
+    results->counts[which] = which == MFNRES_COUNT_VECTORS ? PetscMax(results->counts[which], count) : results->counts[which] + count;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveOneByOne(MFN mfn, Vec b, Results *results)
+{
+  const Options *options = results->options;
+  FN             function;
+  PetscScalar    alpha, beta, at_zero;
+  Vec            x;
+
+  PetscFunctionBegin;
+  PetscCall(MFNGetFN(mfn, &function));
+  PetscCall(FNGetScale(function, &alpha, &beta));
+  PetscCall(VecDuplicate(b, &x));
+  for (PetscInt i = 0; !results->failure && i < options->count; i++) {
+    if (options->times[i] == 0) {
+      PetscCall(FNEvaluateFunction(function, 0, &at_zero));
+      PetscCall(VecAXPBY(x, at_zero, 0, b));
+    } else {
+      PetscCall(FNSetScale(function, alpha * options->times[i], beta));
+      PetscCall(MFNSolve(mfn, b, x));
+      PetscCall(TallySolve(mfn, results));
+    }
+    PetscCall(TakeResult(mfn, i, options->times[i], x, results));
+  }
+  PetscCall(VecDestroy(&x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PrintStatistics(const Results *results)
+{
+  PetscFunctionBegin;
+  PetscCall(
+    PetscPrintf(PETSC_COMM_WORLD, "Error estimate: %.2e%s\n", (double)results->estimate, results->is_bound ? " (a proved bound)" : ""));
+  for (int which = 0; which < COUNTS; which++)
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s: %" PetscInt_FMT "\n", count_labels[which], results->counts[which]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PrintNorms(const Results *results)
+{
+  const Options *options = results->options;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < options->count; i++)
+    PetscCheck(isfinite(results->norms[i]), PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED, "not converged: a result is not finite");
+  for (PetscInt i = 0; i < options->count; i++) {
+    const PetscScalar time          = options->direction * options->times[i];
+    char              imaginary[32] = "";
+
+    if (PetscImaginaryPart(time) != 0) snprintf(imaginary, sizeof(imaginary), "%+.10gi", (double)PetscImaginaryPart(time));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Norm at t = %.10g%s: %.10e\n", (double)PetscRealPart(time) + 0.0, imaginary,
+                          (double)results->norms[i]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Report(MFN mfn, const Results *results)
+{
+  MFNType   type;
+  PetscReal tolerance;
+
+  PetscFunctionBegin;
+  ProgressClear();
+  PetscCall(MFNGetType(mfn, &type));
+  PetscCall(MFNGetTolerances(mfn, &tolerance, NULL));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Type: %s\n", type));
+  if (tolerance > 0) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Tolerance: %.2e\n", (double)tolerance));
+  if (results->is_ours) PetscCall(PrintStatistics(results));
+  PetscCheck(!results->failure, PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED, "not converged: %s", results->failure);
+  PetscCall(PrintNorms(results));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One solve serves all times, unless the type or the function cannot. A single time goes to MFNSolve(), which has more viewers. */
+static PetscErrorCode SolveAll(MFN mfn, FN function, Vec b, Results *results)
+{
+  const Options *options = results->options;
+  PetscBool      is_phi;
+  PetscReal      norm; /* MFNSolve() refuses a b for which this is 0 */
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)function, FNPHI, &is_phi));
+  PetscCall(VecNorm(b, NORM_2, &norm));
+  if (results->is_ours && !is_phi && (options->count > 1 || options->times[0] == 0 || norm == 0)) {
+    PetscCall(MFNResSolveWithCallback(mfn, 1, &b, options->count, options->times, TakeResult, results));
+    PetscCall(TallySolve(mfn, results));
+  } else PetscCall(SolveOneByOne(mfn, b, results));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SolveAndReport(MFN mfn, const Options *options, Vec b, Output *output)
+{
+  Results     results = {.options = options, .output = output, .is_bound = PETSC_TRUE};
+  FN          function;
+  PetscScalar alpha, beta;
+
+  PetscFunctionBegin;
+  PetscCall(IsOurs(mfn, &results.is_ours));
+  PetscCall(PetscCalloc1(options->count, &results.norms));
+  PetscCall(MFNGetFN(mfn, &function));
+  PetscCall(FNGetScale(function, &alpha, &beta));
+  PetscCall(FNSetScale(function, alpha * options->direction, beta));
+  PetscCall(ProgressWatch(mfn));
+  PetscCall(SolveAll(mfn, function, b, &results));
+  PetscCall(Report(mfn, &results));
+  PetscCall(PetscFree(results.norms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
