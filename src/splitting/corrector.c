@@ -2,19 +2,6 @@
 #include "events.h"
 #include "inner/combine.h"
 
-/* A new reference to the matrix in AIJ format. */
-static PetscErrorCode GetAIJ(Mat matrix, Mat *aij)
-{
-  PetscBool is_aij;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)matrix, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
-  *aij = matrix;
-  if (is_aij) PetscCall(PetscObjectReference((PetscObject)matrix));
-  else PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, aij));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode CreateBand(Mat A, PetscInt width, Mat *band)
 {
   PetscInt rows, size;
@@ -40,13 +27,13 @@ static PetscErrorCode ExtractDiagonal(Mat A, Mat *part)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ExtractTridiagonal(Mat A, Mat *part)
+static PetscErrorCode ExtractTridiagonal(Mat A, PetscBool transposed, Mat *part)
 {
   Mat      aij;
   PetscInt first, last;
 
   PetscFunctionBegin;
-  PetscCall(GetAIJ(A, &aij));
+  PetscCall(MatrixGetAIJ(A, transposed, &aij));
   PetscCall(CreateBand(A, 3, part));
   PetscCall(MatGetOwnershipRange(aij, &first, &last));
   for (PetscInt i = first; i < last; i++) {
@@ -80,7 +67,7 @@ static PetscErrorCode TakePartOf(Corrector *corrector, Mat A)
              "This A does not give its %s part; pass an assembled matrix to MFNExpRichardsonSetMatrix()",
              wants_band ? "tridiagonal" : "diagonal");
   if (wants_band && has_entries) {
-    PetscCall(ExtractTridiagonal(A, &corrector->matrix));
+    PetscCall(ExtractTridiagonal(A, corrector->transposed, &corrector->matrix));
     corrector->description = "the tridiagonal part of A";
   } else if (has_diagonal) {
     PetscCall(ExtractDiagonal(A, &corrector->matrix));
@@ -105,7 +92,7 @@ static PetscErrorCode TakeUserMatrix(Corrector *corrector, Mat A)
   PetscCall(PetscLayoutCompare(wanted, columns, &same_columns));
   PetscCheck(same_rows && same_columns, comm, PETSC_ERR_ARG_SIZ,
              "The matrix given to MFNExpRichardsonSetMatrix() must have the size of A, and be split among the ranks in the same way");
-  PetscCall(GetAIJ(corrector->user_matrix, &aij));
+  PetscCall(MatrixGetAIJ(corrector->user_matrix, corrector->transposed, &aij));
   /* The sum stores the whole diagonal, so that shifts keep the pattern. */
   PetscCall(MatrixCombine(aij, 0, aij, MAT_INITIAL_MATRIX, &corrector->matrix));
   PetscCall(MatDestroy(&aij));
@@ -125,17 +112,10 @@ PetscErrorCode CorrectorSetUp(Corrector *corrector, const Operator *op)
   if (corrector->description && StampEqual(stamp, corrector->stamp) && corrector->transposed == op->transposed)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CorrectorReset(corrector));
-  PetscCall(is_users ? TakeUserMatrix(corrector, op->A) : TakePartOf(corrector, op->A));
   corrector->stamp      = stamp;
   corrector->transposed = op->transposed;
-  if (!corrector->matrix) PetscFunctionReturn(PETSC_SUCCESS);
-  if (op->transposed) {
-    Mat original = corrector->matrix;
-
-    PetscCall(MatTranspose(original, MAT_INITIAL_MATRIX, &corrector->matrix));
-    PetscCall(MatDestroy(&original));
-  }
-  PetscCall(MatDuplicate(corrector->matrix, MAT_DO_NOT_COPY_VALUES, &corrector->shifted));
+  PetscCall(is_users ? TakeUserMatrix(corrector, op->A) : TakePartOf(corrector, op->A));
+  if (corrector->matrix) PetscCall(MatDuplicate(corrector->matrix, MAT_DO_NOT_COPY_VALUES, &corrector->shifted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

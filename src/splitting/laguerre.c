@@ -30,6 +30,8 @@ PetscErrorCode LaguerreSetUp(Laguerre *laguerre, PetscInt terms)
     for (PetscInt j = 0; j < terms; j++)
       for (PetscInt k = 0; k < terms; k++)
         laguerre->gram[i][j] += weight[k] * LaguerreValue(laguerre, i, node[k]) * LaguerreValue(laguerre, j, node[k]);
+  for (PetscInt point = 0; point < PEAK_POINTS; point++)
+    for (PetscInt j = 0; j < terms; j++) laguerre->value[point][j] = LaguerreValue(laguerre, j, (PetscReal)point / (PEAK_POINTS - 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

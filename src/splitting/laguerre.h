@@ -6,13 +6,15 @@
 
 enum {
   FEWEST_TERMS = 3,
-  MOST_TERMS   = 9
+  MOST_TERMS   = 9,
+  PEAK_POINTS  = 17
 };
 
 typedef struct {
   PetscInt  degree;
-  PetscReal gamma;                        /* makes the last polynomial vanish at x = 1 */
-  PetscReal gram[MOST_TERMS][MOST_TERMS]; /* integrals of the products over the panel */
+  PetscReal gamma;                          /* makes the last polynomial vanish at x = 1 */
+  PetscReal gram[MOST_TERMS][MOST_TERMS];   /* integrals of the products over the panel */
+  PetscReal value[PEAK_POINTS][MOST_TERMS]; /* at equally spaced points from 0 to 1 */
 } Laguerre;
 
 PetscErrorCode LaguerreSetUp(Laguerre *laguerre, PetscInt terms);

@@ -214,7 +214,8 @@ static PetscErrorCode Announce(Walk *walk, Outcome outcome)
   report->estimate = walk->end == 1 ? PetscMax(step.estimate, march->worst.total) : INFINITY;
   report->residual = walk->end == 1 ? step.residual : INFINITY;
   if (march->observer->step) PetscCall(march->observer->step(march->observer->object, &step));
-  PetscCall(march->observer->cycle(march->observer->object, report->cycles, step.estimate));
+  PetscCall(march->observer->cycle(march->observer->object, report->cycles,
+                                   march->problem->rule == MFNRES_STOP_ERROR ? step.estimate : RuleValue(walk)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -257,6 +258,19 @@ static PetscErrorCode IterateOnWindow(Walk *walk, Outcome *outcome)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Adds an accepted window to the residual bounds at the final time. They are absolute until the last window. */
+static void Appraise(const Walk *walk)
+{
+  const Measures *measures = MeasuresOf(walk);
+  const PetscReal weight   = AmplificationBetween(&walk->splitting->amplification, 1 - walk->end, 1 - walk->span.start);
+  const PetscReal unit     = walk->end < 1 ? 1 : PetscMax(PetscMax(walk->march->problem->promised_floor, measures->final_norm), DBL_MIN);
+  Appraisal      *total    = &walk->march->report->appraisal;
+
+  total->has_bounds = (PetscBool)(walk->end == 1);
+  total->integral   = (total->integral + weight * measures->residual) / unit;
+  total->maximum    = (total->maximum + weight * PetscMax(measures->peak, measures->residual)) / unit;
+}
+
 /* Makes the end of an accepted window the start of the next. */
 static PetscErrorCode Advance(Walk *walk)
 {
@@ -266,6 +280,7 @@ static PetscErrorCode Advance(Walk *walk)
 
   PetscFunctionBegin;
   if (error.total > 0) walk->unspent -= PetscMin(Share(walk), error.total / (march->aim * Scale(walk)));
+  if (march->observer) Appraise(walk);
   PetscCall(LedgerAppend(march->ledger, (LedgerEntry){walk->end, norm, error}));
   PetscCall(VecCopy(walk->splitting->waveform.final, walk->span.state));
   walk->delivered += walk->span.outputs;
@@ -273,7 +288,7 @@ static PetscErrorCode Advance(Walk *walk)
   walk->span.state_norm = norm;
   if (norm > OVERFLOW_LIMIT && walk->end < 1)
     PetscCall(ReportFailure(march->report, MFN_DIVERGED_BREAKDOWN, "the solution overflows; check the sign of t, or take a shorter time"));
-  if (walk->floor == 0 && norm < UNDERFLOW_LIMIT)
+  if (walk->floor == 0 && march->problem->initial_norm > 0 && norm < UNDERFLOW_LIMIT)
     PetscCall(ReportFailure(march->report, MFN_DIVERGED_BREAKDOWN,
                             "the solution underflows, so no accuracy relative to it is possible; scale b up"));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -355,8 +370,9 @@ static PetscErrorCode Begin(Walk *walk)
     factorial *= (PetscReal)(k + 1);
     effect += walk->source_norms[k] / factorial;
   }
-  walk->floor                = problem->floor > 0 ? problem->floor : SOURCE_FLOOR * effect;
-  walk->march->ledger->count = 0;
+  walk->floor                    = PetscMax(problem->floor, SOURCE_FLOOR * effect);
+  walk->march->report->appraisal = (Appraisal){0};
+  walk->march->ledger->count     = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,6 +4,7 @@
    The residual is then updated with A itself, so it holds the errors of the collocation and of the solves too.
 */
 #include "waveform.h"
+#include "vectors.h"
 
 enum {
   FINAL,
@@ -60,6 +61,22 @@ static PetscErrorCode MultiplySamples(const Waveform *waveform, PetscInt panel, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The largest norm of a panel's polynomial at equally spaced points. */
+static PetscReal Peak(const Laguerre *laguerre, PetscScalar product[][MOST_TERMS])
+{
+  PetscReal largest = 0;
+
+  for (PetscInt point = 0; point < PEAK_POINTS; point++) {
+    const PetscReal *value  = laguerre->value[point];
+    PetscReal        square = 0;
+
+    for (PetscInt i = 0; i <= laguerre->degree; i++)
+      for (PetscInt j = 0; j <= i; j++) square += (j < i ? 2 : 1) * value[i] * value[j] * PetscRealPart(product[i][j]);
+    largest = PetscMax(largest, square);
+  }
+  return PetscSqrtReal(largest);
+}
+
 /* Adds the root mean square of the residual on a panel, which is at least its mean. */
 static PetscErrorCode MeasurePanel(Waveform *waveform, PetscInt panel)
 {
@@ -79,6 +96,7 @@ static PetscErrorCode MeasurePanel(Waveform *waveform, PetscInt panel)
   waveform->measures.residual += waveform->unit * PetscSqrtReal(PetscAbsReal(square) + cancellation);
   waveform->measures.unsettled += waveform->unit * PetscSqrtReal(PetscAbsReal(unsettled));
   waveform->measures.defect += waveform->unit * last;
+  waveform->measures.peak = PetscMax(waveform->measures.peak, (PetscReal)waveform->span.panels * waveform->unit * Peak(laguerre, product));
   waveform->traffic += size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -96,7 +114,7 @@ static PetscErrorCode Measure(Waveform *waveform)
   for (PetscInt panel = 0; panel < span->panels; panel++) PetscCall(MeasurePanel(waveform, panel));
   measures->rounding =
     PETSC_MACHINE_EPSILON * (ROUNDINGS + span->length * waveform->op_norm) * (span->state_norm + waveform->unit * waveform->traffic);
-  for (PetscInt j = 0; j <= laguerre->degree; j++) at_end[j] = LaguerreValue(laguerre, j, 1);
+  for (PetscInt j = 0; j <= laguerre->degree; j++) at_end[j] = laguerre->value[PEAK_POINTS - 1][j];
   PetscCall(VecZeroEntries(scratch));
   PetscCall(VecMAXPY(scratch, laguerre->degree + 1, at_end, SamplesOf(waveform, span->panels - 1)));
   PetscCall(VecNorm(scratch, NORM_2, &measures->final_residual));
@@ -184,7 +202,7 @@ static PetscErrorCode CorrectPanel(Waveform *waveform, PetscInt panel)
     PetscCall(VecAXPY(work[REMAINDER], -1, work[COEFFICIENT]));
     PetscCall(OperatorMultiply(waveform->op, work[COEFFICIENT], work[SCRATCH]));
     PetscCall(VecAXPBYPCZ(sample[j], PanelLength(waveform) * waveform->op->alpha, 1 / laguerre->gamma, 1, work[SCRATCH], work[REMAINDER]));
-    PetscCall(VecAXPY(work[PANEL_END], LaguerreValue(laguerre, j, 1), work[COEFFICIENT]));
+    PetscCall(VecAXPY(work[PANEL_END], laguerre->value[PEAK_POINTS - 1][j], work[COEFFICIENT]));
     PetscCall(UpdateOutputs(waveform, panel, j, work[COEFFICIENT]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

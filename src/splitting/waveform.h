@@ -28,6 +28,7 @@ typedef struct {
   PetscReal unsettled; /* the part of it that further iterations remove */
   PetscReal defect;    /* the part that only shorter panels remove */
   PetscReal rounding;
+  PetscReal peak; /* the largest residual, times the length of the window */
   PetscReal final_residual, final_change, final_norm;
 } Measures;
 
