@@ -9,6 +9,12 @@ const Configuration configurations[] = {
   {.name = "full-arnoldi", .options = "-mfn_type krylovrichardson -mfn_krylovrichardson_full_arnoldi", .inner_solver = INNER_SOLVER_CHOSEN},
   {.name = "saiarnoldi", .options = "-mfn_type saiarnoldi", .inner_solver = INNER_SOLVER_ALWAYS},
   {.name = "chebyshev", .options = "-mfn_type chebyshev", .inner_solver = INNER_SOLVER_NEVER, .may_refuse_hard = PETSC_TRUE},
+  {.name             = "exprichardson",
+   .options          = "-mfn_type exprichardson",
+   .inner_solver     = INNER_SOLVER_CHOSEN,
+   .may_refuse_hard  = PETSC_TRUE,
+   .not_for_stiff    = PETSC_TRUE,
+   .finest_tolerance = 1e-6},
 };
 const size_t configuration_count = LENGTH(configurations);
 

@@ -1,0 +1,135 @@
+"""The Krylov-Richardson method: the stopping rules, the main table, and the effect of the starting vector."""
+import functools
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from laboratory import ARNOLDI, PAPER_RULE, POLYNOMIAL, Laboratory, Problem, Run, panels
+
+SAI = "-mfn_type krylovrichardson -mfn_krylovrichardson_basis sai"
+GMRES = "-mfn_sai_ksp_type gmres -mfn_sai_ksp_gmres_restart 100 -mfn_sai_pc_type sor"
+LU = "-mfn_sai_ksp_type preonly -mfn_sai_pc_type lu"
+
+# Rule: the paper's products and error.
+PUBLISHED_RULES = {"stagnation": "201 / 1.0e-03", "generalized_residual": "487 / 4.9e-08",
+                   "final_residual": "438 / 4.5e-07 and 434 / 2.2e-06", "error": "-"}
+
+MESHES = ((102, 100), (402, 1000))
+# The paper's row, its figures on the two meshes, and what stands for it here.
+MAIN_TABLE = (
+    ("EXPOKIT, 15", "1343 / 3.6e-09", "1445 / 4.4e-09", "expokit", "-mfn_type expokit -mfn_ncv 15"),
+    ("Arnoldi, 15", "250 / 1.5e-10", "244 / 1.1e-10", "krylov", "-mfn_type krylov -mfn_ncv 15"),
+    ("new method, 15", "240 / 1.9e-09", "254 / 2.6e-09", "krylovrichardson, full Arnoldi", f"{ARNOLDI} -mfn_ncv 15"),
+    ("", "-", "-", "krylovrichardson", f"{POLYNOMIAL} -mfn_ncv 15"),
+    ("EXPOKIT, 100", "1020 / 1.3e-11", "1020 / 1.3e-11", "expokit", "-mfn_type expokit -mfn_ncv 100"),
+    ("Arnoldi, 100", "167 / 1.2e-10", "202 / 1.1e-10", "krylov", "-mfn_type krylov -mfn_ncv 100"),
+    ("new method, 100", "168 / 1.1e-10", "200 / 3.6e-10", "krylovrichardson, full Arnoldi", f"{ARNOLDI} -mfn_ncv 100"),
+    ("Arnoldi, SaI/GMRES", "980 (11) / 3.3e-08", "1147 (15) / 5.7e-08", "saiarnoldi", f"-mfn_type saiarnoldi {GMRES}"),
+    ("new method, SaI/GMRES", "60 (10) / 1.7e-08", "97 (12) / 1.3e-08", "krylovrichardson", f"{SAI} {GMRES}"),
+    ("Arnoldi, SaI/LU", "11 (10) / 3.6e-09", "12 (11) / 3.1e-08", "saiarnoldi", f"-mfn_type saiarnoldi {LU}"),
+    ("new method, SaI/LU", "11 (10) / 1.6e-10", "13 (12) / 2.1e-10", "krylovrichardson", f"{SAI} {LU}"),
+)
+
+# The square of the fourth-order staggered difference (1, -27, 27, -1)/24, by distance from the centre.
+FOURTH_ORDER = np.array([-1460, 783, -54, 1]) / 576
+
+
+def is_slepcs(options: str) -> bool:
+    return options.split()[1] in ("expokit", "krylov")
+
+
+def summary(run: Run, options: str) -> str:
+    """Products, or solves with an LU factorization; outer steps in brackets; the error."""
+    work = run.inner_iterations if LU in options else run.products
+    return f"{work}{f' ({run.steps})' if run.inner_iterations else ''} / {run.outcome}"
+
+
+def draw_history(lab: Laboratory, axes: Any, problem: Problem, options: str, tolerance: float, color: str, label: str) -> None:
+    """The residual at each step, and the true errors of solves that stop at each decade."""
+    decades = range(1, round(-np.log10(tolerance)) + 1)
+    runs = lab.solve(problem, [f"{options} -mfn_tol 1e-{decade}" for decade in decades])
+    axes.semilogy(range(1, runs[-1].steps + 1), runs[-1].residuals, f"{color}-", linewidth=0.9, label=f"{label}: residual")
+    axes.semilogy([run.steps for run in runs], [run.error for run in runs], f"{color}o", markersize=4, label=f"{label}: error")
+
+
+def rerun_rules(lab: Laboratory) -> None:
+    problem = Problem.with_taylor_reference(*lab.convection_diffusion(22 if lab.small else 102, 100), t=5.0)
+    method = f"{ARNOLDI} -mfn_ncv 100"
+    *runs, longer = lab.solve(problem, [*(f"{method} -mfn_tol 1e-5 -mfn_stopping_rule {rule}" for rule in PUBLISHED_RULES),
+                                        f"{method} -mfn_tol 1e-7"])
+    errors = lab.solve(problem, [f"{method} -mfn_tol {10 ** (-k / 2)}" for k in range(1, 15)])
+    figure, (axes,) = panels(["t = 5, restart 100, tolerance 1e-5"], "step", columns=1)
+    figure.set_size_inches(7.5, 4)
+    steps = range(1, longer.steps + 1)
+    axes.semilogy(steps, np.array(longer.residuals) / problem.t, "C0-", linewidth=0.9, label="residual at t = 5")
+    axes.semilogy(steps, longer.estimates, "C2:", label="error bound")
+    axes.semilogy([run.steps for run in errors], [run.error for run in errors], "C1.-", linewidth=0.7, label="error")
+    for rule, run, marker in zip(PUBLISHED_RULES, runs, "vs^*"):
+        axes.semilogy(run.steps, run.error, f"k{marker}", markersize=8, fillstyle="none", label=f"stop by {rule}")
+    axes.axhline(1e-5, color="k", linewidth=0.6)
+    axes.legend(fontsize="small", loc="lower left")
+    lab.save(figure, "stopping")
+    lab.table("Stopping rules: products / error", ["`-mfn_stopping_rule`", "Paper", "Here"],
+              [[f"`{rule}`", published, summary(run, method)] for (rule, published), run in zip(PUBLISHED_RULES.items(), runs)])
+
+
+def draw_main_figure(lab: Laboratory, problem: Problem) -> None:
+    figure, (left, right) = panels(["restart 15", "shift-and-invert with GMRES"], "step")
+    draw_history(lab, left, problem, f"{ARNOLDI} -mfn_ncv 15", 1e-8, "C0", "krylovrichardson")
+    cycles = lab.solve(problem, [f"-mfn_type krylov -mfn_ncv 15 -mfn_tol 1e-8 -mfn_max_it {limit}" for limit in range(1, 18)])
+    left.semilogy([run.products for run in cycles], [run.error for run in cycles], "C1x", label="SLEPc's krylov: error")
+    draw_history(lab, right, problem, f"{SAI} {GMRES}", 1e-8, "C0", "krylovrichardson")
+    draw_history(lab, right, problem, f"-mfn_type saiarnoldi {GMRES}", 1e-8, "C1", "saiarnoldi")
+    for axes in left, right:
+        axes.legend(fontsize="small")
+    lab.save(figure, "main")
+
+
+def rerun_main(lab: Laboratory) -> None:
+    for index, (mesh, peclet) in enumerate(((22, 100),) if lab.small else MESHES):
+        problem = Problem.with_taylor_reference(*lab.convection_diffusion(mesh, peclet))
+        rows = []
+        for name, *published, stand_in, options in MAIN_TABLE:
+            rules = [""] if is_slepcs(options) else [PAPER_RULE, ""]
+            cells = [summary(run, options) for run in lab.solve(problem, [f"{options} -mfn_tol 1e-8 -mfn_max_it 10000 {r}" for r in rules])]
+            rows.append([name, published[index], stand_in, *["-", *cells][-2:]])
+        lab.table(f"Main table, mesh {mesh}, Pe = {peclet}: products (steps) / error",
+                  ["Method, restart", "Paper", "MFN type", "Paper's rule", "Default rule"], rows)
+        if index == 0:
+            draw_main_figure(lab, problem)
+
+
+def periodic_heat(side: int, a: float, t: float) -> Problem:
+    """The fourth-order Laplacian on a periodic cube, times the volume of a cell. Its eigenvectors are the Fourier modes."""
+    stencil = np.zeros(side)
+    stencil[:4], stencil[-3:] = FOURTH_ORDER / side, FOURTH_ORDER[:0:-1] / side
+    line = sp.csr_matrix([np.roll(stencil, i) for i in range(side)])
+    centres = (np.arange(side) + 0.5) / side
+    start = sum(functools.reduce(np.multiply.outer, 3 * [factor]) for factor in (np.sin(2 * np.pi * centres), centres * (a - centres)))
+    start = start / np.linalg.norm(start)
+    eigenvalues = functools.reduce(np.add.outer, 3 * [np.fft.fft(stencil).real])
+    exact = np.fft.ifftn(np.exp(t * eigenvalues) * np.fft.fftn(start)).real
+    return Problem(sp.kronsum(sp.kronsum(line, line), line, format="csr"), np.ravel(start), t, exact.ravel())
+
+
+def rerun_start(lab: Laboratory) -> None:
+    iterative = "-mfn_sai_ksp_type cg -mfn_sai_pc_type sor"
+    methods = (("krylovrichardson, restart 100", "fewer for a = 1", f"{ARNOLDI} -mfn_ncv 100"),
+               ("krylov, restart 100", "fewer for a = 1", "-mfn_type krylov -mfn_ncv 100"),
+               ("expokit, restart 100", "306 for both", "-mfn_type expokit -mfn_ncv 100"),
+               ("krylovrichardson, SaI", "12 steps, then 8 or 9", f"{SAI} {iterative}"),
+               ("saiarnoldi", "12 steps, then 8 or 9", f"-mfn_type saiarnoldi {iterative}"))
+    figure, plots = panels(["a = 2: not periodic", "a = 1: periodic"], "step")
+    rows = [[name, published] for name, published, _ in methods]
+    for a, axes in zip((2, 1), plots):
+        problem = periodic_heat(8 if lab.small else 40, a, 1000.0)
+        runs = lab.solve(problem, [f"{options} -mfn_tol 1e-8" for *_, options in methods])
+        for row, run, (*_, options) in zip(rows, runs, methods):
+            row.append(summary(run, options))
+        draw_history(lab, axes, problem, methods[0][-1], 1e-8, "C0", "krylovrichardson")
+    plots[1].sharex(plots[0])
+    plots[1].sharey(plots[0])
+    plots[0].legend(fontsize="small")
+    lab.save(figure, "start")
+    lab.table("Starting vector: products (steps) / error", ["MFN type", "Paper", "a = 2", "a = 1"], rows)
