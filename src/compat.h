@@ -20,6 +20,12 @@
   #define PetscAssertPointer(pointer, argument) PetscValidPointer(pointer, argument)
 #endif
 
+#if PETSC_VERSION_LT(3, 21, 0)
+typedef PetscScalar EventValue;
+#else
+typedef PetscReal EventValue;
+#endif
+
 #if PETSC_VERSION_LT(3, 22, 0)
   #define PetscOptionsCreateViewer PetscOptionsGetViewer
   #define UNSET_INTEGER            PETSC_DEFAULT

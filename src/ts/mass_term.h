@@ -1,0 +1,30 @@
+/* The mass matrix, found from the implicit function. Its zero rows mark the algebraic unknowns. */
+#ifndef MFNRES_TS_MASS_TERM_H
+#define MFNRES_TS_MASS_TERM_H
+
+#include "differences.h"
+
+typedef struct {
+  System      *system;
+  Differences *differences;
+  Mat          matrix;  /* with the algebraic rows and columns made diagonal; NULL for the identity */
+  Vec          mask;    /* 0 for an algebraic unknown, else 1; NULL if there is none */
+  Vec          image;   /* M times the probe; NULL without an implicit function */
+  Vec          weight;  /* about 1 over the size of each row, and 0 for a zero row; NULL likewise */
+  PetscReal    unit;    /* the diagonal entry given to the algebraic rows */
+  PetscBool    coupled; /* some differential row has the derivative of an algebraic unknown */
+  const char  *form;    /* NULL before the first update */
+  Vec         *work;
+} MassTerm;
+
+/* All are collective. */
+PetscErrorCode MassTermUpdate(MassTerm *mass, PetscBool *changed);
+PetscErrorCode MassTermReset(MassTerm *mass);
+PetscErrorCode MassTermRequireConstant(MassTerm *mass, PetscReal time, Vec y);
+PetscErrorCode MassTermValidate(MassTerm *mass, Mat jacobian);
+PetscErrorCode MassTermMask(const MassTerm *mass, Vec x);
+PetscErrorCode MassTermAddCoupling(MassTerm *mass, PetscReal factor, Vec x, Vec sum);
+PetscErrorCode MassTermSolve(MassTerm *mass, Vec b, Vec x);
+PetscErrorCode MassTermEffect(const MassTerm *mass, PetscReal length, Vec load, PetscReal *effect);
+
+#endif
