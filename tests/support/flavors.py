@@ -12,8 +12,8 @@ def only_once(build):
 
 def python_path(variable):
     """Debian keeps the bindings beside each build, and so does a configure with --with-petsc4py and --with-slepc4py."""
-    folders = [module.parent for prefix, name in (("petsc_prefix", "petsc4py"), ("slepc_prefix", "slepc4py"))
-               for module in pathlib.Path(variable(prefix)).glob(f"lib/**/{name}")]
-    if len(folders) < 2:
-        raise unittest.SkipTest("this build has no slepc4py")
-    return {"PYTHONPATH": os.pathsep.join(map(str, folders))}
+    modules = [next(pathlib.Path(variable(prefix)).glob(f"lib/**/{name}/__init__.py"), None)
+               for prefix, name in (("petsc_prefix", "petsc4py"), ("slepc_prefix", "slepc4py"))]
+    if not all(modules):
+        raise unittest.SkipTest("this build has no petsc4py or no slepc4py")
+    return {"PYTHONPATH": os.pathsep.join(str(module.parents[1]) for module in modules)}
