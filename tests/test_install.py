@@ -159,6 +159,30 @@ def test_advice_from_make(build):
     assert "without spaces" in attempt(sound, "uninstall", f"PREFIX={build.scratch}/a b").output
 
 
+def test_packages_as_ordinary_user(build):
+    """With stand-ins for the system's commands, on a machine that lacks only make."""
+    def attempt():
+        return build.attempt([ROOT / "config/install-packages"], {"PATH": str(build.scratch)})
+
+    def stand_in(name, body):
+        (build.scratch / name).write_text(f"#!/bin/sh\n{body}\n")
+        (build.scratch / name).chmod(0o755)
+
+    only_once(build)
+    (build.scratch / "grep").symlink_to(shutil.which("grep"))
+    assert "set PETSC_DIR and SLEPC_DIR" in attempt().output
+    stand_in("id", "echo 1000")
+    stand_in("apt-get", "exit 1")
+    stand_in("dpkg-query", 'test "$3" != make && echo installed')
+    run = attempt()
+    assert run.status and "As root, run: apt-get install make\n" in run.output
+    stand_in("sudo", 'echo sudo "$@"')
+    run = attempt()
+    assert not run.status and re.findall(r"(?m)^sudo .*apt-get (\w+) .*?(\S+)$", run.output) == [("update", "-qq"), ("install", "make")]
+    stand_in("dpkg-query", "echo installed")
+    assert attempt().output == "All packages are installed.\n"
+
+
 def test_plugin_in_another_petsc(build):
     """The library of each of Debian's other builds, in programs of the real one."""
     cause = {"complex": "built for complex scalars", "int64": "built for 64-bit indices"}.get(build.variable("debian_flavor"))
