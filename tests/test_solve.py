@@ -127,8 +127,10 @@ def test_bad_command_lines(build):
                            "-mfn_type absent": ""}.items():
         assert_refused(run(build, *problem(build), *words.split()), message)
     assert "warning: the option -mfn_toll had no effect" in run(build, *problem(build), "-mfn_toll", 1).output
-    usage = run(build, "-help")
-    assert not usage.status and "-max_rows" in usage.output and "-mfn_tol" in usage.output
+    for spelling in ("-help", "--help", "-h"):
+        usage = run(build, spelling)
+        assert not usage.status and "-max_rows" in usage.output and "-mfn_tol" in usage.output
+    assert f"MFNRes {build.variable('VERSION')}" in run(build, "--version").output
 
 
 def test_failures_keep_the_output(build):
@@ -136,7 +138,7 @@ def test_failures_keep_the_output(build):
     save(build, "cut.mtx", market(MATRIX)[:-40])
     before = files(build)
     failure = run(build, *arguments, "-t", "0,50", "-mfn_ncv", 2, "-mfn_max_it", 1, ranks=2)
-    assert_refused(failure, "not converged: ", status=1)
+    assert_refused(failure, "not converged: ", "no file was written", status=1)
     assert "Norm at" not in failure.output
     assert_refused(run(build, *arguments, "-t", 1e4, "-mfn_type", "saiarnoldi"), "not converged: ", status=1)
     assert_refused(run(build, *arguments, "-A", "cut.mtx"), "cut.mtx:")

@@ -1,9 +1,11 @@
 """Each way of saving a file gives mfnres-solve the matrix that was meant, or a message with file, line and cause."""
 import gzip
+import io
 import itertools
 import re
 import shutil
 import struct
+import tarfile
 import unittest
 
 import numpy
@@ -37,6 +39,15 @@ SAVED = {
     "indices as doubles": CLEAN.replace("3 2 ", "3.000e+00 2. "),
     "repeated entries": CLEAN.replace("3 3 5", "3 3 8").replace("1.25", "1") + "3 2 0.75\n3 3 0\n3 2 -0.5\n",
 }
+
+
+def archived(text):
+    stream, member = io.BytesIO(), tarfile.TarInfo("A/A.mtx")
+    member.size = len(text)
+    with tarfile.open(fileobj=stream, mode="w") as archive:
+        archive.addfile(member, io.BytesIO(text.encode()))
+    return stream.getvalue()
+
 
 # The content, the line, and words of the cause
 BROKEN = [
@@ -73,6 +84,7 @@ BROKEN = [
     (BANNER.replace("coordinate", "array") + "1000000 1000000\n1\n", ":2", "claims 1000000000000 entries"),
     (BANNER + "2000000000 2000000000 1\n1 1 1\n", ":2", "raise -max_rows"),
     (gzip.compress(CLEAN.encode()), "", "gunzip"),
+    (archived(CLEAN), "", "is an archive"),
 ]
 
 
@@ -110,6 +122,7 @@ def test_upper_triangle(build):
     lower = sample("real", "skew-symmetric")
     upper = re.sub(r"(?m)^(\d) (\d) ", r"\2 \1 ", market(lower, symmetry="skew-symmetric"))
     assert_exponential(solve(build, "-A", save(build, "A.mtx", upper), ranks=3), lower.T)
+    assert f"A: 7 x 7, {numpy.count_nonzero(lower) // 2} entries in the file, read as real, skew-symmetric\n" in build.runs[-1].output
 
 
 def test_ways_of_saving(build):
@@ -159,6 +172,7 @@ def test_binary_of_any_build(build):
     for index_size, dense in itertools.product((4, 8), (False, True)):
         name = save(build, "both", binary(matrix, index_size, dense) + binary(b, index_size))
         assert_exponential(solve(build, "-A", name, "-b", name), matrix, b)
+        assert "b: 7 x 1, 7 entries in the file, read as real in double precision\n" in build.runs[-1].output
 
 
 def test_vectors(build):

@@ -68,6 +68,20 @@ static PetscErrorCode InputOpen(const char name[], bool is_vector, PetscInt max_
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A binary file does not name its scalars, so the user should see what they were taken for. */
+PetscErrorCode InputDescribe(const Input *input, const char role[])
+{
+  static const char *const symmetries[] = {"", ", symmetric", ", skew-symmetric", ", Hermitian"};
+  const Shape             *shape        = &input->reader.shape;
+
+  PetscFunctionBegin;
+  ProgressClear();
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s: %" PRId64 " x %" PRId64 ", %" PRId64 " entries in the file, read as %s%s%s\n", role,
+                        shape->rows, shape->columns, shape->entries, shape->is_complex ? "complex" : "real",
+                        input->reader.is_binary ? " in double precision" : "", symmetries[shape->symmetry]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode InputOpenMatrix(const char name[], PetscInt max_rows, PetscInt *rows, Input **input)
 {
   PetscFunctionBegin;

@@ -11,6 +11,7 @@ typedef struct Input Input;
 /* These read and check the header alone. `rows` is what the file must have, or PETSC_DECIDE. */
 PetscErrorCode InputOpenMatrix(const char name[], PetscInt max_rows, PetscInt *rows, Input **input);
 PetscErrorCode InputOpenVector(const char name[], PetscInt rows, Input **input);
+PetscErrorCode InputDescribe(const Input *input, const char role[]);
 
 /* These read the rest, and close the input. */
 PetscErrorCode InputReadMatrix(Input **input, Mat *A);

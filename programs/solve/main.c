@@ -21,6 +21,9 @@ static PetscErrorCode ReadProblem(const Options *options, MFN mfn, Vec *b, Outpu
   if (options->mass[0]) PetscCall(InputOpenMatrix(options->mass, options->max_rows, &rows, &mass));
   if (options->vector[0]) PetscCall(InputOpenVector(options->vector, rows, &vector));
   if (output) PetscCall(OutputOpen(options->output, options->format, rows, options->count, output));
+  PetscCall(InputDescribe(matrix, "A"));
+  if (mass) PetscCall(InputDescribe(mass, "M"));
+  if (vector) PetscCall(InputDescribe(vector, "b"));
 
   PetscCall(InputReadMatrix(&matrix, &A));
   PetscCall(MFNSetOperator(mfn, A));
@@ -34,7 +37,6 @@ static PetscErrorCode ReadProblem(const Options *options, MFN mfn, Vec *b, Outpu
   if (vector) PetscCall(InputReadVector(&vector, *b));
   else PetscCall(VecSet(*b, 1));
   ProgressClear();
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Rows: %" PetscInt_FMT "\n", rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,10 +76,22 @@ static PetscErrorCode Run(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc does not know the spellings that a newcomer tries first. */
+static void RespellOptions(int argc, char **argv)
+{
+  static char help_option[] = "-help";
+
+  for (int i = 1; i < argc; i++) {
+    if (!strcmp(argv[i], "--help") || !strcmp(argv[i], "--version")) argv[i]++;
+    else if (!strcmp(argv[i], "-h")) argv[i] = help_option;
+  }
+}
+
 int main(int argc, char **argv)
 {
   PetscErrorCode code;
 
+  RespellOptions(argc, argv);
   if (SlepcInitialize(&argc, &argv, NULL, help)) return EXIT_ERROR;
   code = Run();
   DraftRemove();

@@ -169,7 +169,8 @@ static PetscErrorCode Report(MFN mfn, const Results *results)
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Type: %s\n", type));
   if (tolerance > 0) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Tolerance: %.2e\n", (double)tolerance));
   if (results->is_ours) PetscCall(PrintStatistics(results));
-  PetscCheck(!results->failure, PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED, "not converged: %s", results->failure);
+  PetscCheck(!results->failure, PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED, "not converged: %s%s", results->failure,
+             results->output ? " (no file was written)" : "");
   PetscCall(PrintNorms(results));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -100,7 +100,7 @@ static bool FindEnd(Reader *reader, int64_t *end)
   if (IsBoundary(reader, *end)) return true;
   *end += real_size;
   if (IsBoundary(reader, *end)) return ReaderAllowComplex(reader);
-  return ReaderFail(reader, "the size of the file fits neither real nor complex values in double precision; it is truncated or damaged");
+  return ReaderFail(reader, "the size of the file fits neither real nor complex doubles; it is truncated, damaged or in another precision");
 }
 
 /* Checked in advance, so that BinaryNext() can trust them. */

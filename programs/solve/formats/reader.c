@@ -4,6 +4,10 @@
 #include <stdarg.h>
 #include <string.h>
 
+enum {
+  TAR_MAGIC_OFFSET = 257
+};
+
 static const struct {
   const char *magic, *advice;
 } foreign_formats[] = {
@@ -54,6 +58,9 @@ bool ReaderStart(Reader *reader)
   for (size_t i = 0; i < sizeof(foreign_formats) / sizeof(*foreign_formats); i++)
     if (StartsWith(stream, foreign_formats[i].magic, strlen(foreign_formats[i].magic)))
       return ReaderFail(reader, "the file %s", foreign_formats[i].advice);
+  if (stream->filled > TAR_MAGIC_OFFSET + sizeof("ustar") && !memcmp(stream->block + TAR_MAGIC_OFFSET, "ustar", strlen("ustar")) &&
+      !stream->block[TAR_MAGIC_OFFSET - 1])
+    return ReaderFail(reader, "the file is an archive; unpack it with tar xf");
   /* All of PETSc's class numbers start alike, with 32-bit or with 64-bit indices. */
   reader->is_binary         = StartsWith(stream, "\0\x12\x7B", 3) || StartsWith(stream, "\0\0\0\0\0\x12\x7B", 7);
   reader->binary.index_size = StartsWith(stream, "\0\0", 2) ? 8 : 4;
