@@ -19,6 +19,13 @@ static PetscErrorCode RecordError(MPI_Comm comm, int line, const char *function,
     (void)snprintf(error_message, sizeof(error_message), "%s", message ? message : "");
     (void)snprintf(error_place, sizeof(error_place), "%s() at %s:%d", function, file, line);
   }
+#if defined(PETSC_USE_DEBUG)
+  /* PETSc now pops a frame. The functions of Debian's SLEPc, which is not built for debugging, never pushed one. */
+  const int   depth = PetscMin(petscstack.currentsize, PETSCSTACKSIZE);
+  const char *top   = depth > 0 ? petscstack.function[depth - 1] : NULL;
+
+  if (!top || strcmp(top, function) != 0) PetscStackPushNoCheck(function, 0, PETSC_FALSE);
+#endif
   return code;
 }
 
