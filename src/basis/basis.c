@@ -182,6 +182,7 @@ PetscErrorCode BasisReset(Basis *basis)
   PetscCall(BufferFree(&basis->rotation_storage));
   PetscCall(BufferFree(&basis->scratch));
   PetscCall(BufferFree(&basis->lapack));
-  basis->op = (Operator){0};
+  PetscCall(StencilReset(&basis->op.stencil));
+  basis->op = (Operator){.stencil = basis->op.stencil};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -70,6 +70,7 @@ PetscErrorCode OperatorUpdate(Operator *op, Mat A, Mass *mass, PetscScalar alpha
     PetscCall(MeasureSize(op));
     PetscCall(mass ? SurveyWithMass(op, &op->first_survey) : SurveyEntries(A, alpha, hermitian, &op->first_survey));
   }
+  PetscCall(StencilUpdate(&op->stencil, A));
   op->survey = SurveyScaled(op->first_survey, scale / PetscAbsScalar(op->first_alpha));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -79,6 +80,7 @@ PetscErrorCode OperatorMultiply(Operator *op, Vec x, Vec y)
 {
   PetscFunctionBegin;
   if (op->transposed) PetscCall(MatMultTranspose(op->A, x, y));
+  else if (op->stencil.is_active) PetscCall(StencilMultiply(&op->stencil, op->A, x, y));
   else PetscCall(MatMult(op->A, x, y));
   op->products++;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -3,6 +3,7 @@
 #define MFNRES_OPERATOR_H
 
 #include "mass.h"
+#include "stencil.h"
 #include "survey.h"
 
 typedef struct {
@@ -15,6 +16,7 @@ typedef struct {
   PetscReal   rows_per_rank, entries_per_row; /* averages; a guess at the second if the entries are hidden */
   PetscInt    products;
   Survey      survey;
+  Stencil     stencil;
   Stamp       stamp, mass_stamp;
   PetscInt64  version;      /* rises whenever either stamp changes */
   PetscReal   precision;    /* relative error of the products since the basis began */

@@ -12,7 +12,7 @@ static inline PetscReal CostOfProduct(const Operator *op)
 /* Of B, with the solve for its mass matrix. */
 static inline PetscReal CostOfOperator(const Operator *op)
 {
-  return CostOfProduct(op) * (1 + (op->mass ? op->mass->solve_cost : 0));
+  return CostOfProduct(op) * ((op->stencil.is_active && !op->transposed ? op->stencil.cost : 1) + (op->mass ? op->mass->solve_cost : 0));
 }
 
 static inline PetscReal CostOfPolynomialStep(const Operator *op)

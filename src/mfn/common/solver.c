@@ -59,6 +59,7 @@ static PetscErrorCode MFNSetFromOptions_Res(MFN mfn, OptionItems PetscOptionsObj
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "MFNRes options");
   PetscCall(AccuracySetFromOptions(mfn, PetscOptionsObject));
+  PetscCall(ProductSetFromOptions(mfn, PetscOptionsObject));
   PetscCall(MonitorsSetFromOptions(mfn, PetscOptionsObject));
   PetscCall(solver->method->set_from_options(mfn, PetscOptionsObject));
   PetscOptionsHeadEnd();
@@ -77,6 +78,7 @@ static PetscErrorCode MFNView_Res(MFN mfn, PetscViewer viewer)
   PetscCall(AccuracyView(mfn, viewer));
   PetscCall(SolverViewResults(mfn, viewer));
   PetscCall(SolverOf(mfn)->method->view(mfn, viewer));
+  PetscCall(ProductView(mfn, viewer));
   PetscCall(MassView(mfn, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

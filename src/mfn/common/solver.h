@@ -94,6 +94,10 @@ PetscErrorCode SolverRequire(MFN mfn, const char function[], Solver **solver);
 PetscErrorCode AccuracySetFromOptions(MFN mfn, OptionItems PetscOptionsObject);
 PetscErrorCode AccuracyView(MFN mfn, PetscViewer viewer);
 
+/* product.c */
+PetscErrorCode ProductSetFromOptions(MFN mfn, OptionItems PetscOptionsObject);
+PetscErrorCode ProductView(MFN mfn, PetscViewer viewer);
+
 /* mass.c */
 PetscErrorCode MassView(MFN mfn, PetscViewer viewer);
 

@@ -1,0 +1,25 @@
+/* A faster MatMult() for a distributed AIJ matrix that comes from a structured mesh. It copies no entries. */
+#ifndef MFNRES_STENCIL_H
+#define MFNRES_STENCIL_H
+
+#include "matrices.h"
+#include "runs.h"
+#include <petscsf.h>
+
+typedef struct {
+  PetscBool    is_declined; /* by the user */
+  PetscBool    is_active;
+  PetscReal    cost; /* of a product, beside PETSc's */
+  Stamp        stamp;
+  Mat          own, outside; /* the diagonal and the off-diagonal block, borrowed */
+  Runs         runs;
+  PetscSF      halo;
+  PetscScalar *ghosts;
+  PetscInt    *edge_rows, edge_count; /* the rows with entries in the off-diagonal block */
+} Stencil;
+
+PetscErrorCode StencilUpdate(Stencil *stencil, Mat A);
+PetscErrorCode StencilMultiply(Stencil *stencil, Mat A, Vec x, Vec y);
+PetscErrorCode StencilReset(Stencil *stencil);
+
+#endif
