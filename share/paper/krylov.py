@@ -1,4 +1,4 @@
-"""The Krylov-Richardson method: the stopping rules, the main table, and the effect of the starting vector."""
+"""The Krylov-Richardson method: the stopping rules, the main table, the error estimates, and the effect of the starting vector."""
 import functools
 from typing import Any
 
@@ -13,7 +13,7 @@ LU = "-mfn_sai_ksp_type preonly -mfn_sai_pc_type lu"
 
 # Rule: the paper's products and error.
 PUBLISHED_RULES = {"stagnation": "201 / 1.0e-03", "generalized_residual": "487 / 4.9e-08",
-                   "final_residual": "438 / 4.5e-07 and 434 / 2.2e-06", "error": "-"}
+                   "final_residual": "434 / 2.2e-06; Arnoldi 438 / 4.5e-07", "error": "-"}
 
 MESHES = ((102, 100), (402, 1000))
 # The paper's row, its figures on the two meshes, and what stands for it here.
@@ -21,7 +21,7 @@ MAIN_TABLE = (
     ("EXPOKIT, 15", "1343 / 3.6e-09", "1445 / 4.4e-09", "expokit", "-mfn_type expokit -mfn_ncv 15"),
     ("Arnoldi, 15", "250 / 1.5e-10", "244 / 1.1e-10", "krylov", "-mfn_type krylov -mfn_ncv 15"),
     ("new method, 15", "240 / 1.9e-09", "254 / 2.6e-09", "krylovrichardson, full Arnoldi", f"{ARNOLDI} -mfn_ncv 15"),
-    ("", "-", "-", "krylovrichardson", f"{POLYNOMIAL} -mfn_ncv 15"),
+    ("-", "-", "-", "krylovrichardson, 15", f"{POLYNOMIAL} -mfn_ncv 15"),
     ("EXPOKIT, 100", "1020 / 1.3e-11", "1020 / 1.3e-11", "expokit", "-mfn_type expokit -mfn_ncv 100"),
     ("Arnoldi, 100", "167 / 1.2e-10", "202 / 1.1e-10", "krylov", "-mfn_type krylov -mfn_ncv 100"),
     ("new method, 100", "168 / 1.1e-10", "200 / 3.6e-10", "krylovrichardson, full Arnoldi", f"{ARNOLDI} -mfn_ncv 100"),
@@ -49,7 +49,8 @@ def draw_history(lab: Laboratory, axes: Any, problem: Problem, options: str, tol
     """The residual at each step, and the true errors of solves that stop at each decade."""
     decades = range(1, round(-np.log10(tolerance)) + 1)
     runs = lab.solve(problem, [f"{options} -mfn_tol 1e-{decade}" for decade in decades])
-    axes.semilogy(range(1, runs[-1].steps + 1), runs[-1].residuals, f"{color}-", linewidth=0.9, label=f"{label}: residual")
+    residuals = np.array(runs[-1].residuals) / problem.t
+    axes.semilogy(range(1, len(residuals) + 1), residuals, f"{color}-", linewidth=0.9, label=f"{label}: residual")
     axes.semilogy([run.steps for run in runs], [run.error for run in runs], f"{color}o", markersize=4, label=f"{label}: error")
 
 
@@ -87,17 +88,32 @@ def draw_main_figure(lab: Laboratory, problem: Problem) -> None:
 
 
 def rerun_main(lab: Laboratory) -> None:
+    relaxation = []
     for index, (mesh, peclet) in enumerate(((22, 100),) if lab.small else MESHES):
         problem = Problem.with_taylor_reference(*lab.convection_diffusion(mesh, peclet))
         rows = []
         for name, *published, stand_in, options in MAIN_TABLE:
             rules = [""] if is_slepcs(options) else [PAPER_RULE, ""]
-            cells = [summary(run, options) for run in lab.solve(problem, [f"{options} -mfn_tol 1e-8 -mfn_max_it 10000 {r}" for r in rules])]
-            rows.append([name, published[index], stand_in, *["-", *cells][-2:]])
+            runs = lab.solve(problem, [f"{options} -mfn_tol 1e-8 -mfn_max_it 10000 {rule}" for rule in rules])
+            rows.append([name, published[index], stand_in, *["-", *(summary(run, options) for run in runs)][-2:]])
+            if GMRES in options:
+                strict, = lab.solve(problem, [f"{options} -mfn_tol 1e-8 -mfn_sai_relax 0"])
+                relaxation.append([mesh, stand_in, *(f"{run.inner_iterations} ({run.steps}) / {run.outcome}" for run in (runs[-1], strict))])
         lab.table(f"Main table, mesh {mesh}, Pe = {peclet}: products (steps) / error",
                   ["Method, restart", "Paper", "MFN type", "Paper's rule", "Default rule"], rows)
         if index == 0:
             draw_main_figure(lab, problem)
+    lab.table("Relaxation: inner iterations (steps) / error", ["Mesh", "MFN type", "Relaxed", "`-mfn_sai_relax 0`"], relaxation)
+
+
+def rerun_estimates(lab: Laboratory) -> None:
+    problem = Problem.with_taylor_reference(*lab.convection_diffusion(22 if lab.small else 102, 100))
+    methods = {"polynomial, restart 100": f"{ARNOLDI} -mfn_ncv 100", "shift-and-invert": f"{SAI} {LU}"}
+    cases = [(name, f"{tolerance:.0e}") for name in methods for tolerance in (1e-4, 1e-8)]
+    runs = lab.solve(problem, [f"{methods[name]} -mfn_tol {tolerance} -mfn_continuation_steps 10" for name, tolerance in cases])
+    lab.table("Error estimates", ["Basis", "Tolerance", "Error", "Solver's estimate", "Continuation", "Integral bound", "Maximum bound"],
+              [[*case, run.outcome, *(f"{value:.1e}" for value in (run.estimate, run.continuation, run.integral_bound, run.maximum_bound))]
+               for case, run in zip(cases, runs)])
 
 
 def periodic_heat(side: int, a: float, t: float) -> Problem:
@@ -115,21 +131,23 @@ def periodic_heat(side: int, a: float, t: float) -> Problem:
 
 def rerun_start(lab: Laboratory) -> None:
     iterative = "-mfn_sai_ksp_type cg -mfn_sai_pc_type sor"
-    methods = (("krylovrichardson, restart 100", "fewer for a = 1", f"{ARNOLDI} -mfn_ncv 100"),
+    polynomial = f"{ARNOLDI} -mfn_ncv 100"
+    methods = (("krylovrichardson, restart 100", "fewer for a = 1", polynomial),
+               ("krylovrichardson, SaI", "12, then 8 or 9", f"{SAI} {iterative}"),
+               ("saiarnoldi", "12, then 8 or 9", f"-mfn_type saiarnoldi {iterative}"),
                ("krylov, restart 100", "fewer for a = 1", "-mfn_type krylov -mfn_ncv 100"),
-               ("expokit, restart 100", "306 for both", "-mfn_type expokit -mfn_ncv 100"),
-               ("krylovrichardson, SaI", "12 steps, then 8 or 9", f"{SAI} {iterative}"),
-               ("saiarnoldi", "12 steps, then 8 or 9", f"-mfn_type saiarnoldi {iterative}"))
-    figure, plots = panels(["a = 2: not periodic", "a = 1: periodic"], "step")
-    rows = [[name, published] for name, published, _ in methods]
-    for a, axes in zip((2, 1), plots):
-        problem = periodic_heat(8 if lab.small else 40, a, 1000.0)
-        runs = lab.solve(problem, [f"{options} -mfn_tol 1e-8" for *_, options in methods])
-        for row, run, (*_, options) in zip(rows, runs, methods):
-            row.append(summary(run, options))
-        draw_history(lab, axes, problem, methods[0][-1], 1e-8, "C0", "krylovrichardson")
-    plots[1].sharex(plots[0])
-    plots[1].sharey(plots[0])
-    plots[0].legend(fontsize="small")
+               ("expokit, restart 100", "306 for both", "-mfn_type expokit -mfn_ncv 100"))
+    problems = {a: periodic_heat(8 if lab.small else 40, a, 1000.0) for a in (2, 1)}
+    rows = []
+    for name, published, options in methods:
+        rules = {"its own": ""} if is_slepcs(options) else {"paper's": PAPER_RULE, "default": ""}
+        columns = [lab.solve(problem, [f"{options} -mfn_tol 1e-8 {rule}" for rule in rules.values()]) for problem in problems.values()]
+        rows += [[name, rule, "-" if rule == "default" else published, *(f"{run.steps or run.products} / {run.outcome}" for run in runs)]
+                 for rule, *runs in zip(rules, *columns)]
+    figure, (axes,) = panels(["t = 1000, restart 100"], "step", columns=1)
+    figure.set_size_inches(7.5, 3.6)
+    for (a, problem), color in zip(problems.items(), ("C0", "C1")):
+        draw_history(lab, axes, problem, f"{polynomial} {PAPER_RULE}", 1e-10, color, f"a = {a}")
+    axes.legend(fontsize="small")
     lab.save(figure, "start")
-    lab.table("Starting vector: products (steps) / error", ["MFN type", "Paper", "a = 2", "a = 1"], rows)
+    lab.table("Starting vector: steps / error", ["MFN type", "Rule", "Paper", "a = 2", "a = 1"], rows)

@@ -20,8 +20,8 @@ ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1",
                "OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
 MATRIX_CLASS, VECTOR_CLASS = 1211216, 1211214
 
-# The paper's stopping rule, and its Krylov-Richardson method with Arnoldi's full orthogonalization.
-PAPER_RULE = "-mfn_stopping_rule final_residual"
+# The paper's stopping rule, with no search for growing modes, and its Krylov-Richardson method with full orthogonalization.
+PAPER_RULE = "-mfn_stopping_rule final_residual -mfn_scouting 0"
 POLYNOMIAL = "-mfn_type krylovrichardson -mfn_krylovrichardson_basis polynomial"
 ARNOLDI = f"{POLYNOMIAL} -mfn_krylovrichardson_full_arnoldi"
 
@@ -50,6 +50,9 @@ class Run:
     inner_setups: int = 0
     estimate: float = math.nan
     residual: float = math.nan
+    integral_bound: float = math.nan
+    maximum_bound: float = math.nan
+    continuation: float = math.nan
 
     @property
     def residuals(self) -> list[float]:

@@ -8,7 +8,8 @@ import series
 from laboratory import Laboratory
 
 EXPERIMENTS = {"chebyshev": series.rerun, "bounds": richardson.rerun_bounds, "richardson": richardson.rerun_table,
-               "stopping": krylov.rerun_rules, "main": krylov.rerun_main, "start": krylov.rerun_start}
+               "stopping": krylov.rerun_rules, "main": krylov.rerun_main, "estimates": krylov.rerun_estimates,
+               "start": krylov.rerun_start}
 
 
 def main() -> None:

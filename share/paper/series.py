@@ -35,30 +35,30 @@ def as_in_the_paper(problem: Problem) -> tuple[list[float], list[float]]:
     return errors, residuals
 
 
-def draw(axes: Any, errors: list[float], residuals: list[float], partial_sums: list[Run]) -> None:
-    degrees = range(1, LAST_DEGREE + 1)
-    ours = [run.steps - 1 for run in partial_sums]  # the last polynomial serves only the residual
-    axes.semilogy(degrees, errors, "C0-", label="paper's algorithm: error")
-    axes.semilogy(degrees, residuals, "C0--", label="paper's algorithm: residual")
-    axes.semilogy(ours, [run.error for run in partial_sums], "C1o", markersize=4, label="chebyshev: error")
-    axes.semilogy(ours, [run.residual for run in partial_sums], "C1+", label="chebyshev: residual")
+def draw(axes: Any, errors: list[float], residuals: list[float], runs: list[Run]) -> None:
+    products = range(2, LAST_DEGREE + 2)  # one more than the degree, for the residual
+    shown = [run for run in runs if run.products in products]
+    axes.semilogy(products, errors, "C0-", label="paper's algorithm: error")
+    axes.semilogy(products, residuals, "C0--", label="paper's algorithm: residual")
+    axes.semilogy([run.products for run in shown], [run.error for run in shown], "C1o", markersize=4, label="chebyshev: error")
+    axes.semilogy([run.products for run in shown], [run.residual for run in shown], "C1+", label="chebyshev: residual")
 
 
 def rerun(lab: Laboratory) -> None:
-    cases = [(size, normal) for normal in (True, False) for size in ((100, 300) if lab.small else (10**4, 10**5))]
+    cases = [(size, normal) for normal in (True, False) for size in ((100,) if lab.small else (10**4, 10**5))]
     names = [f"{'normal' if normal else 'nonnormal'}, n = {size}" for size, normal in cases]
-    figure, plots = panels(names, "degree")
+    figure, plots = panels(names, "products")
     rows = []
     for case, name, axes in zip(cases, names, plots):
         problem = make_problem(*case)
         errors, residuals = as_in_the_paper(problem)
-        cut_short = [f"{CHEBYSHEV} {PAPER_RULE} -mfn_tol 1e-15 -mfn_max_it 1 -mfn_ncv {steps}" for steps in range(2, 24)]
-        ours, *partial_sums = lab.solve(problem, [f"{CHEBYSHEV} -mfn_tol {TOLERANCE}", *cut_short])
-        draw(axes, errors, residuals, partial_sums)
+        each_decade = [f"{CHEBYSHEV} {PAPER_RULE} -mfn_tol 1e-{decade}" for decade in range(1, 15)]
+        ours, *sweep = lab.solve(problem, [f"{CHEBYSHEV} -mfn_tol {TOLERANCE}", *each_decade])
+        draw(axes, errors, residuals, sweep)
         stop = next((k for k, residual in enumerate(residuals) if residual < TOLERANCE), None)
-        rows.append([name, "never" if stop is None else f"{stop + 2} / {errors[stop]:.1e}", f"{min(errors):.1e}", f"{errors[-1]:.1e}",
-                     f"{ours.products} / {ours.outcome}", f"{min(run.error for run in partial_sums):.1e}"])
+        rows.append([name, "never stops" if stop is None else f"{stop + 2} / {errors[stop]:.1e}", f"{min(errors):.1e}", f"{errors[-1]:.1e}",
+                     f"{ours.products} / {ours.outcome}"])
     plots[0].legend(fontsize="small")
     lab.save(figure, "chebyshev")
     lab.table(f"Chebyshev series, tolerance {TOLERANCE}", ["Matrix", "Paper's algorithm: products / error", "Its least error",
-              f"Its error at degree {LAST_DEGREE}", "`chebyshev`: products / error", "Its least error"], rows)
+              f"Its error at degree {LAST_DEGREE}", "`chebyshev`: products / error"], rows)

@@ -54,6 +54,22 @@ static PetscErrorCode PrintStep(PETSC_UNUSED MFN mfn, const MFNResStep *step, PE
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode PrintOtherEstimates(MFN mfn)
+{
+  PetscReal integral, maximum, continuation;
+  PetscInt  steps;
+
+  PetscFunctionBeginUser;
+  PetscCall(MFNResGetContinuationSteps(mfn, &steps));
+  if (!steps) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MFNResGetResidualBounds(mfn, &integral, &maximum));
+  PetscCall(MFNResGetContinuationEstimate(mfn, &continuation));
+  PrintNumber(", \"integral_bound\": ", integral);
+  PrintNumber(", \"maximum_bound\": ", maximum);
+  PrintNumber(", \"continuation\": ", continuation);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PrintCounts(MFN mfn)
 {
   static const char *const names[] = {[MFNRES_COUNT_STEPS]            = "steps",
@@ -73,6 +89,7 @@ static PetscErrorCode PrintCounts(MFN mfn)
   PetscCall(MFNResGetResidualNorm(mfn, &residual));
   PrintNumber(", \"estimate\": ", estimate);
   PrintNumber(", \"residual\": ", residual);
+  PetscCall(PrintOtherEstimates(mfn));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
