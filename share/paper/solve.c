@@ -60,12 +60,12 @@ static PetscErrorCode PrintOtherEstimates(MFN mfn)
   PetscInt  steps;
 
   PetscFunctionBeginUser;
-  PetscCall(MFNResGetContinuationSteps(mfn, &steps));
-  if (!steps) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MFNResGetResidualBounds(mfn, &integral, &maximum));
-  PetscCall(MFNResGetContinuationEstimate(mfn, &continuation));
   PrintNumber(", \"integral_bound\": ", integral);
   PrintNumber(", \"maximum_bound\": ", maximum);
+  PetscCall(MFNResGetContinuationSteps(mfn, &steps));
+  if (!steps) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MFNResGetContinuationEstimate(mfn, &continuation));
   PrintNumber(", \"continuation\": ", continuation);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
