@@ -68,13 +68,16 @@ static PetscErrorCode StartFromState(Basis *basis, const Opening *opening, Vec f
   const Source *source                     = opening->source;
   PetscReal     response[MAX_SOURCE_TERMS] = {0};
   PetscScalar  *tail                       = ArnoldiTail(&basis->arnoldi, 0);
+  PetscReal     size = opening->state_norm, monomial = 1; /* the size of the solution, by the terms measured so far */
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < source->terms && !basis->inner_failure; k++) {
-    const PetscReal harmless = HARMLESS_SOURCE_RATIO * opening->state_norm / opening->length;
+    const PetscReal gain = opening->length * PetscAbsScalar(source->weight[k]) * monomial / (PetscReal)(k + 1);
 
     if (source->vector[k])
-      PetscCall(basis->kind->source_response(basis, source->vector[k], harmless / PetscAbsScalar(source->weight[k]), &response[k]));
+      PetscCall(basis->kind->source_response(basis, source->vector[k], HARMLESS_SOURCE_RATIO * size / gain, &response[k]));
+    if (response[k] > HARMLESS_SOURCE_RATIO * size / gain) size = PetscMax(size, gain * response[k]);
+    monomial *= (opening->start + opening->length) / (PetscReal)(k + 1);
   }
   TailSetUp(&basis->tail, source, response, opening->start, opening->length);
   basis->origin    = ORIGIN_STATE;
@@ -83,6 +86,7 @@ static PetscErrorCode StartFromState(Basis *basis, const Opening *opening, Vec f
   if (basis->amplitude < DBL_MIN) basis->amplitude = 0;
   if (basis->amplitude == 0) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt k = 0; k < basis->tail.size; k++) tail[k] = basis->tail.initial[k] / basis->amplitude;
+  basis->tail.is_alone = (PetscBool)!opening->state;
   if (!opening->state) PetscCall(VecZeroEntries(first));
   else PetscCall(VectorScaledCopy(1 / basis->amplitude, opening->state, first));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -10,7 +10,8 @@ PetscErrorCode PolynomialApply(Basis *basis, PetscInt from, PetscInt to)
   PetscFunctionBegin;
   PetscCall(ColumnsGet(&arnoldi->columns, to, &image));
   load = basis->op.mass ? basis->mass.load : image;
-  PetscCall(OperatorMultiply(&basis->op, arnoldi->columns.vector[from], load));
+  PetscCall(basis->tail.is_alone ? VecZeroEntries(load) : OperatorMultiply(&basis->op, arnoldi->columns.vector[from], load));
+  if (TailIsFeeding(&basis->tail, ArnoldiTail(arnoldi, from))) basis->tail.is_alone = PETSC_FALSE;
   PetscCall(TailFeed(&basis->tail, 1 / basis->op.alpha, ArnoldiTail(arnoldi, from), load));
   if (basis->op.mass) PetscCall(BasisDivideByMass(basis, image));
   TailDifferentiate(&basis->tail, 1 / basis->op.phase, ArnoldiTail(arnoldi, from), ArnoldiTail(arnoldi, to));

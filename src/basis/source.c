@@ -47,6 +47,13 @@ PetscReal TailNormBound(const Tail *tail, const PetscScalar entries[])
   return bound;
 }
 
+PetscBool TailIsFeeding(const Tail *tail, const PetscScalar entries[])
+{
+  for (PetscInt k = 0; k < tail->size; k++)
+    if (tail->source->vector[k] && entries[k] != 0) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
 /* Adds `factor` times the source that these tail entries stand for. */
 PetscErrorCode TailFeed(const Tail *tail, PetscScalar factor, const PetscScalar entries[], Vec sum)
 {

@@ -21,6 +21,7 @@ typedef struct {
 typedef struct {
   const Source *source;
   PetscInt      size;                        /* 0 if there is no tail */
+  PetscBool     is_alone;                    /* every basis vector so far is zero outside its tail, and needs no product */
   PetscReal     end;                         /* of the window */
   PetscReal     effect;                      /* the scale of the tail */
   PetscReal     initial[MAX_SOURCE_TERMS];   /* the tail at the start of the window */
@@ -32,6 +33,7 @@ void TailSetUp(Tail *tail, const Source *source, const PetscReal response[], Pet
 void TailDifferentiate(const Tail *tail, PetscScalar factor, const PetscScalar from[], PetscScalar to[]);
 void TailSolveShifted(const Tail *tail, PetscReal gamma, const PetscScalar from[], PetscScalar to[]);
 
+PetscBool      TailIsFeeding(const Tail *tail, const PetscScalar entries[]);
 PetscReal      TailNormBound(const Tail *tail, const PetscScalar entries[]);
 PetscErrorCode TailFeed(const Tail *tail, PetscScalar factor, const PetscScalar entries[], Vec sum);
 
