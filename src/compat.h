@@ -3,7 +3,7 @@
 #define MFNRES_COMPAT_H
 
 #include <float.h>
-#include <petscmat.h>
+#include <petscts.h>
 
 #if PETSC_VERSION_LT(3, 18, 0)
   #error "MFNRes needs PETSc and SLEPc 3.18 or later"
@@ -23,7 +23,7 @@
 #if PETSC_VERSION_LT(3, 21, 0)
 typedef PetscScalar EventValue;
 #else
-typedef PetscReal EventValue;
+typedef PetscReal         EventValue;
 #endif
 
 #if PETSC_VERSION_LT(3, 22, 0)
@@ -44,8 +44,9 @@ typedef PetscOptionItems *OptionItems;
   #define ContainerPointer(context) (context)
 #else
 typedef PetscOptionItems  OptionItems;
-  #define ContainerSetDestroy       PetscContainerSetCtxDestroy
-  #define ContainerPointer(context) (*(void **)(context))
+  #define ContainerSetDestroy                          PetscContainerSetCtxDestroy
+  #define ContainerPointer(context)                    (*(void **)(context))
+  #define TSGetTimeSpanSolutions(ts, count, solutions) TSGetEvaluationSolutions(ts, count, NULL, solutions)
 #endif
 #if PETSC_VERSION_LT(3, 23, 0) || PETSC_VERSION_GE(3, 25, 0)
 typedef void *ContainerContext;

@@ -3,19 +3,6 @@
 
 #define DEFAULT_MAX_IT 10000
 
-static PetscErrorCode MFNSetUp_Res(MFN mfn)
-{
-  Solver  *solver = SolverOf(mfn);
-  PetscInt size;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetSize(mfn->A, &size, NULL));
-  if (mfn->ncv != solver->default_ncv) solver->default_ncv = 0;
-  if (mfn->ncv < 0) mfn->ncv = solver->default_ncv = PetscMin(POLYNOMIAL_NCV, size);
-  if (mfn->max_it < 0) mfn->max_it = DEFAULT_MAX_IT;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode MFNReset_Res(MFN mfn)
 {
   Solver *solver = SolverOf(mfn);
@@ -24,6 +11,7 @@ static PetscErrorCode MFNReset_Res(MFN mfn)
   /* A default cut down for a small matrix must not outlive it. */
   if (solver->default_ncv && mfn->ncv == solver->default_ncv) mfn->ncv = UNSET_INTEGER;
   solver->default_ncv = 0;
+  solver->operator_id = 0;
   PetscCall(EngineReset(&solver->engine));
   PetscCall(ColumnsFree(&solver->copies));
   PetscCall(ColumnsFree(&solver->pool));
@@ -33,6 +21,24 @@ static PetscErrorCode MFNReset_Res(MFN mfn)
   PetscCall(BufferFree(&solver->results));
   PetscCall(BufferFree(&solver->order));
   if (solver->method->reset) PetscCall(solver->method->reset(mfn));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MFNSetUp_Res(MFN mfn)
+{
+  Solver       *solver = SolverOf(mfn);
+  PetscObjectId id;
+  PetscInt      size;
+
+  PetscFunctionBegin;
+  /* MFNSetOperator() does not reset an MFN that a setter has left waiting for its set-up. */
+  PetscCall(PetscObjectGetId((PetscObject)mfn->A, &id));
+  if (solver->operator_id && solver->operator_id != id) PetscCall(MFNReset_Res(mfn));
+  solver->operator_id = id;
+  PetscCall(MatGetSize(mfn->A, &size, NULL));
+  if (mfn->ncv != solver->default_ncv) solver->default_ncv = 0;
+  if (mfn->ncv < 0) mfn->ncv = solver->default_ncv = PetscMin(POLYNOMIAL_NCV, size);
+  if (mfn->max_it < 0) mfn->max_it = DEFAULT_MAX_IT;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

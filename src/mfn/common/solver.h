@@ -38,6 +38,7 @@ struct Solver {
   PetscReal          absolute_tolerance;
   MFNResStoppingRule rule;
   PetscInt           default_ncv; /* the value we gave to an unset ncv; 0 if the user chose */
+  PetscObjectId      operator_id; /* of the matrix at the last set-up; 0 after a reset */
   Columns            copies;      /* of inputs that a result overwrites */
   Columns            pool;        /* for results that have no vector of the user's */
   Columns            handout;     /* what the callback sees */
