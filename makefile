@@ -27,7 +27,7 @@ Targets
   all            the library and mfnres-solve, in build/<name>/lib and bin (the default)
   tutorials      the programs of tutorials/
   run            solve the convection-diffusion problem on 2 ranks; OPTIONS=... adds PETSc options
-  test           build and run the tests for each of FLAVORS
+  test           build and run the tests for each of FLAVORS; TEST=... adds arguments (see TEST=--help)
   test-programs  build the tests without running them
   bench          compare with other solvers, in minutes; BENCH=... adds arguments (see BENCH=--help)
   bench-plots    draw work-precision plots, in build/bench
@@ -43,12 +43,12 @@ Targets
   clean          remove every build
 
 Choice of PETSc and SLEPc, in order of precedence
-  FLAVOR=real|complex|int64           one of Debian's builds
+  FLAVOR=real|complex|int64|debug     one of Debian's builds
   SLEPC_DIR, PETSC_DIR, PETSC_ARCH    an in-place build or a prefix install
   none of these                       what pkg-config finds
 
 Other variables
-  FLAVORS                     Debian's builds to test; all three unless a PETSc is chosen
+  FLAVORS                     Debian's builds to test; all four unless a PETSc is chosen
   WERROR=1                    make warnings errors
   V=1                         print whole commands
   CFLAGS, CPPFLAGS, LDFLAGS   added to the project's flags

@@ -17,7 +17,7 @@ run: $(BUILD)/tutorials/convection_diffusion
 	$(MPIEXEC) -n 2 $< -mfn_monitor -mfn_converged_reason $(OPTIONS)
 
 test: $(or $(flavor_builds),test-programs tutorials)
-	$(PYTHON) tests/run.py $(or $(addprefix build/,$(FLAVORS)),$(BUILD))
+	$(PYTHON) tests/run.py $(or $(addprefix build/,$(FLAVORS)),$(BUILD)) $(TEST)
 
 $(flavor_builds): programs-%:
 	@$(MAKE) FLAVOR=$* test-programs tutorials

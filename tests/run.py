@@ -7,6 +7,9 @@ Tests are discovered, so a new one needs no change here:
 - tests/test_NAME.py holds functions test_*(build) that use assert (see Build in support/launch.py), and may raise
   unittest.SkipTest. A function with a list in its attribute `cases` is called as test(build, case) for each entry.
 
+More ranks cost several times the time. So without --full or -k, Debian's complex, int64 and debug builds run most programs
+only on the fewest ranks that they name; see FURTHER_RUNS.
+
 The environment variable PETSC_OPTIONS reaches every program, and MPIEXEC replaces PETSc's launcher.
 """
 import argparse
@@ -19,12 +22,21 @@ import pathlib
 import re
 import sys
 import tempfile
+import time
 import traceback
 import unittest
 
 from support.launch import ROOT, Build
 
 TESTS = ROOT / "tests"
+SLOWEST_SHOWN = 5
+
+# What these builds run beside each program's fewest ranks, as patterns of "NAME/npRANKS". Any other build runs everything.
+FURTHER_RUNS = {
+    "complex": r"conformance.*|shift_invert/np2|ts_control.*",
+    "int64": r"conformance_(reuse|storage)/np2|shift_invert/np2|ts_control.*",
+    "debug": r"conformance_(failure|reuse|storage)/np2|ts_control.*",
+}
 
 
 @dataclasses.dataclass
@@ -32,9 +44,13 @@ class Outcome:
     passed: int = 0
     failures: list = dataclasses.field(default_factory=list)
     report: str = ""
+    skipped: int = 0
+    seconds: float = 0
 
 
 def run_program(program, ranks, pattern, label, build):
+    # A walk of the whole heap at each allocation would make these long runs ten times slower. Each block is still checked when freed.
+    build.walks_heap = False
     run = build.launch(program, *(["-case_label", label, "-case_filter", pattern] if pattern else []), ranks=ranks)
     lines = run.output.splitlines()
     passed = [line for line in lines if line.startswith("ok ")]
@@ -53,19 +69,14 @@ def run_function(function, arguments, label, build):
     try:
         function(build, *arguments)
     except unittest.SkipTest as reason:
-        return Outcome(report=f"skipped {label}: {reason}")
+        return Outcome(report=f"skipped {label}: {reason}", skipped=1)
     except Exception as error:
         return Outcome(0, [f"{label}: {error!r}"], "\n".join([*map(str, build.runs), traceback.format_exc()]))
     return Outcome(1)
 
 
-def discover(pattern, flavor):
-    """Yields (label, job), where job(label, build) gives an Outcome. Programs apply the pattern to their own cases."""
-    for source in sorted([*TESTS.glob("*.c"), *TESTS.glob("unit/*.c")]):
-        program = source.relative_to(ROOT).with_suffix("")
-        choice = re.search(r"RANKS:((?: \d+)+)", source.read_text())
-        for ranks in choice[1].split() if choice else ("1", "2", "3"):
-            yield f"{flavor}/{program.relative_to('tests')}/np{ranks}", functools.partial(run_program, program, ranks, pattern)
+def discover_functions(flavor, pattern):
+    """Yields (label, job), where job(label, build) gives an Outcome."""
     for source in sorted(TESTS.glob("test_*.py")):
         for name, function in vars(importlib.import_module(source.stem)).items():
             if not (name.startswith("test_") and callable(function)):
@@ -76,9 +87,43 @@ def discover(pattern, flavor):
                     yield label, functools.partial(run_function, function, arguments)
 
 
+def discover_programs(flavor, pattern, full):
+    """Likewise. Programs apply the pattern to their own cases."""
+    further = ".*" if full or pattern else FURTHER_RUNS.get(flavor, ".*")
+    for source in sorted([*TESTS.glob("*.c"), *TESTS.glob("unit/*.c")]):
+        program = source.relative_to(ROOT).with_suffix("")
+        choice = re.search(r"RANKS:((?: \d+)+)", source.read_text())
+        counts = [int(word) for word in choice[1].split()] if choice else [1, 2, 3]
+        for ranks in counts:
+            name = f"{program.relative_to('tests')}/np{ranks}"
+            if ranks == min(counts) or re.fullmatch(further, name):
+                yield f"{flavor}/{name}", functools.partial(run_program, program, ranks, pattern)
+
+
 def perform(label, job, directory, timeout):
+    start = time.monotonic()
     with tempfile.TemporaryDirectory() as scratch:
-        return job(label, Build(directory, pathlib.Path(scratch), timeout))
+        outcome = job(label, Build(directory, pathlib.Path(scratch), timeout))
+    outcome.seconds = time.monotonic() - start
+    return outcome
+
+
+def report(futures):
+    """Prints each outcome as it comes, then the totals. Returns whether all is well."""
+    outcomes, times = [], []
+    for label, future in futures:
+        outcome = future.result()
+        outcomes.append(outcome)
+        times.append((outcome.seconds, label))
+        for failure in outcome.failures:
+            print(f"FAIL {failure}")
+        if outcome.report:
+            print(outcome.report, end="\n\n" if outcome.failures else "\n", flush=True)
+    print("slowest:", ", ".join(f"{label} {seconds:.0f} s" for seconds, label in sorted(times, reverse=True)[:SLOWEST_SHOWN]))
+    passed = sum(outcome.passed for outcome in outcomes)
+    failed = sum(len(outcome.failures) for outcome in outcomes)
+    print(f"{passed} passed, {failed} failed, {sum(outcome.skipped for outcome in outcomes)} skipped")
+    return passed > 0 and failed == 0
 
 
 def main():
@@ -86,24 +131,16 @@ def main():
     parser.add_argument("directories", metavar="BUILD_DIR", nargs="+", type=lambda name: pathlib.Path(name).resolve())
     parser.add_argument("-k", dest="pattern", default="", help="only tests whose name contains this, as in real/conformance/np2/sai/wave")
     parser.add_argument("-j", dest="jobs", type=int, default=os.cpu_count(), help="runs at a time (default: one for each core)")
+    parser.add_argument("--full", action="store_true", help="every number of ranks in every build")
     parser.add_argument("--timeout", type=float, default=300, help="seconds allowed for one run (default: %(default)s)")
     options = parser.parse_args()
     if not __debug__:
         parser.error("the tests need assert, so run Python without -O")
-    passed = failed = 0
     with concurrent.futures.ThreadPoolExecutor(options.jobs) as pool:
-        futures = [pool.submit(perform, label, job, directory, options.timeout)
-                   for directory in options.directories for label, job in discover(options.pattern, directory.name)]
-        for future in futures:
-            outcome = future.result()
-            passed += outcome.passed
-            failed += len(outcome.failures)
-            for failure in outcome.failures:
-                print(f"FAIL {failure}")
-            if outcome.report:
-                print(outcome.report, end="\n\n", flush=True)
-    print(f"{passed} passed, {failed} failed")
-    return 0 if passed and not failed else 1
+        futures = [(label, pool.submit(perform, label, job, directory, options.timeout)) for directory in options.directories
+                   for label, job in [*discover_functions(directory.name, options.pattern),
+                                      *discover_programs(directory.name, options.pattern, options.full)]]
+        return 0 if report(futures) else 1
 
 
 if __name__ == "__main__":

@@ -26,8 +26,9 @@ MPI_DEFAULTS = {
     "OPENBLAS_NUM_THREADS": "1",
 }
 
-# A line of the list of unfreed memory that -malloc_debug prints at the end of a run.
-LEAK = re.compile(r"^\[ *\d+\] ?\d+ bytes\b.*", re.MULTILINE)
+# An entry, with its call stack, of the list of unfreed memory that -malloc_dump prints at the end of a run.
+LEAK = re.compile(r"^\[ *\d+\] ?\d+ bytes\b.*\n(?: +\[\d+\] .*\n)*", re.MULTILINE)
+LEAKS_SHOWN = 3
 
 
 @dataclasses.dataclass
@@ -47,6 +48,8 @@ def execute(command, timeout, directory, environment=None):
         try:
             output = process.communicate(timeout=timeout)[0]
             leaks = LEAK.findall(output)
+            if leaks:
+                output = LEAK.sub("", output) + "".join(leaks[-LEAKS_SHOWN:])
             status = f"exit status {process.returncode}" if process.returncode else f"leaked {len(leaks)} blocks" if leaks else ""
         except subprocess.TimeoutExpired:
             process.terminate()  # unlike a kill, this lets mpiexec take its ranks with it
@@ -76,6 +79,7 @@ class Build:
         self.scratch = scratch
         self.timeout = timeout
         self.runs = []
+        self.walks_heap = True
 
     def variable(self, name):
         """The value of a variable of the makefile for this build."""
@@ -89,7 +93,8 @@ class Build:
         """Runs a command. With a PETSc built for debugging, heap corruption and leaks count as failures."""
         environment = dict(environment or {})
         if self.has("USE_DEBUG"):
-            environment["PETSC_OPTIONS"] = "-malloc_debug " + environment.get("PETSC_OPTIONS", os.environ.get("PETSC_OPTIONS", ""))
+            checks = "-malloc_dump -malloc_debug " if self.walks_heap else "-malloc_dump "
+            environment["PETSC_OPTIONS"] = checks + environment.get("PETSC_OPTIONS", os.environ.get("PETSC_OPTIONS", ""))
         self.runs.append(execute(command, self.timeout, self.scratch, environment))
         return self.runs[-1]
 
