@@ -4,6 +4,7 @@
    The residual is then updated with A itself, so it holds the errors of the collocation and of the solves too.
 */
 #include "waveform.h"
+#include "gram.h"
 #include "vectors.h"
 
 enum {
@@ -46,23 +47,8 @@ static PetscReal PanelLength(const Waveform *waveform)
   return waveform->span.length / (PetscReal)waveform->span.panels;
 }
 
-/* The lower triangle of the inner products of a panel's samples. Only plain vectors can be trusted to share one reduction. */
-static PetscErrorCode MultiplySamples(const Waveform *waveform, PetscInt panel, PetscScalar product[][MOST_TERMS])
-{
-  const PetscInt terms  = waveform->laguerre.degree + 1;
-  const Vec     *sample = SamplesOf(waveform, panel);
-
-  PetscFunctionBegin;
-  if (waveform->samples.on_host) {
-    for (PetscInt i = 0; i < terms; i++) PetscCall(VecMDotBegin(sample[i], i + 1, sample, product[i]));
-    for (PetscInt i = 0; i < terms; i++) PetscCall(VecMDotEnd(sample[i], i + 1, sample, product[i]));
-  } else
-    for (PetscInt i = 0; i < terms; i++) PetscCall(VecMDot(sample[i], i + 1, sample, product[i]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The largest norm of a panel's polynomial at equally spaced points. */
-static PetscReal Peak(const Laguerre *laguerre, PetscScalar product[][MOST_TERMS])
+static PetscReal Peak(const Laguerre *laguerre, const Gram *gram)
 {
   PetscReal largest = 0;
 
@@ -71,7 +57,7 @@ static PetscReal Peak(const Laguerre *laguerre, PetscScalar product[][MOST_TERMS
     PetscReal        square = 0;
 
     for (PetscInt i = 0; i <= laguerre->degree; i++)
-      for (PetscInt j = 0; j <= i; j++) square += (j < i ? 2 : 1) * value[i] * value[j] * PetscRealPart(product[i][j]);
+      for (PetscInt j = 0; j <= i; j++) square += (j < i ? 2 : 1) * value[i] * value[j] * gram->product[i][j];
     largest = PetscMax(largest, square);
   }
   return PetscSqrtReal(largest);
@@ -80,23 +66,23 @@ static PetscReal Peak(const Laguerre *laguerre, PetscScalar product[][MOST_TERMS
 /* Adds the root mean square of the residual on a panel, which is at least its mean. */
 static PetscErrorCode MeasurePanel(Waveform *waveform, PetscInt panel)
 {
-  const Laguerre *laguerre                        = &waveform->laguerre;
-  PetscScalar     product[MOST_TERMS][MOST_TERMS] = {{0}};
+  const Laguerre *laguerre = &waveform->laguerre;
+  Gram            gram;
   PetscReal       square = 0, unsettled = 0, size = 0, last = 0, cancellation;
 
   PetscFunctionBegin;
-  PetscCall(MultiplySamples(waveform, panel, product));
+  PetscCall(GramCompute(laguerre->degree + 1, SamplesOf(waveform, panel), waveform->samples.on_host, &gram));
   for (PetscInt i = 0; i <= laguerre->degree; i++) {
     unsettled = square;
-    for (PetscInt j = 0; j <= i; j++) square += (j < i ? 2 : 1) * laguerre->gram[i][j] * PetscRealPart(product[i][j]);
-    last = PetscSqrtReal(laguerre->gram[i][i] * PetscRealPart(product[i][i]));
+    for (PetscInt j = 0; j <= i; j++) square += (j < i ? 2 : 1) * laguerre->gram[i][j] * gram.product[i][j];
+    last = PetscSqrtReal(laguerre->gram[i][i] * gram.product[i][i]);
     size += last;
   }
   cancellation = ROUNDINGS * PETSC_MACHINE_EPSILON * size * size;
   waveform->measures.residual += waveform->unit * PetscSqrtReal(PetscAbsReal(square) + cancellation);
   waveform->measures.unsettled += waveform->unit * PetscSqrtReal(PetscAbsReal(unsettled));
   waveform->measures.defect += waveform->unit * last;
-  waveform->measures.peak = PetscMax(waveform->measures.peak, (PetscReal)waveform->span.panels * waveform->unit * Peak(laguerre, product));
+  waveform->measures.peak = PetscMax(waveform->measures.peak, (PetscReal)waveform->span.panels * waveform->unit * Peak(laguerre, &gram));
   waveform->traffic += size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -185,6 +171,7 @@ static PetscErrorCode UpdateOutputs(const Waveform *waveform, PetscInt panel, Pe
 /*
    The work vector PANEL_END carries the correction from the start of the panel to its end. The coefficients sum to the
    value at the start, and coefficient j of the derivative is -1/gamma times the remainder of that sum after term j.
+   VecAXPY() runs in the BLAS: in a complex build two calls take less time than one VecAXPBYPCZ().
 */
 static PetscErrorCode CorrectPanel(Waveform *waveform, PetscInt panel)
 {
@@ -196,12 +183,14 @@ static PetscErrorCode CorrectPanel(Waveform *waveform, PetscInt panel)
   PetscCall(VecZeroEntries(work[PANEL_END]));
   for (PetscInt j = 0; j <= laguerre->degree; j++) {
     if (j < laguerre->degree) {
-      PetscCall(VecWAXPY(work[SCRATCH], laguerre->gamma, sample[j], work[REMAINDER]));
+      PetscCall(VecCopy(work[REMAINDER], work[SCRATCH]));
+      PetscCall(VecAXPY(work[SCRATCH], laguerre->gamma, sample[j]));
       PetscCall(CorrectorSolve(&waveform->corrector, work[SCRATCH], work[COEFFICIENT]));
     } else PetscCall(VecCopy(work[REMAINDER], work[COEFFICIENT]));
     PetscCall(VecAXPY(work[REMAINDER], -1, work[COEFFICIENT]));
     PetscCall(OperatorMultiply(waveform->op, work[COEFFICIENT], work[SCRATCH]));
-    PetscCall(VecAXPBYPCZ(sample[j], PanelLength(waveform) * waveform->op->alpha, 1 / laguerre->gamma, 1, work[SCRATCH], work[REMAINDER]));
+    PetscCall(VecAXPY(sample[j], PanelLength(waveform) * waveform->op->alpha, work[SCRATCH]));
+    PetscCall(VecAXPY(sample[j], 1 / laguerre->gamma, work[REMAINDER]));
     PetscCall(VecAXPY(work[PANEL_END], laguerre->value[PEAK_POINTS - 1][j], work[COEFFICIENT]));
     PetscCall(UpdateOutputs(waveform, panel, j, work[COEFFICIENT]));
   }

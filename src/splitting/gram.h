@@ -1,0 +1,13 @@
+/* The real parts of the inner products among a few vectors, which give the norm of any real combination of them. */
+#ifndef MFNRES_GRAM_H
+#define MFNRES_GRAM_H
+
+#include "laguerre.h"
+
+typedef struct {
+  PetscReal product[MOST_TERMS][MOST_TERMS]; /* the lower triangle */
+} Gram;
+
+PetscErrorCode GramCompute(PetscInt count, const Vec vector[], PetscBool on_host, Gram *gram);
+
+#endif
