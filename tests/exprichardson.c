@@ -238,6 +238,7 @@ static PetscErrorCode CreateLinesAlongY(Mat A, PetscInt side, Mat *M)
 static PetscErrorCode PaperTable(const void *context)
 {
   const PetscReal peclet = *(const PetscReal *)context;
+  PetscReal       error;
   Mat             A, M;
   Vec             v, x;
   MFN             mfn;
@@ -260,6 +261,12 @@ static PetscErrorCode PaperTable(const void *context)
   PetscCall(MFNSolve(mfn, v, x));
   PetscCall(ExpectCount(mfn, MFNRES_COUNT_STEPS, 8, 9));
   PetscCall(ExpectCount(mfn, MFNRES_COUNT_WINDOWS, 1, 1));
+  PetscCall(MFNSetType(mfn, MFNKRYLOV));
+  PetscCall(MFNSetTolerances(mfn, 1e-6, PETSC_DEFAULT));
+  PetscCall(MFNSolve(mfn, v, v));
+  PetscCall(VecAXPY(x, -1, v));
+  PetscCall(VecNorm(x, NORM_2, &error));
+  Expect(error <= 1e-4, "%g away from the result of SLEPc's krylov", (double)error);
   PetscCall(MFNDestroy(&mfn));
   PetscCall(MatDestroy(&A));
   PetscCall(MatDestroy(&M));

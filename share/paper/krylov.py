@@ -55,11 +55,11 @@ def draw_history(lab: Laboratory, axes: Any, problem: Problem, options: str, tol
 
 
 def rerun_rules(lab: Laboratory) -> None:
-    problem = Problem.with_taylor_reference(*lab.convection_diffusion(22 if lab.small else 102, 100), t=5.0)
+    problem = Problem.with_taylor_reference(*lab.convection_diffusion(102, 100), t=5.0)
     method = f"{ARNOLDI} -mfn_ncv 100"
     *runs, longer = lab.solve(problem, [*(f"{method} -mfn_tol 1e-5 -mfn_stopping_rule {rule}" for rule in PUBLISHED_RULES),
                                         f"{method} -mfn_tol 1e-7"])
-    errors = lab.solve(problem, [f"{method} -mfn_tol {10 ** (-k / 2)}" for k in range(1, 15)])
+    errors = [*lab.solve(problem, [f"{method} -mfn_tol {0.3 / 10**decade}" for decade in range(6)]), longer]
     figure, (axes,) = panels(["t = 5, restart 100, tolerance 1e-5"], "step", columns=1)
     figure.set_size_inches(7.5, 4)
     steps = range(1, longer.steps + 1)
@@ -89,7 +89,7 @@ def draw_main_figure(lab: Laboratory, problem: Problem) -> None:
 
 def rerun_main(lab: Laboratory) -> None:
     relaxation = []
-    for index, (mesh, peclet) in enumerate(((22, 100),) if lab.small else MESHES):
+    for index, (mesh, peclet) in enumerate(MESHES):
         problem = Problem.with_taylor_reference(*lab.convection_diffusion(mesh, peclet))
         rows = []
         for name, *published, stand_in, options in MAIN_TABLE:
@@ -107,7 +107,7 @@ def rerun_main(lab: Laboratory) -> None:
 
 
 def rerun_estimates(lab: Laboratory) -> None:
-    problem = Problem.with_taylor_reference(*lab.convection_diffusion(22 if lab.small else 102, 100))
+    problem = Problem.with_taylor_reference(*lab.convection_diffusion(102, 100))
     methods = {"polynomial, restart 100": f"{ARNOLDI} -mfn_ncv 100", "shift-and-invert": f"{SAI} {LU}"}
     cases = [(name, f"{tolerance:.0e}") for name in methods for tolerance in (1e-4, 1e-8)]
     runs = lab.solve(problem, [f"{methods[name]} -mfn_tol {tolerance} -mfn_continuation_steps 10" for name, tolerance in cases])
@@ -137,7 +137,7 @@ def rerun_start(lab: Laboratory) -> None:
                ("saiarnoldi", "12, then 8 or 9", f"-mfn_type saiarnoldi {iterative}"),
                ("krylov, restart 100", "fewer for a = 1", "-mfn_type krylov -mfn_ncv 100"),
                ("expokit, restart 100", "306 for both", "-mfn_type expokit -mfn_ncv 100"))
-    problems = {a: periodic_heat(8 if lab.small else 40, a, 1000.0) for a in (2, 1)}
+    problems = {a: periodic_heat(40, a, 1000.0) for a in (2, 1)}
     rows = []
     for name, published, options in methods:
         rules = {"its own": ""} if is_slepcs(options) else {"paper's": PAPER_RULE, "default": ""}

@@ -68,10 +68,9 @@ class Run:
 
 
 class Laboratory:
-    def __init__(self, build: Path, output: Path, small: bool) -> None:
+    def __init__(self, build: Path, output: Path) -> None:
         self.programs = build / "paper"
         self.output = output
-        self.small = small
         self.tables: list[str] = []
         scalar_size, integer_size = self.execute("solve", "-describe").split()[:2]
         self.scalar, self.integer = ">f8" if scalar_size == "8" else ">c16", f">i{integer_size}"

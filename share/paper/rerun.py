@@ -17,11 +17,10 @@ def main() -> None:
     parser.add_argument("build", type=Path, help="the build directory")
     parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=list(EXPERIMENTS), help="the experiments to run")
     parser.add_argument("--output", type=Path, help="for tables.md and the figures (default: paper/results in the build directory)")
-    parser.add_argument("--small", action="store_true", help="use small matrices, to try the scripts")
     options = parser.parse_args()
     output = options.output or options.build / "paper" / "results"
     output.mkdir(parents=True, exist_ok=True)
-    lab = Laboratory(options.build, output, options.small)
+    lab = Laboratory(options.build, output)
     for name in options.only:
         EXPERIMENTS[name](lab)
     print(f"The tables and figures are in {output}")

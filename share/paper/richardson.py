@@ -21,7 +21,7 @@ def first_reduction(lab: Laboratory, A: sp.spmatrix, t: float) -> float:
 
 
 def rerun_bounds(lab: Laboratory) -> None:
-    diagonals, times = (3, 2), (0.5, 2.0) if lab.small else (0.1, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0)
+    diagonals, times = (3, 2), (0.1, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0)
     names = [f"tridiag(-1, {diagonal}, -1)" for diagonal in diagonals]
     figure, plots = panels(names, "t")
     grid, rows = np.linspace(0, 3, 61), []
@@ -51,7 +51,7 @@ def rerun_table(lab: Laboratory) -> None:
     figure.set_figwidth(9.2)
     rows = []
     for (peclet, published), axes in zip(PUBLISHED.items(), plots):
-        x_fastest = Problem.with_taylor_reference(*lab.convection_diffusion(42 if lab.small else 102, peclet))
+        x_fastest = Problem.with_taylor_reference(*lab.convection_diffusion(102, peclet))
         problem = with_y_fastest(x_fastest)
         rule, default, expokit = lab.solve(problem, [f"{RICHARDSON} {PAPER_RULE}", RICHARDSON, "-mfn_type expokit -mfn_ncv 100 -mfn_tol 1e-4"])
         other, = lab.solve(x_fastest, [f"{RICHARDSON} {PAPER_RULE}"])

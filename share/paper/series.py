@@ -45,7 +45,7 @@ def draw(axes: Any, errors: list[float], residuals: list[float], runs: list[Run]
 
 
 def rerun(lab: Laboratory) -> None:
-    cases = [(size, normal) for normal in (True, False) for size in ((100,) if lab.small else (10**4, 10**5))]
+    cases = [(size, normal) for normal in (True, False) for size in (10**4, 10**5)]
     names = [f"{'normal' if normal else 'nonnormal'}, n = {size}" for size, normal in cases]
     figure, plots = panels(names, "products")
     rows = []
