@@ -32,7 +32,7 @@ Targets
   bench          compare with other solvers, in minutes; BENCH=... adds arguments (see BENCH=--help)
   bench-plots    draw work-precision plots, in build/bench
   bench-programs build the benchmark without running it
-  paper          rerun the tables and figures of the paper
+  paper          rerun the tables and figures of the paper; PAPER=... adds arguments (see PAPER=--help)
   install        library, header, mfnres.pc and mfnres-solve, under DESTDIR and PREFIX (/usr/local)
   uninstall      remove those files
   dist           pack the sources, as build/mfnres-$(VERSION).tar.gz

@@ -98,7 +98,8 @@ def rerun_main(lab: Laboratory) -> None:
             rows.append([name, published[index], stand_in, *["-", *(summary(run, options) for run in runs)][-2:]])
             if GMRES in options:
                 strict, = lab.solve(problem, [f"{options} -mfn_tol 1e-8 -mfn_sai_relax 0"])
-                relaxation.append([mesh, stand_in, *(f"{run.inner_iterations} ({run.steps}) / {run.outcome}" for run in (runs[-1], strict))])
+                cells = [f"{run.inner_iterations} ({run.steps}) / {run.outcome}" for run in (runs[-1], strict)]
+                relaxation.append([mesh, stand_in, *cells])
         lab.table(f"Main table, mesh {mesh}, Pe = {peclet}: products (steps) / error",
                   ["Method, restart", "Paper", "MFN type", "Paper's rule", "Default rule"], rows)
         if index == 0:

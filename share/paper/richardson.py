@@ -6,6 +6,7 @@ from scipy.sparse.linalg import spsolve
 from laboratory import PAPER_RULE, Laboratory, Problem, panels
 
 RICHARDSON = "-mfn_type exprichardson -mfn_exprichardson_samples 20 -mfn_tol 1e-4"
+EXPOKIT = "-mfn_type expokit -mfn_ncv 100 -mfn_tol 1e-4"
 BOUNDS_SIZE = 100
 # Peclet number: steps, factorizations, solves and error of the paper's iteration.
 PUBLISHED = {0: (8, 24, 176, 2.21e-4), 10: (8, 29, 176, 2.25e-4), 100: (9, 31, 200, 4.00e-4)}
@@ -53,7 +54,7 @@ def rerun_table(lab: Laboratory) -> None:
     for (peclet, published), axes in zip(PUBLISHED.items(), plots):
         x_fastest = Problem.with_taylor_reference(*lab.convection_diffusion(102, peclet))
         problem = with_y_fastest(x_fastest)
-        rule, default, expokit = lab.solve(problem, [f"{RICHARDSON} {PAPER_RULE}", RICHARDSON, "-mfn_type expokit -mfn_ncv 100 -mfn_tol 1e-4"])
+        rule, default, expokit = lab.solve(problem, [f"{RICHARDSON} {PAPER_RULE}", RICHARDSON, EXPOKIT])
         other, = lab.solve(x_fastest, [f"{RICHARDSON} {PAPER_RULE}"])
         steps = range(1, rule.steps + 1)
         iterates = lab.solve(problem, [f"{RICHARDSON} {PAPER_RULE} -mfn_max_it {step}" for step in steps])
