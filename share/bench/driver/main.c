@@ -59,7 +59,7 @@ static PetscErrorCode SaveAndCompare(Vec x, PetscReal *error)
 static PetscErrorCode SolveAndReport(const Problem *problem)
 {
   PetscInt    method     = 0, unknowns;
-  PetscReal   time_limit = 0, error = -1;
+  PetscReal   time_limit = 0, error = -1, initial_norm;
   Measurement measured;
   Vec         x;
 
@@ -70,6 +70,8 @@ static PetscErrorCode SolveAndReport(const Problem *problem)
   PetscCall(VecGetSize(x, &unknowns));
   PetscCall(Measure(methods[method], problem, time_limit, x, &measured));
   PetscCall(SaveAndCompare(x, &error));
+  PetscCall(VecNorm(problem->b, NORM_2, &initial_norm));
+  if (error < PETSC_MAX_REAL) error /= initial_norm;
   PetscCall(PetscPrintf(PETSC_COMM_WORLD,
                         "{\"status\": \"%s\", \"seconds\": %.6e, \"error\": %.6e, \"steps\": %" PetscInt_FMT
                         ", \"products\": %" PetscInt_FMT ", \"product_seconds\": %.6e, \"extra_bytes\": %.9e, \"unknowns\": %" PetscInt_FMT

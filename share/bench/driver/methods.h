@@ -14,7 +14,7 @@ typedef struct {
 typedef PetscErrorCode Method(const Problem *problem, Vec x, Work *work);
 
 Method SolveWithMFN;    /* chosen by the -mfn_ options */
-Method SolveWithTS;     /* chosen by the -ts_ options; -fixed_steps N takes N equal steps */
+Method SolveWithTS;     /* chosen by the -ts_ options; -fixed_steps N takes N equal steps, and -form says what is implicit */
 Method SolveWithTaylor; /* to rounding error, at a cost proportional to the norm of time*A */
 
 #endif

@@ -1,6 +1,7 @@
 #include <petscdmda.h>
 #include <stdint.h>
 
+#include "common/allen_cahn.h"
 #include "compat.h"
 #include "operators.h"
 #include "problem.h"
@@ -92,7 +93,7 @@ PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem)
   char       name[PETSC_MAX_OPTION_NAME] = "convection_diffusion";
   Parameters parameters                  = {.side = 100, .dimensions = 2};
   PetscEnum  initial                     = (PetscEnum)INITIAL_CONSTANT;
-  PetscBool  hermitian                   = PETSC_FALSE;
+  PetscBool  hermitian                   = PETSC_FALSE, has_source = PETSC_FALSE;
 
   PetscFunctionBeginUser;
   *problem = (Problem){.time = 1, .solves = 1};
@@ -105,10 +106,20 @@ PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem)
   PetscCall(PetscOptionsGetEnum(NULL, NULL, "-initial", Initials, &initial, NULL));
   PetscCall(PetscOptionsGetScalar(NULL, NULL, "-time", &problem->time, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-solves", &problem->solves, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-source", &has_source, NULL));
 
+  problem->reacts = (PetscBool)!strcmp(name, "allen_cahn");
+  if (problem->reacts) {
+    PetscCall(AllenCahnCreateDiffusion(comm, parameters.side, ALLEN_CAHN_DIFFUSIVITY, &problem->A));
+    PetscCall(AllenCahnCreateInitialValue(problem->A, &problem->b));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(OperatorCreate(comm, name, &parameters, &problem->A));
   if (hermitian) PetscCall(MatSetOption(problem->A, MAT_HERMITIAN, PETSC_TRUE));
   PetscCall(CreateInitialValue((Initial)initial, &parameters, problem->A, &problem->b));
+  if (!has_source) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CreateInitialValue(INITIAL_BUMP, &parameters, problem->A, &problem->source));
+  PetscCall(VecScale(problem->source, 1 / problem->time));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -117,5 +128,6 @@ PetscErrorCode ProblemDestroy(Problem *problem)
   PetscFunctionBeginUser;
   PetscCall(MatDestroy(&problem->A));
   PetscCall(VecDestroy(&problem->b));
+  PetscCall(VecDestroy(&problem->source));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

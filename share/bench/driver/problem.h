@@ -1,4 +1,4 @@
-/* The benchmark's problems, x = exp(time*A)*b. Each rank builds only its own rows. */
+/* The benchmark's problems, x' = Ax from x(0) = b, to which a TS can add a source or a reaction. Each rank builds only its own rows. */
 #ifndef BENCH_PROBLEM_H
 #define BENCH_PROBLEM_H
 
@@ -6,12 +6,14 @@
 
 typedef struct {
   Mat         A;
-  Vec         b; /* of norm 1, so that absolute and relative tolerances mean the same */
+  Vec         b; /* of norm 1 unless it reacts, so that absolute and relative tolerances mean the same */
   PetscScalar time;
   PetscInt    solves; /* the time is covered by this many in-place solves */
+  Vec         source; /* NULL, or the mean of a source that goes through one period */
+  PetscBool   reacts; /* as in the Allen-Cahn equation */
 } Problem;
 
-/* Collective. Reads -operator, -side, -dimensions, -peclet, -physical, -hermitian, -initial, -time and -solves. */
+/* Collective. Reads -operator, -side, -dimensions, -peclet, -physical, -hermitian, -initial, -source, -time and -solves. */
 PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem);
 PetscErrorCode ProblemDestroy(Problem *problem);
 

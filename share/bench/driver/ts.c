@@ -1,6 +1,7 @@
-/* x' - Ax = 0 with an implicit TS, written as a careful user would: no factorization is repeated without need. */
+/* x' = Ax + source + reaction with a TS, written as a careful user would: no factorization is repeated without need. */
 #include <petscts.h>
 
+#include "common/allen_cahn.h"
 #include "compat.h"
 #include "methods.h"
 
@@ -9,17 +10,57 @@
 /* Its first step, as a fraction of the interval: the initial value need not be smooth. */
 #define FIRST_STEP 1e-8
 
+/* How much of the equation is in the implicit function. */
+typedef enum {
+  FORM_IMPLICIT,
+  FORM_SPLIT, /* all but the reaction */
+  FORM_EXPLICIT
+} Form;
+static const char *const Forms[] = {"implicit", "split", "explicit", "Form", "FORM_", NULL};
+
 typedef struct {
-  Mat       A;
+  const Problem *problem;
+  Form form;
   PetscReal jacobian_shift, preconditioner_shift; /* 0 before the first use */
 } System;
 
-static PetscErrorCode Residual(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, Vec x, Vec derivative, Vec residual, void *context)
+static PetscErrorCode Evaluate(const System *system, PetscReal time, Vec x, Vec f)
+{
+  const Problem *problem = system->problem;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatMult(problem->A, x, f));
+  if (problem->source) PetscCall(VecAXPY(f, 1 + PetscSinReal(2 * PETSC_PI * time / PetscRealPart(problem->time)), problem->source));
+  if (problem->reacts && system->form != FORM_SPLIT) PetscCall(AllenCahnAddReaction(1, x, f));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RightHandSide(PETSC_UNUSED TS ts, PetscReal time, Vec x, Vec f, void *context)
 {
   const System *system = context;
 
   PetscFunctionBeginUser;
-  PetscCall(MatMult(system->A, x, residual));
+  if (system->form == FORM_SPLIT) {
+    PetscCall(VecZeroEntries(f));
+    PetscCall(AllenCahnAddReaction(1, x, f));
+  } else PetscCall(Evaluate(system, time, x, f));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RightHandSideJacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, Vec x, PETSC_UNUSED Mat A, Mat jacobian, void *context)
+{
+  const System *system = context;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCopy(system->problem->A, jacobian, SAME_NONZERO_PATTERN));
+  if (system->problem->reacts) PetscCall(AllenCahnAddReactionDerivative(1, x, jacobian));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Residual(PETSC_UNUSED TS ts, PetscReal time, Vec x, Vec derivative, Vec residual, void *context)
+{
+  PetscFunctionBeginUser;
+  PetscCall(Evaluate(context, time, x, residual));
   PetscCall(VecAYPX(residual, -1, derivative));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -36,35 +77,56 @@ static PetscErrorCode Refresh(Mat A, PetscReal shift, PetscReal allowed_factor, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Jacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, PETSC_UNUSED Vec x, PETSC_UNUSED Vec derivative,
+static PetscErrorCode Jacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, Vec x, PETSC_UNUSED Vec derivative,
                                PetscReal shift, Mat jacobian, Mat preconditioner, void *context)
 {
   System *system = context;
+  const Mat A = system->problem->A;
 
   PetscFunctionBeginUser;
-  PetscCall(Refresh(system->A, shift, 1 + PETSC_SMALL, &system->jacobian_shift, jacobian));
-  if (preconditioner != jacobian) PetscCall(Refresh(system->A, shift, STALE_FACTOR, &system->preconditioner_shift, preconditioner));
+  PetscCall(Refresh(A, shift, 1 + PETSC_SMALL, &system->jacobian_shift, jacobian));
+  if (system->problem->reacts && system->form == FORM_IMPLICIT) {
+    PetscCall(AllenCahnAddReactionDerivative(-1, x, jacobian));
+    system->jacobian_shift = 0;
+  }
+  if (preconditioner != jacobian) PetscCall(Refresh(A, shift, STALE_FACTOR, &system->preconditioner_shift, preconditioner));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetEquation(TS ts, System *system, PetscBool has_fixed_steps)
+{
+  const Mat A = system->problem->A;
+  Mat       jacobian, preconditioner = NULL;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSSetProblemType(ts, system->problem->reacts && system->form != FORM_SPLIT ? TS_NONLINEAR : TS_LINEAR));
+  PetscCall(MatDuplicate(A, MAT_DO_NOT_COPY_VALUES, &jacobian));
+  if (system->form != FORM_IMPLICIT) PetscCall(TSSetRHSFunction(ts, NULL, RightHandSide, system));
+  if (system->form == FORM_EXPLICIT) PetscCall(TSSetRHSJacobian(ts, jacobian, jacobian, RightHandSideJacobian, system));
+  else {
+    if (!has_fixed_steps || (system->problem->reacts && system->form == FORM_IMPLICIT)) PetscCall(MatDuplicate(A, MAT_DO_NOT_COPY_VALUES, &preconditioner));
+    PetscCall(TSSetIFunction(ts, NULL, Residual, system));
+    PetscCall(TSSetIJacobian(ts, jacobian, preconditioner ? preconditioner : jacobian, Jacobian, system));
+  }
+  PetscCall(MatDestroy(&jacobian));
+  PetscCall(MatDestroy(&preconditioner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SolveWithTS(const Problem *problem, Vec x, Work *work)
 {
   const PetscReal   end         = PetscRealPart(problem->time);
-  System            system      = {.A = problem->A};
+  System            system      = {.problem = problem};
   PetscInt          fixed_steps = 0;
-  Mat               jacobian, preconditioner = NULL;
   TS                ts;
   TSConvergedReason reason;
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-fixed_steps", &fixed_steps, NULL));
-  PetscCall(MatDuplicate(problem->A, MAT_DO_NOT_COPY_VALUES, &jacobian));
-  if (!fixed_steps) PetscCall(MatDuplicate(problem->A, MAT_DO_NOT_COPY_VALUES, &preconditioner));
+  PetscCall(PetscOptionsGetEnum(NULL, NULL, "-form", Forms, (PetscEnum *)&system.form, NULL));
 
   PetscCall(TSCreate(PetscObjectComm((PetscObject)x), &ts));
-  PetscCall(TSSetProblemType(ts, TS_LINEAR));
-  PetscCall(TSSetIFunction(ts, NULL, Residual, &system));
-  PetscCall(TSSetIJacobian(ts, jacobian, preconditioner ? preconditioner : jacobian, Jacobian, &system));
+  PetscCall(SetEquation(ts, &system, (PetscBool)(fixed_steps > 0)));
   PetscCall(TSSetTimeStep(ts, fixed_steps ? end / (PetscReal)fixed_steps : end * FIRST_STEP));
   PetscCall(TSSetMaxTime(ts, end));
   if (fixed_steps) PetscCall(TSSetMaxSteps(ts, fixed_steps));
@@ -77,7 +139,5 @@ PetscErrorCode SolveWithTS(const Problem *problem, Vec x, Work *work)
   PetscCall(TSGetStepNumber(ts, &work->steps));
   work->converged = (PetscBool)(reason > 0);
   PetscCall(TSDestroy(&ts));
-  PetscCall(MatDestroy(&jacobian));
-  PetscCall(MatDestroy(&preconditioner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
