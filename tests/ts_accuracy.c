@@ -16,6 +16,7 @@ static const ModelSpec forms[] = {
   {"explicit_sai", .reaction = 2, .options = SAI},
   {"explicit_order_2", .reaction = 2, .options = "-ts_exponential_order 2 -ts_max_time 0.2", .view = "order 2"},
   {"explicit_order_3", .reaction = 2, .options = "-ts_exponential_order 3 -ts_max_time 0.5", .view = "order 3"},
+  {"explicit_order_4", .reaction = 2, .options = "-ts_exponential_order 4", .view = "order 4"},
   {"stiff_reaction", .reaction = 1e5, .options = "-ts_max_time 0.2"},
   {"varying_declared_linear", .varying = PETSC_TRUE, .declared_linear = PETSC_TRUE, .options = "-ts_max_time 0.3"},
   {"falsely_declared_linear", .jacobian = JACOBIAN_NONE, .reaction = 2, .declared_linear = PETSC_TRUE, .options = "-ts_max_time 0.02"},
@@ -79,12 +80,13 @@ static PetscErrorCode FixedStepError(const ModelSpec *spec, PetscInt order, Pets
 static PetscErrorCode TestOrder(const void *context)
 {
   PetscFunctionBeginUser;
-  for (PetscInt order = 2; order <= 4; order++) {
+  for (PetscInt order = 2; order <= 5; order++) {
     PetscReal coarse, fine, observed;
 
     PetscCall(FixedStepError(context, order, 64, &coarse));
     PetscCall(FixedStepError(context, order, 128, &fine));
     observed = PetscLog2Real(coarse / fine);
+ printf("%d %g %g %g\n",(int)order,observed,coarse,fine);
     Expect(PetscAbsReal(observed - (PetscReal)order) < 0.3, "order %d shows as %.2f, from the errors %.2e and %.2e", (int)order,
            (double)observed, (double)coarse, (double)fine);
   }
@@ -108,7 +110,7 @@ static PetscErrorCode TestTolerance(const void *context)
   PetscCall(TSErrorWeightedNorm(model.ts, model.y, model.work[3], NORM_2, &error, &absolute, &relative));
   Expect(error <= (order == 2 ? 15 : 1.5), "the error is %.2f times the tolerance", (double)error);
   if (model.spec.view) PetscCall(ExpectView(&model, model.spec.view));
-  PetscCall(ExpectSteps(&model, 1, order == 4 ? 120 : 200));
+  PetscCall(ExpectSteps(&model, 1, order >= 4 ? 120 : 200));
   PetscCall(ModelDestroy(&model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,6 +12,7 @@ static const ModelSpec nonlinear = {"nonlinear", .reaction = 2, .options = LOOSE
 static const ModelSpec interpolated[] = {
   {"nonlinear", .reaction = 2, .options = LOOSE " -ts_max_time 0.3"},
   {"order_3", .reaction = 2, .options = LOOSE " -ts_max_time 0.1 -ts_exponential_order 3"},
+  {"order_4", .reaction = 2, .options = LOOSE " -ts_max_time 0.3 -ts_exponential_order 4"},
   {"linear", .options = LOOSE},
   {"dirichlet", FORM_IMPLICIT, MASS_CONSISTENT, .ends = ENDS_DIRICHLET, .reaction = 2, .options = LOOSE " -ts_max_time 0.3"},
 };
@@ -393,7 +394,7 @@ static PetscErrorCode TestOptions(PETSC_UNUSED const void *context)
   PetscCall(MFNResSAIGetKSP(mfn, &ksp));
   PetscCall(KSPGetTolerances(ksp, NULL, NULL, NULL, &limit));
   Expect(order == 3 && limit == 77, "order %d, inner limit %d", (int)order, (int)limit);
-  ExpectError(TSExponentialSetOrder(model.ts, 5), "must be 2, 3 or 4");
+  ExpectError(TSExponentialSetOrder(model.ts, 6), "must be 2, 3, 4 or 5");
   PetscCall(TSSetType(model.ts, TSEULER));
   PetscCall(TSExponentialSetOrder(model.ts, 2));
   ExpectError(TSExponentialGetMFN(model.ts, &mfn), "needs the TS type exponential");

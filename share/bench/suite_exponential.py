@@ -1,6 +1,5 @@
 """The suite for exp(tA)b: its cases, contenders and references."""
 import argparse
-import hashlib
 import math
 import sys
 import tempfile
@@ -10,6 +9,7 @@ from typing import Optional
 
 from launch import Build, execute, measure
 from model import FINISHED, Contender, Contest, Ladder, Measurement
+from references import cached_reference
 from search import TOLERANCE_SWEEP, tolerance_ladder
 
 HERE = Path(__file__).resolve().parent
@@ -70,24 +70,13 @@ def integrate_tightly(build: Build, problem: list[object], ranks: int, path: Pat
 
 
 def reference(name: str, build: Build, problem: list[object], ranks: int) -> Path:
-    """The solution by a method that is not Krylov, cached under a hash of all that defines it."""
-    sources = [*(HERE / "driver" / file for file in ("operators.c", "problem.c", "taylor.c", "ts.c")),
-               HERE.parents[1] / "tutorials" / "common" / "convdiff.c"]
-    digest = hashlib.sha256(repr(problem).encode() + b"".join(source.read_bytes() for source in sources)).hexdigest()
-    path = build.directory / "bench" / "references" / f"{name}-{digest[:12]}.bin"
-    if path.exists():
-        return path
-    print(f"{name}: computing the reference", file=sys.stderr)
-    path.parent.mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-        draft = Path(scratch) / "solution.bin"
+    """The solution by a method that is not Krylov."""
+    def compute(path: Path) -> bool:
         if CASES[name].stiff:
-            done = integrate_tightly(build, problem, ranks, draft)
-        else:
-            done = build.measure([*problem, "-method", "taylor", "-save_solution", draft], 0, ranks).status == FINISHED
-        if not done:
-            raise SystemExit(f"{name}: the reference failed or did not settle.")
-        return draft.replace(path)
+            return integrate_tightly(build, problem, ranks, path)
+        return build.measure([*problem, "-method", "taylor", "-save_solution", path], 0, ranks).status == FINISHED
+
+    return cached_reference(name, build, problem, compute)
 
 
 def scipy_contender(case: Case, build: Build, problem: list[object], solution: Path) -> Contender:

@@ -1,23 +1,23 @@
 #include "accuracy.h"
 
-/* Shares of the tolerance. A step's true error is well below its estimate, and the solves should not spoil that. */
-#define SOLVE_SHARE    0.02
+/*
+   Shares of the tolerance. A step's true error is well below its estimate, and the solves should not spoil that.
+   Fixed steps may be far shorter than the tolerance needs, and their errors add up.
+*/
+static const PetscReal solve_share[]      = {[CONTROL_FIXED] = 1e-5, [CONTROL_ADAPTIVE] = 0.02, [CONTROL_CAUTIOUS] = 0.002};
+static const PetscReal negligible_share[] = {[CONTROL_FIXED] = 1e-5, [CONTROL_ADAPTIVE] = 0.005, [CONTROL_CAUTIOUS] = 0.005};
 #define ESTIMATE_SHARE 0.3
-/* Fixed steps may be far shorter than the tolerance needs, and their errors add up. */
-#define FIXED_STEP_SHARE 1e-5
 
-enum {
-  COUNT,
-  INVERSE_SQUARES,
-  SQUARES,
-  SOLUTION_SQUARES,
-  SUMS
-};
+typedef struct {
+  PetscReal count, inverse_squares, squares, solution_squares;
+} Sums;
 
-static PetscErrorCode SumWeights(TS ts, Vec y, PetscReal sums[], PetscReal *least)
+static PetscErrorCode SumWeights(TS ts, Vec y, Sums *result, PetscReal *least)
 {
   const PetscScalar *entries, *absolute = NULL, *relative = NULL;
   PetscInt           rows;
+  Sums sums = {0};
+  PetscReal smallest = PETSC_MAX_REAL;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(y, &rows));
@@ -28,13 +28,15 @@ static PetscErrorCode SumWeights(TS ts, Vec y, PetscReal sums[], PetscReal *leas
     const PetscReal size   = PetscAbsScalar(entries[i]);
     const PetscReal weight = (absolute ? PetscRealPart(absolute[i]) : ts->atol) + (relative ? PetscRealPart(relative[i]) : ts->rtol) * size;
 
-    sums[SOLUTION_SQUARES] += size * size;
+    sums.solution_squares += size * size;
     if (!(weight > 0) || size < ts->adapt->ignore_max) continue;
-    sums[COUNT] += 1;
-    sums[INVERSE_SQUARES] += 1 / (weight * weight);
-    sums[SQUARES] += weight * weight;
-    *least = PetscMin(*least, weight);
+    sums.count += 1;
+    sums.inverse_squares += 1 / (weight * weight);
+    sums.squares += weight * weight;
+    smallest = PetscMin(smallest, weight);
   }
+  *result = sums;
+  *least = smallest;
   if (ts->vrtol) PetscCall(VecRestoreArrayRead(ts->vrtol, &relative));
   if (ts->vatol) PetscCall(VecRestoreArrayRead(ts->vatol, &absolute));
   PetscCall(VecRestoreArrayRead(y, &entries));
@@ -42,21 +44,24 @@ static PetscErrorCode SumWeights(TS ts, Vec y, PetscReal sums[], PetscReal *leas
 }
 
 /* In TSAdapt's mean-square norm, the tolerance is the error that would just pass if spread evenly over the entries. */
-PetscErrorCode AccuracyMeasure(TS ts, Vec y, PetscBool adaptive, Accuracy *accuracy)
+PetscErrorCode AccuracyMeasure(TS ts, Vec y, Control control, Accuracy *accuracy)
 {
   const MPI_Comm comm       = PetscObjectComm((PetscObject)ts);
-  PetscReal      sums[SUMS] = {0}, tolerance = PETSC_MAX_REAL, rounding;
+  Sums sums = {0};
+  PetscReal tolerance = 0, rounding;
 
   PetscFunctionBegin;
-  PetscCall(SumWeights(ts, y, sums, &tolerance));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPIU_REAL, MPIU_SUM, comm));
-  if (sums[COUNT] == 0) tolerance = PetscMax(ts->atol, 0);
-  else if (ts->adapt->wnormtype == NORM_2) tolerance = sums[COUNT] / PetscSqrtReal(sums[INVERSE_SQUARES]);
+  PetscCall(SumWeights(ts, y, &sums, &tolerance));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sums, sizeof(sums) / sizeof(PetscReal), MPIU_REAL, MPIU_SUM, comm));
+  if (sums.count == 0) tolerance = PetscMax(ts->atol, 0);
+  else if (ts->adapt->wnormtype == NORM_2) tolerance = sums.count / PetscSqrtReal(sums.inverse_squares);
   else PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &tolerance, 1, MPIU_REAL, MPIU_MIN, comm));
   tolerance          = PetscMin(tolerance, PetscSqrtReal(PETSC_MAX_REAL));
-  rounding           = PETSC_MACHINE_EPSILON * PetscSqrtReal(sums[SOLUTION_SQUARES]);
-  accuracy->solve    = PetscMax((adaptive ? SOLVE_SHARE : FIXED_STEP_SHARE) * tolerance, rounding);
+  rounding           = PETSC_MACHINE_EPSILON * PetscSqrtReal(sums.solution_squares);
+  accuracy->tolerance = PetscMax(tolerance, rounding);
+  accuracy->solve    = PetscMax(solve_share[control] * tolerance, rounding);
+  accuracy->negligible = PetscMax(negligible_share[control] * tolerance, rounding);
   accuracy->estimate = PetscMax(ESTIMATE_SHARE * tolerance, rounding);
-  accuracy->limit    = PetscMax(PetscSqrtReal(sums[SQUARES]), rounding);
+  accuracy->limit    = PetscMax(PetscSqrtReal(sums.squares), rounding);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,13 +4,22 @@
 
 #include "system.h"
 
+/* What decides the length of the steps. */
+typedef enum {
+  CONTROL_FIXED,
+  CONTROL_ADAPTIVE,
+  CONTROL_CAUTIOUS /* adaptive, by an estimate two orders below the scheme */
+} Control;
+
 typedef struct {
+  PetscReal tolerance;
   PetscReal solve;    /* for a solve that adds to the solution */
   PetscReal estimate; /* for one that only estimates an error */
+  PetscReal negligible; /* a load that could change the solution by less is left out */
   PetscReal limit;    /* the most that a solve may miss by when rounding stops it */
 } Accuracy;
 
 /* Collective. */
-PetscErrorCode AccuracyMeasure(TS ts, Vec y, PetscBool adaptive, Accuracy *accuracy);
+PetscErrorCode AccuracyMeasure(TS ts, Vec y, Control control, Accuracy *accuracy);
 
 #endif

@@ -2,7 +2,7 @@
 #include "register.h"
 #include "stepper.h"
 
-#define DEFAULT_ORDER 4
+#define DEFAULT_ORDER 5
 /* Relative to the increment. The tolerances of the TS reach the MFN as its absolute tolerance. */
 #define MFN_TOLERANCE 1e-13
 
@@ -146,7 +146,7 @@ static PetscErrorCode TSSetFromOptions_Exponential(TS ts, OptionItems PetscOptio
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Exponential Rosenbrock options");
-  PetscCall(PetscOptionsInt("-ts_exponential_order", "Order of the scheme: 2, 3 or 4", "TSExponentialSetOrder", order, &order, NULL));
+  PetscCall(PetscOptionsInt("-ts_exponential_order", "Order of the scheme: 2 to 5", "TSExponentialSetOrder", order, &order, NULL));
   PetscOptionsHeadEnd();
   PetscCall(TSExponentialSetOrder(ts, order));
   PetscCall(FollowPrefix(ts));
@@ -188,7 +188,7 @@ static PetscErrorCode TSView_Exponential(TS ts, PetscViewer viewer)
    TSEXPONENTIAL - Exponential Rosenbrock schemes for M y' = f(t, y), with M constant
 
    Options Database Keys:
-+  -ts_exponential_order <4> - the order of the scheme: 2, 3 or 4
++  -ts_exponential_order <5> - the order of the scheme: 2 to 5
 -  -ts_exponential_mfn_...   - any option of the MFN
 
    Notes:
@@ -251,7 +251,7 @@ static PetscErrorCode RequireExponential(TS ts, const char function[])
 
    Input Parameters:
 +  ts    - the time-stepping context
--  order - 2, 3 or 4 (the default)
+-  order - 2, 3, 4 or 5 (the default)
 
    Options Database Key:
 .  -ts_exponential_order <order> - sets the order
@@ -264,8 +264,8 @@ PetscErrorCode TSExponentialSetOrder(TS ts, PetscInt order)
   PetscValidHeaderSpecific(ts, TS_CLASSID, 1);
   PetscValidLogicalCollectiveInt(ts, order, 2);
   if (!IsExponential(ts)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(order >= 2 && order <= 4, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
-             "The order must be 2, 3 or 4, not %" PetscInt_FMT, order);
+  PetscCheck(order >= LOWEST_ORDER && order <= HIGHEST_ORDER, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
+             "The order must be 2, 3, 4 or 5, not %" PetscInt_FMT, order);
   StepperOf(ts)->order = order;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,7 +5,7 @@
 #define WORTHWHILE_GAIN 0.5
 
 /* The second point, which alone tells whether f depends on time, is no simple fraction, lest a period hide that. */
-static const PetscReal points[MAX_DEGREE + 2] = {0, 0.381966, 1, 0.751999, 0.142992, 0.907091, 0.553094, 0.051146, 0.965758, 0.256134, 0.657725, 0.018609, 0.840459, 0.45959};
+static const PetscReal points[MAX_DEGREE + 2] = {0, 0.381966, 1, 0.751999, 0.142992, 0.907091, 0.553094, 0.051146, 0.965758, 0.256134, 0.657725, 0.018609, 0.840459, 0.45959, 0.097185, 0.988071, 0.312713};
 
 /* The polynomial of degree k that is 1 at point k and 0 at the earlier ones. */
 static PetscReal Cardinal(PetscInt k, PetscReal x)
@@ -54,16 +54,20 @@ PetscErrorCode ForcingFit(Forcing *forcing, Vec slope, PetscReal length, PetscRe
   PetscCall(VecCopy(slope, forcing->term[0]));
   PetscCall(MassTermMask(forcing->mass, forcing->term[0]));
   forcing->length = length;
-  for (PetscInt k = 1; k <= MAX_DEGREE + 1 && least > negligible; k++) {
+  for (PetscInt k = 1; k <= MAX_DEGREE + 1; k++) {
     PetscReal effect;
 
     PetscCall(Sample(forcing, k, negligible, failure));
     if (*failure) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(AddTerms(forcing, k, points[k], -1, forcing->term[k]));
     PetscCall(MassTermEffect(forcing->mass, length, forcing->term[k], &effect));
+    /* One small term may be an accident of symmetry, so the next must confirm it. */
+    if (least <= negligible && effect <= negligible) break;
+    if (least <= negligible) least = INFINITY;
     if (k > 1 && effect > negligible && effect > WORTHWHILE_GAIN * least) continue;
     least           = effect;
     forcing->degree = k - 1;
+    if (k == 1 && effect <= negligible) break;
   }
   forcing->remainder = least > negligible ? forcing->term[forcing->degree + 1] : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);

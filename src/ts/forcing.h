@@ -9,7 +9,7 @@
 #include "mass_term.h"
 
 enum {
-  MAX_DEGREE = 12
+  MAX_DEGREE = 15
 };
 
 typedef struct {

@@ -4,20 +4,20 @@
        M d' = J d + forcing(t) + defect(t),
 
    where the forcing is f at the frozen solution, and the defect, all the rest, starts like t^2. The predictor leaves the
-   defect out and has order 2. The corrector adds the response to a multiple of t^2 through the defect at the end, for order 3
-   (exprb32), or to a sum of t^2 and t^3 through the defects in the middle and at the end, for order 4 (pexprb43).
+   defect out and has order 2. Each sweep then fits a polynomial to the defects of the stages and adds the response to it.
+
+     Order 3: one sweep, with t^2 through the defect at the end (exprb32).
+     Order 4: a first sweep with t^2 through the defect at 1/2, and a last with t^2 and t^3 through those at 1/2 and 1.
+     Order 5: the same with 3/5, which integrates t^4 exactly, and with that stage too brought up to date between the sweeps.
+
+   What the last sweep adds is the error estimate. Order 2 computes it, and leaves it out.
 
    M. Hochbruck, A. Ostermann and J. Schweitzer, "Exponential Rosenbrock-type methods", SIAM J. Numer. Anal. 47 (2009).
-   V. T. Luan and A. Ostermann, "Parallel exponential Rosenbrock methods", Comput. Math. Appl. 71 (2016).
 */
 #include "stepper.h"
 
-/* Of the accuracy of a solve: a load that could change the solution by less is left out. */
-#define NEGLIGIBLE_SHARE 0.25
 /* The tolerances refer to the end of the step. If they are tighter there by this factor, the step is taken again. */
 #define TIGHTENING 10
-
-static const PetscReal stage_times[STAGES] = {0.5, 1};
 
 static PetscBool HasStopped(const Stepper *stepper)
 {
@@ -26,70 +26,95 @@ static PetscBool HasStopped(const Stepper *stepper)
 
 static PetscInt FirstStage(const Stepper *stepper)
 {
-  return stepper->order == 4 ? STAGE_MIDDLE : STAGE_END;
+  return stepper->order >= 4 ? STAGE_MIDDLE : STAGE_END;
+}
+
+/* As fractions of the step. */
+static const PetscReal *StageTimes(const Stepper *stepper)
+{
+  static const PetscReal times[][STAGES] = {{0.5, 1}, {0.6, 1}};
+
+  return times[stepper->order == 5];
 }
 
 static PetscErrorCode Predict(Stepper *stepper)
 {
-  Forcing       *forcing = &stepper->forcing;
-  Vec           *vector  = stepper->vector;
-  const PetscInt first   = FirstStage(stepper);
+  Forcing         *forcing = &stepper->forcing;
+  Vec             *vector  = stepper->vector;
+  const PetscInt   first   = FirstStage(stepper);
+  const PetscReal *times   = StageTimes(stepper);
 
   PetscFunctionBegin;
-  PetscCall(ForcingFit(forcing, vector[VECTOR_SLOPE], stepper->length, NEGLIGIBLE_SHARE * stepper->accuracy.solve, &stepper->failure));
+  PetscCall(ForcingFit(forcing, vector[VECTOR_SLOPE], stepper->length, stepper->accuracy.negligible, &stepper->failure));
   if (stepper->failure) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt i = first; i < STAGES; i++) PetscCall(ForcingEvaluate(forcing, stage_times[i], vector[VECTOR_MODEL + i]));
+  for (PetscInt i = first; i < STAGES; i++) PetscCall(ForcingEvaluate(forcing, times[i], vector[VECTOR_MODEL + i]));
   PetscCall(ForcingConvertToLoads(forcing));
-  PetscCall(StepperPropagate(stepper, forcing->degree + 1, forcing->term, stepper->accuracy.solve, STAGES - first, stage_times + first,
+  PetscCall(StepperPropagate(stepper, forcing->degree + 1, forcing->term, stepper->accuracy.solve, STAGES - first, times + first,
                              vector + VECTOR_INCREMENT + first));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets y to the state plus the stage's increment, shows it to the user's hooks as number `index`, and finds its defect. */
-static PetscErrorCode VisitStage(Stepper *stepper, PetscInt stage, PetscInt index, Vec y, Vec defect)
+/* The user's hooks may veto a stage. */
+static PetscErrorCode ShowStage(Stepper *stepper, PetscReal time, Vec y)
 {
-  const TS        ts        = stepper->system.ts;
-  const PetscReal time      = stepper->system.time + stage_times[stage] * stepper->length;
-  const Vec       increment = stepper->vector[VECTOR_INCREMENT + stage], product = stepper->vector[VECTOR_ERROR];
-  Vec             stages[STAGES + 1] = {y, y, y};
-  PetscBool       allowed;
+  const TS  ts       = stepper->system.ts;
+  Vec       stages[] = {y, y, y, y};
+  PetscBool allowed;
+
+  PetscFunctionBegin;
+  PetscCall(TSPreStage(ts, time));
+  PetscCall(TSPostStage(ts, time, stepper->stages_shown++, stages));
+  PetscCall(TSAdaptCheckStage(ts->adapt, ts, time, y, &allowed));
+  stepper->vetoed = (PetscBool)!allowed;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Forms a stage from its increment, and finds the part of f there that the linear problem has missed. */
+static PetscErrorCode FindDefect(Stepper *stepper, PetscInt stage)
+{
+  Vec            *vector = stepper->vector;
+  const PetscReal time   = stepper->system.time + StageTimes(stepper)[stage] * stepper->length;
+  const Vec       y = vector[stage == STAGE_END ? VECTOR_END : VECTOR_STAGE], defect = vector[VECTOR_DEFECT + stage];
 
   PetscFunctionBegin;
   if (HasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(TSPreStage(ts, time));
-  PetscCall(VecWAXPY(y, 1, increment, stepper->system.state));
-  PetscCall(TSPostStage(ts, time, index, stages));
-  PetscCall(TSAdaptCheckStage(ts->adapt, ts, time, y, &allowed));
-  stepper->vetoed = (PetscBool)!allowed;
-  if (allowed) PetscCall(ConstraintsEvaluate(&stepper->constraints, time, stepper->accuracy.solve, y, defect, &stepper->failure));
+  PetscCall(VecWAXPY(y, 1, vector[VECTOR_INCREMENT + stage], stepper->system.state));
+  PetscCall(ShowStage(stepper, time, y));
+  if (!stepper->vetoed) PetscCall(ConstraintsEvaluate(&stepper->constraints, time, stepper->accuracy.solve, y, defect, &stepper->failure));
   if (HasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatMult(stepper->jacobian.reduced, increment, product));
-  PetscCall(VecAXPBYPCZ(defect, -1, -1, 1, product, stepper->vector[VECTOR_MODEL + stage]));
+  PetscCall(MatMult(stepper->jacobian.reduced, vector[VECTOR_INCREMENT + stage], vector[VECTOR_ERROR]));
+  PetscCall(VecAXPBYPCZ(defect, -1, -1, 1, vector[VECTOR_ERROR], vector[VECTOR_MODEL + stage]));
   PetscCall(MassTermMask(&stepper->mass, defect));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the defects can be left out, as they can in a linear problem with constant coefficients. */
-static PetscErrorCode AreDefectsNegligible(Stepper *stepper, PetscBool *negligible)
+/* The response, at these fractions of the step, to a load with the first `terms` of these second and third derivatives. */
+static PetscErrorCode Respond(Stepper *stepper, PetscInt terms, const Vec derivatives[], PetscReal accuracy, PetscInt count,
+                              const PetscReal times[], const Vec responses[])
 {
-  PetscFunctionBegin;
-  *negligible = PETSC_TRUE;
-  for (PetscInt i = FirstStage(stepper); i < STAGES && *negligible; i++) {
-    PetscReal effect;
+  const Vec loads[] = {NULL, NULL, derivatives[0], terms > 1 ? derivatives[1] : NULL};
 
-    PetscCall(MassTermEffect(&stepper->mass, stepper->length, stepper->vector[VECTOR_DEFECT + i], &effect));
-    *negligible = (PetscBool)(effect <= NEGLIGIBLE_SHARE * stepper->accuracy.solve);
-  }
+  PetscFunctionBegin;
+  PetscCall(StepperPropagate(stepper, 2 + terms, loads, accuracy, count, times, responses));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The response, at this fraction of the step, to a load with the first `terms` of these second and third derivatives. */
-static PetscErrorCode Respond(Stepper *stepper, PetscInt terms, const Vec derivatives[], PetscReal accuracy, PetscReal x, Vec response)
+/* Adds the response to the draft, a multiple of t^2 through the middle defect, and leaves the defects that remain. */
+static PetscErrorCode SweepFirst(Stepper *stepper)
 {
-  const Vec loads[] = {NULL, NULL, derivatives[0], derivatives[1]};
+  Vec             *vector = stepper->vector;
+  const PetscReal *times = StageTimes(stepper), h = stepper->length;
+  const PetscInt   first = stepper->order == 5 ? STAGE_MIDDLE : STAGE_END;
+  const Vec        draft = vector[VECTOR_DRAFT], responses[STAGES] = {vector[VECTOR_STAGE], vector[VECTOR_END]};
 
   PetscFunctionBegin;
-  PetscCall(StepperPropagate(stepper, 2 + terms, loads, accuracy, 1, &x, &response));
+  PetscCall(VecAXPBY(draft, 2 / PetscSqr(times[STAGE_MIDDLE] * h), 0, vector[VECTOR_DEFECT + STAGE_MIDDLE]));
+  PetscCall(Respond(stepper, 1, &draft, stepper->accuracy.solve, STAGES - first, times + first, responses + first));
+  for (PetscInt i = first; i < STAGES; i++) {
+    PetscCall(VecAXPY(vector[VECTOR_INCREMENT + i], 1, responses[i]));
+    PetscCall(FindDefect(stepper, i));
+  }
+  for (PetscInt i = 0; i < STAGES; i++) PetscCall(VecAXPY(vector[VECTOR_DEFECT + i], -PetscSqr(times[i] * h) / 2, draft));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -97,67 +122,78 @@ static PetscErrorCode FitDefects(Stepper *stepper)
 {
   const Vec      *defect = stepper->vector + VECTOR_DEFECT, *derivative = stepper->vector + VECTOR_CORRECTOR;
   const PetscReal h = stepper->length, second = 2 / (h * h), third = 6 / (h * h * h);
+  const PetscReal c = StageTimes(stepper)[STAGE_MIDDLE], middle = 1 / (c * c * (1 - c)), end = 1 / (1 - c);
 
   PetscFunctionBegin;
   if (stepper->order < 4) PetscCall(VecAXPBY(derivative[0], second, 0, defect[STAGE_END]));
   else {
-    PetscCall(VecAXPBYPCZ(derivative[0], 8 * second, -second, 0, defect[STAGE_MIDDLE], defect[STAGE_END]));
-    PetscCall(VecAXPBYPCZ(derivative[1], -8 * third, 2 * third, 0, defect[STAGE_MIDDLE], defect[STAGE_END]));
+    PetscCall(VecAXPBYPCZ(derivative[0], middle * second, -c * end * second, 0, defect[STAGE_MIDDLE], defect[STAGE_END]));
+    PetscCall(VecAXPBYPCZ(derivative[1], -middle * third, end * third, 0, defect[STAGE_MIDDLE], defect[STAGE_END]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Keeps the error that asks for the shortest step. Overwrites the vector. */
-static PetscErrorCode RecordError(Stepper *stepper, Vec error, PetscInt order)
+/* Keeps the error that asks for the shortest step. */
+static void RecordError(Stepper *stepper, LocalError error)
+{
+  if (!StepperIsAdaptive(stepper)) return;
+  if (PetscPowReal(error.norm, 1 / (PetscReal)error.order) > PetscPowReal(stepper->error.norm, 1 / (PetscReal)stepper->error.order))
+    stepper->error = error;
+}
+
+/* Overwrites the vector. */
+static PetscErrorCode MeasureError(Stepper *stepper, Vec error, PetscInt order)
 {
   const TS  ts  = stepper->system.ts;
   const Vec end = stepper->vector[VECTOR_END];
   PetscReal norm, absolute, relative;
 
   PetscFunctionBegin;
-  if (HasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!StepperIsAdaptive(stepper) || HasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecAXPY(error, 1, end));
   PetscCall(TSErrorWeightedNorm(ts, end, error, ts->adapt->wnormtype, &norm, &absolute, &relative));
-  if (PetscPowReal(norm, 1 / (PetscReal)order) > PetscPowReal(stepper->error.norm, 1 / (PetscReal)stepper->error.order))
-    stepper->error = (LocalError){norm, order};
+  RecordError(stepper, (LocalError){norm, order});
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-   The fits of orders 3 and 4 differ by a multiple of t^3 - t^2. That vanishes at the end of the step, which is all that a
-   very stiff component remembers, so the change of the defect from the predictor to the result is added, times t^3.
-*/
-static PetscErrorCode EstimateFourthOrder(Stepper *stepper)
+/* The most that the defects of these stages could change the solution. */
+static PetscErrorCode DefectEffect(Stepper *stepper, PetscInt first, PetscInt last, PetscReal *largest)
 {
-  Vec            *vector = stepper->vector;
-  const Vec      *load   = vector + VECTOR_DEFECT; /* holds the defects of the result and of the predictor */
-  const PetscReal h      = stepper->length;
-
   PetscFunctionBegin;
-  PetscCall(VecAXPBYPCZ(load[1], 1, 6 / (h * h * h), -6 / (h * h * h), vector[VECTOR_CORRECTOR + 1], load[0]));
-  PetscCall(VecAXPBY(load[0], -h / 3, 0, vector[VECTOR_CORRECTOR + 1]));
-  PetscCall(Respond(stepper, 2, load, stepper->accuracy.estimate, 1, vector[VECTOR_CORRECTION]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  *largest = 0;
+  for (PetscInt i = first; i <= last && !HasStopped(stepper); i++) {
+    PetscReal effect;
 
-static PetscErrorCode Correct(Stepper *stepper)
-{
-  Vec      *vector     = stepper->vector;
-  const Vec correction = vector[VECTOR_CORRECTION];
-
-  PetscFunctionBegin;
-  stepper->corrector_terms = stepper->order - 2;
-  PetscCall(FitDefects(stepper));
-  if (stepper->order == 2) {
-    if (stepper->adaptive) PetscCall(Respond(stepper, 1, vector + VECTOR_CORRECTOR, stepper->accuracy.estimate, 1, correction));
-  } else {
-    PetscCall(Respond(stepper, stepper->corrector_terms, vector + VECTOR_CORRECTOR, stepper->accuracy.solve, 1, correction));
-    PetscCall(VecAXPY(vector[VECTOR_INCREMENT + STAGE_END], 1, correction));
-    PetscCall(VisitStage(stepper, STAGE_END, STAGES - FirstStage(stepper), vector[VECTOR_END], vector[VECTOR_DEFECT]));
+    PetscCall(MassTermEffect(&stepper->mass, stepper->length, stepper->vector[VECTOR_DEFECT + i], &effect));
+    if (!(effect <= *largest)) *largest = effect;
   }
-  if (!stepper->adaptive || HasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (stepper->order == 4) PetscCall(EstimateFourthOrder(stepper));
-  PetscCall(RecordError(stepper, correction, PetscMax(stepper->order, 3)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Negligible defects, such as those of a linear problem with constant coefficients, need no solve. */
+static PetscErrorCode SweepLast(Stepper *stepper)
+{
+  Vec            *vector     = stepper->vector;
+  const Vec       correction = vector[VECTOR_CORRECTION];
+  const PetscInt  terms = STAGES - FirstStage(stepper), error_order = 2 + terms;
+  const PetscReal end = 1, accuracy = stepper->order > 2 ? stepper->accuracy.solve : stepper->accuracy.estimate;
+  PetscReal       effect;
+
+  PetscFunctionBegin;
+  if (stepper->order == 2 && !StepperIsAdaptive(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DefectEffect(stepper, FirstStage(stepper), STAGE_END, &effect));
+  if (effect <= stepper->accuracy.negligible) {
+    if (effect > 0) RecordError(stepper, (LocalError){effect / stepper->accuracy.tolerance, error_order});
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(FitDefects(stepper));
+  PetscCall(Respond(stepper, terms, vector + VECTOR_CORRECTOR, accuracy, 1, &end, &correction));
+  if (stepper->order > 2 && !stepper->failure) {
+    stepper->corrector_terms = terms;
+    PetscCall(VecAXPY(vector[VECTOR_END], 1, correction));
+    PetscCall(ShowStage(stepper, stepper->system.time + stepper->length, vector[VECTOR_END]));
+  }
+  PetscCall(MeasureError(stepper, correction, error_order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,33 +201,39 @@ static PetscErrorCode Correct(Stepper *stepper)
 static PetscErrorCode EstimateForcingError(Stepper *stepper)
 {
   const Vec remainder = stepper->forcing.remainder, load = stepper->vector[VECTOR_DEFECT], error = stepper->vector[VECTOR_ERROR];
+  const PetscReal end = 1;
 
   PetscFunctionBegin;
-  if (!remainder || !stepper->adaptive || HasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!remainder || !StepperIsAdaptive(stepper) || HasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(remainder, load));
   PetscCall(MassTermMask(&stepper->mass, load));
-  PetscCall(StepperPropagate(stepper, 1, &load, stepper->accuracy.estimate, 1, &stage_times[STAGE_END], &error));
+  PetscCall(StepperPropagate(stepper, 1, &load, stepper->accuracy.estimate, 1, &end, &error));
   if (stepper->mass.mask) PetscCall(VecAXPBYPCZ(error, 1, -1, 1, remainder, load));
-  PetscCall(RecordError(stepper, error, stepper->forcing.degree + 2));
+  PetscCall(MeasureError(stepper, error, stepper->forcing.degree + 2));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Advance(Stepper *stepper)
 {
-  Vec           *vector = stepper->vector;
-  const PetscInt first  = FirstStage(stepper);
-  PetscBool      negligible;
+  Vec      *vector = stepper->vector;
+  PetscReal effect = 0;
 
   PetscFunctionBegin;
-  stepper->corrector_terms = 0;
-  stepper->error           = (LocalError){stepper->adaptive ? 0 : -1, stepper->order};
+  stepper->corrector_terms = stepper->stages_shown = 0;
+  stepper->error           = (LocalError){StepperIsAdaptive(stepper) ? 0 : -1, stepper->order};
   PetscCall(Predict(stepper));
-  for (PetscInt i = first; i < STAGES; i++)
-    PetscCall(VisitStage(stepper, i, i - first, vector[i == STAGE_END ? VECTOR_END : VECTOR_STAGE], vector[VECTOR_DEFECT + i]));
+  if (stepper->order >= 4) {
+    PetscCall(FindDefect(stepper, STAGE_MIDDLE));
+    PetscCall(DefectEffect(stepper, STAGE_MIDDLE, STAGE_MIDDLE, &effect));
+  }
+  PetscCall(effect <= stepper->accuracy.negligible ? FindDefect(stepper, STAGE_END) : SweepFirst(stepper));
   if (HasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MassTermRequireConstant(&stepper->mass, stepper->system.time + stepper->length, vector[VECTOR_END]));
-  PetscCall(AreDefectsNegligible(stepper, &negligible));
-  if (!negligible) PetscCall(Correct(stepper));
+  PetscCall(SweepLast(stepper));
+  if (effect > stepper->accuracy.negligible) {
+    PetscCall(VecAXPBY(vector[VECTOR_CORRECTOR], 1, stepper->corrector_terms > 0, vector[VECTOR_DRAFT]));
+    stepper->corrector_terms = PetscMax(stepper->corrector_terms, 1);
+  }
   PetscCall(EstimateForcingError(stepper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -208,7 +250,7 @@ PetscErrorCode StepperAttempt(Stepper *stepper, PetscReal length)
   stepper->vetoed  = PETSC_FALSE;
   PetscCall(Advance(stepper));
   while (!HasStopped(stepper) && stepper->error.norm <= 1) {
-    PetscCall(AccuracyMeasure(stepper->system.ts, stepper->vector[VECTOR_END], stepper->adaptive, &at_end));
+    PetscCall(AccuracyMeasure(stepper->system.ts, stepper->vector[VECTOR_END], stepper->control, &at_end));
     if (TIGHTENING * at_end.solve >= stepper->accuracy.solve) break;
     stepper->accuracy = at_end;
     PetscCall(Advance(stepper));
@@ -226,7 +268,7 @@ PetscErrorCode StepperInterpolate(Stepper *stepper, PetscReal x, Vec y)
   PetscFunctionBegin;
   PetscCall(StepperPropagate(stepper, forcing->degree + 1, forcing->term, stepper->accuracy.solve, 1, &x, &result));
   if (stepper->corrector_terms) {
-    PetscCall(Respond(stepper, stepper->corrector_terms, stepper->vector + VECTOR_CORRECTOR, stepper->accuracy.solve, x, correction));
+    PetscCall(Respond(stepper, stepper->corrector_terms, stepper->vector + VECTOR_CORRECTOR, stepper->accuracy.solve, 1, &x, &correction));
     PetscCall(VecAXPY(result, 1, correction));
   }
   PetscCall(VecAXPY(result, 1, stepper->system.state));

@@ -1,7 +1,7 @@
 /* One step under TSAdapt: attempts, until one is accepted or the limits on rejections are reached. */
 #include "stepper.h"
 
-static const char *const scheme_names[] = {"exprb2", "exprb32", "pexprb43"};
+static const char *const scheme_names[] = {"2(3)", "3(2)", "4(3)", "5(3)"};
 
 static PetscErrorCode ReportFailure(TS ts)
 {
@@ -50,7 +50,7 @@ static PetscErrorCode Decide(TS ts, PetscBool *accepted)
   PetscFunctionBegin;
   PetscCall(VecCopy(stepper->vector[VECTOR_END], ts->vec_sol));
   PetscCall(TSAdaptCandidatesClear(ts->adapt));
-  PetscCall(TSAdaptCandidateAdd(ts->adapt, scheme_names[stepper->order - 2], stepper->order, 2, 1, (PetscReal)stepper->order, PETSC_TRUE));
+  PetscCall(TSAdaptCandidateAdd(ts->adapt, scheme_names[stepper->order - LOWEST_ORDER], stepper->order, 2, 1, (PetscReal)stepper->order, PETSC_TRUE));
   PetscCall(TSAdaptChoose(ts->adapt, ts, ts->time_step, NULL, &next, accepted));
   if (*accepted) {
     next = LimitGrowth(ts, next);
@@ -70,11 +70,11 @@ static PetscErrorCode Begin(TS ts)
              "The time step must be positive and finite, not %g; set it with -ts_dt", (double)ts->time_step);
   if (!ts->steps && !ts->steprollback) stepper->totals = (Totals){0};
   PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTNONE, &fixed));
-  stepper->adaptive = (PetscBool)!fixed;
+  stepper->control = fixed ? CONTROL_FIXED : stepper->order == 5 && ts->problem_type != TS_LINEAR ? CONTROL_CAUTIOUS : CONTROL_ADAPTIVE;
   stepper->failure  = NULL;
   stepper->length   = 0;
   PetscCall(SystemBeginStep(&stepper->system));
-  PetscCall(AccuracyMeasure(ts, stepper->system.state, stepper->adaptive, &stepper->accuracy));
+  PetscCall(AccuracyMeasure(ts, stepper->system.state, stepper->control, &stepper->accuracy));
   PetscCall(StepperLinearize(stepper));
   if (!stepper->failure) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ReportFailure(ts));

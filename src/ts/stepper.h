@@ -7,6 +7,11 @@
 #include "forcing.h"
 
 enum {
+  LOWEST_ORDER  = 2,
+  HIGHEST_ORDER = 5
+};
+
+enum {
   STAGE_MIDDLE,
   STAGE_END,
   STAGES
@@ -19,7 +24,8 @@ enum {
   VECTOR_INCREMENT = VECTOR_MODEL + STAGES, /* each stage less the state */
   VECTOR_DEFECT    = VECTOR_INCREMENT + STAGES,
   VECTOR_CORRECTOR = VECTOR_DEFECT + STAGES, /* the second and the third derivative of the defect */
-  VECTOR_STAGE     = VECTOR_CORRECTOR + 2,
+  VECTOR_DRAFT     = VECTOR_CORRECTOR + 2,   /* the second derivative by the first sweep */
+  VECTOR_STAGE,
   VECTOR_END,
   VECTOR_CORRECTION,
   VECTOR_ERROR,
@@ -49,10 +55,11 @@ typedef struct {
   PetscBool   gave_approximation;
   Totals      totals;
   /* Of the latest attempt at a step */
-  PetscBool   adaptive;
+  Control     control;
   Accuracy    accuracy;
   PetscReal   length;
   PetscInt    corrector_terms;
+  PetscInt    stages_shown; /* to the user's hooks */
   LocalError  error;
   PetscBool   vetoed;  /* by the user's check of a stage, which has shortened the step */
   const char *failure; /* NULL if it has none */
@@ -61,6 +68,11 @@ typedef struct {
 static inline Stepper *StepperOf(TS ts)
 {
   return (Stepper *)ts->data;
+}
+
+static inline PetscBool StepperIsAdaptive(const Stepper *stepper)
+{
+  return (PetscBool)(stepper->control != CONTROL_FIXED);
 }
 
 /* All are collective. */
