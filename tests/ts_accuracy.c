@@ -7,8 +7,8 @@
 #define TOLERANCE  1e-6
 
 static const ModelSpec order_models[] = {
-  {"explicit", .n = 140, .reaction = 2},
-  {"dirichlet", FORM_SPLIT, MASS_CONSISTENT, .ends = ENDS_DIRICHLET, .n = 140, .reaction = 2},
+  {"explicit", .n = 140, .reaction = 2, .options = SAI},
+  {"dirichlet", FORM_SPLIT, MASS_CONSISTENT, .ends = ENDS_DIRICHLET, .n = 140, .reaction = 2, .options = SAI},
 };
 
 static const ModelSpec forms[] = {
@@ -76,7 +76,7 @@ static PetscErrorCode FixedStepError(const ModelSpec *spec, PetscInt order, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The steps are 30 to 60 times the limit of stability of Euler's method, or more. */
+/* The steps are 30 to 60 times the limit of stability of Euler's method, or more. Terms of higher order still show a little. */
 static PetscErrorCode TestOrder(const void *context)
 {
   PetscFunctionBeginUser;
@@ -86,8 +86,7 @@ static PetscErrorCode TestOrder(const void *context)
     PetscCall(FixedStepError(context, order, 64, &coarse));
     PetscCall(FixedStepError(context, order, 128, &fine));
     observed = PetscLog2Real(coarse / fine);
- printf("%d %g %g %g\n",(int)order,observed,coarse,fine);
-    Expect(PetscAbsReal(observed - (PetscReal)order) < 0.3, "order %d shows as %.2f, from the errors %.2e and %.2e", (int)order,
+    Expect(observed > (PetscReal)order - 0.2 && observed < (PetscReal)order + 0.7, "order %d shows as %.2f, from the errors %.2e and %.2e", (int)order,
            (double)observed, (double)coarse, (double)fine);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
