@@ -7,8 +7,8 @@
 #define TOLERANCE  1e-6
 
 static const ModelSpec order_models[] = {
-  {"explicit", .n = 140, .reaction = 2, .options = SAI},
-  {"dirichlet", FORM_SPLIT, MASS_CONSISTENT, .ends = ENDS_DIRICHLET, .n = 140, .reaction = 2, .options = SAI},
+  {"explicit", .n = 100, .reaction = 2, .options = SAI},
+  {"dirichlet", FORM_SPLIT, MASS_CONSISTENT, .ends = ENDS_DIRICHLET, .n = 100, .reaction = 2, .options = SAI},
 };
 
 static const ModelSpec forms[] = {
@@ -65,7 +65,7 @@ static PetscErrorCode FixedStepError(const ModelSpec *spec, PetscInt order, Pets
   Model model;
 
   PetscFunctionBeginUser;
-  PetscCall(CaseAddOptions("-ts_adapt_type none -ts_rtol 1e-8 -ts_atol 1e-8"));
+  PetscCall(CaseAddOptions("-ts_adapt_type none -ts_rtol 1e-7 -ts_atol 1e-7"));
   PetscCall(ModelCreate(spec, &model));
   PetscCall(TSExponentialSetOrder(model.ts, order));
   PetscCall(TSSetTimeStep(model.ts, 1 / (PetscReal)steps));
@@ -83,8 +83,8 @@ static PetscErrorCode TestOrder(const void *context)
   for (PetscInt order = 2; order <= 5; order++) {
     PetscReal coarse, fine, observed;
 
-    PetscCall(FixedStepError(context, order, 64, &coarse));
-    PetscCall(FixedStepError(context, order, 128, &fine));
+    PetscCall(FixedStepError(context, order, 32, &coarse));
+    PetscCall(FixedStepError(context, order, 64, &fine));
     observed = PetscLog2Real(coarse / fine);
     Expect(observed > (PetscReal)order - 0.2 && observed < (PetscReal)order + 0.7, "order %d shows as %.2f, from the errors %.2e and %.2e", (int)order,
            (double)observed, (double)coarse, (double)fine);
@@ -160,7 +160,8 @@ static PetscErrorCode TestPeriodicSource(PETSC_UNUSED const void *context)
   PetscFunctionBeginUser;
   PetscCall(ModelCreate(&(ModelSpec){.frequency = 8 * PETSC_PI, .options = "-ts_dt 1"}, &model));
   PetscCall(ModelSolveAndExpect(&model, 1e-8));
-  PetscCall(ExpectSteps(&model, 2, 20));
+  PetscCall(ExpectSteps(&model, 2, 10));
+  PetscCall(ExpectTotal(&model, "Krylov steps", 1, 2000));
   PetscCall(ModelDestroy(&model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -297,14 +297,14 @@ static PetscErrorCode TestLimitOnFailures(PETSC_UNUSED const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The largest entry of the solution is 1.5. A function that fails above 1.6 rejects a long step; above 1.4, every step. */
+/* The largest entry of the solution is 1.5. A function that fails above 1.51 rejects a long step; above 1.4, every step. */
 static PetscErrorCode TestFunctionNotFinite(PETSC_UNUSED const void *context)
 {
   Model model;
 
   PetscFunctionBeginUser;
   PetscCall(ModelCreate(&(ModelSpec){.reaction = 20, .frequency = 4, .options = LOOSE " -ts_dt 0.4 -ts_max_time 0.4"}, &model));
-  model.ceiling = 1.6;
+  model.ceiling = 1.51;
   PetscCall(ModelSolveAndExpect(&model, BOUND));
   PetscCall(ExpectRejections(&model, TS_CONVERGED_TIME, 1));
   model.ceiling = 1.4;

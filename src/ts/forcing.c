@@ -41,11 +41,17 @@ static PetscErrorCode Sample(Forcing *forcing, PetscInt k, PetscReal accuracy, c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Term k of a wave that turns by 4 x radians in a step is about x^k/k! of its amplitude. This solves for x. */
+static PetscReal Turn(PetscInt k, PetscReal share)
+{
+  return PetscExpReal((PetscLogReal(share) + lgamma((PetscReal)k + 1)) / (PetscReal)k);
+}
+
 /* `slope` is f at the start. The degree rises until what is missed could change the solution by no more than `negligible`. */
 PetscErrorCode ForcingFit(Forcing *forcing, Vec slope, PetscReal length, PetscReal negligible, const char **failure)
 {
   const System *system = forcing->mass->system;
-  PetscReal     least  = INFINITY;
+  PetscReal     least  = INFINITY, largest = 0;
 
   PetscFunctionBegin;
   if (!forcing->point) PetscCall(VecDuplicate(slope, &forcing->point));
@@ -61,6 +67,7 @@ PetscErrorCode ForcingFit(Forcing *forcing, Vec slope, PetscReal length, PetscRe
     if (*failure) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(AddTerms(forcing, k, points[k], -1, forcing->term[k]));
     PetscCall(MassTermEffect(forcing->mass, length, forcing->term[k], &effect));
+    largest = PetscMax(largest, effect);
     /* One small term may be an accident of symmetry, so the next must confirm it. */
     if (least <= negligible && effect <= negligible) break;
     if (least <= negligible) least = INFINITY;
@@ -70,6 +77,10 @@ PetscErrorCode ForcingFit(Forcing *forcing, Vec slope, PetscReal length, PetscRe
     if (k == 1 && effect <= negligible) break;
   }
   forcing->remainder = least > negligible ? forcing->term[forcing->degree + 1] : NULL;
+  forcing->missed    = least > 0 ? least / largest : 0;
+  forcing->room      = INFINITY;
+  if (forcing->degree > 0 && least > 0 && !forcing->remainder)
+    forcing->room = PetscMax(Turn(MAX_DEGREE + 1, negligible / largest) / Turn(forcing->degree + 1, forcing->missed), 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

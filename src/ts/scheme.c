@@ -18,6 +18,8 @@
 
 /* The tolerances refer to the end of the step. If they are tighter there by this factor, the step is taken again. */
 #define TIGHTENING 10
+/* A polynomial that misses this share of the forcing has huge coefficients, and makes the solve slow. */
+#define UNRESOLVED 1e-3
 
 static PetscBool HasStopped(const Stepper *stepper)
 {
@@ -45,7 +47,6 @@ static PetscErrorCode Predict(Stepper *stepper)
   const PetscReal *times   = StageTimes(stepper);
 
   PetscFunctionBegin;
-  PetscCall(ForcingFit(forcing, vector[VECTOR_SLOPE], stepper->length, stepper->accuracy.negligible, &stepper->failure));
   if (stepper->failure) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = first; i < STAGES; i++) PetscCall(ForcingEvaluate(forcing, times[i], vector[VECTOR_MODEL + i]));
   PetscCall(ForcingConvertToLoads(forcing));
@@ -213,14 +214,36 @@ static PetscErrorCode EstimateForcingError(Stepper *stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the forcing alone dooms the step, so that its dear solves can be left out. Only TSADAPTBASIC is sure to reject it. */
+static PetscErrorCode IsDoomed(Stepper *stepper, PetscBool *doomed)
+{
+  const TSAdapt    adapt  = stepper->system.ts->adapt;
+  const LocalError before = stepper->error;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTBASIC, doomed));
+  if (stepper->failure || stepper->forcing.missed < UNRESOLVED || !stepper->forcing.remainder || adapt->always_accept || stepper->length < 2 * adapt->dt_min)
+    *doomed = PETSC_FALSE;
+  if (!*doomed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(stepper->system.state, stepper->vector[VECTOR_END]));
+  PetscCall(EstimateForcingError(stepper));
+  *doomed = (PetscBool)(stepper->error.norm > 1);
+  if (!*doomed) stepper->error = before;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Advance(Stepper *stepper)
 {
   Vec      *vector = stepper->vector;
   PetscReal effect = 0;
+  PetscBool doomed;
 
   PetscFunctionBegin;
   stepper->corrector_terms = stepper->stages_shown = 0;
   stepper->error           = (LocalError){StepperIsAdaptive(stepper) ? 0 : -1, stepper->order};
+  PetscCall(ForcingFit(&stepper->forcing, vector[VECTOR_SLOPE], stepper->length, stepper->accuracy.negligible, &stepper->failure));
+  PetscCall(IsDoomed(stepper, &doomed));
+  if (doomed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Predict(stepper));
   if (stepper->order >= 4) {
     PetscCall(FindDefect(stepper, STAGE_MIDDLE));
@@ -235,6 +258,7 @@ static PetscErrorCode Advance(Stepper *stepper)
     stepper->corrector_terms = PetscMax(stepper->corrector_terms, 1);
   }
   PetscCall(EstimateForcingError(stepper));
+  RecordError(stepper, (LocalError){1 / stepper->forcing.room, 1});
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

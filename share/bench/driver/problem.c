@@ -93,7 +93,7 @@ PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem)
   char       name[PETSC_MAX_OPTION_NAME] = "convection_diffusion";
   Parameters parameters                  = {.side = 100, .dimensions = 2};
   PetscEnum  initial                     = (PetscEnum)INITIAL_CONSTANT;
-  PetscBool  hermitian                   = PETSC_FALSE, has_source = PETSC_FALSE;
+  PetscBool  hermitian                   = PETSC_FALSE;
 
   PetscFunctionBeginUser;
   *problem = (Problem){.time = 1, .solves = 1};
@@ -106,7 +106,7 @@ PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem)
   PetscCall(PetscOptionsGetEnum(NULL, NULL, "-initial", Initials, &initial, NULL));
   PetscCall(PetscOptionsGetScalar(NULL, NULL, "-time", &problem->time, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-solves", &problem->solves, NULL));
-  PetscCall(PetscOptionsGetBool(NULL, NULL, "-source", &has_source, NULL));
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-source_period", &problem->period, NULL));
 
   problem->reacts = (PetscBool)!strcmp(name, "allen_cahn");
   if (problem->reacts) {
@@ -117,9 +117,9 @@ PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem)
   PetscCall(OperatorCreate(comm, name, &parameters, &problem->A));
   if (hermitian) PetscCall(MatSetOption(problem->A, MAT_HERMITIAN, PETSC_TRUE));
   PetscCall(CreateInitialValue((Initial)initial, &parameters, problem->A, &problem->b));
-  if (!has_source) PetscFunctionReturn(PETSC_SUCCESS);
+  if (problem->period <= 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CreateInitialValue(INITIAL_BUMP, &parameters, problem->A, &problem->source));
-  PetscCall(VecScale(problem->source, 1 / problem->time));
+  PetscCall(VecScale(problem->source, 1 / problem->period));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -9,11 +9,12 @@ typedef struct {
   Vec         b; /* of norm 1 unless it reacts, so that absolute and relative tolerances mean the same */
   PetscScalar time;
   PetscInt    solves; /* the time is covered by this many in-place solves */
-  Vec         source; /* NULL, or the mean of a source that goes through one period */
+  Vec         source; /* NULL, or the mean of a source that oscillates */
+  PetscReal   period;
   PetscBool   reacts; /* as in the Allen-Cahn equation */
 } Problem;
 
-/* Collective. Reads -operator, -side, -dimensions, -peclet, -physical, -hermitian, -initial, -source, -time and -solves. */
+/* Collective. Reads -operator, -side, -dimensions, -peclet, -physical, -hermitian, -initial, -source_period, -time and -solves. */
 PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem);
 PetscErrorCode ProblemDestroy(Problem *problem);
 

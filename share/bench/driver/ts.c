@@ -30,7 +30,7 @@ static PetscErrorCode Evaluate(const System *system, PetscReal time, Vec x, Vec 
 
   PetscFunctionBeginUser;
   PetscCall(MatMult(problem->A, x, f));
-  if (problem->source) PetscCall(VecAXPY(f, 1 + PetscSinReal(2 * PETSC_PI * time / PetscRealPart(problem->time)), problem->source));
+  if (problem->source) PetscCall(VecAXPY(f, 1 + PetscSinReal(2 * PETSC_PI * time / problem->period), problem->source));
   if (problem->reacts && system->form != FORM_SPLIT) PetscCall(AllenCahnAddReaction(1, x, f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

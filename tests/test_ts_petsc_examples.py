@@ -1,0 +1,64 @@
+"""PETSc's own TS tutorials, compiled unmodified and given the plugin at run time, agree with a tight run of a stock type."""
+import pathlib
+import re
+import shlex
+import struct
+import unittest
+
+TOLERANCE = 1e-7
+COMMON = "-nox -ts_exact_final_time matchstep -ts_max_steps 1000000 -ts_view_solution binary:solution -viewer_binary_skip_info"
+RUNGE_KUTTA = "-ts_type rk -ts_rk_type 5dp -ts_adapt_type basic"
+BDF = "-ts_type bdf -ts_bdf_order 5 -ts_dt 1e-9 -pc_type lu -snes_rtol 1e-12 -snes_stol 1e-12 -snes_linesearch_type basic -ts_max_reject -1"
+
+# The sources of each program, its arguments, the stock type, and the numbers of ranks. ex25 has a mass matrix and Dirichlet rows.
+EXAMPLES = {
+    "ex3": (["ex3.c"], "-ts_max_time 0.01", RUNGE_KUTTA, [1]),
+    "ex4": (["ex4.c"], "-ts_max_time 0.01", RUNGE_KUTTA, [1, 2]),
+    "ex13": (["ex13.c"], "-ts_max_time 0.05", RUNGE_KUTTA, [1, 2]),
+    "ex22": (["ex22.c"], "-da_grid_x 30 -ts_max_time 0.1", BDF, [1, 2]),
+    "ex25": (["ex25.c"], "-da_grid_x 20 -ts_max_time 2", BDF, [1, 2]),
+    "ex5": (["advection-diffusion-reaction/ex5.c", "advection-diffusion-reaction/reaction_diffusion.c"],
+            "-da_grid_x 24 -da_grid_y 24 -ts_max_time 50", RUNGE_KUTTA, [1, 2]),
+}
+
+
+def find_tutorials(build):
+    prefix = pathlib.Path(build.variable("petsc_prefix"))
+    roots = [prefix / "share/petsc/examples", prefix, prefix.parent]
+    debian = re.match(r"/usr/lib/petscdir/petsc([\d.]+)/", str(prefix))
+    if debian:
+        roots.append(pathlib.Path("/usr/share/petsc", debian[1], "share/petsc/examples"))
+    for root in roots:
+        if (root / "src/ts/tutorials/ex25.c").exists():
+            return root / "src/ts/tutorials"
+    raise unittest.SkipTest(f"the PETSc in {prefix} was installed without its examples")
+
+
+def solve(build, program, options, tolerance, ranks):
+    """The output, and the entries of the final solution."""
+    output = build.output(program, *f"{COMMON} {options} -ts_rtol {tolerance} -ts_atol {tolerance}".split(), ranks=ranks)
+    saved = build.scratch / "solution"
+    content = saved.read_bytes()
+    saved.unlink()
+    return output, [entry for entry, in struct.iter_unpack(">d", content[struct.calcsize(">ii"):])]
+
+
+def test_example(build, name):
+    if build.has("USE_COMPLEX") or build.has("USE_64BIT_INDICES"):
+        raise unittest.SkipTest("one build is enough")
+    sources, arguments, stock, rank_counts = EXAMPLES[name]
+    program = build.scratch / name
+    compiler, flags, libraries = (shlex.split(build.variable(variable)) for variable in ("CC", "SLEPC_CFLAGS", "SLEPC_LIBS"))
+    paths = [find_tutorials(build) / source for source in sources]
+    assert not build.attempt([*compiler, *flags, *paths, "-o", program, *libraries, "-lm"]).status
+    expected = solve(build, program, f"{arguments} {stock}", TOLERANCE / 1000, 1)[1]
+    size = max(map(abs, expected))
+    assert size > 0.01
+    for ranks in rank_counts:
+        output, solution = solve(build, program, f"{arguments} -dll_append {build.library} -ts_type exponential -ts_view", TOLERANCE, ranks)
+        assert "type: exponential" in output
+        assert len(solution) == len(expected)
+        assert all(abs(ours - theirs) <= 5 * TOLERANCE * (1 + size) for ours, theirs in zip(solution, expected))
+
+
+test_example.cases = list(EXAMPLES)
