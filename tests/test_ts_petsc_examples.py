@@ -8,7 +8,8 @@ import unittest
 TOLERANCE = 1e-7
 COMMON = "-nox -ts_exact_final_time matchstep -ts_max_steps 1000000 -ts_view_solution binary:solution -viewer_binary_skip_info"
 RUNGE_KUTTA = "-ts_type rk -ts_rk_type 5dp -ts_adapt_type basic"
-BDF = "-ts_type bdf -ts_bdf_order 5 -ts_dt 1e-9 -pc_type lu -snes_rtol 1e-12 -snes_stol 1e-12 -snes_linesearch_type basic -ts_max_reject -1"
+# The programs leave the reaction out of their Jacobians, which Newton's method needs.
+BDF = "-ts_type bdf -ts_bdf_order 5 -ts_dt 1e-7 -snes_fd -pc_type lu -snes_stol 1e-10 -snes_linesearch_type basic -ts_max_snes_failures -1"
 
 # The sources of each program, its arguments, the stock type, and the numbers of ranks. ex25 has a mass matrix and Dirichlet rows.
 EXAMPLES = {

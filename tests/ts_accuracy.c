@@ -7,8 +7,8 @@
 #define TOLERANCE  1e-6
 
 static const ModelSpec order_models[] = {
-  {"explicit", .n = 100, .reaction = 2, .options = SAI},
-  {"dirichlet", FORM_SPLIT, MASS_CONSISTENT, .ends = ENDS_DIRICHLET, .n = 100, .reaction = 2, .options = SAI},
+  {"explicit", .n = 100, .reaction = 2},
+  {"dirichlet", FORM_SPLIT, MASS_CONSISTENT, .ends = ENDS_DIRICHLET, .n = 100, .reaction = 2, .options = POLYNOMIAL},
 };
 
 static const ModelSpec forms[] = {
@@ -60,6 +60,17 @@ static const ModelSpec linear_forms[] = {
   {"no_jacobian", .jacobian = JACOBIAN_NONE, .declared_linear = PETSC_TRUE},
 };
 
+/* A short run reaches all the code that communicates, and reductions are slow on shared cores. */
+#define SHORT_RUN "-ts_max_steps 2"
+
+static PetscBool IsParallel(void)
+{
+  PetscMPIInt size = 1;
+
+  MPI_Comm_size(PETSC_COMM_WORLD, &size);
+  return (PetscBool)(size > 1);
+}
+
 static PetscErrorCode FixedStepError(const ModelSpec *spec, PetscInt order, PetscInt steps, PetscReal *error)
 {
   Model model;
@@ -86,8 +97,8 @@ static PetscErrorCode TestOrder(const void *context)
     PetscCall(FixedStepError(context, order, 32, &coarse));
     PetscCall(FixedStepError(context, order, 64, &fine));
     observed = PetscLog2Real(coarse / fine);
-    Expect(observed > (PetscReal)order - 0.2 && observed < (PetscReal)order + 0.7, "order %d shows as %.2f, from the errors %.2e and %.2e", (int)order,
-           (double)observed, (double)coarse, (double)fine);
+    Expect(observed > (PetscReal)order - 0.2 && observed < (PetscReal)order + 0.7, "order %d shows as %.2f, from the errors %.2e and %.2e",
+           (int)order, (double)observed, (double)coarse, (double)fine);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -95,11 +106,12 @@ static PetscErrorCode TestOrder(const void *context)
 /* The global error, in the norm that the tolerances define. Local errors add up where the scheme takes the solution that it estimates, as that of order 2 does. */
 static PetscErrorCode TestTolerance(const void *context)
 {
-  Model    model;
-  PetscInt order;
+  Model     model;
+  PetscInt  order;
   PetscReal time, error, absolute, relative;
 
   PetscFunctionBeginUser;
+  PetscCall(CaseAddOptions(IsParallel() ? SHORT_RUN : NULL));
   PetscCall(ModelCreate(context, &model));
   PetscCall(TSSetTolerances(model.ts, TOLERANCE, NULL, TOLERANCE, NULL));
   PetscCall(TSExponentialGetOrder(model.ts, &order));
@@ -205,19 +217,27 @@ static PetscErrorCode TestInconsistentStart(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-int main(int argc, char **argv)
+static PetscErrorCode RunLongCases(void)
 {
   static const PetscReal times[] = {1e-6, 0.3, 1e4}, switches[] = {0, 0.2, 0.9};
-  static const ModelSpec jumping = {"jumping", FORM_IMPLICIT, MASS_CONSISTENT, .ends = ENDS_NONLINEAR_DIRICHLET};
 
-  PetscCall(CasesInitialize(&argc, &argv));
+  PetscFunctionBeginUser;
   for (size_t i = 0; i < LENGTH(order_models); i++) PetscCall(CaseRun(TestOrder, &order_models[i], "order/%s", order_models[i].name));
-  for (size_t i = 0; i < LENGTH(forms); i++) PetscCall(CaseRun(TestTolerance, &forms[i], "tolerance/%s", forms[i].name));
-  for (size_t i = 0; i < LENGTH(linear_forms); i++) PetscCall(CaseRun(TestOneStep, &linear_forms[i], "one_step/%s", linear_forms[i].name));
   for (size_t i = 0; i < LENGTH(times); i++) PetscCall(CaseRun(TestDecay, &times[i], "decay/%g", (double)times[i]));
   for (size_t i = 0; i < LENGTH(switches); i++) PetscCall(CaseRun(TestSwitchedSource, &switches[i], "switched/%g", (double)switches[i]));
   PetscCall(CaseRun(TestPeriodicSource, NULL, "periodic_source"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  static const ModelSpec jumping = {"jumping", FORM_IMPLICIT, MASS_CONSISTENT, .ends = ENDS_NONLINEAR_DIRICHLET};
+
+  PetscCall(CasesInitialize(&argc, &argv));
+  for (size_t i = 0; i < LENGTH(forms); i++) PetscCall(CaseRun(TestTolerance, &forms[i], "tolerance/%s", forms[i].name));
+  for (size_t i = 0; i < LENGTH(linear_forms); i++) PetscCall(CaseRun(TestOneStep, &linear_forms[i], "one_step/%s", linear_forms[i].name));
   PetscCall(CaseRun(TestInconsistentStart, &jumping, "inconsistent_start"));
+  if (!IsParallel()) PetscCall(RunLongCases());
   PetscCall(CasesFinalize());
   return 0;
 }

@@ -387,7 +387,8 @@ static PetscErrorCode TestOptions(PETSC_UNUSED const void *context)
 
   PetscFunctionBeginUser;
   PetscCall(CaseAddOptions("-ts_exponential_order 2 -my_ts_exponential_order 3 -my_ts_exponential_mfn_type saiarnoldi"));
-  PetscCall(ModelCreate(&(ModelSpec){.prefix = "my_", .options = "-my_ts_exponential_mfn_sai_ksp_max_it 77", .view = "saiarnoldi"}, &model));
+  PetscCall(
+    ModelCreate(&(ModelSpec){.prefix = "my_", .options = "-my_ts_exponential_mfn_sai_ksp_max_it 77", .view = "saiarnoldi"}, &model));
   PetscCall(ModelSolveAndExpect(&model, 1e-8));
   PetscCall(TSExponentialGetOrder(model.ts, &order));
   PetscCall(TSExponentialGetMFN(model.ts, &mfn));
@@ -426,7 +427,8 @@ int main(int argc, char **argv)
   PetscCall(CaseRun(TestTerminalEvent, NULL, "terminal_event"));
   PetscCall(CaseRun(TestEventChangesProblem, NULL, "event_changes_problem"));
   PetscCall(CaseRun(TestLifeCycle, &nonlinear, "life_cycle/explicit"));
-  PetscCall(CaseRun(TestLifeCycle, &(ModelSpec){"mass", FORM_IMPLICIT, MASS_CONSISTENT, .reaction = 2, .options = LOOSE}, "life_cycle/mass"));
+  PetscCall(
+    CaseRun(TestLifeCycle, &(ModelSpec){"mass", FORM_IMPLICIT, MASS_CONSISTENT, .reaction = 2, .options = LOOSE}, "life_cycle/mass"));
   for (size_t i = 0; i < LENGTH(reused); i++) PetscCall(CaseRun(TestReuse, &reused[i], "reuse/%s", reused[i].name));
   PetscCall(CaseRun(TestFailedSolveRejects, NULL, "failed_solve_rejects"));
   PetscCall(CaseRun(TestLimitOnFailures, NULL, "limit_on_failures"));

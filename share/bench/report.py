@@ -32,6 +32,7 @@ def figure(value: Optional[float], row: Optional[Row]) -> str:
 
 def cells(result: Result, outsider_name: str) -> dict[str, str]:
     ours, peer = finished(result.ours), finished(result.peer)
+    outsider = {f"Ratio to {outsider_name}": figure(ratio(result.ours, result.outsider), result.outsider)} if outsider_name else {}
     memory = ours if ours and ours.extra_bytes >= 0 else None
     return {
         "Case": result.case,
@@ -42,7 +43,7 @@ def cells(result: Result, outsider_name: str) -> dict[str, str]:
         "Best peer": result.peer.contender if result.peer and peer else MISSING,
         "Its time, s": figure(result.peer.measured.seconds if result.peer else None, result.peer),
         "Ratio": figure(ratio(result.ours, result.peer), result.peer),
-        f"Ratio to {outsider_name}": figure(ratio(result.ours, result.outsider), result.outsider),
+        **outsider,
         "Products": str(ours.products) if ours else MISSING,
         "Peer's products": str(peer.products) if peer and peer.products else MISSING,
         "MatMult times a step": f"{ours.seconds / ours.steps / ours.product_seconds:.2f}" if ours and ours.steps else MISSING,

@@ -42,7 +42,7 @@ class Case:
 RUNGE_KUTTA = Method("rk 3bs", "-form explicit -ts_type rk -ts_rk_type 3bs", cheap=1e-6)
 CASES = {
     "source": Case(
-        "-operator convection_diffusion -peclet 100 -physical -source", 400, 2e-3,
+        "-operator convection_diffusion -peclet 100 -physical -source_period 2e-3", 400, 2e-3,
         Method("exponential", "-form explicit -ts_type exponential -ts_dt 2e-3", cheap=1e-2),
         (Method("arkimex 5", f"-ts_type arkimex -ts_arkimex_type 5 {FIXED} -pc_type lu", order=4, cheap=11),
          Method("arkimex 4", f"-ts_type arkimex -ts_arkimex_type 4 {FIXED} -pc_type lu", order=4, cheap=16),

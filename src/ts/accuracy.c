@@ -16,8 +16,8 @@ static PetscErrorCode SumWeights(TS ts, Vec y, Sums *result, PetscReal *least)
 {
   const PetscScalar *entries, *absolute = NULL, *relative = NULL;
   PetscInt           rows;
-  Sums sums = {0};
-  PetscReal smallest = PETSC_MAX_REAL;
+  Sums               sums     = {0};
+  PetscReal          smallest = PETSC_MAX_REAL;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(y, &rows));
@@ -36,7 +36,7 @@ static PetscErrorCode SumWeights(TS ts, Vec y, Sums *result, PetscReal *least)
     smallest = PetscMin(smallest, weight);
   }
   *result = sums;
-  *least = smallest;
+  *least  = smallest;
   if (ts->vrtol) PetscCall(VecRestoreArrayRead(ts->vrtol, &relative));
   if (ts->vatol) PetscCall(VecRestoreArrayRead(ts->vatol, &absolute));
   PetscCall(VecRestoreArrayRead(y, &entries));
@@ -46,9 +46,9 @@ static PetscErrorCode SumWeights(TS ts, Vec y, Sums *result, PetscReal *least)
 /* In TSAdapt's mean-square norm, the tolerance is the error that would just pass if spread evenly over the entries. */
 PetscErrorCode AccuracyMeasure(TS ts, Vec y, Control control, Accuracy *accuracy)
 {
-  const MPI_Comm comm       = PetscObjectComm((PetscObject)ts);
-  Sums sums = {0};
-  PetscReal tolerance = 0, rounding;
+  const MPI_Comm comm      = PetscObjectComm((PetscObject)ts);
+  Sums           sums      = {0};
+  PetscReal      tolerance = 0, rounding;
 
   PetscFunctionBegin;
   PetscCall(SumWeights(ts, y, &sums, &tolerance));
@@ -56,12 +56,12 @@ PetscErrorCode AccuracyMeasure(TS ts, Vec y, Control control, Accuracy *accuracy
   if (sums.count == 0) tolerance = PetscMax(ts->atol, 0);
   else if (ts->adapt->wnormtype == NORM_2) tolerance = sums.count / PetscSqrtReal(sums.inverse_squares);
   else PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &tolerance, 1, MPIU_REAL, MPIU_MIN, comm));
-  tolerance          = PetscMin(tolerance, PetscSqrtReal(PETSC_MAX_REAL));
-  rounding           = PETSC_MACHINE_EPSILON * PetscSqrtReal(sums.solution_squares);
-  accuracy->tolerance = PetscMax(tolerance, rounding);
-  accuracy->solve    = PetscMax(solve_share[control] * tolerance, rounding);
+  tolerance            = PetscMin(tolerance, PetscSqrtReal(PETSC_MAX_REAL));
+  rounding             = PETSC_MACHINE_EPSILON * PetscSqrtReal(sums.solution_squares);
+  accuracy->tolerance  = PetscMax(tolerance, rounding);
+  accuracy->solve      = PetscMax(solve_share[control] * tolerance, rounding);
   accuracy->negligible = PetscMax(negligible_share[control] * tolerance, rounding);
-  accuracy->estimate = PetscMax(ESTIMATE_SHARE * tolerance, rounding);
-  accuracy->limit    = PetscMax(PetscSqrtReal(sums.squares), rounding);
+  accuracy->estimate   = PetscMax(ESTIMATE_SHARE * tolerance, rounding);
+  accuracy->limit      = PetscMax(PetscSqrtReal(sums.squares), rounding);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -13,10 +13,10 @@ typedef enum {
 
 typedef struct {
   PetscReal tolerance;
-  PetscReal solve;    /* for a solve that adds to the solution */
-  PetscReal estimate; /* for one that only estimates an error */
+  PetscReal solve;      /* for a solve that adds to the solution */
+  PetscReal estimate;   /* for one that only estimates an error */
   PetscReal negligible; /* a load that could change the solution by less is left out */
-  PetscReal limit;    /* the most that a solve may miss by when rounding stops it */
+  PetscReal limit;      /* the most that a solve may miss by when rounding stops it */
 } Accuracy;
 
 /* Collective. */

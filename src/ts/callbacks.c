@@ -104,8 +104,8 @@ PetscErrorCode CallbacksDifferentiate(System *system, Part part, PetscReal shift
   PetscCall(TSGetSNES(system->ts, &snes));
   PetscCall(SNESGetUseMatrixFree(snes, &free_operator, &matrix_free));
   PetscCall(AsksForDifferences(snes, callbacks, &differenced));
-  *derivative = (Derivative){.constant       = (PetscBool)(part == PART_EXPLICIT && callbacks->ops->rhsjacobian == TSComputeRHSJacobianConstant),
-                             .mass_only      = (PetscBool)(part == PART_IMPLICIT && callbacks->ops->ijacobian == TSComputeIJacobianConstant),
+  *derivative = (Derivative){.constant  = (PetscBool)(part == PART_EXPLICIT && callbacks->ops->rhsjacobian == TSComputeRHSJacobianConstant),
+                             .mass_only = (PetscBool)(part == PART_IMPLICIT && callbacks->ops->ijacobian == TSComputeIJacobianConstant),
                              .forbids_matrix = (PetscBool)(matrix_free && !free_operator)};
   /* TSComputeIJacobianConstant() scales the only copy of M by the shift. */
   if (differenced || derivative->forbids_matrix || (derivative->mass_only && shift == 0)) PetscFunctionReturn(PETSC_SUCCESS);

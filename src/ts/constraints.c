@@ -73,7 +73,7 @@ static PetscErrorCode SetUpSolver(Constraints *constraints)
 PetscErrorCode ConstraintsCorrect(Constraints *constraints, PetscInt iteration, PetscReal accuracy, Vec f, Vec y, PetscReal *change)
 {
   KSPConvergedReason reason;
-  PetscReal norm;
+  PetscReal          norm;
 
   PetscFunctionBegin;
   *change = 0;

@@ -13,7 +13,7 @@ typedef struct {
   KSP       ksp;
   PetscBool block_is_current;
   Vec       residual, correction;
-  Vec *work;
+  Vec      *work;
 } Constraints;
 
 /* All are collective. */

@@ -5,7 +5,8 @@
 #define WORTHWHILE_GAIN 0.5
 
 /* The second point, which alone tells whether f depends on time, is no simple fraction, lest a period hide that. */
-static const PetscReal points[MAX_DEGREE + 2] = {0, 0.381966, 1, 0.751999, 0.142992, 0.907091, 0.553094, 0.051146, 0.965758, 0.256134, 0.657725, 0.018609, 0.840459, 0.45959, 0.097185, 0.988071, 0.312713};
+static const PetscReal points[MAX_DEGREE + 2] = {0,        0.381966, 1,        0.751999, 0.142992, 0.907091, 0.553094, 0.051146, 0.965758,
+                                                 0.256134, 0.657725, 0.018609, 0.840459, 0.45959,  0.097185, 0.988071, 0.312713};
 
 /* The polynomial of degree k that is 1 at point k and 0 at the earlier ones. */
 static PetscReal Cardinal(PetscInt k, PetscReal x)
@@ -32,8 +33,8 @@ static PetscErrorCode Sample(Forcing *forcing, PetscInt k, PetscReal accuracy, c
 
   PetscFunctionBegin;
   if (!forcing->term[k]) PetscCall(VecDuplicate(system->state, &forcing->term[k]));
-  PetscCall(ConstraintsEvaluate(forcing->constraints, system->time + points[k] * forcing->length, accuracy, forcing->point, forcing->term[k],
-                                failure));
+  PetscCall(ConstraintsEvaluate(forcing->constraints, system->time + points[k] * forcing->length, accuracy, forcing->point,
+                                forcing->term[k], failure));
   PetscCall(MassTermMask(forcing->mass, forcing->term[k]));
   if (!forcing->mass->mask) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(system->scratch, -1, system->state, forcing->point));
@@ -51,7 +52,7 @@ static PetscReal Turn(PetscInt k, PetscReal share)
 PetscErrorCode ForcingFit(Forcing *forcing, Vec slope, PetscReal length, PetscReal negligible, const char **failure)
 {
   const System *system = forcing->mass->system;
-  PetscReal     least  = INFINITY, largest = 0;
+  PetscReal     least = INFINITY, largest = 0;
 
   PetscFunctionBegin;
   if (!forcing->point) PetscCall(VecDuplicate(slope, &forcing->point));

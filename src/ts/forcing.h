@@ -13,14 +13,14 @@ enum {
 };
 
 typedef struct {
-  MassTerm        *mass;
+  MassTerm    *mass;
   Constraints *constraints;
   PetscReal    length;
   PetscInt     degree;
   Vec          term[MAX_DEGREE + 2]; /* created as needed */
   Vec          remainder;            /* one of the terms: what the polynomial misses at its worst; NULL if that is negligible */
-  PetscReal    missed; /* the size of that, relative to the largest term after the first */
-  PetscReal    room;   /* the factor by which a step could be longer before it needs more than MAX_DEGREE */
+  PetscReal    missed;               /* the size of that, relative to the largest term after the first */
+  PetscReal    room;                 /* the factor by which a step could be longer before it needs more than MAX_DEGREE */
   Vec          point;
 } Forcing;
 

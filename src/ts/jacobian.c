@@ -55,7 +55,8 @@ static PetscErrorCode CheckPattern(Jacobian *jacobian, Part p, Mat differenced)
   part->pattern_is_checked = (PetscBool)(norm > 0);
   part->pattern_is_short   = (PetscBool)(norm > 0 && distance > PATTERN_TOLERANCE * norm);
   if (part->pattern_is_short)
-    PetscCall(PetscInfo(jacobian->system->ts, "The function couples unknowns outside the matrix's pattern; differencing products instead\n"));
+    PetscCall(
+      PetscInfo(jacobian->system->ts, "The function couples unknowns outside the matrix's pattern; differencing products instead\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -12,11 +12,11 @@ typedef enum {
 } Action;
 
 typedef struct {
-  Action    action;
-  Snapshot  entries; /* exact for ACTION_ENTRIES; else for the preconditioner, or absent */
-  Mat       shell;   /* the user's */
+  Action           action;
+  Snapshot         entries; /* exact for ACTION_ENTRIES; else for the preconditioner, or absent */
+  Mat              shell;   /* the user's */
   PetscObjectState shell_state;
-  PetscBool differenced, pattern_is_checked, pattern_is_short;
+  PetscBool        differenced, pattern_is_checked, pattern_is_short;
 } JacobianPart;
 
 typedef struct {

@@ -64,8 +64,9 @@ PetscErrorCode MassTermRequireConstant(MassTerm *mass, PetscReal time, Vec y)
 
   PetscFunctionBegin;
   if (mass->image) PetscCall(IsUnchanged(mass, time, y, &constant));
-  PetscCheck(constant, SystemComm(mass->system), PETSC_ERR_SUP,
-             "The TS type exponential needs a constant mass matrix, but dF/dy' changes with t or y; divide the equation by it, or " OTHER_TYPES);
+  PetscCheck(
+    constant, SystemComm(mass->system), PETSC_ERR_SUP,
+    "The TS type exponential needs a constant mass matrix, but dF/dy' changes with t or y; divide the equation by it, or " OTHER_TYPES);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,7 +137,7 @@ static PetscErrorCode Multiply(Mat shell, Vec x, Vec y)
 /* Keeps the matrix only if it reproduces F: a callback may give an approximation, and a pattern may be too small. */
 static PetscErrorCode Verify(MassTerm *mass, const char form[])
 {
-  Vec      *work = mass->work;
+  Vec      *work  = mass->work;
   PetscBool right = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -162,17 +163,18 @@ static PetscErrorCode Verify(MassTerm *mass, const char form[])
 static PetscErrorCode TryDiagonal(MassTerm *mass)
 {
   const Vec ones = mass->work[0], diagonal = mass->work[1];
-  PetscBool identity;
+  PetscReal departure; /* from the identity */
 
   PetscFunctionBegin;
   PetscCall(VecSet(ones, 1));
   PetscCall(MassTermMask(mass, ones));
   PetscCall(Apply(mass, ones, diagonal));
-  PetscCall(VecEqual(ones, diagonal, &identity));
+  PetscCall(VecAXPY(ones, -1, diagonal));
+  PetscCall(VecNorm(ones, NORM_1, &departure));
   PetscCall(MatrixCreateAIJ(ones, PETSC_FALSE, &mass->matrix));
   PetscCall(MatDiagonalSet(mass->matrix, diagonal, INSERT_VALUES));
-  PetscCall(Verify(mass, identity ? "identity" : "diagonal"));
-  if (identity) PetscCall(MatDestroy(&mass->matrix));
+  PetscCall(Verify(mass, departure == 0 ? "identity" : "diagonal"));
+  if (departure == 0) PetscCall(MatDestroy(&mass->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -200,7 +202,8 @@ static PetscErrorCode TryCallback(MassTerm *mass)
   shift = norm > 0 && isfinite(norm) ? exp2(ceil(log2(norm * weight))) : 1;
   PetscCall(TakeSnapshot(mass, shift, &shifted));
   if (shifted.copy)
-    PetscCall(MatrixSum(unshifted.copy ? 2 : 1, (PetscReal[]){1 / shift, -1 / shift}, (Mat[]){shifted.copy, unshifted.copy}, &mass->matrix));
+    PetscCall(
+      MatrixSum(unshifted.copy ? 2 : 1, (PetscReal[]){1 / shift, -1 / shift}, (Mat[]){shifted.copy, unshifted.copy}, &mass->matrix));
   PetscCall(MatDestroy(&shifted.copy));
   PetscCall(MatDestroy(&unshifted.copy));
   PetscCall(Verify(mass, "from the callback"));
@@ -253,9 +256,10 @@ PetscErrorCode MassTermSolve(MassTerm *mass, Vec b, Vec x)
     PetscCall(VecNorm(mass->work[2], NORM_2, &residual));
     solved = (PetscBool)(residual <= LOOSE_AGREEMENT * norm);
   }
-  PetscCheck(solved, SystemComm(mass->system), PETSC_ERR_SUP,
-             "The mass matrix seems singular, and the only DAE that the TS type exponential solves has Dirichlet conditions as zero rows of "
-             "it; " OTHER_TYPES ", or if it is nonsingular, -" OPTION_PREFIX "mass_pc_type lu");
+  PetscCheck(
+    solved, SystemComm(mass->system), PETSC_ERR_SUP,
+    "The mass matrix seems singular, and the only DAE that the TS type exponential solves has Dirichlet conditions as zero rows of "
+    "it; " OTHER_TYPES ", or if it is nonsingular, -" OPTION_PREFIX "mass_pc_type lu");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -290,9 +294,10 @@ static PetscErrorCode RequireLinear(MassTerm *mass, Mat jacobian)
   PetscCall(VecAXPBYPCZ(work[1], -1, -1, 1, work[0], mass->image));
   PetscCall(VecNorm(work[1], NORM_2, &distance));
   PetscCall(VecNorm(mass->image, NORM_2, &size));
-  PetscCheck(!isfinite(rest + terms) || (isfinite(size) && distance <= LOOSE_AGREEMENT * size + ROUNDING * (rest + terms)),
-             SystemComm(system), PETSC_ERR_SUP,
-             "The TS type exponential needs an implicit function of the form M y' + g(t, y), but this one is nonlinear in y'; " OTHER_TYPES);
+  PetscCheck(
+    !isfinite(rest + terms) || (isfinite(size) && distance <= LOOSE_AGREEMENT * size + ROUNDING * (rest + terms)), SystemComm(system),
+    PETSC_ERR_SUP,
+    "The TS type exponential needs an implicit function of the form M y' + g(t, y), but this one is nonlinear in y'; " OTHER_TYPES);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -201,7 +201,7 @@ static PetscErrorCode SweepLast(Stepper *stepper)
 /* The response to what the forcing's polynomial misses, taken as a constant load. */
 static PetscErrorCode EstimateForcingError(Stepper *stepper)
 {
-  const Vec remainder = stepper->forcing.remainder, load = stepper->vector[VECTOR_DEFECT], error = stepper->vector[VECTOR_ERROR];
+  const Vec       remainder = stepper->forcing.remainder, load = stepper->vector[VECTOR_DEFECT], error = stepper->vector[VECTOR_ERROR];
   const PetscReal end = 1;
 
   PetscFunctionBegin;
@@ -222,7 +222,8 @@ static PetscErrorCode IsDoomed(Stepper *stepper, PetscBool *doomed)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTBASIC, doomed));
-  if (stepper->failure || stepper->forcing.missed < UNRESOLVED || !stepper->forcing.remainder || adapt->always_accept || stepper->length < 2 * adapt->dt_min)
+  if (stepper->failure || stepper->forcing.missed < UNRESOLVED || !stepper->forcing.remainder || adapt->always_accept ||
+      stepper->length < 2 * adapt->dt_min)
     *doomed = PETSC_FALSE;
   if (!*doomed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(stepper->system.state, stepper->vector[VECTOR_END]));
@@ -240,7 +241,7 @@ static PetscErrorCode Advance(Stepper *stepper)
 
   PetscFunctionBegin;
   stepper->corrector_terms = stepper->stages_shown = 0;
-  stepper->error           = (LocalError){StepperIsAdaptive(stepper) ? 0 : -1, stepper->order};
+  stepper->error                                   = (LocalError){StepperIsAdaptive(stepper) ? 0 : -1, stepper->order};
   PetscCall(ForcingFit(&stepper->forcing, vector[VECTOR_SLOPE], stepper->length, stepper->accuracy.negligible, &stepper->failure));
   PetscCall(IsDoomed(stepper, &doomed));
   if (doomed) PetscFunctionReturn(PETSC_SUCCESS);

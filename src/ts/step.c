@@ -50,7 +50,8 @@ static PetscErrorCode Decide(TS ts, PetscBool *accepted)
   PetscFunctionBegin;
   PetscCall(VecCopy(stepper->vector[VECTOR_END], ts->vec_sol));
   PetscCall(TSAdaptCandidatesClear(ts->adapt));
-  PetscCall(TSAdaptCandidateAdd(ts->adapt, scheme_names[stepper->order - LOWEST_ORDER], stepper->order, 2, 1, (PetscReal)stepper->order, PETSC_TRUE));
+  PetscCall(TSAdaptCandidateAdd(ts->adapt, scheme_names[stepper->order - LOWEST_ORDER], stepper->order, 2, 1, (PetscReal)stepper->order,
+                                PETSC_TRUE));
   PetscCall(TSAdaptChoose(ts->adapt, ts, ts->time_step, NULL, &next, accepted));
   if (*accepted) {
     next = LimitGrowth(ts, next);
@@ -71,8 +72,8 @@ static PetscErrorCode Begin(TS ts)
   if (!ts->steps && !ts->steprollback) stepper->totals = (Totals){0};
   PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTNONE, &fixed));
   stepper->control = fixed ? CONTROL_FIXED : stepper->order == 5 && ts->problem_type != TS_LINEAR ? CONTROL_CAUTIOUS : CONTROL_ADAPTIVE;
-  stepper->failure  = NULL;
-  stepper->length   = 0;
+  stepper->failure = NULL;
+  stepper->length  = 0;
   PetscCall(SystemBeginStep(&stepper->system));
   PetscCall(AccuracyMeasure(ts, stepper->system.state, stepper->control, &stepper->accuracy));
   PetscCall(StepperLinearize(stepper));

@@ -47,7 +47,7 @@ typedef struct {
   MFN         mfn;
   System      system;
   Differences differences;
-  MassTerm        mass;
+  MassTerm    mass;
   Jacobian    jacobian;
   Constraints constraints;
   Forcing     forcing;

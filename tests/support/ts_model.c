@@ -1,7 +1,7 @@
 #include "ts_model.h"
 
 #define WORK_VECTORS 5
-#define VIEW_LENGTH 8192
+#define VIEW_LENGTH  8192
 #define VELOCITY     3
 
 static PetscScalar Phase(void)
@@ -181,8 +181,8 @@ static PetscErrorCode FillJacobian(const Model *model, PetscReal shift, PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ImplicitJacobian(PETSC_UNUSED TS ts, PetscReal time, Vec y, PETSC_UNUSED Vec rate, PetscReal shift, PETSC_UNUSED Mat A,
-                                       PETSC_UNUSED Mat B, void *context)
+static PetscErrorCode ImplicitJacobian(PETSC_UNUSED TS ts, PetscReal time, Vec y, PETSC_UNUSED Vec rate, PetscReal shift,
+                                       PETSC_UNUSED Mat A, PETSC_UNUSED Mat B, void *context)
 {
   const Model *model = context;
 
@@ -225,19 +225,17 @@ static PetscErrorCode SetRow(Model *model, PetscInt i)
 {
   const PetscInt  n      = model->spec.n;
   const PetscReal second = 0.1 * (PetscReal)(n * n), first = VELOCITY * (PetscReal)n / 20, neighbor = model->spec.ends == ENDS_NEUMANN;
-  const PetscBool algebraic  = (PetscBool)(model->spec.ends != ENDS_DIFFERENTIAL && (i == 0 || i == n - 1));
-  const PetscReal masses[][3] = {
-    [MASS_IDENTITY]   = {0, 1, 0},
-    [MASS_LUMPED]     = {0, 0.5 + (PetscReal)(i % 3), 0},
-    [MASS_CONSISTENT] = {0.25, 1, 0.25},
-    [MASS_SINGULAR]   = {i == 1, 1, i == 0}
-  };
+  const PetscBool algebraic   = (PetscBool)(model->spec.ends != ENDS_DIFFERENTIAL && (i == 0 || i == n - 1));
+  const PetscReal masses[][3] = {[MASS_IDENTITY]   = {0, 1, 0},
+                                 [MASS_LUMPED]     = {0, 0.5 + (PetscReal)(i % 3), 0},
+                                 [MASS_CONSISTENT] = {0.25, 1, 0.25},
+                                 [MASS_SINGULAR]   = {i == 1, 1, i == 0}};
 
   PetscFunctionBeginUser;
   PetscCall(VecSetValue(model->interior, i, !algebraic, INSERT_VALUES));
   if (!algebraic) PetscCall(SetStencil(model->M, n, i, masses[model->spec.mass]));
-  PetscCall(
-    SetStencil(model->K, n, i, algebraic ? (PetscReal[]){neighbor, -1, neighbor} : (PetscReal[]){second + first, -2 * second, second - first}));
+  PetscCall(SetStencil(model->K, n, i,
+                       algebraic ? (PetscReal[]){neighbor, -1, neighbor} : (PetscReal[]){second + first, -2 * second, second - first}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -280,8 +278,8 @@ static PetscErrorCode MultiplyWrapped(Mat shell, Vec x, Vec y)
 
 static PetscErrorCode SetJacobian(Model *model, PetscBool explicit)
 {
-  const JacobianKind kind = model->spec.jacobian;
-  const PetscBool    call = (PetscBool)(kind != JACOBIAN_PATTERN && kind != JACOBIAN_SHORT_PATTERN);
+  const JacobianKind kind    = model->spec.jacobian;
+  const PetscBool    call    = (PetscBool)(kind != JACOBIAN_PATTERN && kind != JACOBIAN_SHORT_PATTERN);
   Mat               *entries = &model->entries[explicit], shell = NULL;
 
   PetscFunctionBeginUser;
@@ -293,7 +291,8 @@ static PetscErrorCode SetJacobian(Model *model, PetscBool explicit)
     PetscCall(MatShellSetContext(shell, *entries));
     PetscCall(MatShellSetOperation(shell, MATOP_MULT, (ShellOperation)MultiplyWrapped));
   }
-  if (explicit) PetscCall(TSSetRHSJacobian(model->ts, shell ? shell : *entries, shell ? shell : *entries, call ? ExplicitJacobian : NULL, model));
+  if (explicit)
+    PetscCall(TSSetRHSJacobian(model->ts, shell ? shell : *entries, shell ? shell : *entries, call ? ExplicitJacobian : NULL, model));
   else PetscCall(TSSetIJacobian(model->ts, shell ? shell : *entries, shell ? shell : *entries, call ? ImplicitJacobian : NULL, model));
   PetscCall(MatDestroy(&shell));
   PetscFunctionReturn(PETSC_SUCCESS);

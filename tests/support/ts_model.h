@@ -71,9 +71,9 @@ typedef struct {
   Vec       y;
   Mat       M, K, entries[2]; /* the last are those of the implicit and the explicit Jacobian */
   Vec       interior;         /* 0 in an algebraic row, else 1 */
-  Vec      *work; /* a test may use the fourth and the fifth */
-  PetscReal kick, kick_time; /* a constant added to g after that time */
-  PetscReal ceiling;         /* the function is NaN where |y| exceeds it, unless it is 0 */
+  Vec      *work;             /* a test may use the fourth and the fifth */
+  PetscReal kick, kick_time;  /* a constant added to g after that time */
+  PetscReal ceiling;          /* the function is NaN where |y| exceeds it, unless it is 0 */
 } Model;
 
 /* Ready for TSSolve(model->ts, model->y) from the exact initial value to t = 1, at tolerances of 1e-8. */

@@ -33,8 +33,8 @@ PetscErrorCode AllenCahnCreateDiffusion(MPI_Comm comm, PetscInt cells, PetscReal
 
   PetscFunctionBeginUser;
   PetscCheck(cells >= 2, comm, PETSC_ERR_ARG_OUTOFRANGE, "A mesh needs at least 2 cells a side, not %" PetscInt_FMT, cells);
-  PetscCall(
-    DMDACreate2d(comm, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_STAR, cells, cells, PETSC_DECIDE, PETSC_DECIDE, 1, 1, NULL, NULL, &grid));
+  PetscCall(DMDACreate2d(comm, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_STAR, cells, cells, PETSC_DECIDE, PETSC_DECIDE, 1, 1, NULL,
+                         NULL, &grid));
   PetscCall(DMSetUp(grid));
   PetscCall(DMDAGetLocalInfo(grid, &local));
   PetscCall(DMCreateMatrix(grid, diffusion));
@@ -52,7 +52,8 @@ PetscErrorCode AllenCahnCreateDiffusion(MPI_Comm comm, PetscInt cells, PetscReal
 /* Of position in the unit square. */
 static PetscReal Ripple(PetscReal x, PetscReal y)
 {
-  return 0.02 + 0.2 * PetscCosReal(2 * PETSC_PI * x) * PetscCosReal(3 * PETSC_PI * y) + 0.1 * PetscCosReal(5 * PETSC_PI * x) * PetscCosReal(PETSC_PI * y);
+  return 0.02 + 0.2 * PetscCosReal(2 * PETSC_PI * x) * PetscCosReal(3 * PETSC_PI * y) +
+         0.1 * PetscCosReal(5 * PETSC_PI * x) * PetscCosReal(PETSC_PI * y);
 }
 
 PetscErrorCode AllenCahnCreateInitialValue(Mat diffusion, Vec *u)

@@ -20,8 +20,8 @@ static const char *const Forms[] = {"implicit", "split", "explicit", "Form", "FO
 
 typedef struct {
   const Problem *problem;
-  Form form;
-  PetscReal jacobian_shift, preconditioner_shift; /* 0 before the first use */
+  Form           form;
+  PetscReal      jacobian_shift, preconditioner_shift; /* 0 before the first use */
 } System;
 
 static PetscErrorCode Evaluate(const System *system, PetscReal time, Vec x, Vec f)
@@ -47,7 +47,8 @@ static PetscErrorCode RightHandSide(PETSC_UNUSED TS ts, PetscReal time, Vec x, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RightHandSideJacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, Vec x, PETSC_UNUSED Mat A, Mat jacobian, void *context)
+static PetscErrorCode RightHandSideJacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, Vec x, PETSC_UNUSED Mat A, Mat jacobian,
+                                            void *context)
 {
   const System *system = context;
 
@@ -77,11 +78,11 @@ static PetscErrorCode Refresh(Mat A, PetscReal shift, PetscReal allowed_factor, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Jacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, Vec x, PETSC_UNUSED Vec derivative,
-                               PetscReal shift, Mat jacobian, Mat preconditioner, void *context)
+static PetscErrorCode Jacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, Vec x, PETSC_UNUSED Vec derivative, PetscReal shift,
+                               Mat jacobian, Mat preconditioner, void *context)
 {
-  System *system = context;
-  const Mat A = system->problem->A;
+  System   *system = context;
+  const Mat A      = system->problem->A;
 
   PetscFunctionBeginUser;
   PetscCall(Refresh(A, shift, 1 + PETSC_SMALL, &system->jacobian_shift, jacobian));
@@ -104,7 +105,8 @@ static PetscErrorCode SetEquation(TS ts, System *system, PetscBool has_fixed_ste
   if (system->form != FORM_IMPLICIT) PetscCall(TSSetRHSFunction(ts, NULL, RightHandSide, system));
   if (system->form == FORM_EXPLICIT) PetscCall(TSSetRHSJacobian(ts, jacobian, jacobian, RightHandSideJacobian, system));
   else {
-    if (!has_fixed_steps || (system->problem->reacts && system->form == FORM_IMPLICIT)) PetscCall(MatDuplicate(A, MAT_DO_NOT_COPY_VALUES, &preconditioner));
+    if (!has_fixed_steps || (system->problem->reacts && system->form == FORM_IMPLICIT))
+      PetscCall(MatDuplicate(A, MAT_DO_NOT_COPY_VALUES, &preconditioner));
     PetscCall(TSSetIFunction(ts, NULL, Residual, system));
     PetscCall(TSSetIJacobian(ts, jacobian, preconditioner ? preconditioner : jacobian, Jacobian, system));
   }
