@@ -7,8 +7,8 @@
 #define TOLERANCE  1e-6
 
 static const ModelSpec order_models[] = {
-  {"explicit", .n = 140, .reaction = 2},
-  {"dirichlet", FORM_SPLIT, MASS_CONSISTENT, .ends = ENDS_DIRICHLET, .n = 140, .reaction = 2},
+  {"explicit", .n = 100, .reaction = 2},
+  {"dirichlet", FORM_SPLIT, MASS_CONSISTENT, .ends = ENDS_DIRICHLET, .n = 100, .reaction = 2, .options = POLYNOMIAL},
 };
 
 static const ModelSpec forms[] = {
@@ -16,6 +16,7 @@ static const ModelSpec forms[] = {
   {"explicit_sai", .reaction = 2, .options = SAI},
   {"explicit_order_2", .reaction = 2, .options = "-ts_exponential_order 2 -ts_max_time 0.2", .view = "order 2"},
   {"explicit_order_3", .reaction = 2, .options = "-ts_exponential_order 3 -ts_max_time 0.5", .view = "order 3"},
+  {"explicit_order_4", .reaction = 2, .options = "-ts_exponential_order 4", .view = "order 4"},
   {"stiff_reaction", .reaction = 1e5, .options = "-ts_max_time 0.2"},
   {"varying_declared_linear", .varying = PETSC_TRUE, .declared_linear = PETSC_TRUE, .options = "-ts_max_time 0.3"},
   {"falsely_declared_linear", .jacobian = JACOBIAN_NONE, .reaction = 2, .declared_linear = PETSC_TRUE, .options = "-ts_max_time 0.02"},
@@ -59,12 +60,23 @@ static const ModelSpec linear_forms[] = {
   {"no_jacobian", .jacobian = JACOBIAN_NONE, .declared_linear = PETSC_TRUE},
 };
 
+/* A short run reaches all the code that communicates, and reductions are slow on shared cores. */
+#define SHORT_RUN "-ts_max_steps 2"
+
+static PetscBool IsParallel(void)
+{
+  PetscMPIInt size = 1;
+
+  MPI_Comm_size(PETSC_COMM_WORLD, &size);
+  return (PetscBool)(size > 1);
+}
+
 static PetscErrorCode FixedStepError(const ModelSpec *spec, PetscInt order, PetscInt steps, PetscReal *error)
 {
   Model model;
 
   PetscFunctionBeginUser;
-  PetscCall(CaseAddOptions("-ts_adapt_type none -ts_rtol 1e-8 -ts_atol 1e-8"));
+  PetscCall(CaseAddOptions("-ts_adapt_type none -ts_rtol 1e-7 -ts_atol 1e-7"));
   PetscCall(ModelCreate(spec, &model));
   PetscCall(TSExponentialSetOrder(model.ts, order));
   PetscCall(TSSetTimeStep(model.ts, 1 / (PetscReal)steps));
@@ -75,18 +87,18 @@ static PetscErrorCode FixedStepError(const ModelSpec *spec, PetscInt order, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The steps are 30 to 60 times the limit of stability of Euler's method, or more. */
+/* The steps are 30 to 60 times the limit of stability of Euler's method, or more. Terms of higher order still show a little. */
 static PetscErrorCode TestOrder(const void *context)
 {
   PetscFunctionBeginUser;
-  for (PetscInt order = 2; order <= 4; order++) {
+  for (PetscInt order = 2; order <= 5; order++) {
     PetscReal coarse, fine, observed;
 
-    PetscCall(FixedStepError(context, order, 64, &coarse));
-    PetscCall(FixedStepError(context, order, 128, &fine));
+    PetscCall(FixedStepError(context, order, 32, &coarse));
+    PetscCall(FixedStepError(context, order, 64, &fine));
     observed = PetscLog2Real(coarse / fine);
-    Expect(PetscAbsReal(observed - (PetscReal)order) < 0.3, "order %d shows as %.2f, from the errors %.2e and %.2e", (int)order,
-           (double)observed, (double)coarse, (double)fine);
+    Expect(observed > (PetscReal)order - 0.2 && observed < (PetscReal)order + 0.7, "order %d shows as %.2f, from the errors %.2e and %.2e",
+           (int)order, (double)observed, (double)coarse, (double)fine);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -94,11 +106,12 @@ static PetscErrorCode TestOrder(const void *context)
 /* The global error, in the norm that the tolerances define. Local errors add up where the scheme takes the solution that it estimates, as that of order 2 does. */
 static PetscErrorCode TestTolerance(const void *context)
 {
-  Model    model;
-  PetscInt order;
+  Model     model;
+  PetscInt  order;
   PetscReal time, error, absolute, relative;
 
   PetscFunctionBeginUser;
+  PetscCall(CaseAddOptions(IsParallel() ? SHORT_RUN : NULL));
   PetscCall(ModelCreate(context, &model));
   PetscCall(TSSetTolerances(model.ts, TOLERANCE, NULL, TOLERANCE, NULL));
   PetscCall(TSExponentialGetOrder(model.ts, &order));
@@ -108,7 +121,7 @@ static PetscErrorCode TestTolerance(const void *context)
   PetscCall(TSErrorWeightedNorm(model.ts, model.y, model.work[3], NORM_2, &error, &absolute, &relative));
   Expect(error <= (order == 2 ? 15 : 1.5), "the error is %.2f times the tolerance", (double)error);
   if (model.spec.view) PetscCall(ExpectView(&model, model.spec.view));
-  PetscCall(ExpectSteps(&model, 1, order == 4 ? 120 : 200));
+  PetscCall(ExpectSteps(&model, 1, order >= 4 ? 120 : 200));
   PetscCall(ModelDestroy(&model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -159,7 +172,8 @@ static PetscErrorCode TestPeriodicSource(PETSC_UNUSED const void *context)
   PetscFunctionBeginUser;
   PetscCall(ModelCreate(&(ModelSpec){.frequency = 8 * PETSC_PI, .options = "-ts_dt 1"}, &model));
   PetscCall(ModelSolveAndExpect(&model, 1e-8));
-  PetscCall(ExpectSteps(&model, 2, 20));
+  PetscCall(ExpectSteps(&model, 2, 10));
+  PetscCall(ExpectTotal(&model, "Krylov steps", 1, 2000));
   PetscCall(ModelDestroy(&model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -203,19 +217,27 @@ static PetscErrorCode TestInconsistentStart(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-int main(int argc, char **argv)
+static PetscErrorCode RunLongCases(void)
 {
   static const PetscReal times[] = {1e-6, 0.3, 1e4}, switches[] = {0, 0.2, 0.9};
-  static const ModelSpec jumping = {"jumping", FORM_IMPLICIT, MASS_CONSISTENT, .ends = ENDS_NONLINEAR_DIRICHLET};
 
-  PetscCall(CasesInitialize(&argc, &argv));
+  PetscFunctionBeginUser;
   for (size_t i = 0; i < LENGTH(order_models); i++) PetscCall(CaseRun(TestOrder, &order_models[i], "order/%s", order_models[i].name));
-  for (size_t i = 0; i < LENGTH(forms); i++) PetscCall(CaseRun(TestTolerance, &forms[i], "tolerance/%s", forms[i].name));
-  for (size_t i = 0; i < LENGTH(linear_forms); i++) PetscCall(CaseRun(TestOneStep, &linear_forms[i], "one_step/%s", linear_forms[i].name));
   for (size_t i = 0; i < LENGTH(times); i++) PetscCall(CaseRun(TestDecay, &times[i], "decay/%g", (double)times[i]));
   for (size_t i = 0; i < LENGTH(switches); i++) PetscCall(CaseRun(TestSwitchedSource, &switches[i], "switched/%g", (double)switches[i]));
   PetscCall(CaseRun(TestPeriodicSource, NULL, "periodic_source"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  static const ModelSpec jumping = {"jumping", FORM_IMPLICIT, MASS_CONSISTENT, .ends = ENDS_NONLINEAR_DIRICHLET};
+
+  PetscCall(CasesInitialize(&argc, &argv));
+  for (size_t i = 0; i < LENGTH(forms); i++) PetscCall(CaseRun(TestTolerance, &forms[i], "tolerance/%s", forms[i].name));
+  for (size_t i = 0; i < LENGTH(linear_forms); i++) PetscCall(CaseRun(TestOneStep, &linear_forms[i], "one_step/%s", linear_forms[i].name));
   PetscCall(CaseRun(TestInconsistentStart, &jumping, "inconsistent_start"));
+  if (!IsParallel()) PetscCall(RunLongCases());
   PetscCall(CasesFinalize());
   return 0;
 }

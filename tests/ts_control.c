@@ -12,6 +12,7 @@ static const ModelSpec nonlinear = {"nonlinear", .reaction = 2, .options = LOOSE
 static const ModelSpec interpolated[] = {
   {"nonlinear", .reaction = 2, .options = LOOSE " -ts_max_time 0.3"},
   {"order_3", .reaction = 2, .options = LOOSE " -ts_max_time 0.1 -ts_exponential_order 3"},
+  {"order_4", .reaction = 2, .options = LOOSE " -ts_max_time 0.3 -ts_exponential_order 4"},
   {"linear", .options = LOOSE},
   {"dirichlet", FORM_IMPLICIT, MASS_CONSISTENT, .ends = ENDS_DIRICHLET, .reaction = 2, .options = LOOSE " -ts_max_time 0.3"},
 };
@@ -296,14 +297,14 @@ static PetscErrorCode TestLimitOnFailures(PETSC_UNUSED const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The largest entry of the solution is 1.5. A function that fails above 1.6 rejects a long step; above 1.4, every step. */
+/* The largest entry of the solution is 1.5. A function that fails above 1.51 rejects a long step; above 1.4, every step. */
 static PetscErrorCode TestFunctionNotFinite(PETSC_UNUSED const void *context)
 {
   Model model;
 
   PetscFunctionBeginUser;
   PetscCall(ModelCreate(&(ModelSpec){.reaction = 20, .frequency = 4, .options = LOOSE " -ts_dt 0.4 -ts_max_time 0.4"}, &model));
-  model.ceiling = 1.6;
+  model.ceiling = 1.51;
   PetscCall(ModelSolveAndExpect(&model, BOUND));
   PetscCall(ExpectRejections(&model, TS_CONVERGED_TIME, 1));
   model.ceiling = 1.4;
@@ -386,14 +387,15 @@ static PetscErrorCode TestOptions(PETSC_UNUSED const void *context)
 
   PetscFunctionBeginUser;
   PetscCall(CaseAddOptions("-ts_exponential_order 2 -my_ts_exponential_order 3 -my_ts_exponential_mfn_type saiarnoldi"));
-  PetscCall(ModelCreate(&(ModelSpec){.prefix = "my_", .options = "-my_ts_exponential_mfn_sai_ksp_max_it 77", .view = "saiarnoldi"}, &model));
+  PetscCall(
+    ModelCreate(&(ModelSpec){.prefix = "my_", .options = "-my_ts_exponential_mfn_sai_ksp_max_it 77", .view = "saiarnoldi"}, &model));
   PetscCall(ModelSolveAndExpect(&model, 1e-8));
   PetscCall(TSExponentialGetOrder(model.ts, &order));
   PetscCall(TSExponentialGetMFN(model.ts, &mfn));
   PetscCall(MFNResSAIGetKSP(mfn, &ksp));
   PetscCall(KSPGetTolerances(ksp, NULL, NULL, NULL, &limit));
   Expect(order == 3 && limit == 77, "order %d, inner limit %d", (int)order, (int)limit);
-  ExpectError(TSExponentialSetOrder(model.ts, 5), "must be 2, 3 or 4");
+  ExpectError(TSExponentialSetOrder(model.ts, 6), "must be 2, 3, 4 or 5");
   PetscCall(TSSetType(model.ts, TSEULER));
   PetscCall(TSExponentialSetOrder(model.ts, 2));
   ExpectError(TSExponentialGetMFN(model.ts, &mfn), "needs the TS type exponential");
@@ -425,7 +427,8 @@ int main(int argc, char **argv)
   PetscCall(CaseRun(TestTerminalEvent, NULL, "terminal_event"));
   PetscCall(CaseRun(TestEventChangesProblem, NULL, "event_changes_problem"));
   PetscCall(CaseRun(TestLifeCycle, &nonlinear, "life_cycle/explicit"));
-  PetscCall(CaseRun(TestLifeCycle, &(ModelSpec){"mass", FORM_IMPLICIT, MASS_CONSISTENT, .reaction = 2, .options = LOOSE}, "life_cycle/mass"));
+  PetscCall(
+    CaseRun(TestLifeCycle, &(ModelSpec){"mass", FORM_IMPLICIT, MASS_CONSISTENT, .reaction = 2, .options = LOOSE}, "life_cycle/mass"));
   for (size_t i = 0; i < LENGTH(reused); i++) PetscCall(CaseRun(TestReuse, &reused[i], "reuse/%s", reused[i].name));
   PetscCall(CaseRun(TestFailedSolveRejects, NULL, "failed_solve_rejects"));
   PetscCall(CaseRun(TestLimitOnFailures, NULL, "limit_on_failures"));

@@ -5,7 +5,8 @@
 #define WORTHWHILE_GAIN 0.5
 
 /* The second point, which alone tells whether f depends on time, is no simple fraction, lest a period hide that. */
-static const PetscReal points[MAX_DEGREE + 2] = {0, 0.381966, 1, 0.751999, 0.142992, 0.907091, 0.553094, 0.051146, 0.965758, 0.256134, 0.657725, 0.018609, 0.840459, 0.45959};
+static const PetscReal points[MAX_DEGREE + 2] = {0,        0.381966, 1,        0.751999, 0.142992, 0.907091, 0.553094, 0.051146, 0.965758,
+                                                 0.256134, 0.657725, 0.018609, 0.840459, 0.45959,  0.097185, 0.988071, 0.312713};
 
 /* The polynomial of degree k that is 1 at point k and 0 at the earlier ones. */
 static PetscReal Cardinal(PetscInt k, PetscReal x)
@@ -32,8 +33,8 @@ static PetscErrorCode Sample(Forcing *forcing, PetscInt k, PetscReal accuracy, c
 
   PetscFunctionBegin;
   if (!forcing->term[k]) PetscCall(VecDuplicate(system->state, &forcing->term[k]));
-  PetscCall(ConstraintsEvaluate(forcing->constraints, system->time + points[k] * forcing->length, accuracy, forcing->point, forcing->term[k],
-                                failure));
+  PetscCall(ConstraintsEvaluate(forcing->constraints, system->time + points[k] * forcing->length, accuracy, forcing->point,
+                                forcing->term[k], failure));
   PetscCall(MassTermMask(forcing->mass, forcing->term[k]));
   if (!forcing->mass->mask) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(system->scratch, -1, system->state, forcing->point));
@@ -41,11 +42,17 @@ static PetscErrorCode Sample(Forcing *forcing, PetscInt k, PetscReal accuracy, c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Term k of a wave that turns by 4 x radians in a step is about x^k/k! of its amplitude. This solves for x. */
+static PetscReal Turn(PetscInt k, PetscReal share)
+{
+  return PetscExpReal((PetscLogReal(share) + lgamma((PetscReal)k + 1)) / (PetscReal)k);
+}
+
 /* `slope` is f at the start. The degree rises until what is missed could change the solution by no more than `negligible`. */
 PetscErrorCode ForcingFit(Forcing *forcing, Vec slope, PetscReal length, PetscReal negligible, const char **failure)
 {
   const System *system = forcing->mass->system;
-  PetscReal     least  = INFINITY;
+  PetscReal     least = INFINITY, largest = 0;
 
   PetscFunctionBegin;
   if (!forcing->point) PetscCall(VecDuplicate(slope, &forcing->point));
@@ -54,18 +61,27 @@ PetscErrorCode ForcingFit(Forcing *forcing, Vec slope, PetscReal length, PetscRe
   PetscCall(VecCopy(slope, forcing->term[0]));
   PetscCall(MassTermMask(forcing->mass, forcing->term[0]));
   forcing->length = length;
-  for (PetscInt k = 1; k <= MAX_DEGREE + 1 && least > negligible; k++) {
+  for (PetscInt k = 1; k <= MAX_DEGREE + 1; k++) {
     PetscReal effect;
 
     PetscCall(Sample(forcing, k, negligible, failure));
     if (*failure) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(AddTerms(forcing, k, points[k], -1, forcing->term[k]));
     PetscCall(MassTermEffect(forcing->mass, length, forcing->term[k], &effect));
+    largest = PetscMax(largest, effect);
+    /* One small term may be an accident of symmetry, so the next must confirm it. */
+    if (least <= negligible && effect <= negligible) break;
+    if (least <= negligible) least = INFINITY;
     if (k > 1 && effect > negligible && effect > WORTHWHILE_GAIN * least) continue;
     least           = effect;
     forcing->degree = k - 1;
+    if (k == 1 && effect <= negligible) break;
   }
   forcing->remainder = least > negligible ? forcing->term[forcing->degree + 1] : NULL;
+  forcing->missed    = least > 0 ? least / largest : 0;
+  forcing->room      = INFINITY;
+  if (forcing->degree > 0 && least > 0 && !forcing->remainder)
+    forcing->room = PetscMax(Turn(MAX_DEGREE + 1, negligible / largest) / Turn(forcing->degree + 1, forcing->missed), 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,6 +1,7 @@
 #include <petscdmda.h>
 #include <stdint.h>
 
+#include "common/allen_cahn.h"
 #include "compat.h"
 #include "operators.h"
 #include "problem.h"
@@ -105,10 +106,20 @@ PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem)
   PetscCall(PetscOptionsGetEnum(NULL, NULL, "-initial", Initials, &initial, NULL));
   PetscCall(PetscOptionsGetScalar(NULL, NULL, "-time", &problem->time, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-solves", &problem->solves, NULL));
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-source_period", &problem->period, NULL));
 
+  problem->reacts = (PetscBool)!strcmp(name, "allen_cahn");
+  if (problem->reacts) {
+    PetscCall(AllenCahnCreateDiffusion(comm, parameters.side, ALLEN_CAHN_DIFFUSIVITY, &problem->A));
+    PetscCall(AllenCahnCreateInitialValue(problem->A, &problem->b));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(OperatorCreate(comm, name, &parameters, &problem->A));
   if (hermitian) PetscCall(MatSetOption(problem->A, MAT_HERMITIAN, PETSC_TRUE));
   PetscCall(CreateInitialValue((Initial)initial, &parameters, problem->A, &problem->b));
+  if (problem->period <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CreateInitialValue(INITIAL_BUMP, &parameters, problem->A, &problem->source));
+  PetscCall(VecScale(problem->source, 1 / problem->period));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -117,5 +128,6 @@ PetscErrorCode ProblemDestroy(Problem *problem)
   PetscFunctionBeginUser;
   PetscCall(MatDestroy(&problem->A));
   PetscCall(VecDestroy(&problem->b));
+  PetscCall(VecDestroy(&problem->source));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
