@@ -190,6 +190,43 @@ static PetscErrorCode RunConfiguration(Batch batch, PetscBool summary)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Matrices whose growth a short or a three-term basis does not show */
+static PetscErrorCode RunTreacherousSeed(const void *context)
+{
+  const Batch *batch = context;
+
+  PetscFunctionBeginUser;
+  PetscCall(CaseAddOptions(batch->configuration->options));
+  PetscCall(RunTrial(batch, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RunTreacherousSeeds(Experiment *experiment)
+{
+#if defined(PETSC_USE_COMPLEX)
+  static const PetscInt seeds[] = {300075, 300124};
+#else
+  static const PetscInt seeds[] = {200274, 201993, 202922};
+#endif
+
+  PetscFunctionBeginUser;
+  for (size_t k = 0; k < LENGTH(seeds); k++) {
+    Oracle    oracle = {0};
+    PetscReal ratio;
+
+    for (size_t i = 0; i < configuration_count; i++) {
+      const Batch batch = {.first_seed    = seeds[k],
+                           .oracles       = &oracle,
+                           .experiment    = experiment,
+                           .configuration = &configurations[i],
+                           .tally         = &(Tally){.ratios = &ratio}};
+
+      PetscCall(CaseRun(RunTreacherousSeed, &batch, "%s/seed-%" PetscInt_FMT, configurations[i].name, seeds[k]));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   Batch     batch   = {.trials = QUICK_TRIALS};
@@ -207,6 +244,7 @@ int main(int argc, char **argv)
     batch.configuration = &configurations[i];
     PetscCall(RunConfiguration(batch, summary));
   }
+  if (!batch.first_seed) PetscCall(RunTreacherousSeeds(batch.experiment));
   PetscCall(PetscFree2(batch.oracles, batch.experiment));
   return CasesFinalize();
 }

@@ -132,7 +132,8 @@ static PetscErrorCode Check(Engine *engine, Series *series)
   Window         *window  = &engine->window;
   const Basis    *basis   = &engine->basis;
   const PetscReal reach   = PetscAbsScalar(series->segment.centre) + series->segment.radius;
-  PetscReal       largest = PetscMax(series->norm[0], series->norm[1]);
+  const PetscReal earlier = PetscMax(1, PetscMax(series->norm[0], series->norm[1])), span = (PetscReal)(series->degree - series->checked);
+  PetscReal       largest = earlier;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < 2; i++) {
@@ -142,10 +143,14 @@ static PetscErrorCode Check(Engine *engine, Series *series)
     series->norm[i] += TailNormBound(&basis->tail, ArnoldiTail(&basis->arnoldi, column)) - 1;
     largest = MaxOrNaN(largest, series->norm[i]);
   }
-  for (; series->checked < series->degree; series->checked++) {
-    series->squares += PetscSqr(series->plain[series->checked] * largest);
-    series->moduli += PetscAbsScalar(At(series->coefficient, series->checked, window->count - 1)) * largest;
+  /* Between two checks the norms are taken to rise early, as those of a nonnormal matrix do. */
+  for (PetscInt k = series->checked; k < series->degree; k++) {
+    const PetscReal norm = earlier * PetscPowReal(largest / earlier, PetscSqrtReal((PetscReal)(k - series->checked) / span));
+
+    series->squares += PetscSqr(series->plain[k] * norm);
+    series->moduli += PetscAbsScalar(At(series->coefficient, k, window->count - 1)) * norm;
   }
+  series->checked       = series->degree;
   window->estimate      = Predict(engine, series, series->degree);
   window->estimate.norm = reach;
   window->estimate.rounding =

@@ -8,21 +8,29 @@
 /* Up to this size the steps cost nothing, and the basis spans the whole space if it has room. */
 #define SMALL_SIZE      64
 #define SCOUT_TOLERANCE 1e-9
+/* On one rank: a basis this small is nobody's concern, whatever the restart length. */
+#define TRIVIAL_BYTES            1e6
+#define SUSPICIOUS_AMPLIFICATION 1.5
 /* No double holds exp() of more. */
 #define OVERFLOW_RATE 745
 
 /* A polynomial basis weighs its truncation error by the guard rate. If that is a bound, only rounding is left to fear. */
-static PetscBool IsNeeded(const Engine *engine)
+static PetscBool FearsGrowth(const Engine *engine)
 {
   const GrowthLimits *limits         = &engine->limits;
-  const Operator     *op             = &engine->basis.op;
-  const Scouting     *done           = &engine->scouting;
-  const PetscReal     worst_rounding = 100 * PETSC_MACHINE_EPSILON * (1 + op->survey.norm) * limits->max_amplification;
-  const PetscBool     wants_segment  = (PetscBool)(engine->strategy.chebyshev && engine->strategy.segment.radius == 0);
-  const PetscBool     is_safe =
-    (PetscBool)(limits->proved || limits->bounded || (BasisIsPolynomial(&engine->basis) && worst_rounding < engine->problem->tolerance));
+  const PetscReal     worst_rounding = 100 * PETSC_MACHINE_EPSILON * (1 + engine->basis.op.survey.norm) * limits->max_amplification;
 
-  if (!wants_segment && (is_safe || engine->settings.skip_scouting)) return PETSC_FALSE;
+  if (limits->proved || limits->bounded || engine->settings.skip_scouting) return PETSC_FALSE;
+  return (PetscBool) !(BasisIsPolynomial(&engine->basis) && worst_rounding < engine->problem->tolerance);
+}
+
+static PetscBool IsNeeded(const Engine *engine)
+{
+  const Operator *op            = &engine->basis.op;
+  const Scouting *done          = &engine->scouting;
+  const PetscBool wants_segment = (PetscBool)(engine->strategy.chebyshev && engine->strategy.segment.radius == 0);
+
+  if (!wants_segment && !FearsGrowth(engine)) return PETSC_FALSE;
   if (wants_segment && done->segment.radius == 0) return PETSC_TRUE;
   return (PetscBool) !(done->version == op->version && done->phase == op->phase && done->kind == engine->basis.kind &&
                        op->scale <= 2 * done->scale && done->scale <= 2 * op->scale);
@@ -44,17 +52,21 @@ static PetscErrorCode Explore(Basis *basis)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode BuildBasis(Engine *engine)
+static PetscInt StepsWanted(const Basis *basis)
 {
-  Basis          *basis      = &engine->basis;
-  const PetscBool polynomial = BasisIsPolynomial(basis);
-  const PetscInt  wanted     = basis->op.size <= SMALL_SIZE ? basis->op.size : polynomial ? SCOUT_STEPS : SAI_SCOUT_STEPS;
-  Recurrence      recurrence = basis->arnoldi.is_ring ? RECURRENCE_SHORT : RECURRENCE_FULL;
+  return basis->op.size <= SMALL_SIZE ? basis->op.size : BasisIsPolynomial(basis) ? SCOUT_STEPS : SAI_SCOUT_STEPS;
+}
+
+/* A lean basis keeps only its last three vectors. */
+static PetscErrorCode BuildBasis(Engine *engine, PetscBool lean)
+{
+  Basis     *basis      = &engine->basis;
+  Recurrence recurrence = lean ? RECURRENCE_SHORT : RECURRENCE_FULL;
 
   PetscFunctionBegin;
-  if (polynomial && basis->op.hermitian) recurrence = RECURRENCE_LANCZOS;
-  PetscCall(BasisSetUp(basis, basis->kind, recurrence, engine->window.results[0],
-                       polynomial ? PetscMin(wanted, basis->arnoldi.capacity) : wanted, 0));
+  if (BasisIsPolynomial(basis) && basis->op.hermitian) recurrence = RECURRENCE_LANCZOS;
+  basis->arnoldi.is_ring = lean;
+  PetscCall(BasisSetUp(basis, basis->kind, recurrence, engine->window.results[0], lean ? SCOUT_STEPS : StepsWanted(basis), 0));
   PetscCall(VectorFillPseudoRandom(basis->arnoldi.columns.vector[0]));
   PetscCall(Explore(basis));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -75,7 +87,7 @@ PetscErrorCode ScoutSegmentFrom(Engine *engine, PetscInt column, Segment *segmen
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Scout(Engine *engine)
+static PetscErrorCode Scout(Engine *engine, PetscBool lean)
 {
   Scouting *scouting = &engine->scouting;
   Window   *window   = &engine->window;
@@ -83,7 +95,7 @@ static PetscErrorCode Scout(Engine *engine)
   Estimate  estimate;
 
   PetscFunctionBegin;
-  PetscCall(BuildBasis(engine));
+  PetscCall(BuildBasis(engine, lean));
   /* The solve itself will meet, and report, whatever has gone wrong. */
   if (basis->inner_failure || isnan(basis->arnoldi.novelty)) PetscFunctionReturn(PETSC_SUCCESS);
   window->is_scouting = PETSC_TRUE;
@@ -97,6 +109,45 @@ static PetscErrorCode Scout(Engine *engine)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. Neighbours in a lean basis are orthonormal, so a 2 by 2 block of H that is not dissipative proves that B is not. */
+static PetscErrorCode LeanBasisShowsGrowth(const Engine *engine, PetscBool *shows)
+{
+  const Dense       H      = BasisHessenberg(&engine->basis);
+  const PetscScalar phase  = engine->basis.op.phase;
+  const Growth     *growth = &engine->scouting.growth;
+  int               found  = growth->rate > 0 || growth->amplification > SUSPICIOUS_AMPLIFICATION;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 1; i < H.rows; i++) {
+    const PetscReal first = PetscRealPart(phase * At(H, i - 1, i - 1)), second = PetscRealPart(phase * At(H, i, i));
+    const PetscReal coupling = PetscAbsScalar(phase * At(H, i, i - 1) + PetscConj(phase * At(H, i - 1, i)));
+
+    found |= (first + second + PetscHypotReal(first - second, coupling)) / 2 > 1;
+  }
+  PetscCallMPI(MPI_Bcast(&found, 1, MPI_INT, 0, PetscObjectComm(engine->observer.object)));
+  *shows = (PetscBool)found;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Only an orthonormal basis measures transient growth well. If the method has no room for one, it is borrowed where needed. */
+static PetscErrorCode ScoutWithinMemory(Engine *engine)
+{
+  Basis          *basis = &engine->basis;
+  const PetscBool has_room =
+    (PetscBool)(!BasisIsPolynomial(basis) || (!basis->arnoldi.is_ring && basis->arnoldi.capacity >= StepsWanted(basis)));
+  const PetscReal bytes   = (PetscReal)StepsWanted(basis) * basis->op.rows_per_rank * sizeof(PetscScalar);
+  PetscBool       in_full = (PetscBool)(has_room || (FearsGrowth(engine) && bytes <= TRIVIAL_BYTES));
+
+  PetscFunctionBegin;
+  if (!in_full) {
+    PetscCall(Scout(engine, PETSC_TRUE));
+    if (FearsGrowth(engine) && !basis->op.hermitian) PetscCall(LeanBasisShowsGrowth(engine, &in_full));
+  }
+  if (in_full) PetscCall(Scout(engine, PETSC_FALSE));
+  if (in_full && !has_room) PetscCall(ArnoldiFree(&basis->arnoldi));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective. The window is placed and its shift set up. If `used_basis` comes back true, the basis needs setting up again. */
 PetscErrorCode ScoutWindow(Engine *engine, PetscBool *used_basis)
 {
@@ -106,7 +157,7 @@ PetscErrorCode ScoutWindow(Engine *engine, PetscBool *used_basis)
 
   PetscFunctionBegin;
   *used_basis = IsNeeded(engine);
-  if (*used_basis) PetscCall(Scout(engine));
+  if (*used_basis) PetscCall(ScoutWithinMemory(engine));
   if (scouting->version != op->version || scouting->phase != op->phase) PetscFunctionReturn(PETSC_SUCCESS);
   if (engine->strategy.segment.radius == 0 && scouting->segment.radius > 0)
     engine->strategy.segment = SegmentScaled(scouting->segment, op->scale / scouting->scale);
