@@ -150,6 +150,28 @@ static PetscErrorCode HopelessIsPrompt(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A matrix that hides its entries is probed first, in the storage of x. */
+static PetscErrorCode FailedProbeLeavesStart(const void *context)
+{
+  ProductCounter counter;
+  PetscBool      is_start;
+  Mat            shell;
+  Trial          trial;
+
+  PetscFunctionBeginUser;
+  (void)context;
+  PetscCall(TrialCreate(&richardson, &(Problem){.family = FAMILY_SKEW, .alpha = 1e3, .options = "-mfn_max_it 5"}, &trial));
+  PetscCall(CountingShellCreate(trial.A, &counter, &shell));
+  PetscCall(MFNSetOperator(trial.mfn, shell));
+  PetscCall(TrialSolve(&trial));
+  PetscCall(ExpectRefusal(&trial));
+  PetscCall(VecEqual(trial.x, trial.b, &is_start));
+  Expect(is_start, "x is not b, the solution at the time reached");
+  PetscCall(MatDestroy(&shell));
+  PetscCall(TrialDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* y(t) = exp(tA) b + t phi_1(tA) b, at times inside panels and windows. */
 static PetscErrorCode ManyTimes(const void *context)
 {
@@ -286,6 +308,7 @@ int main(int argc, char **argv)
   PetscCall(CaseRun(BrokenUserMatrix, NULL, "broken-user-matrix"));
   PetscCall(CaseRun(BadSettings, NULL, "bad-settings"));
   PetscCall(CaseRun(HopelessIsPrompt, NULL, "hopeless-is-prompt"));
+  PetscCall(CaseRun(FailedProbeLeavesStart, NULL, "failed-probe-leaves-start"));
   PetscCall(CaseRun(ManyTimes, NULL, "many-times"));
   PetscCall(CaseRun(ZeroData, NULL, "zero-data"));
   PetscCall(CaseRun(ResidualBounds, NULL, "residual-bounds"));

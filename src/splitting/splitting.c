@@ -62,6 +62,15 @@ static PetscErrorCode RunProbe(Splitting *splitting, const Problem *problem, Rep
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For a solve that fails before its first step. The results may hold a probe. */
+static PetscErrorCode StayAtStart(const Problem *problem)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < problem->outputs; k++)
+    PetscCall(problem->initial ? VecCopy(problem->initial, problem->results[k]) : VecZeroEntries(problem->results[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode RunPasses(Splitting *splitting, const Problem *problem, const Observer *observer, Report *report)
 {
   PetscReal aim = FIRST_AIM * problem->tolerance / AmplificationMargin(&splitting->amplification);
@@ -103,8 +112,8 @@ PetscErrorCode SplittingSolve(Splitting *splitting, Operator *op, const Problem 
   AmplificationBegin(amplification, op);
   may_probe = (PetscBool)(may_probe && !amplification->is_proved && problem->rule == MFNRES_STOP_ERROR);
   while (may_probe && !report->reason && amplification->probes < PROBES) PetscCall(RunProbe(splitting, problem, report));
-  if (report->reason) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(RunPasses(splitting, problem, observer, report));
+  if (report->reason) PetscCall(StayAtStart(problem));
+  else PetscCall(RunPasses(splitting, problem, observer, report));
   report->is_bound = amplification->is_proved;
   if (!report->reason) report->reason = MFN_CONVERGED_TOL;
   PetscFunctionReturn(PETSC_SUCCESS);
