@@ -52,9 +52,9 @@ def cells(result: Result, outsider_name: str) -> dict[str, str]:
     }
 
 
-def table(results: list[Result], outsider_name: str) -> str:
+def table(results: list[Result], outsider_name: str, hidden: tuple[str, ...]) -> str:
     rows = [cells(result, outsider_name) for result in results]
-    widths = {title: max(len(title), *(len(row[title]) for row in rows)) for title in rows[0]}
+    widths = {title: max(len(title), *(len(row[title]) for row in rows)) for title in rows[0] if title not in hidden}
     lines = [{title: title for title in widths}, {title: "-" * width for title, width in widths.items()}, *rows]
     return "\n".join("| " + " | ".join(line[title].ljust(width) for title, width in widths.items()) + " |" for line in lines)
 

@@ -4,7 +4,7 @@ Each contender climbs a ladder of tolerances, and its cheapest run within the ta
 is slower than the best so far. Errors are relative to the initial value. Progress goes to standard error.
 
 A suite is a file suite_NAME.py beside this one, with CASES (by name), PLOTTED (names), OUTSIDER (the title of a column) and
-contest(name, builds, options), which returns a model.Contest.
+contest(name, builds, options), which returns a model.Contest. It may name columns that mean nothing for it in HIDDEN.
 """
 import argparse
 import importlib
@@ -98,7 +98,7 @@ def main() -> int:
         plots.draw(search.rows, stem.with_suffix(".png"))
         print(stem.with_suffix(".png"))
     else:
-        print(report.table(results, suite.OUTSIDER), report.summary(results), conditions(options, builds[0]), sep="\n\n")
+        print(report.table(results, suite.OUTSIDER, getattr(suite, "HIDDEN", ())), report.summary(results), conditions(options, builds[0]), sep="\n\n")
     return 0 if all(report.finished(result.ours) for result in results) else 1
 
 

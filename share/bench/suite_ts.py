@@ -62,6 +62,7 @@ CASES = {
 }
 PLOTTED = list(CASES)
 OUTSIDER = ""
+HIDDEN = ("Products", "Peer's products", "MatMult times a step")
 
 
 def ladder(method: Method) -> Ladder:
