@@ -60,11 +60,11 @@ REFERENCE_AGREEMENT = 3e-10
 REFERENCE_STEPS = (80, 160, 320, 640)
 
 
-def integrate_tightly(build: Build, problem: list[object], ranks: int, path: Path) -> bool:
+def integrate_tightly(build: Build, problem: list[object], ranks: int, path: Path, periods: int = 1) -> bool:
     previous = path.with_suffix(".previous")
     for steps in REFERENCE_STEPS:
         comparison = ["-reference", path.replace(previous)] if path.exists() else []
-        if build.measure([*problem, *ARKIMEX, steps, *comparison, "-save_solution", path], 0, ranks).meets(REFERENCE_AGREEMENT):
+        if build.measure([*problem, *ARKIMEX, steps * periods, *comparison, "-save_solution", path], 0, ranks).meets(REFERENCE_AGREEMENT):
             return True
     return False
 

@@ -36,19 +36,26 @@ class Case:
     time: float
     ours: Method
     peers: tuple[Method, ...]  # the usual winner first, so that the others are stopped early
-    normalized: bool = False  # the solution has norm 1, so its entries are near 1/side
+    periods: int = 0  # of the source of a linear case, whose initial value has norm 1, and so entries near 1/side
 
 
 RUNGE_KUTTA = Method("rk 3bs", "-form explicit -ts_type rk -ts_rk_type 3bs", cheap=1e-6)
+PERIOD = 2e-3
+
+
+def source_case(side: int, periods: int) -> Case:
+    return Case(
+        f"-operator convection_diffusion -peclet 100 -physical -source_period {PERIOD}", side, periods * PERIOD,
+        Method("exponential", f"-form explicit -ts_type exponential -ts_dt {PERIOD}", cheap=1e-2),
+        (Method("arkimex 5", f"-ts_type arkimex -ts_arkimex_type 5 {FIXED} -pc_type lu", order=4, cheap=8 * periods),
+         Method("arkimex 4", f"-ts_type arkimex -ts_arkimex_type 4 {FIXED} -pc_type lu", order=4, cheap=12 * periods),
+         Method("rosw ra34pw2", f"-ts_type rosw -ts_rosw_type ra34pw2 {FIXED} -pc_type lu", order=3, cheap=16 * periods),
+         Method("bdf 5", "-ts_type bdf -ts_bdf_order 5 -ksp_type gmres -ksp_rtol 1e-3 -pc_type lu", cheap=1e-3), RUNGE_KUTTA), periods)
+
+
 CASES = {
-    "source": Case(
-        "-operator convection_diffusion -peclet 100 -physical -source_period 2e-3", 400, 2e-3,
-        Method("exponential", "-form explicit -ts_type exponential -ts_dt 2e-3", cheap=1e-2),
-        (Method("arkimex 5", f"-ts_type arkimex -ts_arkimex_type 5 {FIXED} -pc_type lu", order=4, cheap=11),
-         Method("arkimex 4", f"-ts_type arkimex -ts_arkimex_type 4 {FIXED} -pc_type lu", order=4, cheap=16),
-         Method("rosw ra34pw2", f"-ts_type rosw -ts_rosw_type ra34pw2 {FIXED} -pc_type lu", order=3, cheap=32),
-         Method("bdf 5", "-ts_type bdf -ts_bdf_order 5 -ksp_type gmres -ksp_rtol 1e-3 -pc_type lu", cheap=1e-4), RUNGE_KUTTA),
-        normalized=True),
+    "source": source_case(400, 1),
+    "source-long": source_case(200, 5),
     "allen-cahn": Case(
         "-operator allen_cahn", 200, 5,
         Method("exponential", "-form explicit -ts_type exponential -ts_dt 0.1", cheap=1e-5),
@@ -60,7 +67,7 @@ CASES = {
          Method("rosw ra34pw2", f"-form split -ts_type rosw -ts_rosw_type ra34pw2 {FIXED} {CHOLESKY}", order=3, cheap=64),
          Method("rk 4", "-form explicit -ts_type rk -ts_rk_type 4 -ts_adapt_type none", order=4, cheap=1448), RUNGE_KUTTA)),
 }
-PLOTTED = list(CASES)
+PLOTTED = ["source", "allen-cahn"]
 OUTSIDER = ""
 HIDDEN = ("Products", "Peer's products", "MatMult times a step")
 
@@ -85,15 +92,15 @@ def contest(name: str, builds: list[Build], options: argparse.Namespace) -> Cont
     problem: list[object] = [*case.options.split(), "-side", side, "-time", case.time, "-method", "ts"]
 
     def compute(path: Path) -> bool:
-        if case.normalized:
-            return integrate_tightly(build, problem, options.ranks, path)
+        if case.periods:
+            return integrate_tightly(build, problem, options.ranks, path, case.periods)
         return build.measure([*problem, *TIGHT_RUNGE_KUTTA.split(), "-save_solution", path], 0, options.ranks).status == FINISHED
 
     solution = cached_reference(name, build, problem, compute)
 
     def contender(method: Method, extra: list[str]) -> Contender:
         def accuracy(setting: float) -> list[object]:
-            return ["-fixed_steps", setting] if method.order else ["-ts_rtol", setting, "-ts_atol", setting / (side if case.normalized else 1)]
+            return ["-fixed_steps", setting] if method.order else ["-ts_rtol", setting, "-ts_atol", setting / (side if case.periods else 1)]
 
         arguments = [*problem, "-reference", solution, *method.options.split(), *extra]
         return Contender(method.name, lambda setting, limit: build.measure([*arguments, *accuracy(setting)], limit, options.ranks),

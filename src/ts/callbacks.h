@@ -2,7 +2,7 @@
 #ifndef MFNRES_TS_CALLBACKS_H
 #define MFNRES_TS_CALLBACKS_H
 
-#include "matrices.h"
+#include "copies.h"
 
 typedef struct {
   Mat       exact;       /* NULL if the derivative is to be differenced */

@@ -2,7 +2,7 @@
 #ifndef MFNRES_TS_DIFFERENCES_H
 #define MFNRES_TS_DIFFERENCES_H
 
-#include "matrices.h"
+#include "copies.h"
 
 typedef struct {
   System       *system;

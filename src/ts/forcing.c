@@ -30,11 +30,12 @@ static PetscErrorCode AddTerms(const Forcing *forcing, PetscInt count, PetscReal
 static PetscErrorCode Sample(Forcing *forcing, PetscInt k, PetscReal accuracy, const char **failure)
 {
   const System *system = forcing->mass->system;
+  const Vec     point  = forcing->mass->mask ? forcing->point : system->state;
 
   PetscFunctionBegin;
   if (!forcing->term[k]) PetscCall(VecDuplicate(system->state, &forcing->term[k]));
-  PetscCall(ConstraintsEvaluate(forcing->constraints, system->time + points[k] * forcing->length, accuracy, forcing->point,
-                                forcing->term[k], failure));
+  PetscCall(
+    ConstraintsEvaluate(forcing->constraints, system->time + points[k] * forcing->length, accuracy, point, forcing->term[k], failure));
   PetscCall(MassTermMask(forcing->mass, forcing->term[k]));
   if (!forcing->mass->mask) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(system->scratch, -1, system->state, forcing->point));
@@ -55,9 +56,9 @@ PetscErrorCode ForcingFit(Forcing *forcing, Vec slope, PetscReal length, PetscRe
   PetscReal     least = INFINITY, largest = 0;
 
   PetscFunctionBegin;
-  if (!forcing->point) PetscCall(VecDuplicate(slope, &forcing->point));
+  if (!forcing->point && forcing->mass->mask) PetscCall(VecDuplicate(slope, &forcing->point));
   if (!forcing->term[0]) PetscCall(VecDuplicate(slope, &forcing->term[0]));
-  PetscCall(VecCopy(system->state, forcing->point));
+  if (forcing->mass->mask) PetscCall(VecCopy(system->state, forcing->point));
   PetscCall(VecCopy(slope, forcing->term[0]));
   PetscCall(MassTermMask(forcing->mass, forcing->term[0]));
   forcing->length = length;

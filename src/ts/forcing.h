@@ -21,7 +21,7 @@ typedef struct {
   Vec          remainder;            /* one of the terms: what the polynomial misses at its worst; NULL if that is negligible */
   PetscReal    missed;               /* the size of that, relative to the largest term after the first */
   PetscReal    room;                 /* the factor by which a step could be longer before it needs more than MAX_DEGREE */
-  Vec          point;
+  Vec          point;                /* the frozen solution, with the algebraic unknowns at the time of a sample */
 } Forcing;
 
 /* All are collective. */

@@ -1,10 +1,6 @@
 #include "mass_term.h"
-#include "callbacks.h"
 
-#define WORK_VECTORS 3
-/* Two products with M agree if no entry differs by more than this share of its row. */
-#define AGREEMENT 1e-10
-/* The same where the rest of F is not drowned out, and the share of that rest which is put down to rounding. */
+/* The agreement asked where the rest of F is not drowned out, and the share of that rest which is put down to rounding. */
 #define LOOSE_AGREEMENT 1e-6
 #define ROUNDING        1e-12
 
@@ -17,24 +13,10 @@ PetscErrorCode MassTermMask(const MassTerm *mass, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Apply(MassTerm *mass, Vec x, Vec product)
+PetscErrorCode MassTermApply(MassTerm *mass, Vec x, Vec product)
 {
   PetscFunctionBegin;
   PetscCall(SystemApplyMass(mass->system, mass->system->time, mass->system->state, x, product));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Whether two products agree in the differential rows. Overwrites the first. */
-static PetscErrorCode Agree(const MassTerm *mass, Vec first, Vec second, PetscBool *agree)
-{
-  PetscReal largest, total;
-
-  PetscFunctionBegin;
-  PetscCall(VecAXPY(first, -1, second));
-  PetscCall(VecPointwiseMult(first, mass->weight, first));
-  PetscCall(VecNorm(first, NORM_INFINITY, &largest));
-  PetscCall(VecNorm(first, NORM_1, &total)); /* unlike the maximum, it keeps a NaN */
-  *agree = (PetscBool)(largest <= AGREEMENT && isfinite(total));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -49,7 +31,7 @@ static PetscErrorCode IsUnchanged(MassTerm *mass, PetscReal time, Vec y, PetscBo
   PetscCall(VecGetLocalSize(y, &rows));
   PetscCall(VecGetArrayRead(mass->work[0], &now));
   PetscCall(VecGetArrayRead(mass->image, &before));
-  for (PetscInt i = 0; i < rows; i++) same &= PetscAbsScalar(now[i] - before[i]) <= AGREEMENT * PetscAbsScalar(before[i]);
+  for (PetscInt i = 0; i < rows; i++) same &= PetscAbsScalar(now[i] - before[i]) <= MASS_AGREEMENT * PetscAbsScalar(before[i]);
   PetscCall(VecRestoreArrayRead(mass->work[0], &now));
   PetscCall(VecRestoreArrayRead(mass->image, &before));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &same, 1, MPI_INT, MPI_LAND, SystemComm(mass->system)));
@@ -76,148 +58,8 @@ PetscErrorCode MassTermAddCoupling(MassTerm *mass, PetscReal factor, Vec x, Vec 
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(mass->work[0], mass->mask, x));
   PetscCall(VecAYPX(mass->work[0], -1, x));
-  PetscCall(Apply(mass, mass->work[0], mass->work[1]));
+  PetscCall(MassTermApply(mass, mass->work[0], mass->work[1]));
   PetscCall(VecAXPY(sum, factor, mass->work[1]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CreateMask(MassTerm *mass)
-{
-  PetscScalar *entries;
-  PetscInt     rows;
-  PetscReal    coupling;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(mass->image, &mass->mask));
-  PetscCall(VecCopy(mass->image, mass->mask));
-  PetscCall(VecGetLocalSize(mass->mask, &rows));
-  PetscCall(VecGetArray(mass->mask, &entries));
-  for (PetscInt i = 0; i < rows; i++) entries[i] = entries[i] != 0;
-  PetscCall(VecRestoreArray(mass->mask, &entries));
-  PetscCall(VecZeroEntries(mass->work[2]));
-  PetscCall(MassTermAddCoupling(mass, 1, mass->system->probe, mass->work[2]));
-  PetscCall(VecNorm(mass->work[2], NORM_1, &coupling));
-  mass->coupled = (PetscBool)(coupling > 0);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode MeasureRows(MassTerm *mass)
-{
-  PetscReal least;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicateVecs(mass->system->state, WORK_VECTORS, &mass->work));
-  PetscCall(VecDuplicate(mass->system->state, &mass->image));
-  PetscCall(VecDuplicate(mass->system->state, &mass->weight));
-  PetscCall(Apply(mass, mass->system->probe, mass->image));
-  PetscCall(VecCopy(mass->image, mass->weight));
-  PetscCall(VecAbs(mass->weight));
-  PetscCall(VecMin(mass->weight, NULL, &least));
-  PetscCall(VecMax(mass->weight, NULL, &mass->unit));
-  PetscCall(VecReciprocal(mass->weight)); /* leaves zeros alone */
-  if (mass->unit == 0) mass->unit = 1;
-  if (least == 0) PetscCall(CreateMask(mass));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Multiply(Mat shell, Vec x, Vec y)
-{
-  MassTerm *mass;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(shell, &mass));
-  PetscCall(VecCopy(x, mass->work[0]));
-  PetscCall(MassTermMask(mass, mass->work[0]));
-  PetscCall(Apply(mass, mass->work[0], mass->work[1]));
-  PetscCall(VecWAXPY(y, -1, mass->work[0], x));
-  PetscCall(VecAYPX(y, mass->unit, mass->work[1]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Keeps the matrix only if it reproduces F: a callback may give an approximation, and a pattern may be too small. */
-static PetscErrorCode Verify(MassTerm *mass, const char form[])
-{
-  Vec      *work  = mass->work;
-  PetscBool right = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  if (!mass->matrix) PetscFunctionReturn(PETSC_SUCCESS);
-  if (mass->mask) {
-    PetscCall(MatDiagonalScale(mass->matrix, mass->mask, mass->mask));
-    PetscCall(VecSet(work[0], mass->unit));
-    PetscCall(VecAXPY(work[0], -mass->unit, mass->mask));
-    PetscCall(MatSetOption(mass->matrix, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
-    PetscCall(MatSetOption(mass->matrix, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
-    PetscCall(MatDiagonalSet(mass->matrix, work[0], ADD_VALUES));
-  }
-  PetscCall(VecCopy(mass->system->probe, work[0]));
-  PetscCall(MassTermMask(mass, work[0]));
-  PetscCall(Apply(mass, work[0], work[1]));
-  PetscCall(MatMult(mass->matrix, work[0], work[2]));
-  PetscCall(Agree(mass, work[1], work[2], &right));
-  if (right) mass->form = form;
-  else PetscCall(MatDestroy(&mass->matrix));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode TryDiagonal(MassTerm *mass)
-{
-  const Vec ones = mass->work[0], diagonal = mass->work[1];
-  PetscReal departure; /* from the identity */
-
-  PetscFunctionBegin;
-  PetscCall(VecSet(ones, 1));
-  PetscCall(MassTermMask(mass, ones));
-  PetscCall(Apply(mass, ones, diagonal));
-  PetscCall(VecAXPY(ones, -1, diagonal));
-  PetscCall(VecNorm(ones, NORM_1, &departure));
-  PetscCall(MatrixCreateAIJ(ones, PETSC_FALSE, &mass->matrix));
-  PetscCall(MatDiagonalSet(mass->matrix, diagonal, INSERT_VALUES));
-  PetscCall(Verify(mass, departure == 0 ? "identity" : "diagonal"));
-  if (departure == 0) PetscCall(MatDestroy(&mass->matrix));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode TakeSnapshot(MassTerm *mass, PetscReal shift, Snapshot *snapshot)
-{
-  Derivative derivative;
-  Change     change;
-
-  PetscFunctionBegin;
-  PetscCall(CallbacksDifferentiate(mass->system, PART_IMPLICIT, shift, &derivative));
-  PetscCall(SnapshotUpdate(snapshot, derivative.approximate, 0, &change));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The difference of two Jacobians, with a shift that makes M the larger term in every row. */
-static PetscErrorCode TryCallback(MassTerm *mass)
-{
-  Snapshot  shifted = {0}, unshifted = {0};
-  PetscReal norm = 0, weight, shift;
-
-  PetscFunctionBegin;
-  PetscCall(TakeSnapshot(mass, 0, &unshifted));
-  if (unshifted.copy) PetscCall(MatNorm(unshifted.copy, NORM_INFINITY, &norm));
-  PetscCall(VecMax(mass->weight, NULL, &weight));
-  shift = norm > 0 && isfinite(norm) ? exp2(ceil(log2(norm * weight))) : 1;
-  PetscCall(TakeSnapshot(mass, shift, &shifted));
-  if (shifted.copy)
-    PetscCall(
-      MatrixSum(unshifted.copy ? 2 : 1, (PetscReal[]){1 / shift, -1 / shift}, (Mat[]){shifted.copy, unshifted.copy}, &mass->matrix));
-  PetscCall(MatDestroy(&shifted.copy));
-  PetscCall(MatDestroy(&unshifted.copy));
-  PetscCall(Verify(mass, "from the callback"));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode TryDifferences(MassTerm *mass)
-{
-  Mat differenced;
-
-  PetscFunctionBegin;
-  PetscCall(DifferencesGetMass(mass->differences, &differenced));
-  if (differenced) PetscCall(MatDuplicate(differenced, MAT_COPY_VALUES, &mass->matrix));
-  PetscCall(Verify(mass, "by differences"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -310,20 +152,6 @@ PetscErrorCode MassTermValidate(MassTerm *mass, Mat jacobian)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindMatrix(MassTerm *mass)
-{
-  PetscFunctionBegin;
-  PetscCall(MeasureRows(mass));
-  PetscCall(TryDiagonal(mass));
-  if (!mass->form) PetscCall(TryCallback(mass));
-  if (!mass->form) PetscCall(TryDifferences(mass));
-  if (!mass->form) {
-    PetscCall(MatrixCreateShell(mass->image, mass, Multiply, &mass->matrix));
-    mass->form = "matrix-free";
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* A program may change M between two steps. f must be finite at the start of the step. */
 PetscErrorCode MassTermUpdate(MassTerm *mass, PetscBool *changed)
 {
@@ -335,7 +163,7 @@ PetscErrorCode MassTermUpdate(MassTerm *mass, PetscBool *changed)
   *changed = (PetscBool)!same;
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MassTermReset(mass));
-  if (system->has[PART_IMPLICIT]) PetscCall(FindMatrix(mass));
+  if (system->has[PART_IMPLICIT]) PetscCall(MassTermFind(mass));
   else mass->form = "identity";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -347,7 +175,7 @@ PetscErrorCode MassTermReset(MassTerm *mass)
   PetscCall(VecDestroy(&mass->mask));
   PetscCall(VecDestroy(&mass->image));
   PetscCall(VecDestroy(&mass->weight));
-  if (mass->work) PetscCall(VecDestroyVecs(WORK_VECTORS, &mass->work));
+  if (mass->work) PetscCall(VecDestroyVecs(MASS_WORK_VECTORS, &mass->work));
   *mass = (MassTerm){.system = mass->system, .differences = mass->differences};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,6 +4,10 @@
 
 #include "differences.h"
 
+#define MASS_WORK_VECTORS 3
+/* Two products with M agree if no entry differs by more than this share of its row. */
+#define MASS_AGREEMENT 1e-10
+
 typedef struct {
   System      *system;
   Differences *differences;
@@ -19,6 +23,8 @@ typedef struct {
 
 /* All are collective. */
 PetscErrorCode MassTermUpdate(MassTerm *mass, PetscBool *changed);
+PetscErrorCode MassTermFind(MassTerm *mass);
+PetscErrorCode MassTermApply(MassTerm *mass, Vec x, Vec product);
 PetscErrorCode MassTermReset(MassTerm *mass);
 PetscErrorCode MassTermRequireConstant(MassTerm *mass, PetscReal time, Vec y);
 PetscErrorCode MassTermValidate(MassTerm *mass, Mat jacobian);

@@ -18,13 +18,6 @@
 
 /* The tolerances refer to the end of the step. If they are tighter there by this factor, the step is taken again. */
 #define TIGHTENING 10
-/* A polynomial that misses this share of the forcing has huge coefficients, and makes the solve slow. */
-#define UNRESOLVED 1e-3
-
-static PetscBool HasStopped(const Stepper *stepper)
-{
-  return (PetscBool)(stepper->failure || stepper->vetoed);
-}
 
 static PetscInt FirstStage(const Stepper *stepper)
 {
@@ -48,7 +41,7 @@ static PetscErrorCode Predict(Stepper *stepper)
 
   PetscFunctionBegin;
   if (stepper->failure) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt i = first; i < STAGES; i++) PetscCall(ForcingEvaluate(forcing, times[i], vector[VECTOR_MODEL + i]));
+  for (PetscInt i = first; i < STAGES && forcing->degree; i++) PetscCall(ForcingEvaluate(forcing, times[i], vector[VECTOR_MODEL + i]));
   PetscCall(ForcingConvertToLoads(forcing));
   PetscCall(StepperPropagate(stepper, forcing->degree + 1, forcing->term, stepper->accuracy.solve, STAGES - first, times + first,
                              vector + VECTOR_INCREMENT + first));
@@ -78,13 +71,14 @@ static PetscErrorCode FindDefect(Stepper *stepper, PetscInt stage)
   const Vec       y = vector[stage == STAGE_END ? VECTOR_END : VECTOR_STAGE], defect = vector[VECTOR_DEFECT + stage];
 
   PetscFunctionBegin;
-  if (HasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (StepperHasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(y, 1, vector[VECTOR_INCREMENT + stage], stepper->system.state));
   PetscCall(ShowStage(stepper, time, y));
   if (!stepper->vetoed) PetscCall(ConstraintsEvaluate(&stepper->constraints, time, stepper->accuracy.solve, y, defect, &stepper->failure));
-  if (HasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (StepperHasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatMult(stepper->jacobian.reduced, vector[VECTOR_INCREMENT + stage], vector[VECTOR_ERROR]));
-  PetscCall(VecAXPBYPCZ(defect, -1, -1, 1, vector[VECTOR_ERROR], vector[VECTOR_MODEL + stage]));
+  PetscCall(VecAXPBYPCZ(defect, -1, -1, 1, vector[VECTOR_ERROR],
+                        stepper->forcing.degree ? vector[VECTOR_MODEL + stage] : stepper->forcing.term[0]));
   PetscCall(MassTermMask(&stepper->mass, defect));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -134,35 +128,12 @@ static PetscErrorCode FitDefects(Stepper *stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Keeps the error that asks for the shortest step. */
-static void RecordError(Stepper *stepper, LocalError error)
-{
-  if (!StepperIsAdaptive(stepper)) return;
-  if (PetscPowReal(error.norm, 1 / (PetscReal)error.order) > PetscPowReal(stepper->error.norm, 1 / (PetscReal)stepper->error.order))
-    stepper->error = error;
-}
-
-/* Overwrites the vector. */
-static PetscErrorCode MeasureError(Stepper *stepper, Vec error, PetscInt order)
-{
-  const TS  ts  = stepper->system.ts;
-  const Vec end = stepper->vector[VECTOR_END];
-  PetscReal norm, absolute, relative;
-
-  PetscFunctionBegin;
-  if (!StepperIsAdaptive(stepper) || HasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecAXPY(error, 1, end));
-  PetscCall(TSErrorWeightedNorm(ts, end, error, ts->adapt->wnormtype, &norm, &absolute, &relative));
-  RecordError(stepper, (LocalError){norm, order});
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The most that the defects of these stages could change the solution. */
 static PetscErrorCode DefectEffect(Stepper *stepper, PetscInt first, PetscInt last, PetscReal *largest)
 {
   PetscFunctionBegin;
   *largest = 0;
-  for (PetscInt i = first; i <= last && !HasStopped(stepper); i++) {
+  for (PetscInt i = first; i <= last && !StepperHasStopped(stepper); i++) {
     PetscReal effect;
 
     PetscCall(MassTermEffect(&stepper->mass, stepper->length, stepper->vector[VECTOR_DEFECT + i], &effect));
@@ -184,7 +155,7 @@ static PetscErrorCode SweepLast(Stepper *stepper)
   if (stepper->order == 2 && !StepperIsAdaptive(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DefectEffect(stepper, FirstStage(stepper), STAGE_END, &effect));
   if (effect <= stepper->accuracy.negligible) {
-    if (effect > 0) RecordError(stepper, (LocalError){effect / stepper->accuracy.tolerance, error_order});
+    if (effect > 0) ErrorRecord(stepper, (LocalError){effect / stepper->accuracy.tolerance, error_order});
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(FitDefects(stepper));
@@ -194,42 +165,7 @@ static PetscErrorCode SweepLast(Stepper *stepper)
     PetscCall(VecAXPY(vector[VECTOR_END], 1, correction));
     PetscCall(ShowStage(stepper, stepper->system.time + stepper->length, vector[VECTOR_END]));
   }
-  PetscCall(MeasureError(stepper, correction, error_order));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The response to what the forcing's polynomial misses, taken as a constant load. */
-static PetscErrorCode EstimateForcingError(Stepper *stepper)
-{
-  const Vec       remainder = stepper->forcing.remainder, load = stepper->vector[VECTOR_DEFECT], error = stepper->vector[VECTOR_ERROR];
-  const PetscReal end = 1;
-
-  PetscFunctionBegin;
-  if (!remainder || !StepperIsAdaptive(stepper) || HasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecCopy(remainder, load));
-  PetscCall(MassTermMask(&stepper->mass, load));
-  PetscCall(StepperPropagate(stepper, 1, &load, stepper->accuracy.estimate, 1, &end, &error));
-  if (stepper->mass.mask) PetscCall(VecAXPBYPCZ(error, 1, -1, 1, remainder, load));
-  PetscCall(MeasureError(stepper, error, stepper->forcing.degree + 2));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Whether the forcing alone dooms the step, so that its dear solves can be left out. Only TSADAPTBASIC is sure to reject it. */
-static PetscErrorCode IsDoomed(Stepper *stepper, PetscBool *doomed)
-{
-  const TSAdapt    adapt  = stepper->system.ts->adapt;
-  const LocalError before = stepper->error;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTBASIC, doomed));
-  if (stepper->failure || stepper->forcing.missed < UNRESOLVED || !stepper->forcing.remainder || adapt->always_accept ||
-      stepper->length < 2 * adapt->dt_min)
-    *doomed = PETSC_FALSE;
-  if (!*doomed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecCopy(stepper->system.state, stepper->vector[VECTOR_END]));
-  PetscCall(EstimateForcingError(stepper));
-  *doomed = (PetscBool)(stepper->error.norm > 1);
-  if (!*doomed) stepper->error = before;
+  PetscCall(ErrorMeasure(stepper, correction, error_order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -243,7 +179,7 @@ static PetscErrorCode Advance(Stepper *stepper)
   stepper->corrector_terms = stepper->stages_shown = 0;
   stepper->error                                   = (LocalError){StepperIsAdaptive(stepper) ? 0 : -1, stepper->order};
   PetscCall(ForcingFit(&stepper->forcing, vector[VECTOR_SLOPE], stepper->length, stepper->accuracy.negligible, &stepper->failure));
-  PetscCall(IsDoomed(stepper, &doomed));
+  PetscCall(ErrorDoomsStep(stepper, &doomed));
   if (doomed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Predict(stepper));
   if (stepper->order >= 4) {
@@ -251,15 +187,15 @@ static PetscErrorCode Advance(Stepper *stepper)
     PetscCall(DefectEffect(stepper, STAGE_MIDDLE, STAGE_MIDDLE, &effect));
   }
   PetscCall(effect <= stepper->accuracy.negligible ? FindDefect(stepper, STAGE_END) : SweepFirst(stepper));
-  if (HasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (StepperHasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MassTermRequireConstant(&stepper->mass, stepper->system.time + stepper->length, vector[VECTOR_END]));
   PetscCall(SweepLast(stepper));
   if (effect > stepper->accuracy.negligible) {
     PetscCall(VecAXPBY(vector[VECTOR_CORRECTOR], 1, stepper->corrector_terms > 0, vector[VECTOR_DRAFT]));
     stepper->corrector_terms = PetscMax(stepper->corrector_terms, 1);
   }
-  PetscCall(EstimateForcingError(stepper));
-  RecordError(stepper, (LocalError){1 / stepper->forcing.room, 1});
+  PetscCall(ErrorOfForcing(stepper));
+  ErrorRecord(stepper, (LocalError){1 / stepper->forcing.room, 1});
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -274,13 +210,13 @@ PetscErrorCode StepperAttempt(Stepper *stepper, PetscReal length)
   stepper->failure = NULL;
   stepper->vetoed  = PETSC_FALSE;
   PetscCall(Advance(stepper));
-  while (!HasStopped(stepper) && stepper->error.norm <= 1) {
+  while (!StepperHasStopped(stepper) && stepper->error.norm <= 1) {
     PetscCall(AccuracyMeasure(stepper->system.ts, stepper->vector[VECTOR_END], stepper->control, &at_end));
     if (TIGHTENING * at_end.solve >= stepper->accuracy.solve) break;
     stepper->accuracy = at_end;
     PetscCall(Advance(stepper));
   }
-  if (HasStopped(stepper)) stepper->accuracy = at_start;
+  if (StepperHasStopped(stepper)) stepper->accuracy = at_start;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -95,7 +95,7 @@ PetscErrorCode TSStep_Exponential(TS ts)
     PetscCall(StepperAttempt(stepper, ts->time_step));
     if (stepper->failure) PetscCall(RetreatFromFailure(ts));
     else if (!stepper->vetoed) PetscCall(Decide(ts, &accepted));
-    if (accepted && !stepper->failure && !stepper->vetoed) PetscFunctionReturn(PETSC_SUCCESS);
+    if (accepted && !StepperHasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
     ts->reject++;
     if (!ts->reason && ((ts->max_reject >= 0 && rejections >= ts->max_reject) || ts->ptime + ts->time_step == ts->ptime))
       ts->reason = TS_DIVERGED_STEP_REJECTED;

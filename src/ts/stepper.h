@@ -75,12 +75,29 @@ static inline PetscBool StepperIsAdaptive(const Stepper *stepper)
   return (PetscBool)(stepper->control != CONTROL_FIXED);
 }
 
+static inline PetscBool StepperHasStopped(const Stepper *stepper)
+{
+  return (PetscBool)(stepper->failure || stepper->vetoed);
+}
+
 /* All are collective. */
-PetscErrorCode StepperLinearize(Stepper *stepper);
+
+/* step.c */
+PetscErrorCode TSStep_Exponential(TS ts);
+
+/* scheme.c */
 PetscErrorCode StepperAttempt(Stepper *stepper, PetscReal length);
 PetscErrorCode StepperInterpolate(Stepper *stepper, PetscReal x, Vec y);
+
+/* error.c */
+void           ErrorRecord(Stepper *stepper, LocalError error);
+PetscErrorCode ErrorMeasure(Stepper *stepper, Vec error, PetscInt order);
+PetscErrorCode ErrorOfForcing(Stepper *stepper);
+PetscErrorCode ErrorDoomsStep(Stepper *stepper, PetscBool *doomed);
+
+/* linear.c */
+PetscErrorCode StepperLinearize(Stepper *stepper);
 PetscErrorCode StepperPropagate(Stepper *stepper, PetscInt terms, const Vec loads[], PetscReal accuracy, PetscInt count,
                                 const PetscReal times[], const Vec results[]);
-PetscErrorCode TSStep_Exponential(TS ts);
 
 #endif

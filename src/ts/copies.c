@@ -1,4 +1,4 @@
-#include "matrices.h"
+#include "copies.h"
 #include "rows.h"
 
 PetscErrorCode MatrixIsReadable(Mat matrix, PetscBool *readable)
@@ -201,11 +201,10 @@ PetscErrorCode SnapshotUpdate(Snapshot *snapshot, Mat original, PetscReal noise,
     PetscCall(MatDestroy(&snapshot->copy));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(PetscObjectGetId((PetscObject)original, &snapshot->id));
-  PetscCall(PetscObjectStateGet((PetscObject)original, &snapshot->state));
+  PetscCall(StampTake(original, &snapshot->stamp));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)original, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
   /* The state of a nested matrix does not follow its blocks. */
-  if (is_aij && before.copy && snapshot->id == before.id && snapshot->state == before.state) PetscFunctionReturn(PETSC_SUCCESS);
+  if (is_aij && before.copy && StampEqual(snapshot->stamp, before.stamp)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!is_aij) PetscCall(MatConvert(original, MATAIJ, MAT_INITIAL_MATRIX, &aij));
   PetscCall(Compare(snapshot->copy, aij, noise, change));
   if (*change == CHANGE_PATTERN) {

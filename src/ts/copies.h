@@ -1,7 +1,8 @@
 /* Private AIJ copies and sums of the user's matrices, rewritten only when the entries change. */
-#ifndef MFNRES_TS_MATRICES_H
-#define MFNRES_TS_MATRICES_H
+#ifndef MFNRES_TS_COPIES_H
+#define MFNRES_TS_COPIES_H
 
+#include "matrices.h"
 #include "system.h"
 
 typedef enum {
@@ -11,9 +12,8 @@ typedef enum {
 } Change;
 
 typedef struct {
-  Mat              copy;
-  PetscObjectId    id; /* of the original, */
-  PetscObjectState state;
+  Mat   copy;
+  Stamp stamp; /* of the original */
 } Snapshot;
 
 /* All are collective. */
