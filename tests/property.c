@@ -190,7 +190,7 @@ static PetscErrorCode RunConfiguration(Batch batch, PetscBool summary)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Matrices whose growth a short or a three-term basis does not show */
+/* Matrices whose growth the basis from b does not show */
 static PetscErrorCode RunTreacherousSeed(const void *context)
 {
   const Batch *batch = context;
@@ -204,7 +204,7 @@ static PetscErrorCode RunTreacherousSeed(const void *context)
 static PetscErrorCode RunTreacherousSeeds(Experiment *experiment)
 {
 #if defined(PETSC_USE_COMPLEX)
-  static const PetscInt seeds[] = {300075, 300124};
+  static const PetscInt seeds[] = {300075, 300124, 500581, 500903};
 #else
   static const PetscInt seeds[] = {200274, 201993, 202922};
 #endif

@@ -96,8 +96,9 @@ static PetscErrorCode Scout(Engine *engine, PetscBool lean)
 
   PetscFunctionBegin;
   PetscCall(BuildBasis(engine, lean));
-  /* The solve itself will meet, and report, whatever has gone wrong. */
-  if (basis->inner_failure || isnan(basis->arnoldi.novelty)) PetscFunctionReturn(PETSC_SUCCESS);
+  /* The basis from b might get through where this one has not, and nothing would be known of growth. */
+  PetscCall(SafeguardBasis(engine));
+  if (window->verdict != WINDOW_RUNNING) PetscFunctionReturn(PETSC_SUCCESS);
   window->is_scouting = PETSC_TRUE;
   PetscCall(EstimateErrors(engine, PETSC_TRUE, PETSC_TRUE, &estimate));
   window->is_scouting = PETSC_FALSE;
@@ -141,7 +142,8 @@ static PetscErrorCode ScoutWithinMemory(Engine *engine)
   PetscFunctionBegin;
   if (!in_full) {
     PetscCall(Scout(engine, PETSC_TRUE));
-    if (FearsGrowth(engine) && !basis->op.hermitian) PetscCall(LeanBasisShowsGrowth(engine, &in_full));
+    if (engine->window.verdict == WINDOW_RUNNING && FearsGrowth(engine) && !basis->op.hermitian)
+      PetscCall(LeanBasisShowsGrowth(engine, &in_full));
   }
   if (in_full) PetscCall(Scout(engine, PETSC_FALSE));
   if (in_full && !has_room) PetscCall(ArnoldiFree(&basis->arnoldi));
@@ -162,7 +164,8 @@ PetscErrorCode ScoutWindow(Engine *engine, PetscBool *used_basis)
   if (engine->strategy.segment.radius == 0 && scouting->segment.radius > 0)
     engine->strategy.segment = SegmentScaled(scouting->segment, op->scale / scouting->scale);
   if (engine->limits.proved) PetscFunctionReturn(PETSC_SUCCESS);
-  window->growth.rate = PetscMax(window->growth.rate, scouting->growth.rate * op->scale / scouting->scale);
+  window->growth.rate          = PetscMax(window->growth.rate, scouting->growth.rate * op->scale / scouting->scale);
+  window->growth.slowest_decay = PetscMax(window->growth.slowest_decay, scouting->growth.slowest_decay * op->scale / scouting->scale);
   if (2 * op->scale >= scouting->scale)
     window->growth.amplification = PetscMax(window->growth.amplification, scouting->growth.amplification);
   EnvelopeMerge(&window->envelope, &scouting->envelope, window->length * op->scale / (scouting->length * scouting->scale));
