@@ -93,7 +93,8 @@ class Build:
         """Runs a command. With a PETSc built for debugging, heap corruption and leaks count as failures."""
         environment = dict(environment or {})
         if self.has("USE_DEBUG"):
-            checks = "-malloc_dump -malloc_debug " if self.walks_heap else "-malloc_dump "
+            # Recent versions would also list unused options, which tests take for output.
+            checks = "-options_left 0 -malloc_dump " + ("-malloc_debug " if self.walks_heap else "")
             environment["PETSC_OPTIONS"] = checks + environment.get("PETSC_OPTIONS", os.environ.get("PETSC_OPTIONS", ""))
         self.runs.append(execute(command, self.timeout, self.scratch, environment))
         return self.runs[-1]
