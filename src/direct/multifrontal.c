@@ -19,10 +19,11 @@ typedef struct {
 
 static Panels PanelsOf(const Factors *factors, const Front *front, PetscScalar *update)
 {
-  const PetscInt rows = front->pivots + front->border;
+  const PetscInt rows     = front->pivots + front->border;
+  const size_t   mirrored = factors->analysis->factor_size - front->factor_offset - (size_t)rows * (size_t)front->pivots;
 
   return (Panels){DenseWrap(factors->lower + front->factor_offset, rows, front->pivots),
-                  DenseWrap(factors->upper + front->factor_offset, rows, front->pivots), DenseWrap(update, front->border, front->border)};
+                  DenseWrap(factors->upper + mirrored, rows, front->pivots), DenseWrap(update, front->border, front->border)};
 }
 
 static inline void SubtractMultiple(PetscInt count, PetscScalar factor, const PetscScalar *restrict from, PetscScalar *restrict to)
@@ -131,6 +132,19 @@ static void ExtendAdd(Dense child, const PetscInt row[], Panels parent)
   }
 }
 
+/* With its panels in reverse order too, the upper factor is read from start to end, which is twice as fast. */
+static void Reverse(Dense panel)
+{
+  PetscScalar *low = panel.entry, *high = low + (size_t)panel.rows * (size_t)panel.columns - 1;
+
+  for (; low < high; low++, high--) {
+    const PetscScalar value = *low;
+
+    *low  = *high;
+    *high = value;
+  }
+}
+
 typedef struct {
   PetscScalar *top;
   PetscInt    *waiting, depth; /* the fronts whose updates are on the stack */
@@ -157,6 +171,7 @@ static PetscErrorCode FactorFront(Factors *factors, PetscInt s, Stack *stack, Pe
     ExtendAdd(DenseWrap(stack->top, child->border, child->border), stack->rows, panels);
   }
   pivot = Eliminate(panels);
+  Reverse(panels.upper);
   if (pivot >= 0) *singular_row = analysis->order[front->first + pivot];
   if (front->children) PetscCall(PetscArraymove(stack->top, panels.update.entry, size));
   stack->top += size;

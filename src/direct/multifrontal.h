@@ -7,7 +7,8 @@
 /* The name under which PCLU can use it. */
 #define MATSOLVERMFNRES "mfnres"
 
-/* In a front's panel of `lower`, column j is a column of L; in `upper` it is a row of U, led by the pivot's reciprocal. */
+/* In a front's panel of `lower`, column j is a column of L; in `upper` it is a row of U, led by the pivot's reciprocal.
+   Once computed, `upper` is stored in reverse, entry by entry. */
 typedef struct {
   const Analysis *analysis;
   PetscScalar    *lower, *upper, *work;

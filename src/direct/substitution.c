@@ -4,6 +4,7 @@
 
 /* The processor's own prefetching loses track between small panels. */
 #define PREFETCH_DISTANCE 4096
+#define LANES             8
 #if defined(__GNUC__)
   #define Prefetch(address, bytes) __builtin_prefetch((const char *)(address) + (bytes))
 #else
@@ -34,30 +35,37 @@ DISPATCHED static void Forward(const Analysis *analysis, const PetscScalar *lowe
   }
 }
 
+/* The lanes are spelt out: GCC 12 leaves an `omp simd` reduction scalar here, at four cycles an entry. */
 static inline PetscScalar Dot(PetscInt count, const PetscScalar *a, const PetscScalar *b)
 {
   PetscScalar sum = 0;
+  PetscInt    i   = 0;
 
-#if !defined(PETSC_USE_COMPLEX)
-  #pragma omp simd reduction(+ : sum)
-#endif
-  for (PetscInt i = 0; i < count; i++) sum += a[i] * b[i];
+  if (count >= LANES) {
+    PetscScalar lane[LANES] = {0};
+
+    for (; i + LANES <= count; i += LANES)
+      for (int k = 0; k < LANES; k++) lane[k] += a[i + k] * b[i + k];
+    for (int k = 0; k < LANES / 2; k++) sum += lane[k] + lane[k + LANES / 2];
+  }
+  for (; i < count; i++) sum += a[i] * b[i];
   return sum;
 }
 
-DISPATCHED static void Backward(const Analysis *analysis, const PetscScalar *upper, PetscScalar *restrict x, PetscScalar *restrict local)
+/* The upper factor is stored in reverse, so each row has its border, its later pivots and its diagonal, in that order. */
+DISPATCHED static void Backward(const Analysis *analysis, const PetscScalar *row, PetscScalar *restrict x, PetscScalar *restrict local)
 {
   for (PetscInt s = analysis->count - 1; s >= 0; s--) {
     const Front   *front  = &analysis->front[s];
     const PetscInt pivots = front->pivots, rows = pivots + front->border, *border = analysis->borders + front->border_offset;
     PetscScalar   *own = x + front->first;
 
-    for (PetscInt i = 0; i < front->border; i++) local[i] = x[border[i]];
-    for (PetscInt j = pivots - 1; j >= 0; j--) {
-      const PetscScalar *row = upper + front->factor_offset + (size_t)j * (size_t)rows;
+    for (PetscInt i = 0; i < front->border; i++) local[i] = x[border[front->border - 1 - i]];
+    for (PetscInt known = front->border; known < rows; known++, row += rows) {
+      const PetscInt j = rows - 1 - known;
 
-      PrefetchColumn(row, rows, -PREFETCH_DISTANCE);
-      own[j] = (own[j] - Dot(front->border, row + pivots, local) - Dot(pivots - j - 1, row + j + 1, own + j + 1)) * row[j];
+      PrefetchColumn(row, rows, PREFETCH_DISTANCE);
+      local[known] = own[j] = (own[j] - Dot(known, row, local)) * row[known];
     }
   }
 }
