@@ -190,7 +190,7 @@ static PetscErrorCode RunConfiguration(Batch batch, PetscBool summary)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Matrices whose growth the basis from b does not show */
+/* Growth that the basis from b does not show, and noise in very stiff solves */
 static PetscErrorCode RunTreacherousSeed(const void *context)
 {
   const Batch *batch = context;
@@ -206,7 +206,7 @@ static PetscErrorCode RunTreacherousSeeds(Experiment *experiment)
 #if defined(PETSC_USE_COMPLEX)
   static const PetscInt seeds[] = {300075, 300124, 500581, 500903};
 #else
-  static const PetscInt seeds[] = {200274, 201993, 202922};
+  static const PetscInt seeds[] = {200274, 201993, 202922, 602132};
 #endif
 
   PetscFunctionBeginUser;

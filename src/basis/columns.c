@@ -1,10 +1,10 @@
 /*
-   Host vectors share one allocation on huge pages. A BV would zero every column at once, and for a short solve those
+   Host vectors share one allocation. A BV would zero every column at once, and for a short solve those
    page faults cost as much as the products.
 */
 #include "columns.h"
 #include "kernels.h"
-#include "pages.h"
+#include "aligned.h"
 #include <petsc/private/petscimpl.h>
 
 /* Rows combined at a time, so that the basis stays in cache across results, and each result across groups of columns. */
@@ -17,7 +17,7 @@ static PetscErrorCode AllocateSlab(Columns *columns)
 
   PetscFunctionBegin;
   columns->stride = lines * CACHE_LINE / sizeof(PetscScalar);
-  PetscCall(LargeAllocate(columns->stride * (size_t)columns->capacity, &columns->allocation, &columns->slab));
+  PetscCall(AlignedAllocate(columns->stride * (size_t)columns->capacity, &columns->allocation, &columns->slab));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

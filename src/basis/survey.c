@@ -5,7 +5,7 @@
 */
 #include "survey.h"
 #include "events.h"
-#include "pages.h"
+#include "aligned.h"
 #include "projected/dense.h"
 #include "rows.h"
 #include <petscsf.h>
@@ -206,7 +206,7 @@ static PetscErrorCode ScanGeneral(Scan *scan, Mat A, const PetscInt ghost_rows[]
   char *memory;
 
   PetscFunctionBegin;
-  PetscCall(LargeAllocate(2 * (size_t)scan->own.rows, &memory, &scan->column_edge));
+  PetscCall(AlignedAllocate(2 * (size_t)scan->own.rows, &memory, &scan->column_edge));
   PetscCall(PetscArrayzero(scan->column_edge, 2 * (size_t)scan->own.rows));
   scan->row_share = scan->column_edge + scan->own.rows;
   for (PetscInt i = 0; i < scan->own.rows; i++) ScanOwnRow(scan, i);

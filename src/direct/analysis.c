@@ -1,6 +1,6 @@
 #include "analysis.h"
 #include "graph.h"
-#include "pages.h"
+#include "aligned.h"
 
 #if defined(PETSC_HAVE_SUITESPARSE)
   #define DIRECT_ORDERING MATORDERINGAMD
@@ -26,7 +26,7 @@ static PetscErrorCode Order(Mat matrix, Analysis *analysis)
   const PetscInt *order;
 
   PetscFunctionBegin;
-  PetscCall(LargeAllocate(2 * (size_t)analysis->size, &analysis->index_memory, &analysis->order));
+  PetscCall(AlignedAllocate(2 * (size_t)analysis->size, &analysis->index_memory, &analysis->order));
   analysis->position = analysis->order + analysis->size;
   PetscCall(MatGetOrdering(matrix, DIRECT_ORDERING, &rows, &columns));
   PetscCall(ISGetIndices(rows, &order));
@@ -160,14 +160,14 @@ static PetscErrorCode Analyse(Mat matrix, PetscReal entry_limit, Analysis *analy
   PetscCall(MatGetSize(matrix, &analysis->size, NULL));
   PetscCall(Order(matrix, analysis));
   PetscCall(GraphCreate(matrix, &graph));
-  PetscCall(LargeAllocate(6 * (size_t)analysis->size, &memory, &tree.parent));
+  PetscCall(AlignedAllocate(6 * (size_t)analysis->size, &memory, &tree.parent));
   tree.below = tree.parent + analysis->size;
   tree.work  = tree.below + analysis->size;
   if (GraphEliminate(&graph, analysis->order, analysis->position, entry_limit / 2, tree.parent, tree.below, tree.work)) {
     Relabel(analysis, tree);
-    PetscCall(LargeAllocate(analysis->size, &analysis->front_memory, &analysis->front));
+    PetscCall(AlignedAllocate(analysis->size, &analysis->front_memory, &analysis->front));
     FormFronts(analysis, tree);
-    PetscCall(LargeAllocate(Measure(analysis, tree), &analysis->border_memory, &analysis->borders));
+    PetscCall(AlignedAllocate(Measure(analysis, tree), &analysis->border_memory, &analysis->borders));
     PetscCall(ListBorders(analysis, &graph, tree.work));
   }
   PetscCall(PetscFree(memory));

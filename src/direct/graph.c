@@ -1,5 +1,5 @@
 #include "graph.h"
-#include "pages.h"
+#include "aligned.h"
 #include "rows.h"
 
 /* Breadth-first search from `root`; returns the largest level. */
@@ -33,7 +33,7 @@ PetscErrorCode GraphSeparatorSize(Mat matrix, PetscReal *size)
 
   PetscFunctionBegin;
   PetscCall(RowsOpen(matrix, &rows));
-  PetscCall(LargeAllocate(2 * (size_t)rows.rows, &memory, &queue));
+  PetscCall(AlignedAllocate(2 * (size_t)rows.rows, &memory, &queue));
   seen = (char *)(queue + rows.rows);
   PetscCall(PetscArrayzero(seen, rows.rows));
   for (PetscInt root = 0; root < rows.rows; root++) {
@@ -57,7 +57,7 @@ PetscErrorCode GraphCreate(Mat matrix, Graph *graph)
   edges       = 2 * (size_t)rows.start[rows.rows];
   graph->size = rows.rows;
   PetscCall(
-    LargeAllocateBytes(((size_t)rows.rows + 1) * sizeof(size_t) + edges * sizeof(PetscInt), &graph->memory, (void **)&graph->start));
+    AlignedAllocateBytes(((size_t)rows.rows + 1) * sizeof(size_t) + edges * sizeof(PetscInt), &graph->memory, (void **)&graph->start));
   graph->neighbour = (PetscInt *)(graph->start + rows.rows + 1);
   PetscCall(PetscArrayzero(graph->start, rows.rows + 1));
   /* The first pass counts, leaving start[i] at the end of row i; the second fills each row backwards. */

@@ -4,7 +4,7 @@
 */
 #include "multifrontal.h"
 #include "dispatch.h"
-#include "pages.h"
+#include "aligned.h"
 #include "projected/dense.h"
 #include "rows.h"
 #include <petscblaslapack.h>
@@ -189,10 +189,10 @@ PetscErrorCode FactorsCompute(Factors *factors, Mat matrix, PetscInt *singular_r
 
   PetscFunctionBegin;
   *singular_row = -1;
-  if (!factors->memory) PetscCall(LargeAllocate(2 * analysis->factor_size + 2 * n, &factors->memory, &factors->lower));
+  if (!factors->memory) PetscCall(AlignedAllocate(2 * analysis->factor_size + 2 * n, &factors->memory, &factors->lower));
   factors->upper = factors->lower + analysis->factor_size;
   factors->work  = factors->upper + analysis->factor_size;
-  PetscCall(LargeAllocateBytes(analysis->stack_size * sizeof(PetscScalar) + 3 * n * sizeof(PetscInt), &memory, (void **)&stack.top));
+  PetscCall(AlignedAllocateBytes(analysis->stack_size * sizeof(PetscScalar) + 3 * n * sizeof(PetscInt), &memory, (void **)&stack.top));
   stack.waiting = (PetscInt *)(stack.top + analysis->stack_size);
   stack.row_of  = stack.waiting + n;
   stack.rows    = stack.row_of + n;

@@ -4,6 +4,8 @@
 #define FIRST_SAI_CHECK 2
 /* Convergence speeds up, so only this share of the steps that extrapolation predicts is taken unchecked. */
 #define TRUSTED_SHARE 0.6
+/* A plateau can end at any step. The error then falls by a factor e in about this share of the steps so far. */
+#define SHARE_PER_FACTOR_E 0.05
 
 static PetscReal CheckCostInSteps(const Basis *basis, PetscInt levels)
 {
@@ -50,6 +52,7 @@ void ScheduleNextCheck(Schedule *schedule, const Basis *basis, PetscReal length,
 
     gap = PetscMin(PetscMin(TRUSTED_SHARE * remaining + cost, remaining + 1), BasisIsPolynomial(basis) ? PetscMax(gap, steps / 2) : gap);
   }
+  if (BasisIsPolynomial(basis) && target > 0) gap = PetscMin(gap, 2 + 2 * cost + SHARE_PER_FACTOR_E * steps * PetscLogReal(error / target));
   /* Steps far past convergence only add noise to shift-and-invert. */
   if (!BasisIsPolynomial(basis)) gap = PetscMin(gap, PetscMax(3, steps / 2));
   schedule->next_check = schedule->steps + (gap > 1 ? (PetscInt)PetscMin(gap, 1e6) : 1);

@@ -20,7 +20,7 @@ static PetscBool FearsGrowth(const Engine *engine)
   const GrowthLimits *limits         = &engine->limits;
   const PetscReal     worst_rounding = 100 * PETSC_MACHINE_EPSILON * (1 + engine->basis.op.survey.norm) * limits->max_amplification;
 
-  if (limits->proved || limits->bounded || engine->settings.skip_scouting) return PETSC_FALSE;
+  if (limits->proved || limits->bounded || engine->settings.skip_scouting || engine->problem->rule != MFNRES_STOP_ERROR) return PETSC_FALSE;
   return (PetscBool) !(BasisIsPolynomial(&engine->basis) && worst_rounding < engine->problem->tolerance);
 }
 

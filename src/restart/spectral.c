@@ -13,6 +13,8 @@
 #define COARSE_PROBES 6
 /* Many coupled unknowns oscillate faster than any two of them. */
 #define FREQUENCY_MARGIN 3
+/* The uncertainty of a refined solve is one sample of rounding noise, which may be small by chance. */
+#define NOISE_SAFETY 4
 
 typedef struct {
   Engine       *engine;
@@ -166,6 +168,25 @@ static PetscErrorCode RaiseSensitivities(Engine *engine, PetscComplex z, PetscRe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An error d in T moves an eigenvalue z of B by d (1 - gamma z)^2/gamma, which tells in fast oscillations that last.
+   The projected problem is in Schur form, where a real pair shares a 2 by 2 block. */
+static PetscReal PhaseSensitivity(const Engine *engine, PetscReal rate)
+{
+  const Dense     H     = engine->trajectory.system.H;
+  const PetscReal gamma = BasisGamma(&engine->basis) / engine->window.length;
+  PetscReal       sum   = 0;
+
+  for (PetscInt i = 0; i < H.rows; i++) {
+    const PetscInt  partner  = i + 1 < H.rows && At(H, i + 1, i) != 0 ? i + 1 : PetscMax(i - 1, 0);
+    const PetscReal coupling = partner == i ? 0 : PetscAbsScalar(At(H, i, partner) * At(H, partner, i));
+    const PetscReal lasting  = PetscExpReal(PetscMin(PetscRealPart(At(H, i, i)) - rate, 0));
+
+    if (lasting > 0)
+      sum = PetscHypotReal(sum, lasting * (SquaredModulus(At(H, i, i)) + coupling) * PetscAbsScalar(engine->trajectory.final[i]));
+  }
+  return 2 * gamma * sum;
+}
+
 /* What inexact solves, and rounding in the orthogonalisation, add at the first and the last output. */
 PetscErrorCode SpectralInnerError(Engine *engine, PetscReal rate, PetscReal *inner, PetscReal *rounding)
 {
@@ -194,9 +215,10 @@ PetscErrorCode SpectralInnerError(Engine *engine, PetscReal rate, PetscReal *inn
       PetscCall(RaiseSensitivities(engine, z, times[k], PetscExpReal(rate * (1 - times[k])), states + k * m, x, sensitivity));
     }
   }
-  *inner = *rounding = 0;
+  *inner    = 0;
+  *rounding = PETSC_MACHINE_EPSILON * PhaseSensitivity(engine, rate);
   for (PetscInt j = 0; j < m; j++) {
-    *inner += sensitivity[j].residual * basis->inner[j].residual + sensitivity[j].solution * basis->inner[j].uncertainty;
+    *inner += sensitivity[j].residual * basis->inner[j].residual + sensitivity[j].solution * NOISE_SAFETY * basis->inner[j].uncertainty;
     *rounding += sensitivity[j].solution * PETSC_MACHINE_EPSILON * DenseVectorNorm(j + 2, &At(basis->arnoldi.hessenberg, 0, j));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
