@@ -10,7 +10,7 @@ typedef struct {
 } Buffer;
 
 /* Makes room for `count` items, keeps the contents, and points *items at them. */
-#define BufferReserve(buffer, count, items) BufferReserveBytes(buffer, (size_t)(count) * sizeof(**(items)), (void **)(items))
+#define BufferReserve(buffer, count, items) BufferReserveBytes(buffer, (size_t)(count) * sizeof(__typeof__(**(items))), (void **)(items))
 
 static inline PetscErrorCode BufferReserveBytes(Buffer *buffer, size_t bytes, void **items)
 {

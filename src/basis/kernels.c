@@ -2,7 +2,7 @@
 #include "kernels.h"
 #include "dispatch.h"
 
-#define PARTS       ((size_t)(sizeof(PetscScalar) / sizeof(PetscReal)))
+#define PARTS       ((size_t)(PetscDefined(USE_COMPLEX) ? 2 : 1))
 #define REALS(x)    ((const PetscReal *)(x))
 #define WRITABLE(x) ((PetscReal *)(x))
 
@@ -105,18 +105,18 @@ DISPATCHED static void CombineFullWidth(size_t n, const PetscScalar *const vecto
   }
 #pragma omp simd
   for (size_t i = 0; i < n; i++) {
-    const size_t first = PARTS * i, second = first + PARTS - 1;
+    const size_t first = PARTS * i;
     PetscReal    sum = 0, imaginary_sum = 0;
 
 #pragma GCC unroll 8
     for (int k = 0; k < COMBINE_WIDTH; k++) {
       sum += real[k] * v[k][first];
       if (PARTS == 1) continue;
-      sum -= imaginary[k] * v[k][second];
-      imaginary_sum += real[k] * v[k][second] + imaginary[k] * v[k][first];
+      sum -= imaginary[k] * v[k][first + 1];
+      imaginary_sum += real[k] * v[k][first + 1] + imaginary[k] * v[k][first];
     }
     x[first] = add ? x[first] + sum : sum;
-    if (PARTS == 2) x[second] = add ? x[second] + imaginary_sum : imaginary_sum;
+    if (PARTS == 2) x[first + 1] = add ? x[first + 1] + imaginary_sum : imaginary_sum;
   }
 }
 
