@@ -37,6 +37,9 @@ FURTHER_RUNS = {
     "int64": r"conformance_(reuse|storage)/np2|shift_invert/np2|ts_control.*",
     "debug": r"conformance_(failure|reuse|storage)/np2|ts_control.*",
 }
+# A PETSc built for debugging checks each block when it is freed, and lists leaks. These short tests also get -malloc_debug,
+# which walks the whole heap at each allocation and is ten times slower.
+WALK_HEAP = re.compile(r"/(conformance_(failure|reporting)/np1|test_tutorial/|test_solve/)")
 
 
 @dataclasses.dataclass
@@ -49,8 +52,6 @@ class Outcome:
 
 
 def run_program(program, ranks, pattern, label, build):
-    # A walk of the whole heap at each allocation would make these long runs ten times slower. Each block is still checked when freed.
-    build.walks_heap = False
     run = build.launch(program, *(["-case_label", label, "-case_filter", pattern] if pattern else []), ranks=ranks)
     lines = run.output.splitlines()
     passed = [line for line in lines if line.startswith("ok ")]
@@ -103,7 +104,7 @@ def discover_programs(flavor, pattern, full):
 def perform(label, job, directory, timeout):
     start = time.monotonic()
     with tempfile.TemporaryDirectory() as scratch:
-        outcome = job(label, Build(directory, pathlib.Path(scratch), timeout))
+        outcome = job(label, Build(directory, pathlib.Path(scratch), timeout, bool(WALK_HEAP.search(label))))
     outcome.seconds = time.monotonic() - start
     return outcome
 

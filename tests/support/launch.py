@@ -73,13 +73,13 @@ def make_variable(flavor, name):
 class Build:
     """What one test sees of a build: its files, a scratch directory in which programs run, and a record of those runs."""
 
-    def __init__(self, directory, scratch, timeout):
+    def __init__(self, directory, scratch, timeout, walks_heap):
         self.directory = directory
         self.library = directory / "lib" / "libmfnres.so"
         self.scratch = scratch
         self.timeout = timeout
         self.runs = []
-        self.walks_heap = True
+        self.walks_heap = walks_heap
 
     def variable(self, name):
         """The value of a variable of the makefile for this build."""
