@@ -5,6 +5,8 @@ import shlex
 import struct
 import unittest
 
+from support.flavors import only_once
+
 TOLERANCE = 1e-7
 COMMON = "-nox -ts_exact_final_time matchstep -ts_max_steps 1000000 -ts_view_solution binary:solution -viewer_binary_skip_info"
 RUNGE_KUTTA = "-ts_type rk -ts_rk_type 5dp -ts_adapt_type basic"
@@ -45,8 +47,9 @@ def solve(build, program, options, tolerance, ranks):
 
 
 def test_example(build, name):
+    only_once(build)
     if build.has("USE_COMPLEX") or build.has("USE_64BIT_INDICES"):
-        raise unittest.SkipTest("one build is enough")
+        raise unittest.SkipTest("the solution is read as real numbers after a 32-bit header")
     sources, arguments, stock, rank_counts = EXAMPLES[name]
     program = build.scratch / name
     compiler, flags, libraries = (shlex.split(build.variable(variable)) for variable in ("CC", "SLEPC_CFLAGS", "SLEPC_LIBS"))

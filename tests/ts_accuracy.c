@@ -29,6 +29,8 @@ static const ModelSpec forms[] = {
   {"split_half_given", FORM_SPLIT, MASS_LUMPED, JACOBIAN_IMPLICIT_ONLY, .reaction = 2, .view = "side: by differences, assembled"},
   {"split_half_given_large", FORM_SPLIT, MASS_IDENTITY, JACOBIAN_IMPLICIT_ONLY, .n = 260, .reaction = 2, .options = SAI " -ts_max_time 0.2",
    .view = "side: by differences, matrix-free"},
+  {"inexact", .jacobian = JACOBIAN_INEXACT, .reaction = 2, .view = "proved inexact"},
+  {"inexact_split", FORM_SPLIT, MASS_CONSISTENT, JACOBIAN_INEXACT, ENDS_DIRICHLET, .reaction = 2, .options = SAI, .view = "proved inexact"},
   {"dense", .reaction = 2, .matrix_type = MATDENSE},
   {"blocked", FORM_SPLIT, MASS_CONSISTENT, .reaction = 2, .matrix_type = MATBAIJ},
   {"shell", .jacobian = JACOBIAN_SHELL, .reaction = 2, .view = "from the callback, matrix-free"},
@@ -61,7 +63,7 @@ static const ModelSpec linear_forms[] = {
 };
 
 /* A short run reaches all the code that communicates, and reductions are slow on shared cores. */
-#define SHORT_RUN "-ts_max_steps 2"
+#define SHORT_RUN "-ts_max_steps 3"
 
 static PetscBool IsParallel(void)
 {

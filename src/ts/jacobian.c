@@ -86,6 +86,7 @@ static PetscErrorCode UpdatePart(Jacobian *jacobian, Part p, Change *change, Pet
   part->action = ACTION_NONE;
   if (jacobian->system->has[p]) PetscCall(CallbacksDifferentiate(jacobian->system, p, 0, &derivative));
   if (jacobian->system->has[p] && !derivative.mass_only) {
+    if (jacobian->callback_is_inexact) derivative.exact = NULL;
     part->differenced = (PetscBool)!derivative.exact;
     if (part->differenced) PetscCall(Difference(jacobian, p, &derivative, &noise));
     part->action = !derivative.exact ? ACTION_QUOTIENT : derivative.exact == derivative.approximate ? ACTION_ENTRIES : ACTION_SHELL;
@@ -174,6 +175,13 @@ PetscErrorCode JacobianUpdate(Jacobian *jacobian, Vec mask, PetscBool *changed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscBool JacobianUsesCallback(const Jacobian *jacobian)
+{
+  for (Part p = PART_IMPLICIT; p < PARTS; p++)
+    if (jacobian->part[p].action != ACTION_NONE && !jacobian->part[p].differenced) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
 PetscErrorCode JacobianReset(Jacobian *jacobian)
 {
   PetscFunctionBegin;
@@ -190,6 +198,8 @@ PetscErrorCode JacobianReset(Jacobian *jacobian)
 PetscErrorCode JacobianView(const Jacobian *jacobian, PetscViewer viewer)
 {
   PetscFunctionBegin;
+  if (jacobian->callback_is_inexact)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "a Jacobian callback proved inexact, and only preconditions\n"));
   for (Part p = PART_IMPLICIT; p < PARTS; p++) {
     const JacobianPart *part = &jacobian->part[p];
 

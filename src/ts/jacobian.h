@@ -26,11 +26,14 @@ typedef struct {
   Vec          mask; /* see MassTerm */
   Vec         *work;
   Mat          sum, masked_sum, shell, masked_shell;
+  PetscBool    callback_is_inexact;
   /* The results, each one of the above or NULL */
   Mat full;
   Mat reduced;       /* with zeros in the algebraic rows and columns */
   Mat approximation; /* of a reduced Jacobian that is a shell */
 } Jacobian;
+
+PetscBool JacobianUsesCallback(const Jacobian *jacobian);
 
 /* All are collective. Reset before changing the mask. */
 PetscErrorCode JacobianUpdate(Jacobian *jacobian, Vec mask, PetscBool *changed);

@@ -54,6 +54,7 @@ static PetscErrorCode Decide(TS ts, PetscBool *accepted)
                                 PETSC_TRUE));
   PetscCall(TSAdaptChoose(ts->adapt, ts, ts->time_step, NULL, &next, accepted));
   if (*accepted) {
+    PetscCall(StepperAuditJacobian(stepper));
     next = LimitGrowth(ts, next);
     ts->ptime += ts->time_step;
   } else PetscCall(VecCopy(stepper->system.state, ts->vec_sol));

@@ -89,6 +89,9 @@ PetscErrorCode TSStep_Exponential(TS ts);
 PetscErrorCode StepperAttempt(Stepper *stepper, PetscReal length);
 PetscErrorCode StepperInterpolate(Stepper *stepper, PetscReal x, Vec y);
 
+/* audit.c */
+PetscErrorCode StepperAuditJacobian(Stepper *stepper);
+
 /* error.c */
 void           ErrorRecord(Stepper *stepper, LocalError error);
 PetscErrorCode ErrorMeasure(Stepper *stepper, Vec error, PetscInt order);

@@ -196,7 +196,8 @@ static PetscErrorCode ExplicitJacobian(PETSC_UNUSED TS ts, PetscReal time, Vec y
   const Model *model = context;
 
   PetscFunctionBeginUser;
-  PetscCall(FillJacobian(model, 0, model->spec.form == FORM_EXPLICIT ? Coefficient(model, time) : 0, -1, y, model->entries[1]));
+  PetscCall(FillJacobian(model, 0, model->spec.form == FORM_EXPLICIT ? Coefficient(model, time) : 0,
+                         model->spec.jacobian == JACOBIAN_INEXACT ? 0 : -1, y, model->entries[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -26,6 +26,7 @@ typedef enum {
 typedef enum {
   JACOBIAN_GIVEN,
   JACOBIAN_IMPLICIT_ONLY,
+  JACOBIAN_INEXACT, /* the right-hand side's leaves out the cubic term */
   JACOBIAN_NONE,
   JACOBIAN_PATTERN, /* a matrix, but no callback */
   JACOBIAN_SHORT_PATTERN,

@@ -1,0 +1,47 @@
+/*
+   Programs written for Newton's method often give an approximate Jacobian, which would reduce every scheme to order 1.
+   What such a Jacobian misses grows linearly along the increment of a step; rounding and curvature do not.
+*/
+#include "stepper.h"
+
+/* Fractions of the increment. Between two solutions f is defined, as it may not be on either side of one. */
+#define NEAR 1e-3
+#define FAR  1e-2
+/* Of the part that is missed, by which its two measurements may differ. */
+#define CONSISTENCY 0.2
+
+/* The difference quotient of f along the increment, less the Jacobian's product, which is in VECTOR_ERROR. */
+static PetscErrorCode FindMissed(Stepper *stepper, PetscReal fraction, Vec missed)
+{
+  System *system = &stepper->system;
+  Vec    *vector = stepper->vector;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(vector[VECTOR_STAGE], fraction, vector[VECTOR_INCREMENT + STAGE_END], system->state));
+  PetscCall(SystemEvaluate(system, system->time, vector[VECTOR_STAGE], missed));
+  PetscCall(VecAXPBYPCZ(missed, -1 / fraction, -1, 1 / fraction, vector[VECTOR_SLOPE], vector[VECTOR_ERROR]));
+  PetscCall(MassTermMask(&stepper->mass, missed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After an accepted step; it looks at steps 1, 2, 4 and so on. Step 0 is left out, as initial values often sit on a kink of f. */
+PetscErrorCode StepperAuditJacobian(Stepper *stepper)
+{
+  const TS   ts     = stepper->system.ts;
+  const Vec *missed = stepper->vector + VECTOR_DEFECT;
+  PetscReal  effect, discrepancy;
+
+  PetscFunctionBegin;
+  if (!ts->steps || (ts->steps & (ts->steps - 1)) || !JacobianUsesCallback(&stepper->jacobian)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatMult(stepper->jacobian.reduced, stepper->vector[VECTOR_INCREMENT + STAGE_END], stepper->vector[VECTOR_ERROR]));
+  PetscCall(FindMissed(stepper, NEAR, missed[0]));
+  PetscCall(MassTermEffect(&stepper->mass, stepper->length, missed[0], &effect));
+  if (!(effect > stepper->accuracy.tolerance)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FindMissed(stepper, FAR, missed[1]));
+  PetscCall(VecAXPY(missed[1], -1, missed[0]));
+  PetscCall(MassTermEffect(&stepper->mass, stepper->length, missed[1], &discrepancy));
+  if (!(discrepancy < CONSISTENCY * effect)) PetscFunctionReturn(PETSC_SUCCESS);
+  stepper->jacobian.callback_is_inexact = PETSC_TRUE;
+  PetscCall(PetscInfo(ts, "The Jacobian callback is inexact; from now on it only preconditions, and products are differenced\n"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
