@@ -13,7 +13,7 @@
 #define COARSE_PROBES 6
 /* Many coupled unknowns oscillate faster than any two of them. */
 #define FREQUENCY_MARGIN 3
-/* The uncertainty of a refined solve is one sample of rounding noise, which may be small by chance. */
+/* A solve that stops short of its tolerance reports one sample of rounding noise, which may be small by chance. */
 #define NOISE_SAFETY 4
 
 typedef struct {
@@ -218,7 +218,10 @@ PetscErrorCode SpectralInnerError(Engine *engine, PetscReal rate, PetscReal *inn
   *inner    = 0;
   *rounding = PETSC_MACHINE_EPSILON * PhaseSensitivity(engine, rate);
   for (PetscInt j = 0; j < m; j++) {
-    *inner += sensitivity[j].residual * basis->inner[j].residual + sensitivity[j].solution * NOISE_SAFETY * basis->inner[j].uncertainty;
+    const InnerResult *solve  = &basis->inner[j];
+    const PetscReal    safety = solve->uncertainty > 0 || solve->residual > 2 * solve->tolerance ? NOISE_SAFETY : 1;
+
+    *inner += safety * (sensitivity[j].residual * solve->residual + sensitivity[j].solution * solve->uncertainty);
     *rounding += sensitivity[j].solution * PETSC_MACHINE_EPSILON * DenseVectorNorm(j + 2, &At(basis->arnoldi.hessenberg, 0, j));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
