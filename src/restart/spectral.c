@@ -13,7 +13,7 @@
 #define COARSE_PROBES 6
 /* Many coupled unknowns oscillate faster than any two of them. */
 #define FREQUENCY_MARGIN 3
-/* A solve that stops short of its tolerance reports one sample of rounding noise, which may be small by chance. */
+/* A direct solve, or one that stops short of its tolerance, reports one sample of rounding noise, which may be small by chance. */
 #define NOISE_SAFETY 4
 
 typedef struct {
@@ -218,8 +218,9 @@ PetscErrorCode SpectralInnerError(Engine *engine, PetscReal rate, PetscReal *inn
   *inner    = 0;
   *rounding = PETSC_MACHINE_EPSILON * PhaseSensitivity(engine, rate);
   for (PetscInt j = 0; j < m; j++) {
-    const InnerResult *solve  = &basis->inner[j];
-    const PetscReal    safety = solve->uncertainty > 0 || solve->residual > 2 * solve->tolerance ? NOISE_SAFETY : 1;
+    const InnerResult *solve = &basis->inner[j];
+    const PetscReal    safety =
+      basis->shifted.inner.plan.direct || solve->uncertainty > 0 || solve->residual > 2 * solve->tolerance ? NOISE_SAFETY : 1;
 
     *inner += safety * (sensitivity[j].residual * solve->residual + sensitivity[j].solution * solve->uncertainty);
     *rounding += sensitivity[j].solution * PETSC_MACHINE_EPSILON * DenseVectorNorm(j + 2, &At(basis->arnoldi.hessenberg, 0, j));
