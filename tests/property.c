@@ -214,6 +214,7 @@ static PetscErrorCode RunTreacherousSeeds(Experiment *experiment)
     Oracle    oracle = {0};
     PetscReal ratio;
 
+    ExperimentDraw(seeds[k], experiment);
     for (size_t i = 0; i < configuration_count; i++) {
       const Batch batch = {.first_seed    = seeds[k],
                            .oracles       = &oracle,
@@ -221,7 +222,8 @@ static PetscErrorCode RunTreacherousSeeds(Experiment *experiment)
                            .configuration = &configurations[i],
                            .tally         = &(Tally){.ratios = &ratio}};
 
-      PetscCall(CaseRun(RunTreacherousSeed, &batch, "%s/seed-%" PetscInt_FMT, configurations[i].name, seeds[k]));
+      if (Applies(&configurations[i], experiment))
+        PetscCall(CaseRun(RunTreacherousSeed, &batch, "%s/seed-%" PetscInt_FMT, configurations[i].name, seeds[k]));
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);

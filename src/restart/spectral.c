@@ -15,6 +15,8 @@
 #define FREQUENCY_MARGIN 3
 /* A direct solve, or one that stops short of its tolerance, reports one sample of rounding noise, which may be small by chance. */
 #define NOISE_SAFETY 4
+/* Where the entries bound growth in another norm, nothing scouts for it; yet noise excites more of it than b does. */
+#define UNSCOUTED_GROWTH 4
 
 typedef struct {
   Engine       *engine;
@@ -195,7 +197,8 @@ PetscErrorCode SpectralInnerError(Engine *engine, PetscReal rate, PetscReal *inn
   const Window          *window      = &engine->window;
   Basis                 *basis       = &engine->basis;
   const PetscInt         m = basis->arnoldi.steps, count = PetscMin(window->count, 2);
-  const PetscReal        times[2] = {window->times[0], 1};
+  const PetscReal        times[2]     = {window->times[0], 1};
+  const PetscReal        noise_safety = NOISE_SAFETY * (engine->limits.bounded && !engine->limits.proved ? UNSCOUTED_GROWTH : 1);
   PetscScalar           *states;
   PetscComplex          *x;
   Sensitivity           *sensitivity;
@@ -220,7 +223,7 @@ PetscErrorCode SpectralInnerError(Engine *engine, PetscReal rate, PetscReal *inn
   for (PetscInt j = 0; j < m; j++) {
     const InnerResult *solve = &basis->inner[j];
     const PetscReal    safety =
-      basis->shifted.inner.plan.direct || solve->uncertainty > 0 || solve->residual > 2 * solve->tolerance ? NOISE_SAFETY : 1;
+      basis->shifted.inner.plan.direct || solve->uncertainty > 0 || solve->residual > 2 * solve->tolerance ? noise_safety : 1;
 
     *inner += safety * (sensitivity[j].residual * solve->residual + sensitivity[j].solution * solve->uncertainty);
     *rounding += sensitivity[j].solution * PETSC_MACHINE_EPSILON * DenseVectorNorm(j + 2, &At(basis->arnoldi.hessenberg, 0, j));
