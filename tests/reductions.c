@@ -63,8 +63,10 @@ int main(int argc, char **argv)
   };
 
   PetscCall(CasesInitialize(&argc, &argv));
-  /* A PETSc that checks its arguments does so with reductions of its own. */
-  for (size_t i = 0; !PetscDefined(USE_DEBUG) && i < LENGTH(jobs); i++)
-    PetscCall(CaseRun(Count, &jobs[i], "%s", jobs[i].configuration.name));
+  if (PetscDefined(USE_DEBUG)) {
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "skipped: this PETSc checks its arguments with reductions of its own\n"));
+    return CasesFinalize();
+  }
+  for (size_t i = 0; i < LENGTH(jobs); i++) PetscCall(CaseRun(Count, &jobs[i], "%s", jobs[i].configuration.name));
   return CasesFinalize();
 }

@@ -3,7 +3,7 @@
 Tests are discovered, so a new one needs no change here:
 
 - tests/NAME.c or tests/unit/NAME.c is a program of named cases (see support/cases.h). It runs on 1, 2 and 3 ranks, unless
-  a comment in it says otherwise, as in "RANKS: 1 4".
+  a comment in it says otherwise, as in "RANKS: 1 4". If it has no case for a build, it prints "skipped: why".
 - tests/test_NAME.py holds functions test_*(build) that use assert (see Build in support/launch.py), and may raise
   unittest.SkipTest. A function with a list in its attribute `cases` is called as test(build, case) for each entry.
 
@@ -59,6 +59,8 @@ def run_program(program, ranks, pattern, label, build):
     if run.status or "all cases ran" not in lines:
         last = [line for line in lines if line.startswith(("ok ", "FAIL "))][-1:]
         outcome.failures.append(f"{label}: {run.status or 'ended early'}; last report: {''.join(last) or 'none'}")
+    elif reason := re.search(r"^skipped: (.*)", run.output, re.MULTILINE):
+        outcome.skipped, outcome.report = 1, f"skipped {label}: {reason[1]}"
     elif not (pattern or passed or outcome.failures):
         outcome.failures.append(f"{label}: no cases")
     if outcome.failures:
