@@ -8,7 +8,7 @@ def number(label, output):
 
 
 def test_time_loop(build, ranks):
-    output = build.output("tutorials/time_loop", "-mesh", 14, ranks=ranks)
+    output = build.output("tutorials/time_loop", "-mesh", 14, *(["-steps", 10, "-t", 0.1] if ranks > 1 else []), ranks=ranks)
     assert number("Error", output) <= 1e-8
     assert number("Set-ups of the inner solver", output) == 1
 

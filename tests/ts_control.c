@@ -1,4 +1,4 @@
-/* The TS type under PETSc's controls: output, events, restarts, rejections, reuse, options and refusals. RANKS: 1 3 */
+/* The TS type under PETSc's controls: output, events, restarts, rejections, reuse, options and refusals. RANKS: 1 2 */
 #include "support/reference.h"
 #include "support/ts_model.h"
 

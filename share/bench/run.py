@@ -98,7 +98,8 @@ def main() -> int:
         plots.draw(search.rows, stem.with_suffix(".png"))
         print(stem.with_suffix(".png"))
     else:
-        print(report.table(results, suite.OUTSIDER, getattr(suite, "HIDDEN", ())), report.summary(results), conditions(options, builds[0]), sep="\n\n")
+        table = report.table(results, suite.OUTSIDER, getattr(suite, "HIDDEN", ()))
+        print(table, report.summary(results), conditions(options, builds[0]), sep="\n\n")
     return 0 if all(report.finished(result.ours) for result in results) else 1
 
 

@@ -28,7 +28,7 @@ static PetscErrorCode UpdateMatrices(Stepper *stepper)
     PetscCall(JacobianReset(&stepper->jacobian));
   }
   PetscCall(JacobianUpdate(&stepper->jacobian, stepper->mass.mask, &changed));
-  if (has_new_mass) PetscCall(MassTermValidate(&stepper->mass, stepper->jacobian.full));
+  if (has_new_mass) PetscCall(MassTermValidate(&stepper->mass, stepper->jacobian.full, stepper->vector + VECTOR_DEFECT));
   if (changed) PetscCall(ConstraintsUpdate(&stepper->constraints));
   PetscCall(GiveOperators(stepper, has_new_mass));
   stepper->totals.jacobians += changed;

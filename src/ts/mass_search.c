@@ -98,7 +98,7 @@ static PetscErrorCode Verify(MassTerm *mass, const char form[])
 static PetscErrorCode TryDiagonal(MassTerm *mass)
 {
   const Vec ones = mass->work[0], diagonal = mass->work[1];
-  PetscReal departure; /* from the identity */
+  PetscReal departure; /* from the identity; the imaginary parts keep a trace of the rest of F */
 
   PetscFunctionBegin;
   PetscCall(VecSet(ones, 1));
@@ -108,8 +108,8 @@ static PetscErrorCode TryDiagonal(MassTerm *mass)
   PetscCall(VecNorm(ones, NORM_1, &departure));
   PetscCall(MatrixCreateAIJ(ones, PETSC_FALSE, &mass->matrix));
   PetscCall(MatDiagonalSet(mass->matrix, diagonal, INSERT_VALUES));
-  PetscCall(Verify(mass, departure == 0 ? "identity" : "diagonal"));
-  if (departure == 0) PetscCall(MatDestroy(&mass->matrix));
+  PetscCall(Verify(mass, departure < PETSC_MACHINE_EPSILON ? "identity" : "diagonal"));
+  if (departure < PETSC_MACHINE_EPSILON) PetscCall(MatDestroy(&mass->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -105,20 +105,6 @@ PetscErrorCode MassTermSolve(MassTerm *mass, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RequireNonsingular(MassTerm *mass)
-{
-  Vec b, x;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(mass->image, &b));
-  PetscCall(VecDuplicate(mass->image, &x));
-  PetscCall(VecPointwiseMult(b, mass->system->probe, mass->image));
-  PetscCall(MassTermSolve(mass, b, x));
-  PetscCall(VecDestroy(&b));
-  PetscCall(VecDestroy(&x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The other tests see F only for a huge y', so they miss a bounded function of it. */
 static PetscErrorCode RequireLinear(MassTerm *mass, Mat jacobian)
 {
@@ -144,11 +130,13 @@ static PetscErrorCode RequireLinear(MassTerm *mass, Mat jacobian)
 }
 
 /* Refuses an implicit function that is not of the form M y' + g(t, y) with M nonsingular outside its zero rows. */
-PetscErrorCode MassTermValidate(MassTerm *mass, Mat jacobian)
+PetscErrorCode MassTermValidate(MassTerm *mass, Mat jacobian, const Vec spare[2])
 {
   PetscFunctionBegin;
   if (mass->image) PetscCall(RequireLinear(mass, jacobian));
-  if (mass->matrix) PetscCall(RequireNonsingular(mass));
+  if (!mass->matrix) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecPointwiseMult(spare[0], mass->system->probe, mass->image));
+  PetscCall(MassTermSolve(mass, spare[0], spare[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -27,7 +27,7 @@ PetscErrorCode MassTermFind(MassTerm *mass);
 PetscErrorCode MassTermApply(MassTerm *mass, Vec x, Vec product);
 PetscErrorCode MassTermReset(MassTerm *mass);
 PetscErrorCode MassTermRequireConstant(MassTerm *mass, PetscReal time, Vec y);
-PetscErrorCode MassTermValidate(MassTerm *mass, Mat jacobian);
+PetscErrorCode MassTermValidate(MassTerm *mass, Mat jacobian, const Vec spare[2]);
 PetscErrorCode MassTermMask(const MassTerm *mass, Vec x);
 PetscErrorCode MassTermAddCoupling(MassTerm *mass, PetscReal factor, Vec x, Vec sum);
 PetscErrorCode MassTermSolve(MassTerm *mass, Vec b, Vec x);
