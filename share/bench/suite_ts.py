@@ -67,7 +67,7 @@ CASES = {
          Method("rosw ra34pw2", f"-form split -ts_type rosw -ts_rosw_type ra34pw2 {FIXED} {CHOLESKY}", order=3, cheap=64),
          Method("rk 4", "-form explicit -ts_type rk -ts_rk_type 4 -ts_adapt_type none", order=4, cheap=1448), RUNGE_KUTTA)),
 }
-PLOTTED = ["source", "allen-cahn"]
+PLOTTED = ["source-long", "allen-cahn"]
 OUTSIDER = ""
 HIDDEN = ("Products", "Peer's products", "MatMult times a step")
 

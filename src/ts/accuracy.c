@@ -1,12 +1,12 @@
 #include "accuracy.h"
 
-/*
-   Shares of the tolerance. A step's true error is well below its estimate, and the solves should not spoil that.
-   Fixed steps may be far shorter than the tolerance needs, and their errors add up.
-*/
-static const PetscReal solve_share[]      = {[CONTROL_FIXED] = 1e-5, [CONTROL_ADAPTIVE] = 0.02, [CONTROL_CAUTIOUS] = 0.002};
-static const PetscReal negligible_share[] = {[CONTROL_FIXED] = 1e-5, [CONTROL_ADAPTIVE] = 0.005, [CONTROL_CAUTIOUS] = 0.005};
-#define ESTIMATE_SHARE 0.3
+/* Shares of the tolerance. A step's true error is well below its estimate, and the solves should not spoil that. */
+#define SOLVE_SHARE          0.02
+#define NEGLIGIBLE_SHARE     0.005
+#define ESTIMATE_SHARE       0.3
+#define LEAST_CAUTIOUS_SHARE 1e-4
+/* Fixed steps may be far shorter than the tolerance needs, and their errors add up. */
+#define FIXED_SHARE 1e-5
 
 typedef struct {
   PetscReal count, inverse_squares, squares, solution_squares;
@@ -43,6 +43,14 @@ static PetscErrorCode SumWeights(TS ts, Vec y, Sums *result, PetscReal *least)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With an estimate of order h^4, an error of order h^6 is smaller by about the square root of the relative tolerance. */
+static PetscReal SolveShare(Control control, PetscReal tolerance, PetscReal solution_norm)
+{
+  if (control == CONTROL_FIXED) return FIXED_SHARE;
+  if (control == CONTROL_ADAPTIVE || solution_norm == 0) return SOLVE_SHARE;
+  return PetscClipInterval(PetscSqrtReal(tolerance / solution_norm), LEAST_CAUTIOUS_SHARE, SOLVE_SHARE);
+}
+
 /* In TSAdapt's mean-square norm, the tolerance is the error that would just pass if spread evenly over the entries. */
 PetscErrorCode AccuracyMeasure(TS ts, Vec y, Control control, Accuracy *accuracy)
 {
@@ -59,8 +67,8 @@ PetscErrorCode AccuracyMeasure(TS ts, Vec y, Control control, Accuracy *accuracy
   tolerance            = PetscMin(tolerance, PetscSqrtReal(PETSC_MAX_REAL));
   rounding             = PETSC_MACHINE_EPSILON * PetscSqrtReal(sums.solution_squares);
   accuracy->tolerance  = PetscMax(tolerance, rounding);
-  accuracy->solve      = PetscMax(solve_share[control] * tolerance, rounding);
-  accuracy->negligible = PetscMax(negligible_share[control] * tolerance, rounding);
+  accuracy->solve      = PetscMax(SolveShare(control, tolerance, PetscSqrtReal(sums.solution_squares)) * tolerance, rounding);
+  accuracy->negligible = PetscMax((control == CONTROL_FIXED ? FIXED_SHARE : NEGLIGIBLE_SHARE) * tolerance, rounding);
   accuracy->estimate   = PetscMax(ESTIMATE_SHARE * tolerance, rounding);
   accuracy->limit      = PetscMax(PetscSqrtReal(sums.squares), rounding);
   PetscFunctionReturn(PETSC_SUCCESS);
