@@ -29,6 +29,8 @@ MPI_DEFAULTS = {
 # An entry, with its call stack, of the list of unfreed memory that -malloc_dump prints at the end of a run.
 LEAK = re.compile(r"^\[ *\d+\] ?\d+ bytes\b.*\n(?: +\[\d+\] .*\n)*", re.MULTILINE)
 LEAKS_SHOWN = 3
+# Recent versions built for debugging list unused options unasked, and tests would take those names for output.
+UNUSED_OPTION = re.compile(r"^Option left: .*\n", re.MULTILINE)
 
 
 @dataclasses.dataclass
@@ -46,7 +48,7 @@ def execute(command, timeout, directory, environment=None):
     with subprocess.Popen(command, cwd=directory, env={**MPI_DEFAULTS, **os.environ, **(environment or {})}, stdin=subprocess.DEVNULL,
                           stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace") as process:
         try:
-            output = process.communicate(timeout=timeout)[0]
+            output = UNUSED_OPTION.sub("", process.communicate(timeout=timeout)[0])
             leaks = LEAK.findall(output)
             if leaks:
                 output = LEAK.sub("", output) + "".join(leaks[-LEAKS_SHOWN:])
@@ -93,8 +95,7 @@ class Build:
         """Runs a command. With a PETSc built for debugging, heap corruption and leaks count as failures."""
         environment = dict(environment or {})
         if self.has("USE_DEBUG"):
-            # Recent versions would also list unused options, which tests take for output.
-            checks = "-options_left 0 -malloc_dump " + ("-malloc_debug " if self.walks_heap else "")
+            checks = "-malloc_dump -malloc_debug " if self.walks_heap else "-malloc_dump "
             environment["PETSC_OPTIONS"] = checks + environment.get("PETSC_OPTIONS", os.environ.get("PETSC_OPTIONS", ""))
         self.runs.append(execute(command, self.timeout, self.scratch, environment))
         return self.runs[-1]
