@@ -1,11 +1,11 @@
 #include "stencil.h"
 #include <petsc/private/matimpl.h>
 
-/* Of the entries, in runs; the others gain nothing. */
-#define WORTHWHILE_SHARE 0.5
-/* Measured, for one entry, beside PETSc's product. */
-#define STENCIL_COST  0.55
-#define CONSTANT_COST 0.25
+/* Measured, for one entry, beside PETSc's product. In a complex build that pays for C's care with infinities. */
+#define IRREGULAR_COST  (PetscDefined(USE_COMPLEX) ? 0.7 : 1)
+#define STENCIL_COST    0.55
+#define CONSTANT_COST   0.25
+#define WORTHWHILE_COST 0.8
 
 /* Not for a subclass, nor where the user has replaced the product. */
 static PetscErrorCode IsPlainAIJ(Mat A, PetscBool *is_plain)
@@ -65,10 +65,11 @@ static PetscErrorCode Analyse(Stencil *stencil, Mat A)
   entries[ALL]      = (PetscReal)own.start[own.rows];
   PetscCall(RowsClose(&own));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, entries, TALLIES, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)A)));
-  stencil->is_active = (PetscBool)(entries[IN_RUNS] > WORTHWHILE_SHARE * entries[ALL]);
-  if (!stencil->is_active) PetscFunctionReturn(PETSC_SUCCESS);
-  stencil->cost = 1 - ((1 - STENCIL_COST) * entries[IN_RUNS] + (STENCIL_COST - CONSTANT_COST) * entries[CONSTANT]) / entries[ALL];
-  if (is_parallel) PetscCall(SetUpHalo(stencil, A, ghost_rows));
+  stencil->cost =
+    IRREGULAR_COST -
+    ((IRREGULAR_COST - STENCIL_COST) * entries[IN_RUNS] + (STENCIL_COST - CONSTANT_COST) * entries[CONSTANT]) / PetscMax(entries[ALL], 1);
+  stencil->is_active = (PetscBool)(stencil->cost < WORTHWHILE_COST);
+  if (stencil->is_active && is_parallel) PetscCall(SetUpHalo(stencil, A, ghost_rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,4 @@
-/* A faster MatMult() for a distributed AIJ matrix that comes from a structured mesh. It copies no entries. */
+/* A faster MatMult() for a distributed AIJ matrix that comes from a structured mesh, or is complex. It copies no entries. */
 #ifndef MFNRES_STENCIL_H
 #define MFNRES_STENCIL_H
 

@@ -101,7 +101,8 @@ static PetscErrorCode StandsAside(const void *context)
   PetscCall(CreateMatrix(&(Shape){.width = 5, .scattered = PETSC_TRUE}, &scattered));
   PetscCall(CreateMatrix(&(Shape){.width = 5}, &regular));
   PetscCall(StencilUpdate(&stencil, scattered));
-  Expect(!stencil.is_active, "a stencil was found in scattered rows");
+  if (PetscDefined(USE_COMPLEX)) PetscCall(ExpectSameProduct(&stencil, scattered));
+  else Expect(!stencil.is_active, "a stencil was found in scattered rows");
   PetscCall(ExpectSameProduct(&stencil, regular));
   stencil.is_declined = PETSC_TRUE;
   PetscCall(StencilUpdate(&stencil, regular));

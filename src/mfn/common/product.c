@@ -21,7 +21,7 @@ PetscErrorCode ProductView(MFN mfn, PetscViewer viewer)
 {
   PetscFunctionBegin;
   if (StencilOf(SolverOf(mfn))->is_active && !SolverOf(mfn)->engine.basis.op.transposed)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "products with A use the stencil that its rows repeat\n"));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "products with A use the library's own loops\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -39,7 +39,7 @@ PetscErrorCode ProductView(MFN mfn, PetscViewer viewer)
 
    Note:
    It does so for a MATAIJ matrix in which most rows have the columns of the row before, plus one, as on a structured mesh
-   with one field. No entries are copied, and the results differ only by rounding.
+   with one field, and for any complex one. No entries are copied, and the results differ only by rounding.
 
    Level: advanced
 @*/
