@@ -21,7 +21,7 @@ ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1",
 MATRIX_CLASS, VECTOR_CLASS = 1211216, 1211214
 
 # The paper's stopping rule, with no search for growing modes, and its Krylov-Richardson method with full orthogonalization.
-PAPER_RULE = "-mfn_stopping_rule final_residual -mfn_scouting 0"
+PAPER_RULE = "-mfn_stopping_rule final_residual"
 POLYNOMIAL = "-mfn_type krylovrichardson -mfn_krylovrichardson_basis polynomial"
 ARNOLDI = f"{POLYNOMIAL} -mfn_krylovrichardson_full_arnoldi"
 
