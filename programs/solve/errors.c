@@ -41,7 +41,7 @@ static PetscErrorCode PrintOneLine(MPI_Comm comm, PETSC_UNUSED int line, PETSC_U
   return code;
 }
 
-/* Runs late in PetscFinalize(), when every option has had its chance but those of the allocator. */
+/* Runs late in PetscFinalize(), when every option has had its chance but those of the allocator and of the database itself. */
 static PetscErrorCode WarnOfUnusedOptions(void)
 {
   PetscInt count;
@@ -50,7 +50,8 @@ static PetscErrorCode WarnOfUnusedOptions(void)
   PetscFunctionBegin;
   PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
   for (PetscInt i = 0; i < count; i++)
-    if (strncmp(names[i], "malloc_", strlen("malloc_")) != 0) Complain("warning: the option -%s had no effect; see -help", names[i]);
+    if (strstr(names[i], "malloc_") != names[i] && strstr(names[i], "options_") != names[i])
+      Complain("warning: the option -%s had no effect; see -help", names[i]);
   PetscCall(PetscOptionsLeftRestore(NULL, &count, &names, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
