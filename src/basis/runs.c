@@ -5,7 +5,10 @@
 
 enum {
   SHORTEST_RUN = 8,
-  LOOKAHEAD    = 4
+  LOOKAHEAD    = 4, /* runs */
+  BLOCK_ROWS   = 8,
+  LINE_SCALARS = 64 / sizeof(PetscScalar), /* in a cache line */
+  LEAD_SCALARS = 2048 / sizeof(PetscScalar)
 };
 
 static PetscBool RepeatsStencil(const Rows *rows, PetscInt row)
@@ -81,7 +84,7 @@ PetscScalar RowTimesVector(const Rows *rows, PetscInt row, const PetscScalar x[]
   return sum;
 }
 
-static inline __attribute__((always_inline)) void StencilLoop(size_t width, size_t count, const PetscInt *restrict column,
+static inline __attribute__((always_inline)) void StencilRows(size_t width, size_t count, const PetscInt *restrict column,
                                                               const PetscScalar *restrict value, const PetscScalar *restrict x,
                                                               PetscScalar *restrict y)
 {
@@ -94,13 +97,28 @@ static inline __attribute__((always_inline)) void StencilLoop(size_t width, size
   }
 }
 
+/* The processor's own prefetching leaves a single stream short of the memory's bandwidth, so values are asked for `lead` ahead. */
+static inline __attribute__((always_inline)) void StencilLoop(size_t width, size_t count, size_t lead, const PetscInt *restrict column,
+                                                              const PetscScalar *restrict value, const PetscScalar *restrict x,
+                                                              PetscScalar *restrict y)
+{
+  size_t i = 0;
+
+  for (; i + BLOCK_ROWS <= count; i += BLOCK_ROWS) {
+#pragma GCC unroll 9
+    for (size_t k = 0; k < BLOCK_ROWS * width; k += LINE_SCALARS) __builtin_prefetch(value + i * width + k + lead);
+    StencilRows(width, BLOCK_ROWS, column, value + i * width, x + i, y + i);
+  }
+  StencilRows(width, count - i, column, value + i * width, x + i, y + i);
+}
+
 /* The usual widths get a loop of their own, unrolled. */
-DISPATCHED static void MultiplyStencil(size_t width, size_t count, const PetscInt column[], const PetscScalar value[],
+DISPATCHED static void MultiplyStencil(size_t width, size_t count, size_t lead, const PetscInt column[], const PetscScalar value[],
                                        const PetscScalar x[], PetscScalar y[])
 {
-#define WIDTH(known)                                \
-  case known:                                       \
-    StencilLoop(known, count, column, value, x, y); \
+#define WIDTH(known)                                      \
+  case known:                                             \
+    StencilLoop(known, count, lead, column, value, x, y); \
     break
   switch (width) {
     WIDTH(2);
@@ -111,7 +129,7 @@ DISPATCHED static void MultiplyStencil(size_t width, size_t count, const PetscIn
     WIDTH(7);
     WIDTH(9);
   default:
-    StencilLoop(width, count, column, value, x, y);
+    StencilLoop(width, count, lead, column, value, x, y);
   }
 #undef WIDTH
 }
@@ -138,6 +156,12 @@ static inline void Prefetch(const Run *run, const Rows *rows)
   __builtin_prefetch(rows->value + run->start + run->width);
 }
 
+/* As far as is useful, but not beyond the last value. */
+static size_t Lead(const Run *run, const Rows *rows)
+{
+  return (size_t)PetscMin(LEAD_SCALARS, rows->start[rows->rows] - run->start - run->rows * run->width);
+}
+
 void RunsMultiply(const Runs *runs, const Rows *rows, const PetscScalar x[], PetscScalar y[])
 {
   for (const Run *run = runs->run; run < runs->run + runs->count; run++) {
@@ -146,7 +170,7 @@ void RunsMultiply(const Runs *runs, const Rows *rows, const PetscScalar x[], Pet
     if (run + LOOKAHEAD < runs->run + runs->count) Prefetch(run + LOOKAHEAD, rows);
     if (run->kind == RUN_CONSTANT) MultiplyConstant(width, run->rows, rows->column + start, rows->value + start, x, y + run->first);
     else if (run->kind == RUN_STENCIL)
-      MultiplyStencil((size_t)width, (size_t)run->rows, rows->column + start, rows->value + start, x, y + run->first);
+      MultiplyStencil((size_t)width, (size_t)run->rows, Lead(run, rows), rows->column + start, rows->value + start, x, y + run->first);
     else
       for (PetscInt i = run->first; i < run->first + run->rows; i++) y[i] = RowTimesVector(rows, i, x);
   }
