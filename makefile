@@ -4,7 +4,7 @@
 MAKEFLAGS += --no-print-directory
 
 PYTHON         ?= /usr/bin/python3
-SOURCE_FOLDERS := $(wildcard config docs include programs share src tests tutorials)
+SOURCE_FOLDERS := $(wildcard config docs include share src tests tutorials)
 comma          := ,
 
 include config/version.mk

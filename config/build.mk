@@ -6,9 +6,9 @@ FORTRAN_COMPILER := $(call query,--variable=fcompiler petsc)
 
 objects_of          = $(patsubst %.c,$(BUILD)/objects/%.o,$(1))
 programs_of         = $(patsubst %.c,$(BUILD)/%,$(wildcard $(1)))
-source_directories := $(shell find src -type d)
+source_directories := $(shell find src -path src/programs -prune -o -type d -print)
 library_objects    := $(call objects_of,$(sort $(wildcard $(addsuffix /*.c,$(source_directories)))))
-solve_objects      := $(call objects_of,$(wildcard programs/solve/*.c programs/solve/formats/*.c))
+solve_objects      := $(call objects_of,$(wildcard src/programs/solve/*.c src/programs/solve/formats/*.c))
 common_objects     := $(call objects_of,$(wildcard tutorials/common/*.c))
 support_objects    := $(call objects_of,$(wildcard tests/support/*.c))
 tutorial_programs  := $(call programs_of,tutorials/*.c)
@@ -18,7 +18,7 @@ program_objects    := $(patsubst $(BUILD)/%,$(BUILD)/objects/%.o,$(tutorial_prog
 
 COMPILE_FLAGS    := -std=gnu11 -O3 -g -fopenmp-simd -fPIC -Wall -Wextra $(if $(filter 1,$(WERROR)),-Werror) -Iinclude -Isrc \
                     $(patsubst -I%,-isystem %,$(SLEPC_CFLAGS) $(MPI_CFLAGS))
-PROGRAM_INCLUDES := -Iprograms -Itests -Itutorials
+PROGRAM_INCLUDES := -Isrc/programs -Itests -Itutorials
 libraries        := $(SLEPC_LIBS) $(LAPACK_LIBS) -lm
 
 announce = $(if $(filter 1,$(V)),,@echo '  $(1) $@';) mkdir -p $(@D);

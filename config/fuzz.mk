@@ -5,9 +5,9 @@ FUZZ_DIRECTORY ?= build/fuzz
 FUZZ           ?= -max_total_time=60
 
 # Without -no-pie, clang 14's sanitizers clash with the address randomization of recent kernels.
-$(FUZZ_DIRECTORY)/reader: tests/fuzz/reader.c $(wildcard programs/solve/formats/*) config/fuzz.mk
+$(FUZZ_DIRECTORY)/reader: tests/fuzz/reader.c $(wildcard src/programs/solve/formats/*) config/fuzz.mk
 	@mkdir -p $(@D)
-	$(FUZZ_CC) -std=gnu11 -O1 -g -no-pie -fsanitize=fuzzer,address,undefined,float-cast-overflow -fno-sanitize-recover=all -Iprograms \
+	$(FUZZ_CC) -std=gnu11 -O1 -g -no-pie -fsanitize=fuzzer,address,undefined,float-cast-overflow -fno-sanitize-recover=all -Isrc/programs \
 	    $(filter %.c,$^) -o $@ -lm
 
 .PHONY: fuzz

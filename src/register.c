@@ -2,7 +2,7 @@
 #include "direct/multifrontal.h"
 #include "events.h"
 #include "fn/trigonometric.h"
-#include "mfn/common/solver.h"
+#include "mfn/interface/solver.h"
 #include "mismatch.h"
 #include "ts/register.h"
 

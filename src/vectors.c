@@ -1,6 +1,6 @@
 #include "vectors.h"
+#include "dispatch.h"
 #include <petsc/private/petscimpl.h>
-#include <stdint.h>
 
 PetscErrorCode VectorIsOnHost(Vec vector, PetscBool *on_host)
 {
@@ -45,22 +45,31 @@ PetscErrorCode VectorScaledCopy(PetscScalar factor, Vec from, Vec to)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A unit vector, the same on any number of ranks. */
-PetscErrorCode VectorFillPseudoRandom(Vec vector)
+DISPATCHED static void FillEntries(PetscInt first, PetscInt count, PetscInt size, PetscInt stream, PetscScalar entry[])
+{
+  for (PetscInt i = 0; i < count; i++) entry[i] = PseudoRandomEntry(first + i, size, stream);
+}
+
+/* Of norm about 1, with no reduction. Each `stream` gives another vector. */
+PetscErrorCode VectorFillPseudoRandom(Vec vector, PetscInt stream)
 {
   PetscScalar *entry;
-  PetscInt     first, last;
+  PetscInt     first, last, size;
 
   PetscFunctionBegin;
+  PetscCall(VecGetSize(vector, &size));
   PetscCall(VecGetOwnershipRange(vector, &first, &last));
   PetscCall(VecGetArray(vector, &entry));
-  for (PetscInt i = first; i < last; i++) {
-    uint64_t bits = ((uint64_t)i + 1) * UINT64_C(0x9E3779B97F4A7C15);
-
-    for (int round = 0; round < 2; round++) bits = (bits ^ bits >> 29) * UINT64_C(0xD6E8FEB86659FD93);
-    entry[i - first] = (bits >> 63 ? -1 : 1) * (0.5 + ldexp((double)(bits >> 31 & UINT32_MAX), -32));
-  }
+  FillEntries(first, last - first, size, stream, entry);
   PetscCall(VecRestoreArray(vector, &entry));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. The same, of norm 1. */
+PetscErrorCode VectorFillRandomUnit(Vec vector, PetscInt stream)
+{
+  PetscFunctionBegin;
+  PetscCall(VectorFillPseudoRandom(vector, stream));
   PetscCall(VecNormalize(vector, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,7 +5,7 @@
 #ifndef MFNRES_ARNOLDI_H
 #define MFNRES_ARNOLDI_H
 
-#include "columns.h"
+#include "operator/columns.h"
 
 typedef enum {
   RECURRENCE_LANCZOS, /* against the last two vectors, with real coefficients */

@@ -8,7 +8,7 @@
 #include "arnoldi.h"
 #include "projected/propagator.h"
 #include "shifted.h"
-#include "source.h"
+#include "operator/source.h"
 
 typedef enum {
   ORIGIN_STATE,    /* the first vector is the initial value */

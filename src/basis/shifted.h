@@ -3,7 +3,7 @@
 #define MFNRES_SHIFTED_H
 
 #include "inner/inner.h"
-#include "operator.h"
+#include "operator/operator.h"
 
 typedef struct {
   Stamp            entries;

@@ -2,7 +2,7 @@
 #ifndef MFNRES_PROBLEM_H
 #define MFNRES_PROBLEM_H
 
-#include "basis/source.h"
+#include "operator/source.h"
 #include <mfnres.h>
 
 /* Optional: takes each result as soon as it is final. The engine has no further use for what the vector holds. */

@@ -67,7 +67,7 @@ static PetscErrorCode BuildBasis(Engine *engine, PetscBool lean)
   if (BasisIsPolynomial(basis) && basis->op.hermitian) recurrence = RECURRENCE_LANCZOS;
   basis->arnoldi.is_ring = lean;
   PetscCall(BasisSetUp(basis, basis->kind, recurrence, engine->window.results[0], lean ? SCOUT_STEPS : StepsWanted(basis), 0));
-  PetscCall(VectorFillPseudoRandom(basis->arnoldi.columns.vector[0]));
+  PetscCall(VectorFillRandomUnit(basis->arnoldi.columns.vector[0], 0));
   PetscCall(Explore(basis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

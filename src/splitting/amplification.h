@@ -2,7 +2,7 @@
 #ifndef MFNRES_AMPLIFICATION_H
 #define MFNRES_AMPLIFICATION_H
 
-#include "basis/operator.h"
+#include "operator/operator.h"
 #include "restart/ledger.h"
 
 enum {

@@ -2,7 +2,7 @@
 #ifndef MFNRES_CORRECTOR_H
 #define MFNRES_CORRECTOR_H
 
-#include "basis/operator.h"
+#include "operator/operator.h"
 #include <mfnres.h>
 
 typedef struct {

@@ -5,8 +5,8 @@
 #ifndef MFNRES_WAVEFORM_H
 #define MFNRES_WAVEFORM_H
 
-#include "basis/columns.h"
-#include "basis/source.h"
+#include "operator/columns.h"
+#include "operator/source.h"
 #include "corrector.h"
 #include "laguerre.h"
 

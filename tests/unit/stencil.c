@@ -1,5 +1,5 @@
 /* The library's own product against PETSc's. */
-#include "basis/stencil.h"
+#include "operator/stencil.h"
 #include "projected/dense.h"
 #include "support/cases.h"
 #include "support/operators.h"

@@ -4,7 +4,7 @@
    Reference:
    M. A. Botchev, "Residual, restarting and Richardson iteration for the matrix exponential, revised".
 */
-#include "mfn/common/solver.h"
+#include "mfn/interface/solver.h"
 
 static PetscErrorCode MFNSetFromOptions_Chebyshev(MFN mfn, OptionItems PetscOptionsObject)
 {

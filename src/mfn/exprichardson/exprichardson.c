@@ -5,7 +5,7 @@
    Reference:
    M. A. Botchev, "Residual, restarting and Richardson iteration for the matrix exponential, revised".
 */
-#include "mfn/common/solver.h"
+#include "mfn/interface/solver.h"
 #include "splitting/splitting.h"
 
 #define DEFAULT_SAMPLES (2 * MOST_TERMS)

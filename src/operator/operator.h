@@ -4,7 +4,7 @@
 
 #include "mass.h"
 #include "stencil.h"
-#include "survey.h"
+#include "basis/survey.h"
 
 typedef struct {
   Mat         A;

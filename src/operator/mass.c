@@ -32,7 +32,7 @@ static PetscErrorCode CreateStandIn(Mass *mass)
   PetscCall(MatHasOperation(mass->M, MATOP_GET_DIAGONAL, &has_diagonal));
   if (has_diagonal) PetscCall(MatGetDiagonal(mass->M, mass->weight));
   else {
-    PetscCall(VectorFillPseudoRandom(mass->weight));
+    PetscCall(VectorFillRandomUnit(mass->weight, 0));
     PetscCall(MatMult(mass->M, mass->weight, mass->load));
     PetscCall(VectorSafeNorm(mass->load, &size));
     PetscCall(VecSet(mass->weight, size));
@@ -88,7 +88,7 @@ static PetscErrorCode ProbeInverse(Mass *mass)
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(mass->load, &x));
-  PetscCall(VectorFillPseudoRandom(x));
+  PetscCall(VectorFillRandomUnit(x, 0));
   mass->tolerance = PROBE_TOLERANCE;
   for (PetscInt k = 0; k < INVERSE_ITERATIONS && !mass->failure; k++) {
     PetscCall(VecPointwiseDivide(mass->load, x, mass->weight));
