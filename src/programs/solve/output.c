@@ -30,10 +30,8 @@ PetscErrorCode OutputOpen(const char name[], OutputFormat format, PetscInt rows,
 
 static void WriteBigEndian(Output *output, uint64_t bits, int size)
 {
-  unsigned char bytes[sizeof(bits)];
-
-  for (int i = size - 1; i >= 0; i--, bits >>= 8) bytes[i] = bits & 0xFF;
-  if (fwrite(bytes, (size_t)size, 1, output->file) != 1) Fail(output, strerror(errno));
+  while (size--)
+    if (putc_unlocked((int)(bits >> 8 * size & 0xFF), output->file) == EOF) Fail(output, strerror(errno));
 }
 
 static void StartResult(Output *output, PetscInt index)

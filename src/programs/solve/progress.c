@@ -15,25 +15,20 @@ static struct {
 } progress;
 
 /* Monitors print to the same terminal, and would run into a line that has not ended. */
-static PetscErrorCode HasMonitor(PetscBool *has_monitor)
+static PetscBool HasMonitor(const char options[])
+{
+  return (PetscBool)(strstr(options, "_monitor") || strstr(options, "_view") || strstr(options, "_converged_reason"));
+}
+
+PetscErrorCode ProgressSetUp(void)
 {
   char *options;
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsGetAll(NULL, &options));
-  *has_monitor = (PetscBool)(strstr(options, "_monitor") || strstr(options, "_view") || strstr(options, "_converged_reason"));
-  PetscCall(PetscFree(options));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProgressSetUp(void)
-{
-  PetscBool has_monitor = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  PetscCall(HasMonitor(&has_monitor));
-  progress.redraws  = (PetscBool)(isatty(STDERR_FILENO) && !has_monitor);
+  progress.redraws  = (PetscBool)(isatty(STDERR_FILENO) && !HasMonitor(options));
   progress.interval = progress.redraws ? TERMINAL_INTERVAL : LOG_INTERVAL;
+  PetscCall(PetscFree(options));
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Progress of mfnres-solve", NULL);
   PetscCall(PetscOptionsReal("-progress", "Seconds between reports of progress; negative for none", NULL, progress.interval,
                              &progress.interval, NULL));

@@ -129,16 +129,6 @@ static PetscErrorCode SolveOneByOne(MFN mfn, Vec b, Results *results)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PrintStatistics(const Results *results)
-{
-  PetscFunctionBegin;
-  PetscCall(
-    PetscPrintf(PETSC_COMM_WORLD, "Error estimate: %.2e%s\n", (double)results->estimate, results->is_bound ? " (a proved bound)" : ""));
-  for (int which = 0; which < COUNTS; which++)
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s: %" PetscInt_FMT "\n", count_labels[which], results->counts[which]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode PrintNorms(const Results *results)
 {
   const Options *options = results->options;
@@ -168,7 +158,11 @@ static PetscErrorCode Report(MFN mfn, const Results *results)
   PetscCall(MFNGetTolerances(mfn, &tolerance, NULL));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Type: %s\n", type));
   if (tolerance > 0) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Tolerance: %.2e\n", (double)tolerance));
-  if (results->is_ours) PetscCall(PrintStatistics(results));
+  if (results->is_ours)
+    PetscCall(
+      PetscPrintf(PETSC_COMM_WORLD, "Error estimate: %.2e%s\n", (double)results->estimate, results->is_bound ? " (a proved bound)" : ""));
+  for (int which = 0; results->is_ours && which < COUNTS; which++)
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s: %" PetscInt_FMT "\n", count_labels[which], results->counts[which]));
   PetscCheck(!results->failure, PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED, "not converged: %s%s", results->failure,
              results->output ? " (no file was written)" : "");
   PetscCall(PrintNorms(results));

@@ -48,8 +48,7 @@ typedef struct {
   int64_t row, left_in_row;
 } Binary;
 
-typedef struct Reader Reader;
-struct Reader {
+typedef struct {
   /* Set by the caller, who zeroes the rest */
   FILE       *file;
   const char *name;
@@ -65,7 +64,7 @@ struct Reader {
   Text   text;
   Market market;
   Binary binary;
-};
+} Reader;
 
 /* Call ReaderStart(), ReaderNext() shape.entries times, and ReaderFinish(). Indices are in range and values finite. */
 bool ReaderStart(Reader *reader);
