@@ -7,7 +7,7 @@
 
 #include "arnoldi.h"
 #include "projected/propagator.h"
-#include "shifted.h"
+#include "operator/shifted.h"
 #include "operator/source.h"
 
 typedef enum {

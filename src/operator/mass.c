@@ -14,26 +14,30 @@
 #define ITERATIVE_SOLVE_COST 80
 #define DIAGONAL_SOLVE_COST  0.4
 
+PetscErrorCode MassMultiply(const Mass *mass, Vec x, Vec y)
+{
+  return mass->transposed ? MatMultTranspose(mass->M, x, y) : MatMult(mass->M, x, y);
+}
+
 static PetscErrorCode Multiply(void *context, Vec x, Vec y)
 {
-  PetscFunctionBegin;
-  PetscCall(MatMult(((Mass *)context)->M, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return MassMultiply((Mass *)context, x, y);
 }
 
 /* Its diagonal if it tells that, else the multiple of I that changes a random vector as much. */
 static PetscErrorCode CreateStandIn(Mass *mass)
 {
   PetscLayout layout;
-  PetscBool   has_diagonal;
+  PetscBool   has_diagonal, has_false_entries;
   PetscReal   size;
 
   PetscFunctionBegin;
   PetscCall(MatHasOperation(mass->M, MATOP_GET_DIAGONAL, &has_diagonal));
-  if (has_diagonal) PetscCall(MatGetDiagonal(mass->M, mass->weight));
+  PetscCall(MatrixHasEntries(mass->M, &has_false_entries));
+  if (has_diagonal && !has_false_entries) PetscCall(MatGetDiagonal(mass->M, mass->weight));
   else {
     PetscCall(VectorFillRandomUnit(mass->weight, 0));
-    PetscCall(MatMult(mass->M, mass->weight, mass->load));
+    PetscCall(MassMultiply(mass, mass->weight, mass->load));
     PetscCall(VectorSafeNorm(mass->load, &size));
     PetscCall(VecSet(mass->weight, size));
   }
@@ -105,36 +109,38 @@ static PetscErrorCode ProbeInverse(Mass *mass)
 
 static PetscErrorCode SetUpSolver(Mass *mass)
 {
-  Inner *inner = &mass->inner;
+  Inner *inner     = &mass->inner;
+  Mat    transpose = NULL;
 
   PetscFunctionBegin;
   inner->multiply            = Multiply;
   inner->context             = mass;
   inner->weight              = mass->weight;
   inner->is_well_conditioned = PETSC_TRUE;
-  PetscCall(InnerSetOperators(inner, mass->has_entries ? mass->entries : mass->M, mass->entries));
+  if (!mass->has_entries && mass->transposed) PetscCall(MatCreateTranspose(mass->M, &transpose));
+  PetscCall(InnerSetOperators(inner, mass->has_entries ? mass->entries : transpose ? transpose : mass->M, mass->entries));
+  PetscCall(MatDestroy(&transpose));
   mass->solve_cost = inner->plan.direct ? inner->plan.solve_cost + 2 : ITERATIVE_SOLVE_COST;
   PetscCall(ProbeInverse(mass));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Collective. Does nothing while M stays the same. The caller checks `failure`. */
-PetscErrorCode MassUpdate(Mass *mass, Vec like)
+PetscErrorCode MassUpdate(Mass *mass, PetscBool transposed, WatchMode mode, Vec like)
 {
-  Stamp stamp;
-
   PetscFunctionBegin;
-  PetscCall(StampTake(mass->M, &stamp));
-  if (StampEqual(stamp, mass->stamp) && !mass->failure) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(WatchUpdate(&mass->watch, mass->M, transposed, mode, like));
+  if (mass->version == mass->watch.version && !mass->failure) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MassReset(mass));
   PetscCall(VecDuplicate(like, &mass->weight));
   PetscCall(VecDuplicate(like, &mass->load));
-  PetscCall(MatrixHasEntries(mass->M, &mass->has_entries));
-  PetscCall(mass->has_entries ? MatrixGetAIJ(mass->M, PETSC_FALSE, &mass->entries) : CreateStandIn(mass));
+  mass->transposed  = transposed;
+  mass->has_entries = mass->watch.has_entries;
+  PetscCall(mass->has_entries ? MatrixGetAIJ(mass->M, transposed, &mass->entries) : CreateStandIn(mass));
   PetscCall(WeighRows(mass));
   mass->solve_cost = DIAGONAL_SOLVE_COST;
   if (!mass->failure && !mass->is_diagonal) PetscCall(SetUpSolver(mass));
-  mass->stamp = stamp;
+  mass->version = mass->watch.version;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -173,6 +179,6 @@ PetscErrorCode MassReset(Mass *mass)
   PetscCall(MatDestroy(&mass->entries));
   PetscCall(VecDestroy(&mass->weight));
   PetscCall(VecDestroy(&mass->load));
-  mass->stamp = (Stamp){0};
+  mass->version = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,10 +4,13 @@
 
 #include "inner/inner.h"
 #include "matrices.h"
+#include "watch.h"
 
 typedef struct {
   Mat         M; /* NULL for the identity */
-  Stamp       stamp;
+  Watch       watch;
+  PetscInt64  version;    /* of the watch, for which the rest was made */
+  PetscBool   transposed; /* all below is then of the transpose of M */
   PetscBool   has_entries, is_diagonal;
   Mat         entries; /* M in AIJ format, or a diagonal stand-in for it */
   Vec         weight;  /* the inverse of a diagonal M; else such that |weight*f| is about a bound on |M^-1 f| */
@@ -18,7 +21,8 @@ typedef struct {
   const char *failure;    /* NULL unless M has proved singular */
 } Mass;
 
-PetscErrorCode MassUpdate(Mass *mass, Vec like);
+PetscErrorCode MassUpdate(Mass *mass, PetscBool transposed, WatchMode mode, Vec like);
+PetscErrorCode MassMultiply(const Mass *mass, Vec x, Vec y);
 PetscErrorCode MassSolve(Mass *mass, Vec x, PetscReal *error, const char **failure);
 PetscErrorCode MassReset(Mass *mass);
 

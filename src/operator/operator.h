@@ -17,14 +17,14 @@ typedef struct {
   PetscInt    products;
   Survey      survey;
   Stencil     stencil;
-  Stamp       stamp, mass_stamp;
-  PetscInt64  version;      /* rises whenever either stamp changes */
-  PetscReal   precision;    /* relative error of the products since the basis began */
-  Survey      first_survey; /* taken at first_alpha, and valid for its positive multiples */
+  Watch       watch;
+  PetscInt64  version, mass_version; /* the first rises whenever A or M changes */
+  PetscReal   precision;             /* relative error of the products since the basis began */
+  Survey      first_survey;          /* taken at first_alpha, and valid for its positive multiples */
   PetscScalar first_alpha;
 } Operator;
 
-PetscErrorCode OperatorUpdate(Operator *op, Mat A, Mass *mass, PetscScalar alpha, PetscBool transposed);
+PetscErrorCode OperatorUpdate(Operator *op, Mat A, Mass *mass, PetscScalar alpha, PetscBool transposed, WatchMode mode, Vec like);
 PetscErrorCode OperatorMultiply(Operator *op, Vec x, Vec y);
 
 #endif

@@ -7,21 +7,6 @@
 #define CONSTANT_COST   0.25
 #define WORTHWHILE_COST 0.8
 
-/* Not for a subclass, nor where the user has replaced the product. */
-static PetscErrorCode IsPlainAIJ(Mat A, PetscBool *is_plain)
-{
-  Mat pristine;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)A, is_plain, MATSEQAIJ, MATMPIAIJ, ""));
-  if (!*is_plain) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatCreate(PetscObjectComm((PetscObject)A), &pristine));
-  PetscCall(MatSetType(pristine, ((PetscObject)A)->type_name));
-  *is_plain = (PetscBool)(A->assembled && !A->factortype && A->ops->mult == pristine->ops->mult);
-  PetscCall(MatDestroy(&pristine));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode SetUpHalo(Stencil *stencil, Mat A, const PetscInt ghost_rows[])
 {
   PetscInt count, edges = 0;
@@ -54,7 +39,7 @@ static PetscErrorCode Analyse(Stencil *stencil, Mat A)
   Rows            own;
 
   PetscFunctionBegin;
-  PetscCall(IsPlainAIJ(A, &is_plain));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &is_plain, MATSEQAIJ, MATMPIAIJ, ""));
   if (!is_plain) PetscFunctionReturn(PETSC_SUCCESS);
   stencil->own = A;
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMPIAIJ, &is_parallel));
@@ -73,24 +58,15 @@ static PetscErrorCode Analyse(Stencil *stencil, Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. The values are compared before every solve, since a user who owns their array may not tell PETSc of a change. */
-PetscErrorCode StencilUpdate(Stencil *stencil, Mat A)
+/* Collective. The watch is up to date. */
+PetscErrorCode StencilUpdate(Stencil *stencil, Mat A, const Watch *watch)
 {
-  Stamp stamp;
-  Rows  own;
-
   PetscFunctionBegin;
-  PetscCall(StampTake(A, &stamp));
-  if (stencil->is_declined || !StampEqual(stamp, stencil->stamp)) {
-    PetscCall(StencilReset(stencil));
-    if (stencil->is_declined) PetscFunctionReturn(PETSC_SUCCESS);
-    stencil->stamp = stamp;
-    PetscCall(Analyse(stencil, A));
-  } else if (stencil->is_active) {
-    PetscCall(RowsOpen(stencil->own, &own));
-    (void)RunsMarkConstant(&stencil->runs, &own);
-    PetscCall(RowsClose(&own));
-  }
+  if (!stencil->is_declined && stencil->version == watch->version) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StencilReset(stencil));
+  if (stencil->is_declined || !watch->is_stock) PetscFunctionReturn(PETSC_SUCCESS);
+  stencil->version = watch->version;
+  PetscCall(Analyse(stencil, A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,15 +2,15 @@
 #ifndef MFNRES_STENCIL_H
 #define MFNRES_STENCIL_H
 
-#include "matrices.h"
 #include "runs.h"
+#include "watch.h"
 #include <petscsf.h>
 
 typedef struct {
   PetscBool    is_declined; /* by the user */
   PetscBool    is_active;
-  PetscReal    cost; /* of a product, beside PETSc's */
-  Stamp        stamp;
+  PetscReal    cost;         /* of a product, beside PETSc's */
+  PetscInt64   version;      /* of the watch */
   Mat          own, outside; /* the diagonal and the off-diagonal block, borrowed */
   Runs         runs;
   PetscSF      halo;
@@ -18,7 +18,7 @@ typedef struct {
   PetscInt    *edge_rows, edge_count; /* the rows with entries in the off-diagonal block */
 } Stencil;
 
-PetscErrorCode StencilUpdate(Stencil *stencil, Mat A);
+PetscErrorCode StencilUpdate(Stencil *stencil, Mat A, const Watch *watch);
 PetscErrorCode StencilMultiply(Stencil *stencil, Mat A, Vec x, Vec y);
 PetscErrorCode StencilReset(Stencil *stencil);
 

@@ -153,7 +153,7 @@ PetscErrorCode WatchUpdate(Watch *watch, Mat matrix, PetscBool transposed, Watch
   if (is_readable && matrix->ops->getinfo) PetscCall(MatGetInfo(matrix, MAT_LOCAL, &info));
   watch->seen.entries    = info.nz_used;
   watch->seen.transposed = transposed;
-  if (is_readable && (watch->seen.id != before.seen.id || watch->seen.state != before.seen.state))
+  if (is_readable && (watch->seen.id != before.seen.id || matrix->ops->mult != watch->stock.plain))
     PetscCall(GetStockProducts(matrix, &watch->stock));
   watch->is_stock =
     (PetscBool)(is_readable && !matrix->factortype &&

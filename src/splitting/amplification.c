@@ -25,9 +25,9 @@ void AmplificationBegin(Amplification *amplification, const Operator *op)
 {
   amplification->op        = op;
   amplification->is_proved = (PetscBool)(Proved(op, 0, 1) <= ProbeFactor(amplification));
-  if (!StampEqual(amplification->stamp, op->stamp) || amplification->alpha != op->alpha || amplification->transposed != op->transposed)
+  if (amplification->stamp != op->version || amplification->alpha != op->alpha || amplification->transposed != op->transposed)
     amplification->probes = 0;
-  amplification->stamp      = op->stamp;
+  amplification->stamp      = op->version;
   amplification->alpha      = op->alpha;
   amplification->transposed = op->transposed;
 }

@@ -14,7 +14,7 @@ typedef struct {
   PetscBool       is_proved; /* else the probes are consulted, if there are any */
   PetscInt        probes;
   Ledger          probe[PROBES]; /* for each window, the largest norm that a random unit vector has had so far */
-  Stamp           stamp;         /* what the probes belong to */
+  PetscInt64      stamp;         /* what the probes belong to */
   PetscScalar     alpha;
   PetscBool       transposed;
 } Amplification;

@@ -38,13 +38,26 @@ static PetscErrorCode CreateMatrix(const Shape *shape, Mat *A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Update(Stencil *stencil, Mat A)
+{
+  static Watch watch;
+  Vec          like;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateVecs(A, &like, NULL));
+  PetscCall(WatchUpdate(&watch, A, PETSC_FALSE, WATCH_THOROUGHLY, like));
+  PetscCall(StencilUpdate(stencil, A, &watch));
+  PetscCall(VecDestroy(&like));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ExpectSameProduct(Stencil *stencil, Mat A)
 {
   PetscReal error;
   Vec       x, ours, theirs;
 
   PetscFunctionBeginUser;
-  PetscCall(StencilUpdate(stencil, A));
+  PetscCall(Update(stencil, A));
   Expect(stencil->is_active, "no stencil was found");
   if (!stencil->is_active) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatCreateVecs(A, &x, &ours));
@@ -100,16 +113,16 @@ static PetscErrorCode StandsAside(const void *context)
   PetscFunctionBeginUser;
   PetscCall(CreateMatrix(&(Shape){.width = 5, .scattered = PETSC_TRUE}, &scattered));
   PetscCall(CreateMatrix(&(Shape){.width = 5}, &regular));
-  PetscCall(StencilUpdate(&stencil, scattered));
+  PetscCall(Update(&stencil, scattered));
   if (PetscDefined(USE_COMPLEX)) PetscCall(ExpectSameProduct(&stencil, scattered));
   else Expect(!stencil.is_active, "a stencil was found in scattered rows");
   PetscCall(ExpectSameProduct(&stencil, regular));
   stencil.is_declined = PETSC_TRUE;
-  PetscCall(StencilUpdate(&stencil, regular));
+  PetscCall(Update(&stencil, regular));
   Expect(!stencil.is_active, "the user's setting was ignored");
   stencil.is_declined = PETSC_FALSE;
   PetscCall(MatSetOperation(regular, MATOP_MULT, (ShellOperation)Identity));
-  PetscCall(StencilUpdate(&stencil, regular));
+  PetscCall(Update(&stencil, regular));
   Expect(!stencil.is_active, "the user's product was ignored");
   PetscCall(StencilReset(&stencil));
   PetscCall(MatDestroy(&scattered));

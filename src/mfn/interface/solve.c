@@ -112,8 +112,10 @@ PetscErrorCode SolverIntegrate(MFN mfn, const Task *task, PetscReal span, Proble
   PoseAccuracy(mfn, task, problem);
   PetscCall(MatGetSize(A, &size, NULL));
   if (basis->op.size && basis->op.size != size) PetscCall(EngineReset(&solver->engine));
-  if (basis->mass.M) PetscCall(MassUpdate(&basis->mass, task->like));
-  PetscCall(OperatorUpdate(&basis->op, A, basis->mass.M ? &basis->mass : NULL, alpha, mfn->transpose_solve));
+  if (basis->mass.M) PetscCall(MassUpdate(&basis->mass, mfn->transpose_solve, WATCH_THOROUGHLY, task->like));
+  PetscCall(
+    OperatorUpdate(&basis->op, A, basis->mass.M ? &basis->mass : NULL, alpha, mfn->transpose_solve, WATCH_THOROUGHLY, problem->results[0]));
+  PetscCall(WatchUpdate(&basis->shifted.watch, basis->shifted.approximation, mfn->transpose_solve, WATCH_THOROUGHLY, task->like));
   PetscCall(task->function == FUNCTION_EXP ? solver->method->solve(solver, problem) : SolvePair(solver, problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,6 @@
 #include "shifted.h"
 #include "inner/combine.h"
+#include "vectors.h"
 
 /* y = S x. It uses A itself: in the assembled S of a very stiff problem, rounding has eaten into the identity. */
 PetscErrorCode ShiftedMultiply(Shifted *shifted, Vec x, Vec y)
@@ -9,7 +10,7 @@ PetscErrorCode ShiftedMultiply(Shifted *shifted, Vec x, Vec y)
   PetscFunctionBegin;
   PetscCall(OperatorMultiply(shifted->op, x, y));
   if (mass) {
-    PetscCall(MatMult(mass->M, x, mass->load));
+    PetscCall(MassMultiply(mass, x, mass->load));
     x = mass->load;
   }
   PetscCall(VecAYPX(y, -shifted->gamma * shifted->phase, x));
@@ -58,30 +59,32 @@ static PetscErrorCode CreateShell(Shifted *shifted, Vec like)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TakeProvenance(Mat source, PetscBool transposed, Provenance *provenance)
+/* The matrix whose entries go into the preconditioner, or NULL. */
+static Mat SourceOf(const Shifted *shifted, const Operator *op)
 {
-  PetscFunctionBegin;
-  *provenance = (Provenance){.transposed = transposed};
-  PetscCall(StampTake(source, &provenance->entries));
-  if (source) PetscCall(MatGetNonzeroState(source, &provenance->pattern));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return shifted->approximation ? shifted->approximation : op->watch.has_entries ? op->A : NULL;
+}
+
+static const Watch *WatchOfSource(const Shifted *shifted, const Operator *op)
+{
+  return shifted->approximation ? &shifted->watch : &op->watch;
 }
 
 /* Refills the old matrix if the pattern is the same, which lets a factorization keep its symbolic phase. */
-static PetscErrorCode Assemble(Shifted *shifted, Mat source, Provenance now)
+static PetscErrorCode Assemble(Shifted *shifted, Mat source)
 {
-  const Provenance before = shifted->of_assembled;
-  const Operator  *op     = shifted->op;
-  Mat              aij;
-  MatNullSpace     near_null_space;
-  PetscBool        reuse = (PetscBool)(shifted->assembled && now.entries.id == before.entries.id && now.transposed == before.transposed);
+  const Operator *op    = shifted->op;
+  const Watch    *watch = WatchOfSource(shifted, op);
+  Mat             aij;
+  MatNullSpace    near_null_space;
+  PetscBool       reuse = (PetscBool)(shifted->assembled && shifted->of_pattern == watch->pattern && shifted->of_mass == op->mass_version);
 
   PetscFunctionBegin;
-  PetscCall(MatrixGetAIJ(source, now.transposed, &aij));
+  PetscCall(MatrixGetAIJ(source, op->transposed, &aij));
   /* A conversion drops zeros, so only a matrix read as it is has a known pattern. */
-  reuse = (PetscBool)(reuse && now.pattern == before.pattern && (aij == source || now.entries.state == before.entries.state));
-  if (!StampEqual(shifted->of_mass, op->mass_stamp)) reuse = PETSC_FALSE;
-  shifted->of_mass = op->mass_stamp;
+  if (aij != source && shifted->of_entries != watch->version) reuse = PETSC_FALSE;
+  shifted->of_pattern = watch->pattern;
+  shifted->of_mass    = op->mass_version;
   if (!reuse) PetscCall(MatDestroy(&shifted->assembled));
   PetscCall(MatrixCombine(op->mass ? op->mass->entries : NULL, -shifted->gamma * shifted->phase, aij,
                           reuse ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, &shifted->assembled));
@@ -91,42 +94,23 @@ static PetscErrorCode Assemble(Shifted *shifted, Mat source, Provenance now)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The matrix whose entries go into the preconditioner, or NULL. */
-static PetscErrorCode GetSource(const Shifted *shifted, const Operator *op, Mat *source)
-{
-  PetscBool has_entries;
-
-  PetscFunctionBegin;
-  *source = shifted->approximation;
-  PetscCall(MatrixHasEntries(op->A, &has_entries));
-  if (!*source && has_entries) *source = op->A;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Whether the present set-up belongs to this operator, whatever its gamma. */
 PetscErrorCode ShiftedIsCurrent(const Shifted *shifted, const Operator *op, PetscBool *current)
 {
-  Mat   source;
-  Stamp stamp;
-
   PetscFunctionBegin;
-  PetscCall(GetSource(shifted, op, &source));
-  PetscCall(StampTake(source, &stamp));
   PetscCall(InnerHasSamePC(&shifted->inner, current));
-  *current =
-    (PetscBool)(*current && shifted->gamma > 0 && shifted->phase == op->phase && shifted->of_assembled.transposed == op->transposed &&
-                shifted->of_operator == op->version && StampEqual(shifted->of_assembled.entries, stamp));
+  *current = (PetscBool)(*current && shifted->gamma > 0 && shifted->phase == op->phase && shifted->of_operator == op->version &&
+                         shifted->of_entries == WatchOfSource(shifted, op)->version);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Collective. What solving with this operator would cost; not `possible` if there is nothing to precondition it with. */
 PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Plan *plan, PetscBool *possible)
 {
-  Mat       source;
+  Mat       source = SourceOf(shifted, op);
   PetscBool current, is_aij = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(GetSource(shifted, op, &source));
   PetscCall(ShiftedIsCurrent(shifted, op, &current));
   if (source) PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)source, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
   *possible = (PetscBool)(source || InnerIsUsers(&shifted->inner));
@@ -139,9 +123,8 @@ PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Plan *pla
 /* Collective. `like` gives the type and layout of the vectors. */
 PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Vec like)
 {
-  Mat        source;
-  Provenance provenance;
-  PetscBool  current, is_exact;
+  Mat       source = SourceOf(shifted, op);
+  PetscBool current, is_exact;
 
   PetscFunctionBegin;
   PetscCall(ShiftedIsCurrent(shifted, op, &current));
@@ -150,19 +133,34 @@ PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Vec
   shifted->gamma          = gamma;
   shifted->phase          = op->phase;
   shifted->of_operator    = 0;
-  shifted->inner.weight   = op->mass ? op->mass->weight : NULL;
+  shifted->inner.weight   = op->mass && !op->transposed ? op->mass->weight : NULL;
   shifted->inner.multiply = Multiply;
   shifted->inner.context  = shifted;
   shifted->inner.norm     = op->survey.available ? 1 + gamma / op->scale * op->survey.norm : 0;
-  PetscCall(GetSource(shifted, op, &source));
-  PetscCall(TakeProvenance(source, op->transposed, &provenance));
-  if (source) PetscCall(Assemble(shifted, source, provenance));
-  shifted->of_assembled = provenance;
-  is_exact              = (PetscBool)(source == op->A && (!op->mass || op->mass->has_entries));
+  if (source) PetscCall(Assemble(shifted, source));
+  shifted->of_entries = WatchOfSource(shifted, op)->version;
+  is_exact            = (PetscBool)(source == op->A && (!op->mass || op->mass->has_entries));
   if (!is_exact && !shifted->shell) PetscCall(CreateShell(shifted, like));
   PetscCall(
     InnerSetOperators(&shifted->inner, is_exact ? shifted->assembled : shifted->shell, source ? shifted->assembled : shifted->shell));
   shifted->of_operator = op->version;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. x = S^-1 load. The transpose of M^-1 A has its mass matrix on the other side, so there x = M^T S^-1 load. */
+PetscErrorCode ShiftedSolve(Shifted *shifted, Vec load, Vec x, PetscReal tolerance, InnerResult *result)
+{
+  const Mass *mass = shifted->op->mass;
+  PetscReal   before, after;
+
+  PetscFunctionBegin;
+  PetscCall(InnerSolve(&shifted->inner, load, x, tolerance, result));
+  if (!mass || !mass->transposed || result->failure) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(x, mass->load));
+  PetscCall(MassMultiply(mass, mass->load, x));
+  PetscCall(VectorSafeNorm(mass->load, &before));
+  PetscCall(VectorSafeNorm(x, &after));
+  if (before > 0) result->uncertainty *= after / before;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -6,27 +6,21 @@
 #include "operator/operator.h"
 
 typedef struct {
-  Stamp            entries;
-  PetscObjectState pattern;
-  PetscBool        transposed;
-} Provenance;
-
-typedef struct {
   Inner       inner;
   Operator   *op;
   Mat         approximation; /* the user's stand-in for A in the preconditioner */
   Mat         assembled, shell;
   PetscReal   gamma; /* in the units of alpha; 0 before the first set-up */
   PetscScalar phase;
-  PetscInt64  of_operator; /* its version */
-  Stamp       of_mass;
-  Provenance  of_assembled;
+  Watch       watch;                                        /* of the approximation; its owner updates it before each solve */
+  PetscInt64  of_operator, of_mass, of_entries, of_pattern; /* the versions for which the set-up was made */
 } Shifted;
 
 PetscErrorCode ShiftedIsCurrent(const Shifted *shifted, const Operator *op, PetscBool *current);
 PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Plan *plan, PetscBool *possible);
 PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Vec like);
 PetscErrorCode ShiftedMultiply(Shifted *shifted, Vec x, Vec y);
+PetscErrorCode ShiftedSolve(Shifted *shifted, Vec load, Vec x, PetscReal tolerance, InnerResult *result);
 PetscErrorCode ShiftedReset(Shifted *shifted);
 
 #endif
