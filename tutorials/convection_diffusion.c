@@ -4,7 +4,6 @@ static const char help[] = "Computes x = exp(tA)v for a convection-diffusion ope
 #include <mfnres.h>
 
 #include "common/convdiff.h"
-#include "compat.h"
 
 typedef struct {
   PetscInt  mesh;

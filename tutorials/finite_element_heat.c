@@ -4,7 +4,10 @@ static const char help[] = "Heats the unit square, whose boundary is held at zer
 #include <mfnres.h>
 #include <petscdmda.h>
 
-#include "compat.h"
+/* PETSc 3.18 has no name for it. */
+#if PETSC_VERSION_LT(3, 19, 0)
+  #define PETSC_SUCCESS 0
+#endif
 
 #define OUTPUTS 10
 

@@ -4,7 +4,6 @@ static const char help[] = "Integrates the Allen-Cahn equation with the TS type 
 #include <mfnres.h>
 
 #include "common/allen_cahn.h"
-#include "compat.h"
 
 static PetscErrorCode RightHandSide(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, Vec u, Vec f, void *diffusion)
 {

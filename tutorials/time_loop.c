@@ -4,7 +4,6 @@ static const char help[] = "Steps y' = Ay + g(t) in a loop of its own, for a sti
 #include <mfnres.h>
 
 #include "common/convdiff.h"
-#include "compat.h"
 
 /* The solution, and the first derivatives of the source. With k of them, the scheme has order k. */
 #define TERMS 7

@@ -1,7 +1,6 @@
 #include <petscdmda.h>
 
 #include "allen_cahn.h"
-#include "compat.h"
 
 #define NEIGHBORS 4
 

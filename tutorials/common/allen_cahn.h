@@ -10,6 +10,11 @@
 
 #include <petscmat.h>
 
+/* PETSc 3.18 has no name for it. */
+#if PETSC_VERSION_LT(3, 19, 0)
+  #define PETSC_SUCCESS 0
+#endif
+
 #define ALLEN_CAHN_DIFFUSIVITY 0.01
 #define ALLEN_CAHN_FINAL_TIME  5.0
 

@@ -1,6 +1,5 @@
 #include <petscdmda.h>
 
-#include "compat.h"
 #include "convdiff.h"
 
 #define NEIGHBORS       4

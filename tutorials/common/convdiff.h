@@ -13,6 +13,11 @@
 
 #include <petscmat.h>
 
+/* PETSc 3.18 has no name for it. */
+#if PETSC_VERSION_LT(3, 19, 0)
+  #define PETSC_SUCCESS 0
+#endif
+
 /*
    Collective. The mesh has mesh^2 points including the boundary, so A has (mesh - 2)^2 rows, distributed by a DMDA that
    MatGetDM() returns. The entries are multiplied by h^2, as in the paper, unless physical is true.
