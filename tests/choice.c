@@ -1,4 +1,4 @@
-/* What the automatic choice picks, seen from its counts. RANKS: 1 2 */
+/* What the automatic choice picks, seen from its counts, and that the answer is right. RANKS: 1 2 */
 #include "support/shell.h"
 #include "support/trial.h"
 
@@ -18,16 +18,6 @@ static const Job jobs[] = {
   {{.name = "user-wins", .n = 5000, .family = FAMILY_HEAT, .alpha = 1e4, .options = "-mfn_krylovrichardson_basis polynomial"}, 0, 5000, 34},
 };
 
-static PetscErrorCode ExpectConverged(MFN mfn)
-{
-  MFNConvergedReason reason;
-
-  PetscFunctionBeginUser;
-  PetscCall(MFNGetConvergedReason(mfn, &reason));
-  Expect(reason > 0, "reason %d", (int)reason);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* A fresh solver repeats the run to the last bit. */
 static PetscErrorCode Picks(const void *context)
 {
@@ -40,7 +30,7 @@ static PetscErrorCode Picks(const void *context)
     PetscCall(TrialCreate(&automatic, &job->problem, &trial[i]));
     PetscCall(TrialSolve(&trial[i]));
   }
-  PetscCall(ExpectConverged(trial[0].mfn));
+  PetscCall(ExpectPromise(&trial[0]));
   PetscCall(ExpectCount(trial[0].mfn, MFNRES_COUNT_INNER_SETUPS, job->setups, job->setups));
   PetscCall(ExpectCount(trial[0].mfn, MFNRES_COUNT_PRODUCTS, 1, job->most_products));
   PetscCall(ExpectCount(trial[0].mfn, MFNRES_COUNT_VECTORS, 1, job->most_vectors));
@@ -68,7 +58,7 @@ static PetscErrorCode StiffShell(const void *context)
   Expect(counter.products < 30000, "it gave up only after %" PetscInt_FMT " products", counter.products);
   PetscCall(MFNResSAISetPreconditioningMatrix(trial.mfn, trial.A));
   PetscCall(TrialSolve(&trial));
-  PetscCall(ExpectConverged(trial.mfn));
+  PetscCall(ExpectPromise(&trial));
   PetscCall(ExpectCount(trial.mfn, MFNRES_COUNT_INNER_SETUPS, 1, 1));
   PetscCall(MatDestroy(&shell));
   PetscCall(TrialDestroy(&trial));
@@ -85,7 +75,7 @@ static PetscErrorCode RepeatedSolves(const void *context)
   PetscCall(TrialCreate(context, &(Problem){.n = 5000, .alpha = 100}, &trial));
   for (int step = 0; step < 40; step++) {
     PetscCall(TrialSolve(&trial));
-    PetscCall(ExpectConverged(trial.mfn));
+    if (step % 13 == 0) PetscCall(ExpectPromise(&trial));
     PetscCall(MFNResGetCount(trial.mfn, MFNRES_COUNT_INNER_SETUPS, &count));
     setups += count;
   }

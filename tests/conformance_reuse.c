@@ -186,18 +186,31 @@ static PetscErrorCode ChangedType(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Our types keep their vectors elsewhere, so a user's BV must come through a solve as it was. */
 static PetscErrorCode UserBasisVectors(const void *context)
 {
-  BV    basis;
-  Trial trial;
+  BV        basis, held;
+  PetscInt  columns;
+  PetscBool unchanged;
+  Trial     trial;
 
   PetscFunctionBeginUser;
   PetscCall(TrialCreate(context, &(Problem){0}, &trial));
   PetscCall(BVCreate(PETSC_COMM_WORLD, &basis));
   PetscCall(BVSetType(basis, BVVECS));
+  PetscCall(BVSetSizesFromVec(basis, trial.b, 2));
+  for (PetscInt j = 0; j < 2; j++) PetscCall(BVInsertVec(basis, j, trial.b));
   PetscCall(MFNSetBV(trial.mfn, basis));
-  PetscCall(BVDestroy(&basis));
   PetscCall(TrialSolveAndExpectPromise(&trial));
+  PetscCall(MFNGetBV(trial.mfn, &held));
+  PetscCall(BVGetSizes(basis, NULL, NULL, &columns));
+  Expect(held == basis && columns == 2, "the solve replaced or resized the user's BV");
+  for (PetscInt j = 0; j < 2; j++) {
+    PetscCall(BVCopyVec(basis, j, trial.x));
+    PetscCall(VecEqual(trial.x, trial.b, &unchanged));
+    Expect(unchanged, "the solve wrote into the user's BV");
+  }
+  PetscCall(BVDestroy(&basis));
   PetscCall(TrialDestroy(&trial));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -20,33 +20,66 @@ static const Row rows[] = {
 #endif
 };
 
-static PetscErrorCode SolveRow(const Row *row, const char *options, MFN *mfn)
+typedef struct {
+  const Row *row;
+  Mat        A;
+  Vec        v, exact; /* made on first use */
+} Setting;
+
+static PetscErrorCode Solve(const Setting *setting, MFNType type, PetscReal tolerance, Vec x, MFN *mfn)
 {
-  const PetscReal    tolerance = 1e-8, last_decimal = 5e-11;
   MFNConvergedReason reason;
-  PetscReal          norm;
-  Mat                A;
-  Vec                v;
   FN                 fn;
 
   PetscFunctionBeginUser;
-  PetscCall(ConvectionDiffusionCreateMatrix(PETSC_COMM_WORLD, row->mesh, row->peclet, PETSC_FALSE, &A));
-  PetscCall(ConvectionDiffusionCreateInitialValue(A, &v));
-  PetscCall(CaseAddOptions("-mfn_type krylovrichardson"));
-  PetscCall(CaseAddOptions(options));
   PetscCall(MFNCreate(PETSC_COMM_WORLD, mfn));
-  PetscCall(MFNSetOperator(*mfn, A));
+  PetscCall(MFNSetType(*mfn, type));
+  PetscCall(MFNSetOperator(*mfn, setting->A));
   PetscCall(MFNGetFN(*mfn, &fn));
   PetscCall(FNSetType(fn, FNEXP));
   PetscCall(MFNSetTolerances(*mfn, tolerance, PETSC_DEFAULT));
   PetscCall(MFNSetFromOptions(*mfn));
-  PetscCall(MFNSolve(*mfn, v, v));
+  PetscCall(MFNSolve(*mfn, setting->v, x));
   PetscCall(MFNGetConvergedReason(*mfn, &reason));
-  PetscCall(VecNorm(v, NORM_2, &norm));
-  Expect(reason > 0, "reason %d", (int)reason);
-  Expect(PetscAbsReal(norm - row->norm) <= tolerance + last_decimal, "norm %.10f, expected %.10f", (double)norm, (double)row->norm);
-  PetscCall(VecDestroy(&v));
-  PetscCall(MatDestroy(&A));
+  Expect(reason > 0, "reason %d from %s", (int)reason, type);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The whole answer comes from SLEPc's own solver, and must have the known norm. */
+static PetscErrorCode SetUp(Setting *setting)
+{
+  const PetscReal tolerance = 1e-11, last_decimal = 5e-11;
+  PetscReal       norm;
+  MFN             mfn;
+
+  PetscFunctionBeginUser;
+  PetscCall(ConvectionDiffusionCreateMatrix(PETSC_COMM_WORLD, setting->row->mesh, setting->row->peclet, PETSC_FALSE, &setting->A));
+  PetscCall(ConvectionDiffusionCreateInitialValue(setting->A, &setting->v));
+  PetscCall(VecDuplicate(setting->v, &setting->exact));
+  PetscCall(Solve(setting, MFNKRYLOV, tolerance, setting->exact, &mfn));
+  PetscCall(VecNorm(setting->exact, NORM_2, &norm));
+  Expect(PetscAbsReal(norm - setting->row->norm) <= tolerance + last_decimal, "the reference has the norm %.11f, expected %.10f",
+         (double)norm, (double)setting->row->norm);
+  PetscCall(MFNDestroy(&mfn));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveRow(Setting *const *context, const char *options, MFN *mfn)
+{
+  const PetscReal tolerance = 1e-8;
+  Setting        *setting   = *context;
+  PetscReal       error;
+  Vec             x;
+
+  PetscFunctionBeginUser;
+  if (!setting->A) PetscCall(SetUp(setting));
+  PetscCall(CaseAddOptions(options));
+  PetscCall(VecDuplicate(setting->v, &x));
+  PetscCall(Solve(setting, MFNKRYLOVRICHARDSON, tolerance, x, mfn));
+  PetscCall(VecAXPY(x, -1, setting->exact));
+  PetscCall(VecNorm(x, NORM_2, &error));
+  Expect(error <= tolerance, "the error is %g", (double)error);
+  PetscCall(VecDestroy(&x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,8 +115,13 @@ int main(int argc, char **argv)
 {
   PetscCall(CasesInitialize(&argc, &argv));
   for (size_t i = 0; i < LENGTH(rows); i++) {
-    PetscCall(CaseRun(Polynomial, &rows[i], "polynomial-%" PetscInt_FMT, rows[i].mesh));
-    PetscCall(CaseRun(ShiftInvert, &rows[i], "shift-invert-%" PetscInt_FMT, rows[i].mesh));
+    Setting setting = {.row = &rows[i]}, *context = &setting;
+
+    PetscCall(CaseRun(Polynomial, &context, "polynomial-%" PetscInt_FMT, rows[i].mesh));
+    PetscCall(CaseRun(ShiftInvert, &context, "shift-invert-%" PetscInt_FMT, rows[i].mesh));
+    PetscCall(VecDestroy(&setting.exact));
+    PetscCall(VecDestroy(&setting.v));
+    PetscCall(MatDestroy(&setting.A));
   }
   PetscCall(CasesFinalize());
   return 0;

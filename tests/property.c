@@ -3,23 +3,42 @@
 
      -seed N -trials M   runs the seeds N to N + M - 1; a trial depends on its seed alone
      -verbose            prints the parameters and the outcome of each solve
+     -refusals           prints them for each refusal of an answerable request
      -summary            prints counts, and quantiles of error/estimate, for each configuration
+     -record             prints what refusals.py makes refusals.inc from
+
+   A request is answerable if the dense method of support/dense.h meets its tolerance. It is fair if its tolerance is far above that
+   method's error and the effect of rounding the data, and its restart length is not tiny. Among the seeds that run by default, a fair
+   request may be refused only if refusals.inc lists it.
 
    RANKS: 1 2
 */
-#include "support/experiment.h"
+#include "support/configurations.h"
+#include "support/solution.h"
 
 #define QUICK_TRIALS (10 * KIND_COUNT)
 /* A reference is trusted if its uncertainty is below this share of the tolerance. */
 #define TRUSTED_SHARE 0.05
-/* A request is fair if its tolerance is this far above what rounding the data allows, and its restart length is not tiny. */
-#define FAIR_MARGIN 1000
-#define FAIR_NCV    10
-/* Of the fair requests in a family, this share must converge. Fewer than FEWEST_FAIR say too little. */
-#define CONVERGING_SHARE 0.6
-#define FEWEST_FAIR      3
+#define FAIR_MARGIN   1000
+#define FAIR_NCV      10
+/* Rounding differs between machines. So the list also holds what is this near to being fair, or to being refused. */
+#define NEARLY 2
+/* Beyond this norm a polynomial in A takes too long. */
+#define STIFF_NORM 1e4
+/* A method that needs steps in proportion to the norm, or to the frequency, skips a large system if size times that is above this. */
+#define SLOW_WORK 1e5
+/* Keeps hopeless solves short. The default configuration with its default restart length has the library's own limit. */
+#define CYCLE_LIMIT 1000
 /* Bounds hold up to the rounding of x itself. */
 #define STORAGE_ROUNDING (8 * PETSC_MACHINE_EPSILON)
+
+static const char *const scalars = PetscDefined(USE_COMPLEX) ? "complex" : "real";
+
+static const struct {
+  const char *scalars, *configuration, *seeds; /* each seed between spaces */
+} known_refusals[] = {
+#include "refusals.inc"
+};
 
 typedef enum {
   OUTCOME_RIGHT,
@@ -35,122 +54,189 @@ typedef enum {
 static const char *const outcome_names[OUTCOME_COUNT] = {"right", "refused-cycles", "refused-breakdown", "untrusted",
                                                          "false", "false-bound",    "overrun",           "error"};
 
+/* Each includes those after it. */
+typedef enum {
+  REQUEST_ANY,
+  REQUEST_ANSWERABLE,
+  REQUEST_FAIR,
+  REQUEST_COUNT
+} Request;
+static const char *const request_names[REQUEST_COUNT] = {"harsh", "answerable", "fair"};
+
 typedef struct {
-  PetscInt   outcomes[OUTCOME_COUNT], fair, fair_converged, ratio_count;
+  PetscInt   outcomes[OUTCOME_COUNT], requests[REQUEST_COUNT], refusals[REQUEST_COUNT], ratio_count;
   PetscReal *ratios; /* error/estimate of converged solves */
 } Tally;
 
 typedef struct {
   PetscInt             first_seed, trials;
-  PetscBool            verbose;
-  Oracle              *oracles; /* one for each trial, made on first use and shared by the configurations */
+  PetscBool            verbose, show_refusals, record;
+  Solution            *solutions; /* one for each trial of a kind, made on first use and shared by the configurations */
   Experiment          *experiment;
+  Answer              *answer;
   const Configuration *configuration;
-  Kind                 kind;
   Tally               *tally;
 } Batch;
 
-/* In the units of the tolerance */
-typedef struct {
-  PetscReal error, uncertainty;
-  PetscReal attainable; /* roughly what rounding A and b does to the answer */
-} Accuracy;
-
 static PetscBool Applies(const Configuration *configuration, const Experiment *experiment)
 {
-  if (experiment->kind != KIND_STIFF || configuration->inner_solver == INNER_SOLVER_ALWAYS) return PETSC_TRUE;
-  return (PetscBool)(configuration->inner_solver == INNER_SOLVER_CHOSEN && !experiment->shell);
+  const PetscReal size = experiment->n > SPECIMEN_MAX_SIZE ? (PetscReal)experiment->n : 0;
+
+  if (configuration->takes_no_mass && experiment->mass) return PETSC_FALSE;
+  if (configuration->not_for_stiff && size * experiment->norm > SLOW_WORK) return PETSC_FALSE;
+  if (configuration->inner_solver == INNER_SOLVER_ALWAYS && size * experiment->frequency > SLOW_WORK) return PETSC_FALSE;
+  if (experiment->norm < STIFF_NORM) return PETSC_TRUE;
+  if (configuration->not_for_stiff || configuration->inner_solver == INNER_SOLVER_NEVER) return PETSC_FALSE;
+  return (PetscBool)(!experiment->shell || experiment->has_stand_in || configuration->inner_solver == INNER_SOLVER_ALWAYS);
 }
 
-static Accuracy Measure(const Experiment *experiment, const Oracle *oracle, const Answer *answer)
+static Request Classify(const Experiment *experiment, const Solution *solution, PetscReal margin)
 {
-  const long double scale     = experiment->relative_to_solution ? oracle->norm : PetscMax(oracle->norm, oracle->start_norm);
-  const PetscReal   norm      = PetscAbsScalar(experiment->alpha) * SpecimenNorm(&experiment->specimen);
-  const PetscReal   condition = (1 + norm) * (PetscReal)PetscMax(oracle->amplification * oracle->start_norm / scale, 1);
-  Accuracy          accuracy  = {.error       = (PetscReal)(OracleDistance(oracle, answer->x, experiment->beta) / scale),
-                                 .uncertainty = (PetscReal)(oracle->uncertainty / scale)};
+  if (!(solution->dense_error + solution->uncertainty <= experiment->tolerance)) return REQUEST_ANY;
+  if (experiment->ncv && experiment->ncv < FAIR_NCV) return REQUEST_ANSWERABLE;
+  return experiment->tolerance > margin * PetscMax(solution->attainable, solution->dense_error) ? REQUEST_FAIR : REQUEST_ANSWERABLE;
+}
 
-  /* The reference's own trouble shows ill conditioning that the norms miss. */
-  accuracy.attainable = PetscMax(PETSC_MACHINE_EPSILON * condition, 100 * accuracy.uncertainty);
-  if (scale * PetscMin(PetscAbsScalar(experiment->beta), 1) < 1e-280) accuracy.attainable = INFINITY;
-  return accuracy;
+static PetscInt CycleLimit(const Batch *batch)
+{
+  return batch->configuration == &configurations[0] && !batch->experiment->ncv ? PETSC_DEFAULT : CYCLE_LIMIT;
 }
 
 /* An error far beyond the reference's uncertainty convicts even where that uncertainty is too large to acquit. */
-static Outcome Judge(const Experiment *experiment, const Answer *answer, Accuracy accuracy)
+static Outcome Judge(const Batch *batch, PetscReal error, PetscReal uncertainty)
 {
-  const PetscReal least_error = accuracy.error - accuracy.uncertainty;
+  const Answer   *answer    = batch->answer;
+  const PetscReal tolerance = batch->experiment->tolerance;
 
-  if (answer->cycles > answer->cycle_limit || !answer->reason) return OUTCOME_OVERRUN;
+  if ((CycleLimit(batch) > 0 && answer->cycles > CycleLimit(batch)) || !answer->reason) return OUTCOME_OVERRUN;
   if (answer->reason < 0) return answer->reason == MFN_DIVERGED_ITS ? OUTCOME_OUT_OF_CYCLES : OUTCOME_BREAKDOWN;
-  if (!(accuracy.uncertainty < TRUSTED_SHARE)) return OUTCOME_UNTRUSTED;
-  if (!(least_error <= experiment->tolerance)) return OUTCOME_FALSE;
-  if (answer->is_bound && !(least_error <= answer->estimate + STORAGE_ROUNDING)) return OUTCOME_FALSE_BOUND;
-  return accuracy.uncertainty < TRUSTED_SHARE * experiment->tolerance ? OUTCOME_RIGHT : OUTCOME_UNTRUSTED;
+  if (!(uncertainty < TRUSTED_SHARE)) return OUTCOME_UNTRUSTED;
+  if (!(error - uncertainty <= tolerance)) return OUTCOME_FALSE;
+  if (answer->is_bound && !(error - uncertainty <= answer->estimate + STORAGE_ROUNDING)) return OUTCOME_FALSE_BOUND;
+  return uncertainty < TRUSTED_SHARE * tolerance ? OUTCOME_RIGHT : OUTCOME_UNTRUSTED;
 }
 
-static PetscErrorCode PrintTrial(const Batch *batch, const Answer *answer, Accuracy accuracy, Outcome outcome, PetscBool fair)
+static PetscBool IsKnownRefusal(const Batch *batch)
 {
+  char word[32];
+
+  (void)snprintf(word, sizeof(word), " %" PetscInt_FMT " ", batch->experiment->seed);
+  for (size_t i = 0; i < LENGTH(known_refusals); i++)
+    if (!strcmp(known_refusals[i].scalars, scalars) && !strcmp(known_refusals[i].configuration, batch->configuration->name) &&
+        strstr(known_refusals[i].seeds, word))
+      return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+static PetscErrorCode RecordIfNearlyRefused(const Batch *batch, const Solution *solution)
+{
+  Answer *answer = batch->answer;
+
   PetscFunctionBeginUser;
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s %s %s ", outcome_names[outcome], fair ? "fair" : "harsh", batch->configuration->name));
-  PetscCall(ExperimentPrint(batch->experiment));
-  PetscCall(PetscPrintf(
-    PETSC_COMM_WORLD,
-    ": error=%.1e %s=%.1e attainable=%.0e reference=%.0e steps=%" PetscInt_FMT " cycles=%" PetscInt_FMT " windows=%" PetscInt_FMT " %s\n",
-    (double)accuracy.error, answer->is_bound ? "bound" : "estimate", (double)answer->estimate, (double)accuracy.attainable,
-    (double)accuracy.uncertainty, answer->steps, answer->cycles, answer->windows, answer->explanation));
+  if (Classify(batch->experiment, solution, (PetscReal)FAIR_MARGIN / NEARLY) != REQUEST_FAIR) PetscFunctionReturn(PETSC_SUCCESS);
+  batch->experiment->tolerance /= NEARLY * NEARLY;
+  if (answer->reason > 0) PetscCall(AnswerObtain(batch->experiment, CycleLimit(batch) > 0 ? CYCLE_LIMIT / NEARLY : PETSC_DEFAULT, answer));
+  if (answer->reason < 0)
+    PetscCall(
+      PetscPrintf(PETSC_COMM_WORLD, "record %s %s %" PetscInt_FMT "\n", scalars, batch->configuration->name, batch->experiment->seed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RunTrial(const Batch *batch, PetscInt index)
+static PetscErrorCode PrintTrial(const Batch *batch, const Solution *solution, PetscReal error, Outcome outcome, Request request)
+{
+  const Answer *answer = batch->answer;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s %s %s ", outcome_names[outcome], request_names[request], batch->configuration->name));
+  PetscCall(ExperimentPrint(batch->experiment));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD,
+                        ": error=%.1e %s=%.1e attainable=%.0e dense=%.0e reference=%.0e steps=%" PetscInt_FMT " cycles=%" PetscInt_FMT
+                        " windows=%" PetscInt_FMT " seconds=%.3f %s\n",
+                        (double)error, answer->is_bound ? "bound" : "estimate", (double)answer->estimate, (double)solution->attainable,
+                        (double)solution->dense_error, (double)solution->uncertainty, answer->steps, answer->cycles, answer->windows,
+                        answer->seconds, answer->explanation));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Count(Tally *tally, Outcome outcome, Request request)
+{
+  tally->outcomes[outcome]++;
+  for (int wider = REQUEST_ANY; wider <= (int)request; wider++) {
+    tally->requests[wider]++;
+    tally->refusals[wider] += outcome == OUTCOME_OUT_OF_CYCLES || outcome == OUTCOME_BREAKDOWN;
+  }
+}
+
+/* Of the experiment that has been drawn */
+static PetscErrorCode RunTrial(const Batch *batch, Solution *solution)
 {
   Experiment *experiment = batch->experiment;
-  Oracle     *oracle     = &batch->oracles[index];
+  Answer     *answer     = batch->answer;
   Tally      *tally      = batch->tally;
-  Answer      answer     = {0};
-  Accuracy    accuracy;
+  PetscReal   error;
   Outcome     outcome;
-  PetscBool   raised, fair;
+  Request     request;
+  PetscBool   raised;
 
   PetscFunctionBeginUser;
-  ExperimentDraw(batch->first_seed + index, experiment);
-  if (!Applies(batch->configuration, experiment)) PetscFunctionReturn(PETSC_SUCCESS);
   experiment->tolerance = PetscMax(experiment->tolerance, batch->configuration->finest_tolerance);
-  if (!oracle->n) PetscCall(OracleCompute(&experiment->specimen, experiment->alpha, PetscMax(experiment->phi_index, 0), oracle));
+  if (!solution->exact) PetscCall(SolutionCompute(experiment, solution));
   /* An error is recorded with its seed, and the other trials still run. */
+  answer->reason = MFN_CONVERGED_ITERATING;
   if (batch->verbose) PetscCall(PetscPushErrorHandler(PetscTraceBackErrorHandler, NULL));
-  raised = (PetscBool)(ExperimentSolve(experiment, &answer) != PETSC_SUCCESS);
+  raised = (PetscBool)(AnswerObtain(experiment, CycleLimit(batch), answer) != PETSC_SUCCESS);
   if (batch->verbose) PetscCall(PetscPopErrorHandler());
-  accuracy = Measure(experiment, oracle, &answer);
-  outcome  = raised ? OUTCOME_ERROR : Judge(experiment, &answer, accuracy);
-  fair     = (PetscBool)(experiment->tolerance > FAIR_MARGIN * accuracy.attainable && (!experiment->ncv || experiment->ncv >= FAIR_NCV));
-  tally->outcomes[outcome]++;
-  tally->fair += fair;
-  tally->fair_converged += fair && answer.reason > 0;
-  if (answer.reason > 0 && accuracy.error > PetscMax(accuracy.uncertainty, STORAGE_ROUNDING))
-    tally->ratios[tally->ratio_count++] = accuracy.error / answer.estimate;
-  if (batch->verbose || outcome >= OUTCOME_FALSE) PetscCall(PrintTrial(batch, &answer, accuracy, outcome, fair));
+  error   = SolutionError(solution, experiment, answer);
+  outcome = raised ? OUTCOME_ERROR : Judge(batch, error, solution->uncertainty);
+  request = Classify(experiment, solution, FAIR_MARGIN);
+  Count(tally, outcome, request);
+  if (answer->reason > 0 && error > PetscMax(solution->uncertainty, STORAGE_ROUNDING))
+    tally->ratios[tally->ratio_count++] = error / answer->estimate;
+  if (batch->verbose || outcome >= OUTCOME_FALSE || (batch->show_refusals && answer->reason < 0 && request != REQUEST_ANY))
+    PetscCall(PrintTrial(batch, solution, error, outcome, request));
   Expect(outcome < OUTCOME_FALSE, "%s with -seed %" PetscInt_FMT " -trials 1 -verbose: error %.2e, estimate %.2e, tolerance %.2e",
-         outcome_names[outcome], experiment->seed, (double)accuracy.error, (double)answer.estimate, (double)experiment->tolerance);
+         outcome_names[outcome], experiment->seed, (double)error, (double)answer->estimate, (double)experiment->tolerance);
+  Expect(answer->reason >= 0 || request != REQUEST_FAIR || experiment->seed >= QUICK_TRIALS || IsKnownRefusal(batch),
+         "a new refusal of a fair request, with -seed %" PetscInt_FMT " -trials 1 -verbose: %s", experiment->seed, answer->explanation);
+  if (batch->record) PetscCall(RecordIfNearlyRefused(batch, solution));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Draws the next experiment of the batch's first kind to which its configuration applies, from *index on. */
+static PetscBool DrawNext(const Batch *batch, PetscInt *index)
+{
+  for (; *index < batch->trials; *index += KIND_COUNT) {
+    ExperimentDraw(batch->first_seed + *index, batch->experiment);
+    if (Applies(batch->configuration, batch->experiment)) return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
 }
 
 static PetscErrorCode RunFamily(const void *context)
 {
-  const Batch *batch  = context;
-  const Tally  before = *batch->tally;
-  PetscInt     fair, converged;
+  const Batch *batch = context;
 
   PetscFunctionBeginUser;
   PetscCall(CaseAddOptions(batch->configuration->options));
-  for (PetscInt index = 0; index < batch->trials; index++)
-    if (ExperimentKind(batch->first_seed + index) == batch->kind) PetscCall(RunTrial(batch, index));
-  fair      = batch->tally->fair - before.fair;
-  converged = batch->tally->fair_converged - before.fair_converged;
-  Expect(fair < FEWEST_FAIR ||
-           (PetscReal)converged >= (batch->configuration->may_refuse_hard ? 0.5 : 1) * CONVERGING_SHARE * (PetscReal)fair,
-         "only %" PetscInt_FMT " of %" PetscInt_FMT " fair requests converged", converged, fair);
-  Expect(batch->trials < QUICK_TRIALS || batch->tally->outcomes[OUTCOME_RIGHT] > before.outcomes[OUTCOME_RIGHT], "no request was met");
+  for (PetscInt index = 0; DrawNext(batch, &index); index += KIND_COUNT) PetscCall(RunTrial(batch, &batch->solutions[index / KIND_COUNT]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The kind of the batch's first seed, in each configuration */
+static PetscErrorCode RunKind(Batch batch, Tally tallies[])
+{
+  const PetscInt count = batch.trials / KIND_COUNT + 1;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscCalloc1(count, &batch.solutions));
+  for (size_t i = 0; i < configuration_count; i++) {
+    batch.configuration = &configurations[i];
+    batch.tally         = &tallies[i];
+    if (DrawNext(&batch, &(PetscInt){0}))
+      PetscCall(CaseRun(RunFamily, &batch, "%s/%s", configurations[i].name, kind_names[ExperimentKind(batch.first_seed)]));
+  }
+  for (PetscInt i = 0; i < count; i++) PetscCall(SolutionFree(&batch.solutions[i]));
+  PetscCall(PetscFree(batch.solutions));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,11 +245,14 @@ static PetscErrorCode PrintSummary(const char *name, Tally *tally)
   static const PetscReal levels[] = {0.5, 0.9, 0.99, 1};
 
   PetscFunctionBeginUser;
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "summary %s:", name));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "summary %s: solves %" PetscInt_FMT, name, tally->requests[REQUEST_ANY]));
   for (PetscInt i = 0; i < OUTCOME_COUNT; i++)
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, " %s %" PetscInt_FMT ",", outcome_names[i], tally->outcomes[i]));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, " fair requests converged %" PetscInt_FMT "/%" PetscInt_FMT "\n  error/estimate:",
-                        tally->fair_converged, tally->fair));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, ", %s %" PetscInt_FMT, outcome_names[i], tally->outcomes[i]));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\n  refused:"));
+  for (PetscInt i = REQUEST_ANSWERABLE; i < REQUEST_COUNT; i++)
+    PetscCall(
+      PetscPrintf(PETSC_COMM_WORLD, " %s %" PetscInt_FMT "/%" PetscInt_FMT, request_names[i], tally->refusals[i], tally->requests[i]));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\n  error/estimate:"));
   PetscCall(PetscSortReal(tally->ratio_count, tally->ratios));
   for (size_t i = 0; tally->ratio_count && i < LENGTH(levels); i++)
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, " %.0f%% %.2e", (double)(100 * levels[i]),
@@ -172,59 +261,66 @@ static PetscErrorCode PrintSummary(const char *name, Tally *tally)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RunConfiguration(Batch batch, PetscBool summary)
+static PetscErrorCode RunSeeds(Batch batch, PetscBool summary)
 {
-  Tally tally = {0};
+  Tally *tallies;
 
   PetscFunctionBeginUser;
-  batch.tally = &tally;
-  PetscCall(PetscMalloc1(batch.trials, &tally.ratios));
-  for (PetscInt index = 0; index < PetscMin(batch.trials, KIND_COUNT); index++) {
-    batch.kind = ExperimentKind(batch.first_seed + index);
-    if (batch.kind == KIND_STIFF && (batch.configuration->inner_solver == INNER_SOLVER_NEVER || batch.configuration->not_for_stiff))
-      continue;
-    PetscCall(CaseRun(RunFamily, &batch, "%s/%s", batch.configuration->name, kind_names[batch.kind]));
+  PetscCall(PetscCalloc1(configuration_count, &tallies));
+  for (size_t i = 0; i < configuration_count; i++) PetscCall(PetscMalloc1(batch.trials, &tallies[i].ratios));
+  for (int kind = 0; kind < KIND_COUNT && batch.trials > 0; kind++, batch.first_seed++, batch.trials--) PetscCall(RunKind(batch, tallies));
+  for (size_t i = 0; i < configuration_count; i++) {
+    if (summary) PetscCall(PrintSummary(configurations[i].name, &tallies[i]));
+    PetscCall(PetscFree(tallies[i].ratios));
   }
-  if (summary) PetscCall(PrintSummary(batch.configuration->name, &tally));
-  PetscCall(PetscFree(tally.ratios));
+  PetscCall(PetscFree(tallies));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Growth that the basis from b does not show, and noise in very stiff solves */
 static PetscErrorCode RunTreacherousSeed(const void *context)
 {
   const Batch *batch = context;
 
   PetscFunctionBeginUser;
   PetscCall(CaseAddOptions(batch->configuration->options));
-  PetscCall(RunTrial(batch, 0));
+  PetscCall(RunTrial(batch, batch->solutions));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RunTreacherousSeeds(Experiment *experiment)
+/* Growth that the basis from b does not show, and noise in very stiff solves */
+static PetscErrorCode RunTreacherousSeeds(Batch batch)
 {
+  static const struct {
+    PetscInt seed;
+    Kind     kind;
+  } trials[] = {
 #if defined(PETSC_USE_COMPLEX)
-  static const PetscInt seeds[] = {300075, 300124, 500581, 500903};
+    {300075, KIND_DEFECTIVE},
+    {300124, KIND_NONNORMAL},
+    {500581, KIND_NONNORMAL},
+    {500903, KIND_HIDDEN_GROWTH},
 #else
-  static const PetscInt seeds[] = {200274, 201993, 202922, 602132};
+    {200274, KIND_DEFECTIVE},
+    {201993, KIND_DEFECTIVE},
+    {202922, KIND_HIDDEN_GROWTH},
+    {602132, KIND_STIFF},
 #endif
+  };
 
   PetscFunctionBeginUser;
-  for (size_t k = 0; k < LENGTH(seeds); k++) {
-    Oracle    oracle = {0};
+  for (size_t k = 0; k < LENGTH(trials); k++) {
+    Solution  solution = {0};
     PetscReal ratio;
 
-    ExperimentDraw(seeds[k], experiment);
+    batch.solutions = &solution;
     for (size_t i = 0; i < configuration_count; i++) {
-      const Batch batch = {.first_seed    = seeds[k],
-                           .oracles       = &oracle,
-                           .experiment    = experiment,
-                           .configuration = &configurations[i],
-                           .tally         = &(Tally){.ratios = &ratio}};
-
-      if (Applies(&configurations[i], experiment))
-        PetscCall(CaseRun(RunTreacherousSeed, &batch, "%s/seed-%" PetscInt_FMT, configurations[i].name, seeds[k]));
+      batch.configuration = &configurations[i];
+      batch.tally         = &(Tally){.ratios = &ratio};
+      ExperimentDrawPlain(trials[k].seed, trials[k].kind, batch.experiment);
+      if (Applies(&configurations[i], batch.experiment))
+        PetscCall(CaseRun(RunTreacherousSeed, &batch, "%s/plain-%" PetscInt_FMT, configurations[i].name, trials[k].seed));
     }
+    PetscCall(SolutionFree(&solution));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -238,15 +334,14 @@ int main(int argc, char **argv)
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &batch.first_seed, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-trials", &batch.trials, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-verbose", &batch.verbose, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-refusals", &batch.show_refusals, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-record", &batch.record, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-summary", &summary, NULL));
   PetscCheck(batch.first_seed >= 0 && batch.trials > 0, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
              "-seed must not be negative, and -trials must be positive");
-  PetscCall(PetscCalloc2(batch.trials, &batch.oracles, 1, &batch.experiment));
-  for (size_t i = 0; i < configuration_count; i++) {
-    batch.configuration = &configurations[i];
-    PetscCall(RunConfiguration(batch, summary));
-  }
-  if (!batch.first_seed) PetscCall(RunTreacherousSeeds(batch.experiment));
-  PetscCall(PetscFree2(batch.oracles, batch.experiment));
+  PetscCall(PetscCalloc2(1, &batch.experiment, 1, &batch.answer));
+  PetscCall(RunSeeds(batch, summary));
+  if (!batch.first_seed && !batch.record) PetscCall(RunTreacherousSeeds(batch));
+  PetscCall(PetscFree2(batch.experiment, batch.answer));
   return CasesFinalize();
 }

@@ -336,45 +336,28 @@ static PetscErrorCode SetUpAndView(Sequence *sequence, Solver *solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* B becomes M^-1 B, by elimination on the tridiagonal M. */
-static void DivideByMass(const System *system, Specimen *specimen)
-{
-  const PetscInt  n        = system->n;
-  const PetscReal coupling = system->mass_coupling;
-  PetscReal       pivots[MAX_SIZE];
-
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal multiplier = i ? coupling / pivots[i - 1] : 0;
-
-    pivots[i] = system->mass_diagonal[i] - multiplier * coupling;
-    for (PetscInt j = 0; i && j < n; j++) specimen->B[i][j] -= multiplier * specimen->B[i - 1][j];
-  }
-  for (PetscInt i = n - 1; i >= 0; i--)
-    for (PetscInt j = 0; j < n; j++)
-      specimen->B[i][j] = (specimen->B[i][j] - (i + 1 < n ? coupling * specimen->B[i + 1][j] : 0)) / pivots[i];
-}
-
 /* The exponential of [0 -B; B 0] takes [b; 0] to [cos(B) b; sin(B) b]. */
 static PetscErrorCode ComputeExact(Sequence *sequence, const Solver *solver, PetscBool transpose, PetscReal time, PetscScalar exact[])
 {
   const System  *system   = solver->system;
   const PetscInt n        = system->n;
   Specimen      *specimen = &sequence->specimen;
-  Oracle         oracle;
+  OracleEntry    result[2 * MAX_SIZE];
 
   PetscFunctionBeginUser;
   specimen->n = solver->function >= FUNCTION_COSINE ? 2 * n : n;
   for (PetscInt i = 0; i < specimen->n; i++) {
-    specimen->b[i] = i < n ? sequence->b[i] : 0;
+    specimen->b[i]    = i < n ? sequence->b[i] : 0;
+    specimen->M[i][1] = solver->has_mass ? system->mass_diagonal[i] : 1;
+    specimen->M[i][0] = specimen->M[i][2] = solver->has_mass ? system->mass_coupling : 0;
     for (PetscInt j = 0; j < specimen->n; j++) {
       const PetscReal sign = specimen->n == n ? 1 : (PetscReal)((i >= n) - (j >= n));
 
       specimen->B[i][j] = sign * (transpose ? system->entries[j % n][i % n] : system->entries[i % n][j % n]);
     }
   }
-  if (solver->has_mass) DivideByMass(system, specimen);
-  PetscCall(OracleCompute(specimen, time * solver->alpha, solver->phi_index, &oracle));
-  for (PetscInt i = 0; i < n; i++) exact[i] = (PetscScalar)oracle.exact[solver->function == FUNCTION_SINE ? n + i : i];
+  PetscCall(OracleCompute(specimen, solver->alpha, time, solver->phi_index, result));
+  for (PetscInt i = 0; i < n; i++) exact[i] = (PetscScalar)result[solver->function == FUNCTION_SINE ? n + i : i].exact;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,6 +14,7 @@ const Configuration configurations[] = {
    .inner_solver     = INNER_SOLVER_CHOSEN,
    .may_refuse_hard  = PETSC_TRUE,
    .not_for_stiff    = PETSC_TRUE,
+   .takes_no_mass    = PETSC_TRUE,
    .finest_tolerance = 1e-6},
 };
 const size_t configuration_count = LENGTH(configurations);

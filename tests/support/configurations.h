@@ -14,8 +14,9 @@ typedef struct {
   const char    *name;
   const char    *options;
   InnerSolverUse inner_solver;
-  PetscBool      may_refuse_hard;  /* may answer a problem marked hard with a negative reason */
-  PetscBool      not_for_stiff;    /* has an inner solver, but not one with A, so very stiff problems are beyond it */
+  PetscBool      may_refuse_hard; /* may answer a problem marked hard with a negative reason */
+  PetscBool      not_for_stiff;   /* has an inner solver, but not one with A, so very stiff problems are beyond it */
+  PetscBool      takes_no_mass;
   PetscReal      finest_tolerance; /* finer requests are raised to this; 0 where rounding is the only limit */
 } Configuration;
 

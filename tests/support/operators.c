@@ -96,7 +96,9 @@ PetscErrorCode OperatorCreate(Family family, PetscInt n, Layout layout, Mat *A)
   PetscCall(MatSetOption(*A, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
   PetscCall(MatGetOwnershipRange(*A, &first, &end));
   for (PetscInt i = first; i < end; i++) {
-    for (PetscInt j = 0; j < n; j++) {
+    const PetscInt reach = family == FAMILY_WAVE || family == FAMILY_MARKOV ? n : 1;
+
+    for (PetscInt j = PetscMax(i - reach, 0); j < PetscMin(i + reach + 1, n); j++) {
       const PetscScalar value = Entry(family, n, i, j);
 
       if (value != 0) PetscCall(MatSetValue(*A, i, j, value, INSERT_VALUES));
@@ -138,5 +140,21 @@ PetscErrorCode StartFill(Start start, Vec b)
   PetscCall(VecGetArrayWrite(b, &values));
   for (PetscInt i = first; i < end; i++) values[i - first] = StartEntry(start, n, i);
   PetscCall(VecRestoreArrayWrite(b, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VectorReplicate(Vec x, PetscScalar whole[])
+{
+  const PetscScalar *values;
+  PetscInt           n, first, end;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetSize(x, &n));
+  PetscCall(VecGetOwnershipRange(x, &first, &end));
+  PetscCall(PetscArrayzero(whole, n));
+  PetscCall(VecGetArrayRead(x, &values));
+  PetscCall(PetscArraycpy(whole + first, values, end - first));
+  PetscCall(VecRestoreArrayRead(x, &values));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, whole, (PetscMPIInt)n, MPIU_SCALAR, MPIU_SUM, PETSC_COMM_WORLD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

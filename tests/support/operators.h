@@ -38,4 +38,7 @@ typedef enum {
 PetscErrorCode OperatorCreate(Family family, PetscInt n, Layout layout, Mat *A);
 PetscErrorCode StartFill(Start start, Vec b);
 
+/* Collective. Gives every rank all the entries. */
+PetscErrorCode VectorReplicate(Vec x, PetscScalar whole[]);
+
 #endif

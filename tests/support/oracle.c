@@ -10,8 +10,6 @@ enum {
   LAST_HALVINGS = 6  /* cheaper as products with a vector, which also keeps the digits of a decaying solution */
 };
 #define TAYLOR_NORM 0.03
-/* Two evaluations can agree better than either is right. */
-#define DISAGREEMENT_MARGIN 10
 
 static long double Norm(PetscInt n, const Wide x[])
 {
@@ -62,64 +60,78 @@ static void March(PetscInt n, const Wide F[], PetscInt steps, Wide x[])
   }
 }
 
-/* phi_k comes from bordering B with b and a nilpotent block. `rough`, if given, is multiplied by the exponential too. */
-static PetscErrorCode Evaluate(const Specimen *specimen, PetscScalar alpha, PetscInt k, PetscInt steps, long double start_norm, Wide x[],
-                               Wide rough[])
+/* The first n rows and columns of X become factor*B/M, by elimination without pivoting. */
+static void FormQuotient(const Specimen *specimen, Wide factor, PetscInt size, Wide X[])
 {
-  const PetscInt  n = specimen->n, size = n + k;
-  const PetscReal norm      = PetscAbsScalar(alpha) * SpecimenNorm(specimen) + 1;
-  PetscInt        squarings = 0;
-  long double     length    = 1 / (long double)steps;
-  Wide           *M, *F, *work;
+  const PetscInt n = specimen->n;
+  long double    pivot[SPECIMEN_MAX_SIZE];
+
+  for (PetscInt i = 0; i < n; i++) {
+    const long double multiplier = i ? specimen->M[i][0] / pivot[i - 1] : 0;
+
+    pivot[i] = specimen->M[i][1] - (i ? multiplier * specimen->M[i - 1][2] : 0);
+    for (PetscInt j = 0; j < n; j++) X[i * size + j] = factor * specimen->B[i][j] - (i ? multiplier * X[(i - 1) * size + j] : 0);
+  }
+  for (PetscInt i = n - 1; i >= 0; i--)
+    for (PetscInt j = 0; j < n; j++)
+      X[i * size + j] = (X[i * size + j] - (i + 1 < n ? specimen->M[i][2] * X[(i + 1) * size + j] : 0)) / pivot[i];
+}
+
+/* Returns how often X was halved. */
+static PetscInt Shrink(PetscInt size, Wide X[])
+{
+  long double norm = 0;
+  int         halvings;
+
+  for (PetscInt i = 0; i < size; i++) {
+    long double sum = 0;
+
+    for (PetscInt j = 0; j < size; j++) sum += fabsl(creall(X[i * size + j])) + fabsl(cimagl(X[i * size + j]));
+    norm = fmaxl(norm, sum);
+  }
+  (void)frexpl(norm / TAYLOR_NORM, &halvings);
+  if (halvings <= 0) return 0;
+  norm = ldexpl(1, -halvings);
+  for (PetscInt i = 0; i < size * size; i++) X[i] *= norm;
+  return halvings;
+}
+
+/* phi_k comes from bordering B with b and a nilpotent block. */
+static PetscErrorCode Evaluate(const Specimen *specimen, Wide alpha, PetscInt k, PetscInt steps, Wide x[], Wide rough[])
+{
+  const PetscInt    n = specimen->n, size = n + k;
+  const long double length = 1 / (long double)steps;
+  Stream            stream = {0};
+  Wide             *X, *F, *work;
 
   PetscFunctionBeginUser;
-  for (; length * norm > TAYLOR_NORM; squarings++) length /= 2;
-  PetscCall(PetscCalloc3(size * size, &M, size * size, &F, size * size, &work));
-  for (PetscInt i = 0; i < n; i++) {
-    for (PetscInt j = 0; j < n; j++) M[i * size + j] = length * specimen->B[i][j] * alpha;
-    if (k) M[i * size + n] = length * specimen->b[i] / start_norm;
-    else x[i] = specimen->b[i];
+  PetscCall(PetscCalloc3(size * size, &X, size * size, &F, size * size, &work));
+  FormQuotient(specimen, length * alpha, size, X);
+  for (PetscInt i = 0; i < n; i++) x[i] = specimen->b[i];
+  if (k) x[size - 1] = Norm(n, x);
+  for (PetscInt i = 0; k && i < n; i++) {
+    X[i * size + n] = length * x[i] / x[size - 1];
+    x[i]            = 0;
   }
-  for (PetscInt i = n; i + 1 < size; i++) M[i * size + i + 1] = length;
-  if (k) x[size - 1] = start_norm;
-  Increment(size, M, squarings, F, work);
+  for (PetscInt i = n; i + 1 < size; i++) X[i * size + i + 1] = length;
+  Increment(size, X, Shrink(size, X), F, work);
   March(size, F, steps, x);
+  for (PetscInt i = 0; rough && i < n; i++) rough[i] = x[i] != 0 || specimen->b[i] != 0 ? DrawPhase(&stream) : 0;
   if (rough) March(size, F, steps, rough);
-  PetscCall(PetscFree3(M, F, work));
+  PetscCall(PetscFree3(X, F, work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode OracleCompute(const Specimen *specimen, PetscScalar alpha, PetscInt k, Oracle *oracle)
+PetscErrorCode OracleCompute(const Specimen *specimen, PetscScalar alpha, PetscReal t, PetscInt k, OracleEntry result[])
 {
-  const PetscInt n = specimen->n, steps = 1 << LAST_HALVINGS;
+  const PetscInt steps           = 1 << LAST_HALVINGS;
   Wide           first[MAX_SIZE] = {0}, second[MAX_SIZE] = {0}, rough[MAX_SIZE] = {0};
-  Stream         stream = {0};
 
   PetscFunctionBeginUser;
-  PetscCheck(n + k <= MAX_SIZE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The index of phi is too large");
-  for (PetscInt i = 0; i < n; i++) {
-    oracle->exact[i] = specimen->b[i];
-    rough[i]         = DrawPhase(&stream);
-  }
-  oracle->n          = n;
-  oracle->start_norm = Norm(n, oracle->exact);
+  PetscCheck(specimen->n + k <= MAX_SIZE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "The index of phi is too large");
   /* Steps that differ by more than a power of two round everything differently, the entries of alpha*B included. */
-  PetscCall(Evaluate(specimen, alpha, k, steps, oracle->start_norm, first, rough));
-  PetscCall(Evaluate(specimen, alpha, k, steps - 11, oracle->start_norm, second, NULL));
-  for (PetscInt i = 0; i < n; i++) {
-    oracle->exact[i] = first[i];
-    second[i] -= first[i];
-  }
-  oracle->norm          = Norm(n, first);
-  oracle->amplification = Norm(n, rough);
-  oracle->uncertainty   = DISAGREEMENT_MARGIN * (Norm(n, second) + LDBL_EPSILON * oracle->norm);
+  PetscCall(Evaluate(specimen, (Wide)alpha * t, k, steps, first, rough));
+  PetscCall(Evaluate(specimen, (Wide)alpha * t, k, steps - 11, second, NULL));
+  for (PetscInt i = 0; i < specimen->n; i++) result[i] = (OracleEntry){first[i], second[i], rough[i]};
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-long double OracleDistance(const Oracle *oracle, const PetscScalar x[], PetscScalar beta)
-{
-  Wide difference[SPECIMEN_MAX_SIZE];
-
-  for (PetscInt i = 0; i < oracle->n; i++) difference[i] = (Wide)x[i] / beta - oracle->exact[i];
-  return Norm(oracle->n, difference);
 }

@@ -1,4 +1,4 @@
-/* phi_k(alpha*B)*b in long double, with a measure of its own error, so that stiff and nonnormal cases can be judged. */
+/* phi_k(t*alpha*B/M)*b in long double, twice over, so that stiff and nonnormal cases can be judged. */
 #ifndef TESTS_ORACLE_H
 #define TESTS_ORACLE_H
 
@@ -10,17 +10,13 @@ typedef long double _Complex Wide;
 typedef long double Wide;
 #endif
 
+/* One entry of each of three vectors */
 typedef struct {
-  PetscInt    n;
-  Wide        exact[SPECIMEN_MAX_SIZE];
-  long double norm, start_norm;
-  long double uncertainty;   /* absolute */
-  long double amplification; /* of a rough vector by exp(alpha*B) */
-} Oracle;
+  Wide exact;
+  Wide check; /* the same with other rounding errors */
+  Wide rough; /* exp(t*alpha*B/M) times a vector with entries of modulus one, wherever b can reach */
+} OracleEntry;
 
-PetscErrorCode OracleCompute(const Specimen *specimen, PetscScalar alpha, PetscInt k, Oracle *oracle);
-
-/* The distance of x/beta from the exact answer */
-long double OracleDistance(const Oracle *oracle, const PetscScalar x[], PetscScalar beta);
+PetscErrorCode OracleCompute(const Specimen *specimen, PetscScalar alpha, PetscReal t, PetscInt k, OracleEntry result[]);
 
 #endif

@@ -6,13 +6,12 @@
 typedef long double complex Wide;
 
 enum {
-  MAX_ORDER    = 128,
   TAYLOR_TERMS = 24 /* at norm 1 the remainder is below 1/25! = 6e-26 */
 };
 
 typedef struct {
   PetscInt order;
-  Wide     entry[MAX_ORDER][MAX_ORDER];
+  Wide     entry[REFERENCE_MAX_ORDER][REFERENCE_MAX_ORDER];
 } Dense;
 
 static void SetDiagonal(PetscInt order, Wide value, Dense *M)
@@ -127,7 +126,8 @@ static PetscErrorCode AddTerm(Mat A, PetscBool transpose, Wide weight, Wide alph
 
   PetscFunctionBeginUser;
   PetscCall(MatGetSize(A, &n, NULL));
-  PetscCheck(n + k <= MAX_ORDER, PETSC_COMM_WORLD, PETSC_ERR_ARG_SIZ, "The dense reference is limited to order %d", MAX_ORDER);
+  PetscCheck(n + k <= REFERENCE_MAX_ORDER, PETSC_COMM_WORLD, PETSC_ERR_ARG_SIZ, "The dense reference is limited to order %d",
+             REFERENCE_MAX_ORDER);
   PetscCall(PetscCalloc1(n * (n + 1), &rows));
   PetscCall(Replicate(A, b, n, rows));
   PetscCall(VecNorm(b, NORM_INFINITY, &start_norm));

@@ -4,6 +4,10 @@
 
 #include <petscmat.h>
 
+enum {
+  REFERENCE_MAX_ORDER = 128
+};
+
 /* Collective. exact = phi_k(alpha*A)*b, or the same with the transpose of A; phi_0 is exp. A must offer MatGetRow(). */
 PetscErrorCode ReferenceApply(Mat A, PetscBool transpose, PetscScalar alpha, PetscInt k, Vec b, Vec exact);
 

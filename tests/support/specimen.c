@@ -3,8 +3,8 @@
 
 #define LARGEST_DENSE 60
 
-const char *const kind_names[KIND_COUNT] = {"dissipative", "nonnormal", "skew",       "growing",      "markov",
-                                            "stiff",       "defective", "two-speeds", "hidden-growth"};
+const char *const kind_names[KIND_COUNT] = {"dissipative", "nonnormal", "skew",       "growing",       "markov",
+                                            "stiff",       "defective", "two-speeds", "hidden-growth", "circulant"};
 
 /* Each form puts its slowest mode first, and leaves in b an eigenvector or something near one. */
 static void Decays(Stream *stream, PetscReal size, Specimen *specimen)
@@ -90,7 +90,7 @@ static void Springs(Stream *stream, PetscReal frequency, Specimen *specimen)
 
 static void Markov(Stream *stream, PetscReal size, Specimen *specimen)
 {
-  const PetscInt  n = specimen->n, reach = n > LARGEST_DENSE || DrawChance(stream, 0.5) ? 2 : n;
+  const PetscInt  n = specimen->n, reach = specimen->is_sparse || DrawChance(stream, 0.5) ? 2 : n;
   const PetscReal spread     = DrawLogarithmic(stream, 1, 100 * PetscMax(size, 1));
   const PetscBool by_columns = DrawChance(stream, 0.5);
 
@@ -219,7 +219,7 @@ static PetscBool EqualsAdjointTimes(const Specimen *specimen, PetscReal sign)
 static void Mix(Stream *stream, Specimen *specimen)
 {
   const PetscInt  n        = specimen->n;
-  const PetscBool dense    = (PetscBool)(DrawChance(stream, 0.5) && n <= LARGEST_DENSE);
+  const PetscBool dense    = (PetscBool)(DrawChance(stream, 0.5) && !specimen->is_sparse);
   const PetscReal symmetry = EqualsAdjointTimes(specimen, 1) ? 1 : (EqualsAdjointTimes(specimen, -1) ? -1 : 0);
 
   specimen->mixing = dense ? "dense" : "banded";
@@ -233,21 +233,29 @@ static void Mix(Stream *stream, Specimen *specimen)
     }
 }
 
-void SpecimenDraw(Stream *stream, Kind kind, Specimen *specimen)
+void SpecimenDraw(Stream *stream, Kind kind, PetscInt n, Specimen *specimen)
 {
   const PetscReal size_class = DrawUniform(stream, 0, 1);
   PetscBool       is_spectral;
 
   memset(specimen, 0, sizeof(*specimen));
-  if (size_class < 0.15) specimen->n = DrawInteger(stream, 1, 6);
+  if (n) specimen->n = n;
+  else if (size_class < 0.15) specimen->n = DrawInteger(stream, 1, 6);
   else if (size_class < 0.94) specimen->n = DrawInteger(stream, 7, LARGEST_DENSE);
   else specimen->n = DrawInteger(stream, LARGEST_DENSE + 1, SPECIMEN_MAX_SIZE);
-  specimen->mixing = "unmixed";
+  specimen->is_sparse = (PetscBool)(n || specimen->n > LARGEST_DENSE);
+  specimen->mixing    = "unmixed";
+  for (PetscInt i = 0; i < specimen->n; i++) specimen->M[i][1] = 1;
   DrawMatrix(stream, kind, specimen);
   is_spectral = (PetscBool)(specimen->b[specimen->n - 1] == 0);
   DrawStart(stream, is_spectral, specimen);
   if (kind == KIND_HIDDEN_GROWTH) specimen->b[specimen->n - 1] = DrawLogarithmic(stream, 1e-12, 1e-2);
   if (is_spectral && DrawChance(stream, 0.75)) Mix(stream, specimen);
+}
+
+PetscReal SpecimenMass(const Specimen *specimen, PetscInt i, PetscInt j)
+{
+  return PetscAbsInt(i - j) <= 1 ? specimen->M[i][j - i + 1] : 0;
 }
 
 PetscBool SpecimenIsHermitian(const Specimen *specimen)
@@ -265,5 +273,14 @@ PetscReal SpecimenNorm(const Specimen *specimen)
     for (PetscInt j = 0; j < specimen->n; j++) sum += PetscAbsScalar(specimen->B[i][j]);
     largest = PetscMax(largest, sum);
   }
+  return largest;
+}
+
+PetscReal SpecimenFrequency(const Specimen *specimen)
+{
+  PetscReal largest = 0;
+
+  for (PetscInt i = 0; i < specimen->n; i++)
+    for (PetscInt j = 0; j <= i; j++) largest = PetscMax(largest, PetscAbsScalar(specimen->B[i][j] - PetscConj(specimen->B[j][i])));
   return largest;
 }

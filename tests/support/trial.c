@@ -1,5 +1,6 @@
 #include "trial.h"
 #include "reference.h"
+#include "tridiagonal.h"
 
 /* Bounds hold up to rounding: x and the reference are both stored, scaled and subtracted in working precision. */
 static const PetscReal storage_rounding = 8 * PETSC_MACHINE_EPSILON;
@@ -93,6 +94,8 @@ PetscErrorCode TrialError(const Trial *trial, PetscReal *error)
   if (phi) PetscCall(FNPhiGetIndex(trial->fn, &k));
   PetscCall(VecDuplicate(trial->b, &exact));
   if (cosine || sine) PetscCall(ReferenceTrigonometric(trial->A, trial->problem.transpose, alpha, sine, trial->b, exact));
+  else if (trial->problem.n > REFERENCE_MAX_ORDER && !k && !trial->problem.transpose)
+    PetscCall(TridiagonalApply(trial->A, alpha, trial->b, exact));
   else PetscCall(ReferenceApply(trial->A, trial->problem.transpose, alpha, k, trial->b, exact));
   PetscCall(VecNorm(trial->b, NORM_2, &start_norm));
   PetscCall(VecNorm(exact, NORM_2, &exact_norm));

@@ -38,7 +38,7 @@ PetscErrorCode TrialCreate(const Configuration *configuration, const Problem *pr
 PetscErrorCode TrialDestroy(Trial *trial);
 PetscErrorCode TrialSolve(Trial *trial);
 
-/* The distance of x from the dense reference, in the units of the tolerance */
+/* The distance of x from the reference, in the units of the tolerance */
 PetscErrorCode TrialError(const Trial *trial, PetscReal *error);
 
 /* The last solve converged, its error and its estimate are within the tolerance, and a bound does bound the error. */
