@@ -184,6 +184,39 @@ static PetscErrorCode TestEventChangesProblem(PETSC_UNUSED const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Doubles the operator after the first step, in a way that leaves the state counter of a parallel matrix as it was. */
+static PetscErrorCode AddToJacobian(TS ts)
+{
+  Model   *model;
+  PetscInt steps;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetApplicationContext(ts, &model));
+  PetscCall(TSGetStepNumber(ts, &steps));
+  if (steps == 1) PetscCall(MatAXPY(model->entries[1], 1, model->K, SAME_NONZERO_PATTERN));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TestConstantJacobianChanges(PETSC_UNUSED const void *context)
+{
+  Model model;
+
+  PetscFunctionBeginUser;
+  PetscCall(ModelCreate(&(ModelSpec){.options = "-ts_adapt_type none -ts_dt 0.5"}, &model));
+  PetscCall(ReferenceApply(model.K, PETSC_FALSE, 1.5, 0, model.y, model.work[3]));
+  PetscCall(MatDestroy(&model.entries[1]));
+  PetscCall(MatDuplicate(model.K, MAT_COPY_VALUES, &model.entries[1]));
+  PetscCall(TSSetRHSFunction(model.ts, NULL, TSComputeRHSFunctionLinear, NULL));
+  PetscCall(TSSetRHSJacobian(model.ts, model.entries[1], model.entries[1], TSComputeRHSJacobianConstant, NULL));
+  PetscCall(TSSetApplicationContext(model.ts, &model));
+  PetscCall(TSSetPostStep(model.ts, AddToJacobian));
+  PetscCall(TSSolve(model.ts, model.y));
+  PetscCall(ExpectDistance(model.y, model.work[3], 1e-8));
+  PetscCall(ExpectTotal(&model, "distinct Jacobians", 2, 2));
+  PetscCall(ModelDestroy(&model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Continue(Model *model, TSType type, PetscReal end)
 {
   PetscFunctionBeginUser;
@@ -426,6 +459,7 @@ int main(int argc, char **argv)
   PetscCall(CaseRun(TestTimeSpan, NULL, "time_span"));
   PetscCall(CaseRun(TestTerminalEvent, NULL, "terminal_event"));
   PetscCall(CaseRun(TestEventChangesProblem, NULL, "event_changes_problem"));
+  PetscCall(CaseRun(TestConstantJacobianChanges, NULL, "constant_jacobian_changes"));
   PetscCall(CaseRun(TestLifeCycle, &nonlinear, "life_cycle/explicit"));
   PetscCall(
     CaseRun(TestLifeCycle, &(ModelSpec){"mass", FORM_IMPLICIT, MASS_CONSISTENT, .reaction = 2, .options = LOOSE}, "life_cycle/mass"));

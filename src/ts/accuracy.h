@@ -2,7 +2,7 @@
 #ifndef MFNRES_TS_ACCURACY_H
 #define MFNRES_TS_ACCURACY_H
 
-#include "system.h"
+#include "equation.h"
 
 /* What decides the length of the steps. */
 typedef enum {

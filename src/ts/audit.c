@@ -13,12 +13,12 @@
 /* The difference quotient of f along the increment, less the Jacobian's product, which is in VECTOR_ERROR. */
 static PetscErrorCode FindMissed(Stepper *stepper, PetscReal fraction, Vec missed)
 {
-  System *system = &stepper->system;
-  Vec    *vector = stepper->vector;
+  Equation *equation = &stepper->equation;
+  Vec      *vector   = stepper->vector;
 
   PetscFunctionBegin;
-  PetscCall(VecWAXPY(vector[VECTOR_STAGE], fraction, vector[VECTOR_INCREMENT + STAGE_END], system->state));
-  PetscCall(SystemEvaluate(system, system->time, vector[VECTOR_STAGE], missed));
+  PetscCall(VecWAXPY(vector[VECTOR_STAGE], fraction, vector[VECTOR_INCREMENT + STAGE_END], equation->state));
+  PetscCall(EquationEvaluate(equation, equation->time, vector[VECTOR_STAGE], missed));
   PetscCall(VecAXPBYPCZ(missed, -1 / fraction, -1, 1 / fraction, vector[VECTOR_SLOPE], vector[VECTOR_ERROR]));
   PetscCall(MassTermMask(&stepper->mass, missed));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -27,7 +27,7 @@ static PetscErrorCode FindMissed(Stepper *stepper, PetscReal fraction, Vec misse
 /* After an accepted step; it looks at steps 1, 2, 4 and so on. Step 0 is left out, as initial values often sit on a kink of f. */
 PetscErrorCode StepperAuditJacobian(Stepper *stepper)
 {
-  const TS   ts     = stepper->system.ts;
+  const TS   ts     = stepper->equation.ts;
   const Vec *missed = stepper->vector + VECTOR_DEFECT;
   PetscReal  effect, discrepancy;
 

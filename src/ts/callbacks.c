@@ -43,9 +43,9 @@ static PetscErrorCode UndoShift(TS ts, Mat matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CallExplicit(System *system, Mat A, Mat B)
+static PetscErrorCode CallExplicit(Equation *equation, Mat A, Mat B)
 {
-  const TS ts = system->ts;
+  const TS ts = equation->ts;
 
   PetscFunctionBegin;
   PetscCall(UndoShift(ts, A));
@@ -53,7 +53,7 @@ static PetscErrorCode CallExplicit(System *system, Mat A, Mat B)
   ts->rhsjacobian.shift = 0;
   /* PETSc's cache knows nothing of what an event or the implicit callback has changed. */
   ts->rhsjacobian.time = PETSC_MIN_REAL;
-  PetscCall(TSComputeRHSJacobian(ts, system->time, system->state, A, B));
+  PetscCall(TSComputeRHSJacobian(ts, equation->time, equation->state, A, B));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -69,18 +69,19 @@ static PetscErrorCode AsksForDifferences(SNES snes, DMTS callbacks, PetscBool *a
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Call(System *system, DMTS callbacks, Part part, PetscReal shift, Derivative *derivative)
+static PetscErrorCode CallJacobian(Equation *equation, DMTS callbacks, Part part, PetscReal shift, Derivative *derivative)
 {
   Mat       A, B;
   PetscBool differenced, unassembled, readable[2];
 
   PetscFunctionBegin;
-  if (part == PART_IMPLICIT) PetscCall(GetSolverMatrices(system->ts, &A, &B, &differenced));
-  else PetscCall(GetExplicitMatrices(system->ts, (PetscBool)(callbacks->ops->ijacobian != NULL), &A, &B, &differenced));
+  if (part == PART_IMPLICIT) PetscCall(GetSolverMatrices(equation->ts, &A, &B, &differenced));
+  else PetscCall(GetExplicitMatrices(equation->ts, (PetscBool)(callbacks->ops->ijacobian != NULL), &A, &B, &differenced));
   PetscCall(PetscObjectTypeCompare((PetscObject)B, MATMFFD, &unassembled));
   if (unassembled) PetscFunctionReturn(PETSC_SUCCESS);
-  if (part == PART_IMPLICIT) PetscCall(TSComputeIJacobian(system->ts, system->time, system->state, system->zero, shift, A, B, PETSC_TRUE));
-  else PetscCall(CallExplicit(system, A, B));
+  if (part == PART_IMPLICIT)
+    PetscCall(TSComputeIJacobian(equation->ts, equation->time, equation->state, equation->zero, shift, A, B, PETSC_TRUE));
+  else PetscCall(CallExplicit(equation, A, B));
   PetscCall(MatrixIsReadable(A, &readable[0]));
   PetscCall(MatrixIsReadable(B, &readable[1]));
   /* TSComputeRHSFunctionLinear() would move a shell to the time of each stage, and a shell cannot be copied. */
@@ -91,7 +92,7 @@ static PetscErrorCode Call(System *system, DMTS callbacks, Part part, PetscReal 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CallbacksDifferentiate(System *system, Part part, PetscReal shift, Derivative *derivative)
+PetscErrorCode CallbacksDifferentiate(Equation *equation, Part part, PetscReal shift, Derivative *derivative)
 {
   DM        dm;
   DMTS      callbacks;
@@ -99,9 +100,9 @@ PetscErrorCode CallbacksDifferentiate(System *system, Part part, PetscReal shift
   PetscBool free_operator, matrix_free, differenced = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(TSGetDM(system->ts, &dm));
+  PetscCall(TSGetDM(equation->ts, &dm));
   PetscCall(DMGetDMTS(dm, &callbacks));
-  PetscCall(TSGetSNES(system->ts, &snes));
+  PetscCall(TSGetSNES(equation->ts, &snes));
   PetscCall(SNESGetUseMatrixFree(snes, &free_operator, &matrix_free));
   PetscCall(AsksForDifferences(snes, callbacks, &differenced));
   *derivative = (Derivative){.constant  = (PetscBool)(part == PART_EXPLICIT && callbacks->ops->rhsjacobian == TSComputeRHSJacobianConstant),
@@ -110,7 +111,7 @@ PetscErrorCode CallbacksDifferentiate(System *system, Part part, PetscReal shift
   /* TSComputeIJacobianConstant() scales the only copy of M by the shift. */
   if (differenced || derivative->forbids_matrix || (derivative->mass_only && shift == 0)) PetscFunctionReturn(PETSC_SUCCESS);
   if (part == PART_IMPLICIT ? !callbacks->ops->ijacobian : !callbacks->ops->rhsjacobian) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Call(system, callbacks, part, shift, derivative));
+  PetscCall(CallJacobian(equation, callbacks, part, shift, derivative));
   if (free_operator) derivative->exact = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

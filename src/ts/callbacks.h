@@ -13,6 +13,6 @@ typedef struct {
 } Derivative;
 
 /* Collective. The derivative of a part at the start of the step; that of the implicit part gains `shift` times M. */
-PetscErrorCode CallbacksDifferentiate(System *system, Part part, PetscReal shift, Derivative *derivative);
+PetscErrorCode CallbacksDifferentiate(Equation *equation, Part part, PetscReal shift, Derivative *derivative);
 
 #endif

@@ -25,7 +25,7 @@ static PetscErrorCode FindRows(Constraints *constraints, Vec mask)
 }
 
 /* Copies the algebraic entries to the residual. */
-static PetscErrorCode Restrict(Constraints *constraints, Vec whole, PetscReal *norm)
+static PetscErrorCode RestrictToAlgebraic(Constraints *constraints, Vec whole, PetscReal *norm)
 {
   PetscFunctionBegin;
   PetscCall(VecISCopy(whole, constraints->rows, SCATTER_REVERSE, constraints->residual));
@@ -44,10 +44,10 @@ PetscErrorCode ConstraintsUpdate(Constraints *constraints)
   if (!constraints->rows) PetscCall(FindRows(constraints, jacobian->mask));
   if (!constraints->work) PetscCall(VecDuplicateVecs(jacobian->mask, 2, &constraints->work));
   constraints->block_is_current = PETSC_FALSE;
-  PetscCall(VecPointwiseMult(constraints->work[0], jacobian->mask, jacobian->system->probe));
+  PetscCall(VecPointwiseMult(constraints->work[0], jacobian->mask, jacobian->equation->probe));
   PetscCall(MatMult(jacobian->full, constraints->work[0], constraints->work[1]));
-  PetscCall(Restrict(constraints, constraints->work[1], &dependence));
-  PetscCheck(!(dependence > 0), SystemComm(jacobian->system), PETSC_ERR_SUP,
+  PetscCall(RestrictToAlgebraic(constraints, constraints->work[1], &dependence));
+  PetscCheck(!(dependence > 0), EquationComm(jacobian->equation), PETSC_ERR_SUP,
              "The only DAE that the TS type exponential solves has Dirichlet conditions as its algebraic rows, but here an algebraic "
              "equation involves a differential unknown; eliminate that equation, or use -ts_type bdf");
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -61,7 +61,7 @@ static PetscErrorCode SetUpSolver(Constraints *constraints)
   PetscCall(KSPDestroy(&constraints->ksp));
   PetscCall(MatDestroy(&constraints->block));
   PetscCall(MatCreateSubMatrix(constraints->jacobian->full, constraints->rows, constraints->rows, MAT_INITIAL_MATRIX, &constraints->block));
-  PetscCall(SystemCreateKSP(constraints->jacobian->system, "algebraic_", constraints->block, &constraints->ksp));
+  PetscCall(EquationCreateKSP(constraints->jacobian->equation, "algebraic_", constraints->block, &constraints->ksp));
   constraints->block_is_current = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -77,7 +77,7 @@ PetscErrorCode ConstraintsCorrect(Constraints *constraints, PetscInt iteration, 
 
   PetscFunctionBegin;
   *change = 0;
-  if (constraints->rows) PetscCall(Restrict(constraints, f, change));
+  if (constraints->rows) PetscCall(RestrictToAlgebraic(constraints, f, change));
   if (*change == 0 || !isfinite(*change)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SetUpSolver(constraints));
   PetscCall(KSPSolve(constraints->ksp, constraints->residual, constraints->correction));
@@ -100,7 +100,7 @@ PetscErrorCode ConstraintsEvaluate(Constraints *constraints, PetscReal time, Pet
 
   PetscFunctionBegin;
   for (PetscInt iteration = 0; iteration < MAX_NEWTON_STEPS && change > 0; iteration++) {
-    PetscCall(SystemEvaluate(constraints->jacobian->system, time, y, f));
+    PetscCall(EquationEvaluate(constraints->jacobian->equation, time, y, f));
     PetscCall(VecNorm(f, NORM_2, &norm));
     if (!isfinite(norm)) break;
     PetscCall(ConstraintsCorrect(constraints, iteration, accuracy, f, y, &change));

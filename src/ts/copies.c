@@ -1,5 +1,4 @@
 #include "copies.h"
-#include "rows.h"
 
 PetscErrorCode MatrixIsReadable(Mat matrix, PetscBool *readable)
 {
@@ -44,69 +43,31 @@ PetscErrorCode MatrixCreateAIJ(Vec like, PetscBool full, Mat *matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Entries that differ by no more than `noise` times the largest of their row count as equal. */
-static Change CompareRows(const Rows *first, const Rows *second, PetscReal noise)
+/* Of two AIJ matrices, up to the first change that is `enough`. Entries within `noise` times the largest of their row count as equal. */
+static PetscErrorCode CompareEntries(Mat first, Mat second, PetscReal noise, Change enough, Change *change)
 {
-  const size_t rows = (size_t)first->rows, entries = (size_t)first->start[rows];
+  PetscInt begin, end;
+  int      worst = CHANGE_NONE;
 
-  if (first->rows != second->rows || memcmp(first->start, second->start, (rows + 1) * sizeof(PetscInt)) != 0) return CHANGE_PATTERN;
-  if (entries && memcmp(first->column, second->column, entries * sizeof(PetscInt)) != 0) return CHANGE_PATTERN;
-  for (PetscInt i = 0; i < first->rows; i++) {
-    PetscReal largest = 0;
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(first, &begin, &end));
+  for (PetscInt i = begin; i < end && worst < (int)enough && first != second; i++) {
+    const PetscInt    *column[2];
+    const PetscScalar *value[2];
+    PetscInt           count[2];
+    PetscReal          largest = 0;
 
-    for (PetscInt k = first->start[i]; k < first->start[i + 1]; k++) largest = PetscMax(largest, PetscAbsScalar(first->value[k]));
-    for (PetscInt k = first->start[i]; k < first->start[i + 1]; k++)
-      if (!(PetscAbsScalar(first->value[k] - second->value[k]) <= noise * largest)) return CHANGE_VALUES;
+    PetscCall(MatGetRow(first, i, &count[0], &column[0], &value[0]));
+    PetscCall(MatGetRow(second, i, &count[1], &column[1], &value[1]));
+    if (count[0] != count[1]) worst = CHANGE_PATTERN;
+    for (PetscInt k = 0; k < count[0]; k++) largest = PetscMax(largest, PetscAbsScalar(value[0][k]));
+    for (PetscInt k = 0; k < count[0] && worst != CHANGE_PATTERN; k++) {
+      if (column[0][k] != column[1][k]) worst = CHANGE_PATTERN;
+      else if (!(PetscAbsScalar(value[0][k] - value[1][k]) <= noise * largest)) worst = CHANGE_VALUES;
+    }
+    PetscCall(MatRestoreRow(second, i, &count[1], &column[1], &value[1]));
+    PetscCall(MatRestoreRow(first, i, &count[0], &column[0], &value[0]));
   }
-  return CHANGE_NONE;
-}
-
-static PetscErrorCode CompareBlocks(Mat first, Mat second, PetscReal noise, int *worst)
-{
-  Rows   rows[2];
-  Change change;
-
-  PetscFunctionBegin;
-  PetscCall(RowsOpen(first, &rows[0]));
-  PetscCall(RowsOpen(second, &rows[1]));
-  change = CompareRows(&rows[0], &rows[1], noise);
-  *worst = PetscMax(*worst, (int)change);
-  PetscCall(RowsClose(&rows[0]));
-  PetscCall(RowsClose(&rows[1]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CompareParallel(Mat first, Mat second, PetscReal noise, int *worst)
-{
-  Mat             own[2], outside[2];
-  const PetscInt *ghosts[2];
-  PetscInt        count[2];
-  PetscBool       same = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  for (PetscInt k = 0; k < 2; k++) {
-    PetscCall(MatMPIAIJGetSeqAIJ(k ? second : first, &own[k], &outside[k], &ghosts[k]));
-    PetscCall(MatGetSize(outside[k], NULL, &count[k]));
-  }
-  if (count[0] == count[1]) PetscCall(PetscArraycmp(ghosts[0], ghosts[1], count[0], &same));
-  if (!same) *worst = CHANGE_PATTERN;
-  PetscCall(CompareBlocks(own[0], own[1], noise, worst));
-  PetscCall(CompareBlocks(outside[0], outside[1], noise, worst));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Both are AIJ, but the first may be NULL. */
-static PetscErrorCode Compare(Mat first, Mat second, PetscReal noise, Change *change)
-{
-  PetscBool same_type = PETSC_FALSE, parallel;
-  int       worst     = CHANGE_NONE;
-
-  PetscFunctionBegin;
-  *change = CHANGE_PATTERN;
-  if (first) PetscCall(PetscObjectTypeCompare((PetscObject)first, ((PetscObject)second)->type_name, &same_type));
-  if (!same_type) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectBaseTypeCompare((PetscObject)first, MATMPIAIJ, &parallel));
-  PetscCall(parallel ? CompareParallel(first, second, noise, &worst) : CompareBlocks(first, second, noise, &worst));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &worst, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)first)));
   *change = (Change)worst;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -160,12 +121,12 @@ PetscErrorCode MatrixSum(PetscInt count, const PetscReal factors[], const Mat te
 
   PetscFunctionBegin;
   if (!*sum) {
-    if (count > 1) PetscCall(Compare(terms[0], terms[1], 0, &difference));
+    if (count > 1) PetscCall(CompareEntries(terms[0], terms[1], 0, CHANGE_PATTERN, &difference));
     PetscCall(difference == CHANGE_PATTERN ? CreateUnion(count, terms, sum) : MatDuplicate(terms[0], MAT_DO_NOT_COPY_VALUES, sum));
   }
   PetscCall(MatZeroEntries(*sum));
   for (PetscInt k = 0; k < count; k++) {
-    if (count > 1) PetscCall(Compare(*sum, terms[k], 0, &difference));
+    if (count > 1) PetscCall(CompareEntries(*sum, terms[k], 0, CHANGE_PATTERN, &difference));
     PetscCall(MatAXPY(*sum, factors[k], terms[k], difference == CHANGE_PATTERN ? SUBSET_NONZERO_PATTERN : SAME_NONZERO_PATTERN));
     PetscCall(MatGetNearNullSpace(terms[k], &near_null_space));
     if (near_null_space) PetscCall(MatSetNearNullSpace(*sum, near_null_space));
@@ -189,29 +150,25 @@ static PetscErrorCode CopyProperties(Mat original, Mat copy)
 }
 
 /* A callback that assembles the same entries again, up to `noise`, leaves the copy untouched. The original may be NULL. */
-PetscErrorCode SnapshotUpdate(Snapshot *snapshot, Mat original, PetscReal noise, Change *change)
+PetscErrorCode SnapshotUpdate(Snapshot *snapshot, Mat original, Vec like, PetscReal noise, Change *change)
 {
-  const Snapshot before = *snapshot;
-  Mat            aij    = original;
-  PetscBool      is_aij;
+  const Watch before = snapshot->watch;
+  Mat         aij;
 
   PetscFunctionBegin;
-  *change = !original && before.copy ? CHANGE_PATTERN : CHANGE_NONE;
-  if (!original) {
-    PetscCall(MatDestroy(&snapshot->copy));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(StampTake(original, &snapshot->stamp));
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)original, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
-  /* The state of a nested matrix does not follow its blocks. */
-  if (is_aij && before.copy && StampEqual(snapshot->stamp, before.stamp)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!is_aij) PetscCall(MatConvert(original, MATAIJ, MAT_INITIAL_MATRIX, &aij));
-  PetscCall(Compare(snapshot->copy, aij, noise, change));
+  PetscCall(WatchUpdate(&snapshot->watch, original, PETSC_FALSE, WATCH_THOROUGHLY, like));
+  *change = snapshot->watch.version == before.version ? CHANGE_NONE : CHANGE_PATTERN;
+  if (!original) PetscCall(MatDestroy(&snapshot->copy));
+  if (!original || *change == CHANGE_NONE) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatrixGetAIJ(original, PETSC_FALSE, &aij));
+  /* A conversion drops zeros, so its pattern may change with the values. */
+  if (snapshot->watch.pattern == before.pattern)
+    PetscCall(CompareEntries(snapshot->copy, aij, noise, aij == original ? CHANGE_VALUES : CHANGE_PATTERN, change));
   if (*change == CHANGE_PATTERN) {
     PetscCall(MatDestroy(&snapshot->copy));
     PetscCall(MatDuplicate(aij, MAT_COPY_VALUES, &snapshot->copy));
   } else if (*change == CHANGE_VALUES) PetscCall(MatCopy(aij, snapshot->copy, SAME_NONZERO_PATTERN));
   if (*change != CHANGE_NONE) PetscCall(CopyProperties(original, snapshot->copy));
-  if (!is_aij) PetscCall(MatDestroy(&aij));
+  PetscCall(MatDestroy(&aij));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,7 +3,8 @@
 #define MFNRES_TS_COPIES_H
 
 #include "matrices.h"
-#include "system.h"
+#include "operator/watch.h"
+#include "equation.h"
 
 typedef enum {
   CHANGE_NONE,
@@ -13,7 +14,7 @@ typedef enum {
 
 typedef struct {
   Mat   copy;
-  Stamp stamp; /* of the original */
+  Watch watch; /* of the original */
 } Snapshot;
 
 /* All are collective. */
@@ -21,6 +22,6 @@ PetscErrorCode MatrixIsReadable(Mat matrix, PetscBool *readable);
 PetscErrorCode MatrixCreateShell(Vec like, void *context, PetscErrorCode (*multiply)(Mat, Vec, Vec), Mat *shell);
 PetscErrorCode MatrixCreateAIJ(Vec like, PetscBool full, Mat *matrix);
 PetscErrorCode MatrixSum(PetscInt count, const PetscReal factors[], const Mat terms[], Mat *sum);
-PetscErrorCode SnapshotUpdate(Snapshot *snapshot, Mat original, PetscReal noise, Change *change);
+PetscErrorCode SnapshotUpdate(Snapshot *snapshot, Mat original, Vec like, PetscReal noise, Change *change);
 
 #endif

@@ -15,20 +15,20 @@
 /* Call it before a Jacobian or a product. The ratio of the tolerances says which magnitudes the user considers small. */
 PetscErrorCode DifferencesBeginStep(Differences *differences)
 {
-  const System *system = differences->system;
-  const TS      ts     = system->ts;
-  PetscReal     largest, least;
+  const Equation *equation = differences->equation;
+  const TS        ts       = equation->ts;
+  PetscReal       largest, least;
 
   PetscFunctionBegin;
   if (!differences->scale) {
-    PetscCall(VecDuplicate(system->state, &differences->scale));
-    PetscCall(VecDuplicate(system->state, &differences->point));
-    PetscCall(VecDuplicate(system->state, &differences->value));
+    PetscCall(VecDuplicate(equation->state, &differences->scale));
+    PetscCall(VecDuplicate(equation->state, &differences->point));
+    PetscCall(VecDuplicate(equation->state, &differences->value));
   }
-  PetscCall(VecNorm(system->state, NORM_INFINITY, &largest));
+  PetscCall(VecNorm(equation->state, NORM_INFINITY, &largest));
   if (largest < PETSC_SQRT_MACHINE_EPSILON * ts->atol || largest == 0) largest = 1;
   least = ts->rtol > 0 && !ts->vatol ? PetscClipInterval(ts->atol / ts->rtol, SMALLEST_SCALE * largest, largest) : largest;
-  PetscCall(VecCopy(system->state, differences->scale));
+  PetscCall(VecCopy(equation->state, differences->scale));
   PetscCall(VecAbs(differences->scale));
   PetscCall(VecShift(differences->scale, least));
   PetscCall(VecNorm(differences->scale, NORM_2, &differences->scale_norm));
@@ -50,7 +50,7 @@ PetscErrorCode DifferencesReset(Differences *differences)
 /* A central quotient: the error of a forward one, 1e-8, would limit the accuracy of the step unseen. */
 PetscErrorCode DifferencesMultiply(Differences *differences, Part part, Vec x, Vec product)
 {
-  System   *system = differences->system;
+  Equation *equation = differences->equation;
   PetscReal norm, increment;
 
   PetscFunctionBegin;
@@ -59,28 +59,28 @@ PetscErrorCode DifferencesMultiply(Differences *differences, Part part, Vec x, V
     PetscCall(VecZeroEntries(product));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  increment = (system->ts->problem_type == TS_LINEAR ? LINEAR_INCREMENT : CENTRAL_INCREMENT) * differences->scale_norm / norm;
-  PetscCall(VecWAXPY(differences->point, increment, x, system->state));
-  PetscCall(SystemEvaluatePart(system, part, system->time, differences->point, product));
-  PetscCall(VecWAXPY(differences->point, -increment, x, system->state));
-  PetscCall(SystemEvaluatePart(system, part, system->time, differences->point, differences->value));
+  increment = (equation->ts->problem_type == TS_LINEAR ? LINEAR_INCREMENT : CENTRAL_INCREMENT) * differences->scale_norm / norm;
+  PetscCall(VecWAXPY(differences->point, increment, x, equation->state));
+  PetscCall(EquationEvaluatePart(equation, part, equation->time, differences->point, product));
+  PetscCall(VecWAXPY(differences->point, -increment, x, equation->state));
+  PetscCall(EquationEvaluatePart(equation, part, equation->time, differences->point, differences->value));
   PetscCall(VecAXPY(product, -1, differences->value));
   PetscCall(VecScale(product, 0.5 / increment));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The function that the coloring differences at x = 0. */
-static PetscErrorCode Evaluate(PETSC_UNUSED void *solver, Vec x, Vec value, void *context)
+static PetscErrorCode EvaluateForColoring(PETSC_UNUSED void *solver, Vec x, Vec value, void *context)
 {
   Differences *differences = context;
-  System      *system      = differences->system;
+  Equation    *equation    = differences->equation;
 
   PetscFunctionBegin;
-  if (differences->part == PARTS) PetscCall(SystemApplyMass(system, system->time, system->state, x, value));
+  if (differences->part == PARTS) PetscCall(EquationApplyMass(equation, equation->time, equation->state, x, value));
   else {
     PetscCall(VecPointwiseMult(differences->point, differences->scale, x));
-    PetscCall(VecAXPY(differences->point, 1, system->state));
-    PetscCall(SystemEvaluatePart(system, differences->part, system->time, differences->point, value));
+    PetscCall(VecAXPY(differences->point, 1, equation->state));
+    PetscCall(EquationEvaluatePart(equation, differences->part, equation->time, differences->point, value));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -100,7 +100,7 @@ static PetscErrorCode TakePattern(Mat matrix, Mat *pattern)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindPattern(const System *system, Mat *pattern)
+static PetscErrorCode FindPattern(const Equation *equation, Mat *pattern)
 {
   DM        dm;
   DMTS      callbacks;
@@ -110,9 +110,9 @@ static PetscErrorCode FindPattern(const System *system, Mat *pattern)
   PetscInt  size;
 
   PetscFunctionBegin;
-  PetscCall(TSGetDM(system->ts, &dm));
+  PetscCall(TSGetDM(equation->ts, &dm));
   PetscCall(DMGetDMTS(dm, &callbacks));
-  PetscCall(TSGetSNES(system->ts, &snes));
+  PetscCall(TSGetSNES(equation->ts, &snes));
   PetscCall(SNESGetJacobian(snes, NULL, &matrix, NULL, NULL));
   /* A matrix that belongs to the Jacobian of one part says nothing of the other. */
   if (matrix && !callbacks->ops->rhsjacobian && (!callbacks->ops->ijacobian || callbacks->ops->ijacobian == TSComputeIJacobianDefaultColor))
@@ -123,8 +123,8 @@ static PetscErrorCode FindPattern(const System *system, Mat *pattern)
     PetscCall(TakePattern(matrix, pattern));
     PetscCall(MatDestroy(&matrix));
   }
-  PetscCall(VecGetSize(system->state, &size));
-  if (!*pattern && size <= DENSE_LIMIT) PetscCall(MatrixCreateAIJ(system->state, PETSC_TRUE, pattern));
+  PetscCall(VecGetSize(equation->state, &size));
+  if (!*pattern && size <= DENSE_LIMIT) PetscCall(MatrixCreateAIJ(equation->state, PETSC_TRUE, pattern));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -141,34 +141,34 @@ static PetscErrorCode CreateColoring(Differences *differences)
   PetscCall(MatColoringApply(method, &colors));
   PetscCall(MatColoringDestroy(&method));
   PetscCall(MatFDColoringCreate(differences->matrix, colors, &differences->coloring));
-  PetscCall(MatFDColoringSetFunction(differences->coloring, (void *)Evaluate, differences));
+  PetscCall(MatFDColoringSetFunction(differences->coloring, (void *)EvaluateForColoring, differences));
   PetscCall(MatFDColoringSetUp(differences->matrix, colors, differences->coloring));
   PetscCall(ISColoringDestroy(&colors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Difference(Differences *differences, Part part, PetscReal increment, Mat *matrix)
+static PetscErrorCode ApplyColoring(Differences *differences, Part part, PetscReal increment, Mat *matrix)
 {
   PetscFunctionBegin;
-  if (!differences->has_searched) PetscCall(FindPattern(differences->system, &differences->matrix));
+  if (!differences->has_searched) PetscCall(FindPattern(differences->equation, &differences->matrix));
   differences->has_searched = PETSC_TRUE;
   differences->part         = part;
   *matrix                   = differences->matrix;
   if (!*matrix) PetscFunctionReturn(PETSC_SUCCESS);
   if (!differences->coloring) PetscCall(CreateColoring(differences));
   PetscCall(MatFDColoringSetParameters(differences->coloring, increment, PETSC_DEFAULT));
-  PetscCall(MatFDColoringApply(*matrix, differences->coloring, differences->system->zero, NULL));
+  PetscCall(MatFDColoringApply(*matrix, differences->coloring, differences->equation->zero, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* `noise` is the rounding error of the entries, relative to the largest of their row. */
 PetscErrorCode DifferencesGetJacobian(Differences *differences, Part part, Mat *jacobian, PetscReal *noise)
 {
-  const PetscReal increment = differences->system->ts->problem_type == TS_LINEAR ? LINEAR_INCREMENT : FORWARD_INCREMENT;
+  const PetscReal increment = differences->equation->ts->problem_type == TS_LINEAR ? LINEAR_INCREMENT : FORWARD_INCREMENT;
 
   PetscFunctionBegin;
   *noise = QUOTIENT_NOISE * PETSC_MACHINE_EPSILON / increment;
-  PetscCall(Difference(differences, part, increment, jacobian));
+  PetscCall(ApplyColoring(differences, part, increment, jacobian));
   if (!*jacobian) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(differences->scale, differences->point));
   PetscCall(VecReciprocal(differences->point));
@@ -179,6 +179,6 @@ PetscErrorCode DifferencesGetJacobian(Differences *differences, Part part, Mat *
 PetscErrorCode DifferencesGetMass(Differences *differences, Mat *mass)
 {
   PetscFunctionBegin;
-  PetscCall(Difference(differences, PARTS, 1, mass));
+  PetscCall(ApplyColoring(differences, PARTS, 1, mass));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

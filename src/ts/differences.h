@@ -5,7 +5,7 @@
 #include "copies.h"
 
 typedef struct {
-  System       *system;
+  Equation     *equation;
   Vec           scale; /* the typical size of each unknown */
   PetscReal     scale_norm;
   Vec           point, value;

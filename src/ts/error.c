@@ -15,7 +15,7 @@ void ErrorRecord(Stepper *stepper, LocalError error)
 /* Overwrites the vector. */
 PetscErrorCode ErrorMeasure(Stepper *stepper, Vec error, PetscInt order)
 {
-  const TS  ts  = stepper->system.ts;
+  const TS  ts  = stepper->equation.ts;
   const Vec end = stepper->vector[VECTOR_END];
   PetscReal norm, absolute, relative;
 
@@ -46,7 +46,7 @@ PetscErrorCode ErrorOfForcing(Stepper *stepper)
 /* Whether the forcing alone dooms the step, so that its dear solves can be left out. Only TSADAPTBASIC is sure to reject it. */
 PetscErrorCode ErrorDoomsStep(Stepper *stepper, PetscBool *doomed)
 {
-  const TSAdapt    adapt  = stepper->system.ts->adapt;
+  const TSAdapt    adapt  = stepper->equation.ts->adapt;
   const LocalError before = stepper->error;
 
   PetscFunctionBegin;
@@ -55,7 +55,7 @@ PetscErrorCode ErrorDoomsStep(Stepper *stepper, PetscBool *doomed)
       stepper->length < 2 * adapt->dt_min)
     *doomed = PETSC_FALSE;
   if (!*doomed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecCopy(stepper->system.state, stepper->vector[VECTOR_END]));
+  PetscCall(VecCopy(stepper->equation.state, stepper->vector[VECTOR_END]));
   PetscCall(ErrorOfForcing(stepper));
   *doomed = (PetscBool)(stepper->error.norm > 1);
   if (!*doomed) stepper->error = before;

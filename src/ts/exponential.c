@@ -68,7 +68,7 @@ static PetscErrorCode TSReset_Exponential(TS ts)
   PetscCall(JacobianReset(&stepper->jacobian));
   PetscCall(MassTermReset(&stepper->mass));
   PetscCall(DifferencesReset(&stepper->differences));
-  PetscCall(SystemReset(&stepper->system));
+  PetscCall(EquationReset(&stepper->equation));
   if (stepper->vector) PetscCall(VecDestroyVecs(VECTORS, &stepper->vector));
   stepper->gave_approximation = PETSC_FALSE;
   stepper->length             = 0;
@@ -81,7 +81,7 @@ static PetscErrorCode TSSetUp_Exponential(TS ts)
 
   PetscFunctionBegin;
   if (stepper->vector) PetscCall(TSReset_Exponential(ts));
-  PetscCall(SystemSetUp(&stepper->system, ts));
+  PetscCall(EquationSetUp(&stepper->equation, ts));
   PetscCall(VecDuplicateVecs(ts->vec_sol, VECTORS, &stepper->vector));
   /* TSAdaptCheckStage() would hold the failure of an earlier type against every stage. */
   if (ts->snes) PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING));
@@ -100,14 +100,14 @@ static PetscErrorCode TSDestroy_Exponential(TS ts)
 static PetscErrorCode TSRollBack_Exponential(TS ts)
 {
   PetscFunctionBegin;
-  PetscCall(VecCopy(StepperOf(ts)->system.state, ts->vec_sol));
+  PetscCall(VecCopy(StepperOf(ts)->equation.state, ts->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode TSInterpolate_Exponential(TS ts, PetscReal time, Vec y)
 {
   Stepper        *stepper = StepperOf(ts);
-  const PetscReal start   = stepper->system.time;
+  const PetscReal start   = stepper->equation.time;
 
   PetscFunctionBegin;
   if (time == ts->ptime) {
@@ -207,9 +207,9 @@ PetscErrorCode TSCreate_Exponential(TS ts)
   PetscCall(InitializeSLEPc());
   PetscCall(PetscNew(&stepper));
   *stepper = (Stepper){.order       = DEFAULT_ORDER,
-                       .differences = {.system = &stepper->system},
-                       .mass        = {.system = &stepper->system, .differences = &stepper->differences},
-                       .jacobian    = {.system = &stepper->system, .differences = &stepper->differences},
+                       .differences = {.equation = &stepper->equation},
+                       .mass        = {.equation = &stepper->equation, .differences = &stepper->differences},
+                       .jacobian    = {.equation = &stepper->equation, .differences = &stepper->differences},
                        .constraints = {.jacobian = &stepper->jacobian},
                        .forcing     = {.mass = &stepper->mass, .constraints = &stepper->constraints},
                        .error       = {-1, DEFAULT_ORDER}};

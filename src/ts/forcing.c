@@ -9,7 +9,7 @@ static const PetscReal points[MAX_DEGREE + 2] = {0,        0.381966, 1,        0
                                                  0.256134, 0.657725, 0.018609, 0.840459, 0.45959,  0.097185, 0.988071, 0.312713};
 
 /* The polynomial of degree k that is 1 at point k and 0 at the earlier ones. */
-static PetscReal Cardinal(PetscInt k, PetscReal x)
+static PetscReal CardinalPolynomial(PetscInt k, PetscReal x)
 {
   PetscReal value = 1;
 
@@ -22,29 +22,29 @@ static PetscErrorCode AddTerms(const Forcing *forcing, PetscInt count, PetscReal
   PetscScalar weights[MAX_DEGREE + 1];
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < count; k++) weights[k] = factor * Cardinal(k, x);
+  for (PetscInt k = 0; k < count; k++) weights[k] = factor * CardinalPolynomial(k, x);
   PetscCall(VecMAXPY(sum, count, weights, (Vec *)forcing->term));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Sample(Forcing *forcing, PetscInt k, PetscReal accuracy, const char **failure)
+static PetscErrorCode SampleForcing(Forcing *forcing, PetscInt k, PetscReal accuracy, const char **failure)
 {
-  const System *system = forcing->mass->system;
-  const Vec     point  = forcing->mass->mask ? forcing->point : system->state;
+  const Equation *equation = forcing->mass->equation;
+  const Vec       point    = forcing->mass->mask ? forcing->point : equation->state;
 
   PetscFunctionBegin;
-  if (!forcing->term[k]) PetscCall(VecDuplicate(system->state, &forcing->term[k]));
+  if (!forcing->term[k]) PetscCall(VecDuplicate(equation->state, &forcing->term[k]));
   PetscCall(
-    ConstraintsEvaluate(forcing->constraints, system->time + points[k] * forcing->length, accuracy, point, forcing->term[k], failure));
+    ConstraintsEvaluate(forcing->constraints, equation->time + points[k] * forcing->length, accuracy, point, forcing->term[k], failure));
   PetscCall(MassTermMask(forcing->mass, forcing->term[k]));
   if (!forcing->mass->mask) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecWAXPY(system->scratch, -1, system->state, forcing->point));
-  PetscCall(VecAXPY(forcing->term[k], 1, system->scratch));
+  PetscCall(VecWAXPY(equation->scratch, -1, equation->state, forcing->point));
+  PetscCall(VecAXPY(forcing->term[k], 1, equation->scratch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Term k of a wave that turns by 4 x radians in a step is about x^k/k! of its amplitude. This solves for x. */
-static PetscReal Turn(PetscInt k, PetscReal share)
+static PetscReal TurnOfWave(PetscInt k, PetscReal share)
 {
   return PetscExpReal((PetscLogReal(share) + lgamma((PetscReal)k + 1)) / (PetscReal)k);
 }
@@ -52,20 +52,20 @@ static PetscReal Turn(PetscInt k, PetscReal share)
 /* `slope` is f at the start. The degree rises until what is missed could change the solution by no more than `negligible`. */
 PetscErrorCode ForcingFit(Forcing *forcing, Vec slope, PetscReal length, PetscReal negligible, const char **failure)
 {
-  const System *system = forcing->mass->system;
-  PetscReal     least = INFINITY, largest = 0;
+  const Equation *equation = forcing->mass->equation;
+  PetscReal       least = INFINITY, largest = 0;
 
   PetscFunctionBegin;
   if (!forcing->point && forcing->mass->mask) PetscCall(VecDuplicate(slope, &forcing->point));
   if (!forcing->term[0]) PetscCall(VecDuplicate(slope, &forcing->term[0]));
-  if (forcing->mass->mask) PetscCall(VecCopy(system->state, forcing->point));
+  if (forcing->mass->mask) PetscCall(VecCopy(equation->state, forcing->point));
   PetscCall(VecCopy(slope, forcing->term[0]));
   PetscCall(MassTermMask(forcing->mass, forcing->term[0]));
   forcing->length = length;
   for (PetscInt k = 1; k <= MAX_DEGREE + 1; k++) {
     PetscReal effect;
 
-    PetscCall(Sample(forcing, k, negligible, failure));
+    PetscCall(SampleForcing(forcing, k, negligible, failure));
     if (*failure) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(AddTerms(forcing, k, points[k], -1, forcing->term[k]));
     PetscCall(MassTermEffect(forcing->mass, length, forcing->term[k], &effect));
@@ -82,7 +82,7 @@ PetscErrorCode ForcingFit(Forcing *forcing, Vec slope, PetscReal length, PetscRe
   forcing->missed    = least > 0 ? least / largest : 0;
   forcing->room      = INFINITY;
   if (forcing->degree > 0 && least > 0 && !forcing->remainder)
-    forcing->room = PetscMax(Turn(MAX_DEGREE + 1, negligible / largest) / Turn(forcing->degree + 1, forcing->missed), 1);
+    forcing->room = PetscMax(TurnOfWave(MAX_DEGREE + 1, negligible / largest) / TurnOfWave(forcing->degree + 1, forcing->missed), 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

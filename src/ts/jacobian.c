@@ -19,8 +19,8 @@ static PetscErrorCode MultiplyFull(Mat shell, Vec x, Vec y)
     if (part->action == ACTION_QUOTIENT) PetscCall(DifferencesMultiply(jacobian->differences, p, x, jacobian->work[0]));
     else {
       /* The user's shell may need vectors that belong to a DM. */
-      PetscCall(VecCopy(x, jacobian->system->scratch));
-      PetscCall(MatMult(part->action == ACTION_SHELL ? part->shell : part->entries.copy, jacobian->system->scratch, jacobian->work[0]));
+      PetscCall(VecCopy(x, jacobian->equation->scratch));
+      PetscCall(MatMult(part->action == ACTION_SHELL ? part->shell : part->entries.copy, jacobian->equation->scratch, jacobian->work[0]));
     }
     PetscCall(VecAXPY(y, PartSign(p), jacobian->work[0]));
   }
@@ -46,7 +46,7 @@ static PetscErrorCode CheckPattern(Jacobian *jacobian, Part p, Mat differenced)
   PetscReal     norm, distance;
 
   PetscFunctionBegin;
-  PetscCall(VecPointwiseMult(direction, jacobian->system->probe, jacobian->differences->scale));
+  PetscCall(VecPointwiseMult(direction, jacobian->equation->probe, jacobian->differences->scale));
   PetscCall(DifferencesMultiply(jacobian->differences, p, direction, product));
   PetscCall(VecNorm(product, NORM_2, &norm));
   PetscCall(VecScale(product, -1));
@@ -56,11 +56,11 @@ static PetscErrorCode CheckPattern(Jacobian *jacobian, Part p, Mat differenced)
   part->pattern_is_short   = (PetscBool)(norm > 0 && distance > PATTERN_TOLERANCE * norm);
   if (part->pattern_is_short)
     PetscCall(
-      PetscInfo(jacobian->system->ts, "The function couples unknowns outside the matrix's pattern; differencing products instead\n"));
+      PetscInfo(jacobian->equation->ts, "The function couples unknowns outside the matrix's pattern; differencing products instead\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Difference(Jacobian *jacobian, Part p, Derivative *derivative, PetscReal *noise)
+static PetscErrorCode DifferencePart(Jacobian *jacobian, Part p, Derivative *derivative, PetscReal *noise)
 {
   JacobianPart *part = &jacobian->part[p];
 
@@ -74,33 +74,32 @@ static PetscErrorCode Difference(Jacobian *jacobian, Part p, Derivative *derivat
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `change` is that of the entries; a part without exact entries has `moved` unless it is declared constant. */
+/* `change` is that of the entries; `moved` is any other. */
 static PetscErrorCode UpdatePart(Jacobian *jacobian, Part p, Change *change, PetscBool *moved)
 {
-  JacobianPart *part       = &jacobian->part[p];
-  const Action  before     = part->action;
-  Derivative    derivative = {0};
-  PetscReal     noise      = 0;
+  JacobianPart    *part       = &jacobian->part[p];
+  const Action     before     = part->action;
+  Derivative       derivative = {0};
+  PetscReal        noise      = 0;
+  const PetscInt64 version    = part->watch.version;
+  PetscBool        is_nest;
 
   PetscFunctionBegin;
   part->action = ACTION_NONE;
-  if (jacobian->system->has[p]) PetscCall(CallbacksDifferentiate(jacobian->system, p, 0, &derivative));
-  if (jacobian->system->has[p] && !derivative.mass_only) {
+  if (jacobian->equation->has[p]) PetscCall(CallbacksDifferentiate(jacobian->equation, p, 0, &derivative));
+  if (jacobian->equation->has[p] && !derivative.mass_only) {
     if (jacobian->callback_is_inexact) derivative.exact = NULL;
     part->differenced = (PetscBool)!derivative.exact;
-    if (part->differenced) PetscCall(Difference(jacobian, p, &derivative, &noise));
-    part->action = !derivative.exact ? ACTION_QUOTIENT : derivative.exact == derivative.approximate ? ACTION_ENTRIES : ACTION_SHELL;
+    if (part->differenced) PetscCall(DifferencePart(jacobian, p, &derivative, &noise));
+    part->action = !derivative.exact ? ACTION_QUOTIENT : ACTION_SHELL;
   }
-  *moved = (PetscBool)(part->action != before || part->action == ACTION_QUOTIENT);
-  if (part->action == ACTION_SHELL) {
-    PetscObjectState state;
-
-    PetscCall(PetscObjectStateGet((PetscObject)derivative.exact, &state));
-    *moved            = (PetscBool)(*moved || !derivative.constant || part->shell != derivative.exact || state != part->shell_state);
-    part->shell       = derivative.exact;
-    part->shell_state = state;
-  }
-  PetscCall(SnapshotUpdate(&part->entries, derivative.approximate, noise, change));
+  PetscCall(SnapshotUpdate(&part->entries, derivative.approximate, jacobian->work[0], noise, change));
+  PetscCall(PetscObjectTypeCompare((PetscObject)derivative.exact, MATNEST, &is_nest));
+  if (derivative.exact && derivative.exact == derivative.approximate && (part->entries.watch.has_entries || is_nest))
+    part->action = ACTION_ENTRIES;
+  part->shell = part->action == ACTION_SHELL ? derivative.exact : NULL;
+  PetscCall(WatchUpdate(&part->watch, part->shell, PETSC_FALSE, WATCH_THOROUGHLY, jacobian->work[0]));
+  *moved = (PetscBool)(part->action != before || part->action == ACTION_QUOTIENT || part->watch.version != version);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,7 +158,7 @@ PetscErrorCode JacobianUpdate(Jacobian *jacobian, Vec mask, PetscBool *changed)
   Change worst = CHANGE_NONE;
 
   PetscFunctionBegin;
-  if (!jacobian->work) PetscCall(VecDuplicateVecs(jacobian->system->state, WORK_VECTORS, &jacobian->work));
+  if (!jacobian->work) PetscCall(VecDuplicateVecs(jacobian->equation->state, WORK_VECTORS, &jacobian->work));
   jacobian->mask = mask;
   *changed       = (PetscBool)!jacobian->full;
   for (Part p = PART_IMPLICIT; p < PARTS; p++) {
@@ -191,7 +190,7 @@ PetscErrorCode JacobianReset(Jacobian *jacobian)
   PetscCall(MatDestroy(&jacobian->shell));
   PetscCall(MatDestroy(&jacobian->masked_shell));
   if (jacobian->work) PetscCall(VecDestroyVecs(WORK_VECTORS, &jacobian->work));
-  *jacobian = (Jacobian){.system = jacobian->system, .differences = jacobian->differences};
+  *jacobian = (Jacobian){.equation = jacobian->equation, .differences = jacobian->differences};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -12,15 +12,15 @@ typedef enum {
 } Action;
 
 typedef struct {
-  Action           action;
-  Snapshot         entries; /* exact for ACTION_ENTRIES; else for the preconditioner, or absent */
-  Mat              shell;   /* the user's */
-  PetscObjectState shell_state;
-  PetscBool        differenced, pattern_is_checked, pattern_is_short;
+  Action    action;
+  Snapshot  entries; /* exact for ACTION_ENTRIES; else for the preconditioner, or absent */
+  Mat       shell;   /* the user's */
+  Watch     watch;   /* of that */
+  PetscBool differenced, pattern_is_checked, pattern_is_short;
 } JacobianPart;
 
 typedef struct {
-  System      *system;
+  Equation    *equation;
   Differences *differences;
   JacobianPart part[PARTS];
   Vec          mask; /* see MassTerm */

@@ -41,30 +41,30 @@ static PetscErrorCode FollowJump(Stepper *stepper, Vec before)
   const Vec jump = stepper->vector[VECTOR_CORRECTION], load = stepper->vector[VECTOR_ERROR];
 
   PetscFunctionBegin;
-  PetscCall(VecWAXPY(jump, -1, before, stepper->system.state));
+  PetscCall(VecWAXPY(jump, -1, before, stepper->equation.state));
   PetscCall(VecZeroEntries(load));
   PetscCall(MassTermAddCoupling(&stepper->mass, -1, jump, load));
   PetscCall(MassTermSolve(&stepper->mass, load, jump));
   PetscCall(MassTermMask(&stepper->mass, jump));
-  PetscCall(VecAXPY(stepper->system.state, 1, jump));
+  PetscCall(VecAXPY(stepper->equation.state, 1, jump));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Evaluates f, M and J at the start of a step, after moving the state onto the algebraic equations. May set the failure. */
 PetscErrorCode StepperLinearize(Stepper *stepper)
 {
-  System   *system = &stepper->system;
+  Equation *equation = &stepper->equation;
   const Vec slope = stepper->vector[VECTOR_SLOPE], before = stepper->vector[VECTOR_STAGE];
   PetscReal change = 1, norm = 0;
 
   PetscFunctionBegin;
   for (PetscInt iteration = 0; iteration < MAX_NEWTON_STEPS && change > 0; iteration++) {
-    PetscCall(SystemEvaluate(system, system->time, system->state, slope));
+    PetscCall(EquationEvaluate(equation, equation->time, equation->state, slope));
     PetscCall(VecNorm(slope, NORM_2, &norm));
     if (!isfinite(norm)) break;
     PetscCall(UpdateMatrices(stepper));
-    if (stepper->mass.coupled) PetscCall(VecCopy(system->state, before));
-    PetscCall(ConstraintsCorrect(&stepper->constraints, iteration, stepper->accuracy.solve, slope, system->state, &change));
+    if (stepper->mass.coupled) PetscCall(VecCopy(equation->state, before));
+    PetscCall(ConstraintsCorrect(&stepper->constraints, iteration, stepper->accuracy.solve, slope, equation->state, &change));
     if (stepper->mass.coupled && change > 0) PetscCall(FollowJump(stepper, before));
   }
   if (!isfinite(norm)) stepper->failure = "the function is not finite at the start of the step";
@@ -83,7 +83,7 @@ static PetscErrorCode AddCount(MFN mfn, MFNResCount which, PetscInt *total)
 }
 
 /* Our request has a wide margin, so an answer that rounding has kept from meeting it may still meet the tolerances. */
-static PetscErrorCode Judge(Stepper *stepper, PetscReal accuracy, PetscInt count, const Vec results[])
+static PetscErrorCode CheckSolveAccuracy(Stepper *stepper, PetscReal accuracy, PetscInt count, const Vec results[])
 {
   MFNConvergedReason reason;
   PetscReal          estimate, tolerance, scale;
@@ -131,6 +131,6 @@ PetscErrorCode StepperPropagate(Stepper *stepper, PetscInt terms, const Vec load
   PetscCall(AddCount(mfn, MFNRES_COUNT_STEPS, &stepper->totals.steps));
   PetscCall(AddCount(mfn, MFNRES_COUNT_PRODUCTS, &stepper->totals.products));
   PetscCall(AddCount(mfn, MFNRES_COUNT_INNER_SETUPS, &stepper->totals.setups));
-  PetscCall(Judge(stepper, accuracy, count, results));
+  PetscCall(CheckSolveAccuracy(stepper, accuracy, count, results));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

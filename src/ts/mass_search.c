@@ -3,7 +3,7 @@
 #include "mass_term.h"
 
 /* Whether two products agree in the differential rows. Overwrites the first. */
-static PetscErrorCode Agree(const MassTerm *mass, Vec first, Vec second, PetscBool *agree)
+static PetscErrorCode ProductsAgree(const MassTerm *mass, Vec first, Vec second, PetscBool *agree)
 {
   PetscReal largest, total;
 
@@ -30,7 +30,7 @@ static PetscErrorCode CreateMask(MassTerm *mass)
   for (PetscInt i = 0; i < rows; i++) entries[i] = entries[i] != 0;
   PetscCall(VecRestoreArray(mass->mask, &entries));
   PetscCall(VecZeroEntries(mass->work[2]));
-  PetscCall(MassTermAddCoupling(mass, 1, mass->system->probe, mass->work[2]));
+  PetscCall(MassTermAddCoupling(mass, 1, mass->equation->probe, mass->work[2]));
   PetscCall(VecNorm(mass->work[2], NORM_1, &coupling));
   mass->coupled = (PetscBool)(coupling > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -41,10 +41,10 @@ static PetscErrorCode MeasureRows(MassTerm *mass)
   PetscReal least;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicateVecs(mass->system->state, MASS_WORK_VECTORS, &mass->work));
-  PetscCall(VecDuplicate(mass->system->state, &mass->image));
-  PetscCall(VecDuplicate(mass->system->state, &mass->weight));
-  PetscCall(MassTermApply(mass, mass->system->probe, mass->image));
+  PetscCall(VecDuplicateVecs(mass->equation->state, MASS_WORK_VECTORS, &mass->work));
+  PetscCall(VecDuplicate(mass->equation->state, &mass->image));
+  PetscCall(VecDuplicate(mass->equation->state, &mass->weight));
+  PetscCall(MassTermApply(mass, mass->equation->probe, mass->image));
   PetscCall(VecCopy(mass->image, mass->weight));
   PetscCall(VecAbs(mass->weight));
   PetscCall(VecMin(mass->weight, NULL, &least));
@@ -55,7 +55,7 @@ static PetscErrorCode MeasureRows(MassTerm *mass)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Multiply(Mat shell, Vec x, Vec y)
+static PetscErrorCode MultiplyMass(Mat shell, Vec x, Vec y)
 {
   MassTerm *mass;
 
@@ -70,7 +70,7 @@ static PetscErrorCode Multiply(Mat shell, Vec x, Vec y)
 }
 
 /* Keeps the matrix only if it reproduces F: a callback may give an approximation, and a pattern may be too small. */
-static PetscErrorCode Verify(MassTerm *mass, const char form[])
+static PetscErrorCode VerifyMassMatrix(MassTerm *mass, const char form[])
 {
   Vec      *work  = mass->work;
   PetscBool right = PETSC_FALSE;
@@ -85,11 +85,11 @@ static PetscErrorCode Verify(MassTerm *mass, const char form[])
     PetscCall(MatSetOption(mass->matrix, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
     PetscCall(MatDiagonalSet(mass->matrix, work[0], ADD_VALUES));
   }
-  PetscCall(VecCopy(mass->system->probe, work[0]));
+  PetscCall(VecCopy(mass->equation->probe, work[0]));
   PetscCall(MassTermMask(mass, work[0]));
   PetscCall(MassTermApply(mass, work[0], work[1]));
   PetscCall(MatMult(mass->matrix, work[0], work[2]));
-  PetscCall(Agree(mass, work[1], work[2], &right));
+  PetscCall(ProductsAgree(mass, work[1], work[2], &right));
   if (right) mass->form = form;
   else PetscCall(MatDestroy(&mass->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -108,7 +108,7 @@ static PetscErrorCode TryDiagonal(MassTerm *mass)
   PetscCall(VecNorm(ones, NORM_1, &departure));
   PetscCall(MatrixCreateAIJ(ones, PETSC_FALSE, &mass->matrix));
   PetscCall(MatDiagonalSet(mass->matrix, diagonal, INSERT_VALUES));
-  PetscCall(Verify(mass, departure < PETSC_MACHINE_EPSILON ? "identity" : "diagonal"));
+  PetscCall(VerifyMassMatrix(mass, departure < PETSC_MACHINE_EPSILON ? "identity" : "diagonal"));
   if (departure < PETSC_MACHINE_EPSILON) PetscCall(MatDestroy(&mass->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -119,8 +119,8 @@ static PetscErrorCode TakeSnapshot(MassTerm *mass, PetscReal shift, Snapshot *sn
   Change     change;
 
   PetscFunctionBegin;
-  PetscCall(CallbacksDifferentiate(mass->system, PART_IMPLICIT, shift, &derivative));
-  PetscCall(SnapshotUpdate(snapshot, derivative.approximate, 0, &change));
+  PetscCall(CallbacksDifferentiate(mass->equation, PART_IMPLICIT, shift, &derivative));
+  PetscCall(SnapshotUpdate(snapshot, derivative.approximate, mass->image, 0, &change));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -141,7 +141,7 @@ static PetscErrorCode TryCallback(MassTerm *mass)
       MatrixSum(unshifted.copy ? 2 : 1, (PetscReal[]){1 / shift, -1 / shift}, (Mat[]){shifted.copy, unshifted.copy}, &mass->matrix));
   PetscCall(MatDestroy(&shifted.copy));
   PetscCall(MatDestroy(&unshifted.copy));
-  PetscCall(Verify(mass, "from the callback"));
+  PetscCall(VerifyMassMatrix(mass, "from the callback"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -152,7 +152,7 @@ static PetscErrorCode TryDifferences(MassTerm *mass)
   PetscFunctionBegin;
   PetscCall(DifferencesGetMass(mass->differences, &differenced));
   if (differenced) PetscCall(MatDuplicate(differenced, MAT_COPY_VALUES, &mass->matrix));
-  PetscCall(Verify(mass, "by differences"));
+  PetscCall(VerifyMassMatrix(mass, "by differences"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -164,7 +164,7 @@ PetscErrorCode MassTermFind(MassTerm *mass)
   if (!mass->form) PetscCall(TryCallback(mass));
   if (!mass->form) PetscCall(TryDifferences(mass));
   if (!mass->form) {
-    PetscCall(MatrixCreateShell(mass->image, mass, Multiply, &mass->matrix));
+    PetscCall(MatrixCreateShell(mass->image, mass, MultiplyMass, &mass->matrix));
     mass->form = "matrix-free";
   }
   PetscFunctionReturn(PETSC_SUCCESS);

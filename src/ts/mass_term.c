@@ -16,7 +16,7 @@ PetscErrorCode MassTermMask(const MassTerm *mass, Vec x)
 PetscErrorCode MassTermApply(MassTerm *mass, Vec x, Vec product)
 {
   PetscFunctionBegin;
-  PetscCall(SystemApplyMass(mass->system, mass->system->time, mass->system->state, x, product));
+  PetscCall(EquationApplyMass(mass->equation, mass->equation->time, mass->equation->state, x, product));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -27,14 +27,14 @@ static PetscErrorCode IsUnchanged(MassTerm *mass, PetscReal time, Vec y, PetscBo
   int                same = 1;
 
   PetscFunctionBegin;
-  PetscCall(SystemApplyMass(mass->system, time, y, mass->system->probe, mass->work[0]));
+  PetscCall(EquationApplyMass(mass->equation, time, y, mass->equation->probe, mass->work[0]));
   PetscCall(VecGetLocalSize(y, &rows));
   PetscCall(VecGetArrayRead(mass->work[0], &now));
   PetscCall(VecGetArrayRead(mass->image, &before));
   for (PetscInt i = 0; i < rows; i++) same &= PetscAbsScalar(now[i] - before[i]) <= MASS_AGREEMENT * PetscAbsScalar(before[i]);
   PetscCall(VecRestoreArrayRead(mass->work[0], &now));
   PetscCall(VecRestoreArrayRead(mass->image, &before));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &same, 1, MPI_INT, MPI_LAND, SystemComm(mass->system)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &same, 1, MPI_INT, MPI_LAND, EquationComm(mass->equation)));
   *unchanged = (PetscBool)same;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -47,7 +47,7 @@ PetscErrorCode MassTermRequireConstant(MassTerm *mass, PetscReal time, Vec y)
   PetscFunctionBegin;
   if (mass->image) PetscCall(IsUnchanged(mass, time, y, &constant));
   PetscCheck(
-    constant, SystemComm(mass->system), PETSC_ERR_SUP,
+    constant, EquationComm(mass->equation), PETSC_ERR_SUP,
     "The TS type exponential needs a constant mass matrix, but dF/dy' changes with t or y; divide the equation by it, or " OTHER_TYPES);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -63,14 +63,14 @@ PetscErrorCode MassTermAddCoupling(MassTerm *mass, PetscReal factor, Vec x, Vec 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(MassTerm *mass, PetscBool plain, Vec b, Vec x, PetscBool *solved)
+static PetscErrorCode SolveWithMass(MassTerm *mass, PetscBool plain, Vec b, Vec x, PetscBool *solved)
 {
   KSP                ksp;
   PC                 pc;
   KSPConvergedReason reason;
 
   PetscFunctionBegin;
-  PetscCall(SystemCreateKSP(mass->system, "mass_", mass->matrix, &ksp));
+  PetscCall(EquationCreateKSP(mass->equation, "mass_", mass->matrix, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
   if (plain) PetscCall(PCSetType(pc, PCNONE));
   PetscCall(KSPSolve(ksp, b, x));
@@ -91,7 +91,7 @@ PetscErrorCode MassTermSolve(MassTerm *mass, Vec b, Vec x)
   PetscCall(VecNorm(b, NORM_2, &norm));
   if (!mass->matrix || !isfinite(norm)) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt attempt = 0; attempt < 2 && !solved; attempt++) {
-    PetscCall(Solve(mass, (PetscBool)(attempt > 0), b, x, &solved));
+    PetscCall(SolveWithMass(mass, (PetscBool)(attempt > 0), b, x, &solved));
     if (!solved) continue;
     PetscCall(MatMult(mass->matrix, x, mass->work[2]));
     PetscCall(VecAXPY(mass->work[2], -1, b));
@@ -99,7 +99,7 @@ PetscErrorCode MassTermSolve(MassTerm *mass, Vec b, Vec x)
     solved = (PetscBool)(residual <= LOOSE_AGREEMENT * norm);
   }
   PetscCheck(
-    solved, SystemComm(mass->system), PETSC_ERR_SUP,
+    solved, EquationComm(mass->equation), PETSC_ERR_SUP,
     "The mass matrix seems singular, and the only DAE that the TS type exponential solves has Dirichlet conditions as zero rows of "
     "it; " OTHER_TYPES ", or if it is nonsingular, -" OPTION_PREFIX "mass_pc_type lu");
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -108,22 +108,22 @@ PetscErrorCode MassTermSolve(MassTerm *mass, Vec b, Vec x)
 /* The other tests see F only for a huge y', so they miss a bounded function of it. */
 static PetscErrorCode RequireLinear(MassTerm *mass, Mat jacobian)
 {
-  System   *system = mass->system;
-  Vec      *work   = mass->work;
+  Equation *equation = mass->equation;
+  Vec      *work     = mass->work;
   PetscReal size, rest, terms, distance;
 
   PetscFunctionBegin;
-  PetscCall(VecPointwiseMult(work[0], system->probe, system->state));
+  PetscCall(VecPointwiseMult(work[0], equation->probe, equation->state));
   PetscCall(MatMult(jacobian, work[0], work[1]));
   PetscCall(VecNorm(work[1], NORM_2, &terms));
-  PetscCall(SystemEvaluatePart(system, PART_IMPLICIT, system->time, system->state, work[0]));
+  PetscCall(EquationEvaluatePart(equation, PART_IMPLICIT, equation->time, equation->state, work[0]));
   PetscCall(VecNorm(work[0], NORM_2, &rest));
-  PetscCall(TSComputeIFunction(system->ts, system->time, system->state, system->probe, work[1], PETSC_TRUE));
+  PetscCall(TSComputeIFunction(equation->ts, equation->time, equation->state, equation->probe, work[1], PETSC_TRUE));
   PetscCall(VecAXPBYPCZ(work[1], -1, -1, 1, work[0], mass->image));
   PetscCall(VecNorm(work[1], NORM_2, &distance));
   PetscCall(VecNorm(mass->image, NORM_2, &size));
   PetscCheck(
-    !isfinite(rest + terms) || (isfinite(size) && distance <= LOOSE_AGREEMENT * size + ROUNDING * (rest + terms)), SystemComm(system),
+    !isfinite(rest + terms) || (isfinite(size) && distance <= LOOSE_AGREEMENT * size + ROUNDING * (rest + terms)), EquationComm(equation),
     PETSC_ERR_SUP,
     "The TS type exponential needs an implicit function of the form M y' + g(t, y), but this one is nonlinear in y'; " OTHER_TYPES);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -135,7 +135,7 @@ PetscErrorCode MassTermValidate(MassTerm *mass, Mat jacobian, const Vec spare[2]
   PetscFunctionBegin;
   if (mass->image) PetscCall(RequireLinear(mass, jacobian));
   if (!mass->matrix) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecPointwiseMult(spare[0], mass->system->probe, mass->image));
+  PetscCall(VecPointwiseMult(spare[0], mass->equation->probe, mass->image));
   PetscCall(MassTermSolve(mass, spare[0], spare[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -143,15 +143,15 @@ PetscErrorCode MassTermValidate(MassTerm *mass, Mat jacobian, const Vec spare[2]
 /* A program may change M between two steps. f must be finite at the start of the step. */
 PetscErrorCode MassTermUpdate(MassTerm *mass, PetscBool *changed)
 {
-  const System *system = mass->system;
-  PetscBool     same   = (PetscBool)(mass->form && system->has[PART_IMPLICIT] == (mass->image != NULL));
+  const Equation *equation = mass->equation;
+  PetscBool       same     = (PetscBool)(mass->form && equation->has[PART_IMPLICIT] == (mass->image != NULL));
 
   PetscFunctionBegin;
-  if (same && mass->image) PetscCall(IsUnchanged(mass, system->time, system->state, &same));
+  if (same && mass->image) PetscCall(IsUnchanged(mass, equation->time, equation->state, &same));
   *changed = (PetscBool)!same;
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MassTermReset(mass));
-  if (system->has[PART_IMPLICIT]) PetscCall(MassTermFind(mass));
+  if (equation->has[PART_IMPLICIT]) PetscCall(MassTermFind(mass));
   else mass->form = "identity";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -164,7 +164,7 @@ PetscErrorCode MassTermReset(MassTerm *mass)
   PetscCall(VecDestroy(&mass->image));
   PetscCall(VecDestroy(&mass->weight));
   if (mass->work) PetscCall(VecDestroyVecs(MASS_WORK_VECTORS, &mass->work));
-  *mass = (MassTerm){.system = mass->system, .differences = mass->differences};
+  *mass = (MassTerm){.equation = mass->equation, .differences = mass->differences};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,7 +191,7 @@ PetscErrorCode MassTermEffect(const MassTerm *mass, PetscReal length, Vec load, 
   }
   PetscCall(VecRestoreArrayRead(load, &entries));
   PetscCall(VecRestoreArrayRead(mass->weight, &weights));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPIU_REAL, MPIU_SUM, SystemComm(mass->system)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPIU_REAL, MPIU_SUM, EquationComm(mass->equation)));
   *effect = PetscSqrtReal(sum);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,7 +9,7 @@
 #define MASS_AGREEMENT 1e-10
 
 typedef struct {
-  System      *system;
+  Equation    *equation;
   Differences *differences;
   Mat          matrix;  /* with the algebraic rows and columns made diagonal; NULL for the identity */
   Vec          mask;    /* 0 for an algebraic unknown, else 1; NULL if there is none */

@@ -32,7 +32,7 @@ static const PetscReal *StageTimes(const Stepper *stepper)
   return times[stepper->order == 5];
 }
 
-static PetscErrorCode Predict(Stepper *stepper)
+static PetscErrorCode PredictStages(Stepper *stepper)
 {
   Forcing         *forcing = &stepper->forcing;
   Vec             *vector  = stepper->vector;
@@ -51,7 +51,7 @@ static PetscErrorCode Predict(Stepper *stepper)
 /* The user's hooks may veto a stage. */
 static PetscErrorCode ShowStage(Stepper *stepper, PetscReal time, Vec y)
 {
-  const TS  ts       = stepper->system.ts;
+  const TS  ts       = stepper->equation.ts;
   Vec       stages[] = {y, y, y, y};
   PetscBool allowed;
 
@@ -67,12 +67,12 @@ static PetscErrorCode ShowStage(Stepper *stepper, PetscReal time, Vec y)
 static PetscErrorCode FindDefect(Stepper *stepper, PetscInt stage)
 {
   Vec            *vector = stepper->vector;
-  const PetscReal time   = stepper->system.time + StageTimes(stepper)[stage] * stepper->length;
+  const PetscReal time   = stepper->equation.time + StageTimes(stepper)[stage] * stepper->length;
   const Vec       y = vector[stage == STAGE_END ? VECTOR_END : VECTOR_STAGE], defect = vector[VECTOR_DEFECT + stage];
 
   PetscFunctionBegin;
   if (StepperHasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecWAXPY(y, 1, vector[VECTOR_INCREMENT + stage], stepper->system.state));
+  PetscCall(VecWAXPY(y, 1, vector[VECTOR_INCREMENT + stage], stepper->equation.state));
   PetscCall(ShowStage(stepper, time, y));
   if (!stepper->vetoed) PetscCall(ConstraintsEvaluate(&stepper->constraints, time, stepper->accuracy.solve, y, defect, &stepper->failure));
   if (StepperHasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
@@ -84,8 +84,8 @@ static PetscErrorCode FindDefect(Stepper *stepper, PetscInt stage)
 }
 
 /* The response, at these fractions of the step, to a load with the first `terms` of these second and third derivatives. */
-static PetscErrorCode Respond(Stepper *stepper, PetscInt terms, const Vec derivatives[], PetscReal accuracy, PetscInt count,
-                              const PetscReal times[], const Vec responses[])
+static PetscErrorCode RespondToDefect(Stepper *stepper, PetscInt terms, const Vec derivatives[], PetscReal accuracy, PetscInt count,
+                                      const PetscReal times[], const Vec responses[])
 {
   const Vec loads[] = {NULL, NULL, derivatives[0], terms > 1 ? derivatives[1] : NULL};
 
@@ -104,7 +104,7 @@ static PetscErrorCode SweepFirst(Stepper *stepper)
 
   PetscFunctionBegin;
   PetscCall(VecAXPBY(draft, 2 / PetscSqr(times[STAGE_MIDDLE] * h), 0, vector[VECTOR_DEFECT + STAGE_MIDDLE]));
-  PetscCall(Respond(stepper, 1, &draft, stepper->accuracy.solve, STAGES - first, times + first, responses + first));
+  PetscCall(RespondToDefect(stepper, 1, &draft, stepper->accuracy.solve, STAGES - first, times + first, responses + first));
   for (PetscInt i = first; i < STAGES; i++) {
     PetscCall(VecAXPY(vector[VECTOR_INCREMENT + i], 1, responses[i]));
     PetscCall(FindDefect(stepper, i));
@@ -159,17 +159,17 @@ static PetscErrorCode SweepLast(Stepper *stepper)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(FitDefects(stepper));
-  PetscCall(Respond(stepper, terms, vector + VECTOR_CORRECTOR, accuracy, 1, &end, &correction));
+  PetscCall(RespondToDefect(stepper, terms, vector + VECTOR_CORRECTOR, accuracy, 1, &end, &correction));
   if (stepper->order > 2 && !stepper->failure) {
     stepper->corrector_terms = terms;
     PetscCall(VecAXPY(vector[VECTOR_END], 1, correction));
-    PetscCall(ShowStage(stepper, stepper->system.time + stepper->length, vector[VECTOR_END]));
+    PetscCall(ShowStage(stepper, stepper->equation.time + stepper->length, vector[VECTOR_END]));
   }
   PetscCall(ErrorMeasure(stepper, correction, error_order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Advance(Stepper *stepper)
+static PetscErrorCode AdvanceStages(Stepper *stepper)
 {
   Vec      *vector = stepper->vector;
   PetscReal effect = 0;
@@ -181,14 +181,14 @@ static PetscErrorCode Advance(Stepper *stepper)
   PetscCall(ForcingFit(&stepper->forcing, vector[VECTOR_SLOPE], stepper->length, stepper->accuracy.negligible, &stepper->failure));
   PetscCall(ErrorDoomsStep(stepper, &doomed));
   if (doomed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Predict(stepper));
+  PetscCall(PredictStages(stepper));
   if (stepper->order >= 4) {
     PetscCall(FindDefect(stepper, STAGE_MIDDLE));
     PetscCall(DefectEffect(stepper, STAGE_MIDDLE, STAGE_MIDDLE, &effect));
   }
   PetscCall(effect <= stepper->accuracy.negligible ? FindDefect(stepper, STAGE_END) : SweepFirst(stepper));
   if (StepperHasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MassTermRequireConstant(&stepper->mass, stepper->system.time + stepper->length, vector[VECTOR_END]));
+  PetscCall(MassTermRequireConstant(&stepper->mass, stepper->equation.time + stepper->length, vector[VECTOR_END]));
   PetscCall(SweepLast(stepper));
   if (effect > stepper->accuracy.negligible) {
     PetscCall(VecAXPBY(vector[VECTOR_CORRECTOR], 1, stepper->corrector_terms > 0, vector[VECTOR_DRAFT]));
@@ -209,12 +209,12 @@ PetscErrorCode StepperAttempt(Stepper *stepper, PetscReal length)
   stepper->length  = length;
   stepper->failure = NULL;
   stepper->vetoed  = PETSC_FALSE;
-  PetscCall(Advance(stepper));
+  PetscCall(AdvanceStages(stepper));
   while (!StepperHasStopped(stepper) && stepper->error.norm <= 1) {
-    PetscCall(AccuracyMeasure(stepper->system.ts, stepper->vector[VECTOR_END], stepper->control, &at_end));
+    PetscCall(AccuracyMeasure(stepper->equation.ts, stepper->vector[VECTOR_END], stepper->control, &at_end));
     if (TIGHTENING * at_end.solve >= stepper->accuracy.solve) break;
     stepper->accuracy = at_end;
-    PetscCall(Advance(stepper));
+    PetscCall(AdvanceStages(stepper));
   }
   if (StepperHasStopped(stepper)) stepper->accuracy = at_start;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -229,12 +229,13 @@ PetscErrorCode StepperInterpolate(Stepper *stepper, PetscReal x, Vec y)
   PetscFunctionBegin;
   PetscCall(StepperPropagate(stepper, forcing->degree + 1, forcing->term, stepper->accuracy.solve, 1, &x, &result));
   if (stepper->corrector_terms) {
-    PetscCall(Respond(stepper, stepper->corrector_terms, stepper->vector + VECTOR_CORRECTOR, stepper->accuracy.solve, 1, &x, &correction));
+    PetscCall(
+      RespondToDefect(stepper, stepper->corrector_terms, stepper->vector + VECTOR_CORRECTOR, stepper->accuracy.solve, 1, &x, &correction));
     PetscCall(VecAXPY(result, 1, correction));
   }
-  PetscCall(VecAXPY(result, 1, stepper->system.state));
+  PetscCall(VecAXPY(result, 1, stepper->equation.state));
   if (stepper->mass.mask && !stepper->failure)
-    PetscCall(ConstraintsEvaluate(&stepper->constraints, stepper->system.time + x * stepper->length, stepper->accuracy.solve, result,
+    PetscCall(ConstraintsEvaluate(&stepper->constraints, stepper->equation.time + x * stepper->length, stepper->accuracy.solve, result,
                                   correction, &stepper->failure));
   PetscCall(VecCopy(result, y));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -42,7 +42,7 @@ static PetscReal LimitGrowth(TS ts, PetscReal proposed)
 }
 
 /* `accepted` says on entry whether this is the first attempt. */
-static PetscErrorCode Decide(TS ts, PetscBool *accepted)
+static PetscErrorCode AcceptOrRejectStep(TS ts, PetscBool *accepted)
 {
   Stepper  *stepper = StepperOf(ts);
   PetscReal next;
@@ -57,12 +57,12 @@ static PetscErrorCode Decide(TS ts, PetscBool *accepted)
     PetscCall(StepperAuditJacobian(stepper));
     next = LimitGrowth(ts, next);
     ts->ptime += ts->time_step;
-  } else PetscCall(VecCopy(stepper->system.state, ts->vec_sol));
+  } else PetscCall(VecCopy(stepper->equation.state, ts->vec_sol));
   ts->time_step = next;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Begin(TS ts)
+static PetscErrorCode BeginStep(TS ts)
 {
   Stepper  *stepper = StepperOf(ts);
   PetscBool fixed;
@@ -75,8 +75,8 @@ static PetscErrorCode Begin(TS ts)
   stepper->control = fixed ? CONTROL_FIXED : stepper->order == 5 && ts->problem_type != TS_LINEAR ? CONTROL_CAUTIOUS : CONTROL_ADAPTIVE;
   stepper->failure = NULL;
   stepper->length  = 0;
-  PetscCall(SystemBeginStep(&stepper->system));
-  PetscCall(AccuracyMeasure(ts, stepper->system.state, stepper->control, &stepper->accuracy));
+  PetscCall(EquationBeginStep(&stepper->equation));
+  PetscCall(AccuracyMeasure(ts, stepper->equation.state, stepper->control, &stepper->accuracy));
   PetscCall(StepperLinearize(stepper));
   if (!stepper->failure) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ReportFailure(ts));
@@ -89,13 +89,13 @@ PetscErrorCode TSStep_Exponential(TS ts)
   Stepper *stepper = StepperOf(ts);
 
   PetscFunctionBegin;
-  PetscCall(Begin(ts));
+  PetscCall(BeginStep(ts));
   for (PetscInt rejections = 0; !ts->reason; rejections++) {
     PetscBool accepted = (PetscBool)!rejections;
 
     PetscCall(StepperAttempt(stepper, ts->time_step));
     if (stepper->failure) PetscCall(RetreatFromFailure(ts));
-    else if (!stepper->vetoed) PetscCall(Decide(ts, &accepted));
+    else if (!stepper->vetoed) PetscCall(AcceptOrRejectStep(ts, &accepted));
     if (accepted && !StepperHasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
     ts->reject++;
     if (!ts->reason && ((ts->max_reject >= 0 && rejections >= ts->max_reject) || ts->ptime + ts->time_step == ts->ptime))

@@ -45,7 +45,7 @@ typedef struct {
 typedef struct {
   PetscInt    order;
   MFN         mfn;
-  System      system;
+  Equation    equation;
   Differences differences;
   MassTerm    mass;
   Jacobian    jacobian;
