@@ -1,5 +1,5 @@
 #include "matrices.h"
-#include <petsc/private/petscimpl.h>
+#include <petsc/private/matimpl.h>
 
 /* A null matrix has a stamp too. */
 PetscErrorCode StampTake(Mat matrix, Stamp *stamp)
@@ -13,12 +13,29 @@ PetscErrorCode StampTake(Mat matrix, Stamp *stamp)
 
 PetscErrorCode MatrixHasEntries(Mat matrix, PetscBool *has_entries)
 {
-  PetscBool is_nest;
+  PetscBool is_nest, is_sliced;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATNEST, &is_nest));
+  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATMPISELL, &is_sliced));
   PetscCall(MatHasOperation(matrix, MATOP_GET_ROW, has_entries));
-  if (is_nest) *has_entries = PETSC_FALSE;
+  if (is_nest || is_sliced) *has_entries = is_sliced;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Converting a parallel BAIJ or SELL matrix takes it apart and assembles it again, which must not pass for a change. */
+static PetscErrorCode Convert(Mat matrix, Mat *aij)
+{
+  const PetscObjectState state = matrix->hdr.state, nonzero_state = matrix->nonzerostate;
+  const PetscBool3       symmetric = matrix->symmetric, hermitian = matrix->hermitian, definite = matrix->spd;
+
+  PetscFunctionBegin;
+  PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, aij));
+  matrix->hdr.state    = state;
+  matrix->nonzerostate = nonzero_state;
+  matrix->symmetric    = symmetric;
+  matrix->hermitian    = hermitian;
+  matrix->spd          = definite;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -30,8 +47,7 @@ PetscErrorCode MatrixGetAIJ(Mat matrix, PetscBool transposed, Mat *aij)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)matrix, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (is_aij) PetscCall(PetscObjectReference((PetscObject)matrix));
-  else PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, &converted));
+  PetscCall(is_aij ? PetscObjectReference((PetscObject)matrix) : Convert(matrix, &converted));
   *aij = converted;
   if (!transposed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatTranspose(converted, MAT_INITIAL_MATRIX, aij));

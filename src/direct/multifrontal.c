@@ -70,9 +70,8 @@ static PetscInt Eliminate(Panels panels)
     /* The updates of a recursive halving, in the order in which it would make them. */
     if (j && j == block) UpdateColumns(panels, j - span, j, PetscMin(span, pivots - j));
     else if (j) UpdateColumns(panels, block, j, 1);
-    reciprocal = 1 / At(panels.upper, j, j);
-    if (At(panels.upper, j, j) == 0 || !isfinite(SquaredModulus(reciprocal))) return j;
-    At(panels.upper, j, j) = reciprocal;
+    if (!isnormal(PetscAbsScalar(At(panels.upper, j, j)))) return j;
+    At(panels.upper, j, j) = reciprocal = 1 / At(panels.upper, j, j);
     for (PetscInt i = j + 1; i < panels.lower.rows; i++) At(panels.lower, i, j) *= reciprocal;
   }
   if (border)

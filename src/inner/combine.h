@@ -1,9 +1,8 @@
-/* Sums of AIJ matrices. */
 #ifndef MFNRES_COMBINE_H
 #define MFNRES_COMBINE_H
 
-#include "compat.h"
+#include "sum.h"
 
-PetscErrorCode MatrixCombine(Mat first, PetscScalar factor, Mat second, MatReuse reuse, Mat *sum);
+#define MatrixCombine(first, factor, second, reuse, sum) MatrixSumTerms(2, (Term[]){{factor, second}, {1, first}}, sum)
 
 #endif

@@ -1,8 +1,10 @@
 /* The life cycle of the inner KSP. A default is applied only where the user has set nothing. */
 #include "inner.h"
+#include "child.h"
 #include "events.h"
 #include "upwind.h"
 #include <petsc/private/kspimpl.h>
+#include <petsc/private/pcimpl.h>
 
 /* The KSP's own rtol caps the relaxed tolerance. */
 #define LOOSEST_TOLERANCE        0.1
@@ -10,31 +12,12 @@
 #define UNPRECONDITIONED_RESTART 100
 #define KSP_DEFAULT_ITERATIONS   10000
 
-static PetscErrorCode FollowPrefix(Inner *inner)
-{
-  const char *prefix;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectGetOptionsPrefix(inner->owner, &prefix));
-  PetscCall(KSPSetOptionsPrefix(inner->ksp, prefix));
-  PetscCall(KSPAppendOptionsPrefix(inner->ksp, inner->prefix));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode InnerGetKSP(Inner *inner, KSP *ksp)
 {
   PetscFunctionBegin;
   if (!inner->ksp) {
-    PC pc;
-
-    PetscCall(KSPCreate(PetscObjectComm(inner->owner), &inner->ksp));
-    PetscCall(PetscObjectSetOptions((PetscObject)inner->ksp, inner->owner->options));
-    PetscCall(KSPGetPC(inner->ksp, &pc));
-    PetscCall(PetscObjectSetOptions((PetscObject)pc, inner->owner->options));
-    PetscCall(PetscObjectIncrementTabLevel((PetscObject)inner->ksp, inner->owner, 1));
-    PetscCall(PetscObjectIncrementTabLevel((PetscObject)pc, inner->owner, 1));
+    PetscCall(ChildKSPCreate(inner->owner, inner->prefix, &inner->ksp));
     PetscCall(KSPSetTolerances(inner->ksp, LOOSEST_TOLERANCE, 0, inner->ksp->divtol, inner->ksp->max_it));
-    PetscCall(FollowPrefix(inner));
     inner->owns_prefix = PETSC_TRUE;
   }
   *ksp = inner->ksp;
@@ -74,7 +57,7 @@ PetscErrorCode InnerSetFromOptions(Inner *inner)
   PetscFunctionBegin;
   PetscCall(InnerGetKSP(inner, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
-  if (inner->owns_prefix) PetscCall(FollowPrefix(inner));
+  if (inner->owns_prefix) PetscCall(ChildKSPFollowPrefix(inner->owner, inner->prefix, ksp));
   untyped_ksp = (PetscBool) !((PetscObject)ksp)->type_name;
   untyped_pc  = (PetscBool) !((PetscObject)pc)->type_name;
   PetscCall(KSPSetFromOptions(ksp));
@@ -84,27 +67,9 @@ PetscErrorCode InnerSetFromOptions(Inner *inner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode IsOursToChoose(PetscObject object, const char chosen[], PetscBool *ours)
+static PetscBool IsOursToChoose(PetscObject object, const char chosen[])
 {
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare(object, chosen, ours));
-  if (!object->type_name) *ours = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ChoosePC(Inner *inner, PC pc, Mat preconditioning)
-{
-  PetscBool is_aij;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)preconditioning, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (is_aij) PetscCall(PlanApply(preconditioning, inner->is_well_conditioned, pc, &inner->plan));
-  else {
-    PetscCall(PCSetType(pc, PCNONE));
-    inner->plan = PlanOfUser(PETSC_FALSE);
-  }
-  PetscCall(PetscStrncpy(inner->chosen_pc, ((PetscObject)pc)->type_name, sizeof(inner->chosen_pc)));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return (PetscBool)(!object->type_name || !strcmp(object->type_name, chosen));
 }
 
 /* A preconditioned norm says little about the residual that we must account for. */
@@ -119,23 +84,23 @@ static PetscErrorCode PreferTrueResidualNorm(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ApplyDefaults(Inner *inner, Mat matrix, Mat preconditioning)
+/* Sets the preconditioner of `kind`, unless the user has chosen one, and a Krylov method to suit it. */
+static PetscErrorCode ApplyDefaults(Inner *inner)
 {
-  PC        pc;
-  PetscBool choose_pc, choose_ksp, factors, known, definite;
+  PC              pc        = inner->ksp->pc;
+  const PetscBool choose_pc = (PetscBool)!InnerIsUsers(inner), choose_ksp = IsOursToChoose((PetscObject)inner->ksp, inner->chosen_ksp);
+  PetscBool       factors, known, definite;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetPC(inner->ksp, &pc));
-  PetscCall(IsOursToChoose((PetscObject)pc, inner->chosen_pc, &choose_pc));
-  PetscCall(IsOursToChoose((PetscObject)inner->ksp, inner->chosen_ksp, &choose_ksp));
-  if (choose_pc) PetscCall(ChoosePC(inner, pc, preconditioning));
+  if (choose_pc) PetscCall(PlanApply(inner->kind, pc));
+  PetscCall(PetscStrncpy(inner->chosen_pc, choose_pc ? pc->hdr.type_name : "", sizeof(inner->chosen_pc)));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCCHOLESKY, PCREDUNDANT, ""));
   if (!choose_pc) inner->plan = PlanOfUser(factors);
   if (choose_ksp) {
-    KSPType type = factors && matrix == preconditioning ? KSPPREONLY : KSPFGMRES;
+    KSPType type = factors && inner->matrix == inner->preconditioning && inner->kind != PLAN_PIVOTED_LU ? KSPPREONLY : KSPFGMRES;
 
-    PetscCall(MatIsSPDKnown(matrix, &known, &definite));
-    if (known && definite && !strcmp(inner->chosen_pc, PCJACOBI)) type = KSPCG;
+    PetscCall(MatIsSPDKnown(inner->matrix, &known, &definite));
+    if (known && definite && inner->kind == PLAN_JACOBI) type = KSPCG;
     PetscCall(PetscStrncpy(inner->chosen_ksp, type, sizeof(inner->chosen_ksp)));
     PetscCall(KSPSetType(inner->ksp, inner->chosen_ksp));
     if (!strcmp(inner->chosen_pc, PCNONE)) PetscCall(KSPGMRESSetRestart(inner->ksp, UNPRECONDITIONED_RESTART));
@@ -144,7 +109,7 @@ static PetscErrorCode ApplyDefaults(Inner *inner, Mat matrix, Mat preconditionin
   if (inner->reads_options && choose_ksp) PetscCall(KSPSetFromOptions(inner->ksp));
   else if (inner->reads_options && choose_pc) PetscCall(PCSetFromOptions(pc));
   PetscCall(PreferTrueResidualNorm(inner->ksp));
-  PetscCall(PetscStrncpy(inner->seen_pc, ((PetscObject)pc)->type_name, sizeof(inner->seen_pc)));
+  PetscCall(PetscStrncpy(inner->seen_pc, pc->hdr.type_name, sizeof(inner->seen_pc)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -156,8 +121,54 @@ PetscErrorCode InnerHasSamePC(const Inner *inner, PetscBool *same)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PCMG would go on smoothing with the old matrix, and a reset drops the transfers that the user gave it. */
+static PetscErrorCode ResetLevels(PC pc)
+{
+  PetscInt levels;
+  Mat(*transfer)[2];
+
+  PetscFunctionBegin;
+  PetscCall(PCMGGetLevels(pc, &levels));
+  PetscCall(PetscMalloc1(levels, &transfer));
+  for (PetscInt i = 1; i < levels; i++) {
+    PetscCall(PCMGGetInterpolation(pc, i, &transfer[i][0]));
+    PetscCall(PCMGGetRestriction(pc, i, &transfer[i][1]));
+    for (int k = 0; k < 2; k++) PetscCall(PetscObjectReference((PetscObject)transfer[i][k]));
+  }
+  PetscCall(PCReset(pc));
+  for (PetscInt i = 1; i < levels; i++) {
+    PetscCall(PCMGSetInterpolation(pc, i, transfer[i][0]));
+    PetscCall(PCMGSetRestriction(pc, i, transfer[i][1]));
+    for (int k = 0; k < 2; k++) PetscCall(MatDestroy(&transfer[i][k]));
+  }
+  PetscCall(PetscFree(transfer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A reset would drop the fields or subdomains of the user's preconditioner, so it is spared while the layout and type stay. */
+static PetscErrorCode ForgetMatrices(Inner *inner)
+{
+  KSP       ksp  = inner->ksp;
+  PetscBool kept = (PetscBool)(InnerIsUsers(inner) && ksp->pc->pmat), has_levels;
+
+  PetscFunctionBegin;
+  if (!ksp->pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
+  if (kept) PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc->pmat, ((PetscObject)inner->preconditioning)->type_name, &kept));
+  if (kept) {
+    PetscLayout before, now;
+
+    PetscCall(MatGetLayouts(ksp->pc->pmat, &before, NULL));
+    PetscCall(MatGetLayouts(inner->preconditioning, &now, NULL));
+    PetscCall(PetscLayoutCompare(before, now, &kept));
+  }
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCMG, &has_levels));
+  if (!kept) PetscCall(KSPReset(ksp));
+  else if (has_levels) PetscCall(ResetLevels(ksp->pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Multigrid either converges quickly or never, and needs a matrix that it can smooth. */
-static PetscErrorCode GiveOperators(Inner *inner, Mat matrix, Mat preconditioning)
+static PetscErrorCode SetUp(Inner *inner)
 {
   KSP       ksp      = inner->ksp;
   Mat       upwinded = NULL;
@@ -165,42 +176,74 @@ static PetscErrorCode GiveOperators(Inner *inner, Mat matrix, Mat preconditionin
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &is_multigrid, PCHYPRE, PCGAMG, ""));
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)preconditioning, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (is_multigrid && is_aij) PetscCall(UpwindCreate(preconditioning, &upwinded));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)inner->preconditioning, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
+  if (is_multigrid && is_aij) PetscCall(UpwindCreate(inner->preconditioning, &upwinded));
   if (is_multigrid && ksp->max_it == KSP_DEFAULT_ITERATIONS)
     PetscCall(KSPSetTolerances(ksp, ksp->rtol, ksp->abstol, ksp->divtol, MULTIGRID_MAX_ITERATIONS));
   if (upwinded || inner->is_upwinded) PetscCall(KSPReset(ksp));
   inner->is_upwinded = (PetscBool)(upwinded != NULL);
-  PetscCall(KSPSetOperators(ksp, matrix, upwinded ? upwinded : preconditioning));
+  PetscCall(ChildKSPSetUp(ksp, inner->matrix, upwinded ? upwinded : inner->preconditioning));
   PetscCall(MatDestroy(&upwinded));
+  inner->setups++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Call it after any change to the matrices. A failed factorization shows in the first solve. */
+/* Collective. Call it after any change to the matrices, which are private copies. A failed factorization shows in the first solve. */
 PetscErrorCode InnerSetOperators(Inner *inner, Mat matrix, Mat preconditioning)
 {
   KSP           ksp;
+  PC            pc;
   PetscObjectId ids[2];
-  PetscBool     same_pc;
+  PetscBool     same_pc, is_aij;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(EventInnerSetUp, 0, 0, 0, 0));
   PetscCall(InnerGetKSP(inner, &ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PetscObjectGetId((PetscObject)matrix, &ids[0]));
   PetscCall(PetscObjectGetId((PetscObject)preconditioning, &ids[1]));
   PetscCall(InnerHasSamePC(inner, &same_pc));
+  PetscCall(PetscObjectReference((PetscObject)matrix));
+  PetscCall(PetscObjectReference((PetscObject)preconditioning));
+  PetscCall(MatDestroy(&inner->matrix));
+  PetscCall(MatDestroy(&inner->preconditioning));
+  inner->matrix          = matrix;
+  inner->preconditioning = preconditioning;
   if (ids[0] != inner->matrix_ids[0] || ids[1] != inner->matrix_ids[1] || !same_pc) {
-    if (inner->matrix_ids[0]) PetscCall(KSPReset(ksp));
+    inner->kind = inner->failed = PLAN_NONE;
+    inner->plan                 = PlanOfUser(PETSC_FALSE);
+    PetscCall(ForgetMatrices(inner));
+    PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)preconditioning, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
+    if (is_aij && !InnerIsUsers(inner))
+      PetscCall(PlanChoose(preconditioning, inner->is_well_conditioned, PLAN_NONE, &inner->kind, &inner->plan));
     PetscCall(KSPSetOperators(ksp, matrix, preconditioning));
-    PetscCall(ApplyDefaults(inner, matrix, preconditioning));
+    PetscCall(ApplyDefaults(inner));
     PetscCall(PetscArraycpy(inner->matrix_ids, ids, 2));
   }
-  PetscCall(GiveOperators(inner, matrix, preconditioning));
-  /* PETSc would hold an earlier failure against the new matrices. */
-  PetscCall(PCSetFailedReason(ksp->pc, PC_NOERROR));
-  ksp->reason = KSP_CONVERGED_ITERATING;
-  PetscCall(KSPSetUp(ksp));
-  inner->setups++;
+  PetscCall(SetUp(inner));
+  PetscCall(PetscLogEventEnd(EventInnerSetUp, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Replaces a preconditioner that we chose, and that has failed, by the next one. */
+PetscErrorCode InnerFallBack(Inner *inner, PetscBool *found)
+{
+  PlanKind next = PLAN_NONE;
+  Plan     plan;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(EventInnerSetUp, 0, 0, 0, 0));
+  if (inner->kind) PetscCall(PlanChoose(inner->preconditioning, inner->is_well_conditioned, inner->kind, &next, &plan));
+  *found = (PetscBool)(next != PLAN_NONE);
+  if (*found) {
+    inner->failed = inner->kind;
+    inner->kind   = next;
+    inner->plan   = plan;
+    PetscCall(ForgetMatrices(inner));
+    PetscCall(KSPSetOperators(inner->ksp, inner->matrix, inner->preconditioning));
+    PetscCall(ApplyDefaults(inner));
+    PetscCall(SetUp(inner));
+  } else if (inner->failed) inner->matrix_ids[1] = 0; /* the matrix was at fault, so new values get a new choice */
   PetscCall(PetscLogEventEnd(EventInnerSetUp, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -208,26 +251,32 @@ PetscErrorCode InnerSetOperators(Inner *inner, Mat matrix, Mat preconditioning)
 /* Whether the user has chosen the preconditioner. */
 PetscBool InnerIsUsers(const Inner *inner)
 {
-  const char *type = inner->ksp && inner->ksp->pc ? ((PetscObject)inner->ksp->pc)->type_name : NULL;
-
-  return (PetscBool)(type && strcmp(type, inner->chosen_pc) != 0);
+  return (PetscBool)(inner->ksp && inner->ksp->pc && !IsOursToChoose((PetscObject)inner->ksp->pc, inner->chosen_pc));
 }
 
 /* Why the preconditioner is what it is. */
 const char *InnerExplain(const Inner *inner)
 {
+  static const char *const reasons[] = {
+    [PLAN_NONE]       = "unpreconditioned, as there are no entries",
+    [PLAN_JACOBI]     = "Jacobi, as a mass matrix needs no more",
+    [PLAN_MULTIGRID]  = "multigrid, as a factorization would be costly or not distributed",
+    [PLAN_LU]         = "direct, as the factors are small",
+    [PLAN_PIVOTED_LU] = "direct with pivoting, as the LU without it failed or was inaccurate",
+  };
+
   if (InnerIsUsers(inner)) return "chosen by the user";
-  if (!strcmp(inner->chosen_pc, PCNONE)) return "unpreconditioned, as there are no entries";
-  if (inner->plan.direct) return "direct, as the factors are small";
-  return inner->is_well_conditioned ? "Jacobi, as a mass matrix needs no more"
-                                    : "multigrid, as a factorization would be costly or not distributed";
+  return inner->kind == PLAN_LU && inner->failed ? "direct, as an iterative solver failed" : reasons[inner->kind];
 }
 
+/* The user's preconditioner stays as it is; see ForgetMatrices(). */
 PetscErrorCode InnerReset(Inner *inner)
 {
   PetscFunctionBegin;
-  if (inner->matrix_ids[0]) PetscCall(KSPReset(inner->ksp));
+  if (inner->matrix_ids[0] && !InnerIsUsers(inner)) PetscCall(KSPReset(inner->ksp));
   inner->matrix_ids[0] = 0;
+  PetscCall(MatDestroy(&inner->matrix));
+  PetscCall(MatDestroy(&inner->preconditioning));
   PetscCall(VecDestroy(&inner->weighted));
   if (inner->work) PetscCall(VecDestroyVecs(INNER_WORK_VECTORS, &inner->work));
   PetscFunctionReturn(PETSC_SUCCESS);

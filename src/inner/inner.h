@@ -15,7 +15,10 @@ typedef struct {
   char             chosen_ksp[32], chosen_pc[32]; /* the types we set as defaults; empty if the user chose */
   char             seen_pc[32];                   /* the type at the last set-up */
   PetscObjectId    matrix_ids[2];                 /* for which the defaults were chosen */
+  Mat              matrix, preconditioning;
+  PlanKind         kind, failed; /* our choice, and the one before it that did not work */
   PetscBool        is_upwinded;
+  PetscBool        is_iterating;        /* within the KSP, whose products are counted here */
   PetscBool        is_well_conditioned; /* so that Jacobi will do */
   Vec              weight;              /* scales the entries of a residual; NULL for none */
   Plan             plan;
@@ -35,14 +38,16 @@ typedef struct {
 } InnerResult;
 
 enum {
-  INNER_WORK_VECTORS = 3
+  INNER_WORK_VECTORS = 4
 };
 
 PetscErrorCode InnerGetKSP(Inner *inner, KSP *ksp);
 PetscErrorCode InnerSetKSP(Inner *inner, KSP ksp);
 PetscErrorCode InnerSetFromOptions(Inner *inner);
 PetscErrorCode InnerHasSamePC(const Inner *inner, PetscBool *same);
+PetscErrorCode InnerCreateShell(Inner *inner, Vec like, Mat *shell);
 PetscErrorCode InnerSetOperators(Inner *inner, Mat matrix, Mat preconditioning);
+PetscErrorCode InnerFallBack(Inner *inner, PetscBool *found);
 PetscErrorCode InnerSolve(Inner *inner, Vec rhs, Vec x, PetscReal tolerance, InnerResult *result);
 PetscErrorCode InnerNorm(Inner *inner, Vec residual, PetscReal *norm);
 PetscBool      InnerIsUsers(const Inner *inner);

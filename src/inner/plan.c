@@ -1,6 +1,7 @@
 #include "plan.h"
 #include "direct/graph.h"
 #include "direct/multifrontal.h"
+#include <petsc/private/pcimpl.h>
 
 /* In products: algebraic multigrid on a diffusion problem, with the tolerances that relaxation asks on average. */
 #define MULTIGRID_SETUP_COST 500.0
@@ -19,6 +20,18 @@
 #define MAX_FILL_RATIO      30
 /* In parallel, only a matrix this small (2.4 MB) is copied to every rank and factored there. */
 #define MAX_REPLICATED_ENTRIES 2e5
+/* A package that pivots costs about this many times as much, in the set-up and in a solve. */
+#define PIVOTING_COST 2.5
+
+#if defined(PETSC_HAVE_SUITESPARSE)
+  #define PIVOTING_PACKAGE MATSOLVERUMFPACK
+#elif defined(PETSC_HAVE_SUPERLU)
+  #define PIVOTING_PACKAGE MATSOLVERSUPERLU
+#elif defined(PETSC_HAVE_MUMPS)
+  #define PIVOTING_PACKAGE MATSOLVERMUMPS
+#else
+  #define PIVOTING_PACKAGE MATSOLVERPETSC
+#endif
 
 typedef struct {
   PetscReal   rows, entries;
@@ -44,32 +57,18 @@ static PetscReal FactorLimit(Size size)
   return PetscMax(FREE_FACTOR_ENTRIES, PetscMin(MAX_FILL_RATIO * size.entries, MAX_FACTOR_ENTRIES));
 }
 
-/* The whole matrix on this rank if a factorization is worth considering, else NULL. */
-static PetscErrorCode GetSequential(Mat matrix, Size size, Mat *sequential)
-{
-  PetscBool is_sequential, is_parallel;
-
-  PetscFunctionBegin;
-  *sequential = NULL;
-  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATSEQAIJ, &is_sequential));
-  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATMPIAIJ, &is_parallel));
-  if (is_sequential) {
-    PetscCall(PetscObjectReference((PetscObject)matrix));
-    *sequential = matrix;
-  } else if (is_parallel && size.entries <= MAX_REPLICATED_ENTRIES) {
-    PetscCall(MatCreateRedundantMatrix(matrix, size.ranks, PETSC_COMM_SELF, MAT_INITIAL_MATRIX, sequential));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* `work` multiplications mostly in dense products, and `fill` entries to write once and then read in every solve. */
 static Plan DirectPlan(Size size, PetscReal work, PetscReal fill)
 {
   const PetscReal setup = (work / DENSE_SPEEDUP + SETUP_PER_FILL * fill) / size.entries + ANALYSIS_COST;
-  const PetscBool fits  = (PetscBool)(fill <= FactorLimit(size));
 
-  return (Plan){(PetscBool)(fits && setup <= DIRECT_PREFERENCE * (MULTIGRID_SETUP_COST + TYPICAL_SOLVES * MULTIGRID_SOLVE_COST)),
-                size.ranks * setup, size.ranks * (fill / size.entries + 2)};
+  return (Plan){(PetscBool)(fill <= FactorLimit(size)), size.ranks * setup, size.ranks * (fill / size.entries + 2)};
+}
+
+static PetscBool IsCheap(Plan plan, Size size)
+{
+  return (PetscBool)(plan.direct &&
+                     plan.setup_cost <= size.ranks * DIRECT_PREFERENCE * (MULTIGRID_SETUP_COST + TYPICAL_SOLVES * MULTIGRID_SOLVE_COST));
 }
 
 /* The counts of nested dissection on a mesh with the matrix's cross-section; on the low side, to leave doubt to the analysis. */
@@ -85,73 +84,95 @@ static PetscErrorCode GuessDirectPlan(Mat sequential, Size size, Plan *plan)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With `analysed`, a direct plan rests on exact counts. */
-static PetscErrorCode MakePlan(Mat matrix, PetscBool analysed, Plan *plan)
+/* With `analysed`, a direct plan rests on exact counts. As a `last_resort` it need only fit. */
+static PetscErrorCode MakePlan(Mat matrix, Size size, PetscBool analysed, PetscBool last_resort, Plan *plan)
 {
-  Size size;
-  Mat  sequential;
+  const PetscBool is_small   = (PetscBool)(size.entries <= MAX_REPLICATED_ENTRIES);
+  Mat             sequential = matrix;
+  PetscBool       is_parallel;
 
   PetscFunctionBegin;
-  *plan = (Plan){0};
-  PetscCall(GetSize(matrix, &size));
-  PetscCall(GetSequential(matrix, size, &sequential));
-  if (sequential) PetscCall(GuessDirectPlan(sequential, size, plan));
+  *plan = PlanOfUser(PETSC_FALSE);
+  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATMPIAIJ, &is_parallel));
+  if (!is_parallel && strcmp(((PetscObject)matrix)->type_name, MATSEQAIJ) != 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (size.ranks > 1 && !is_small && !(last_resort && size.entries <= FREE_FACTOR_ENTRIES)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (size.ranks > 1) PetscCall(MatCreateRedundantMatrix(matrix, size.ranks, PETSC_COMM_SELF, MAT_INITIAL_MATRIX, &sequential));
+  else if (is_parallel) PetscCall(MatMPIAIJGetSeqAIJ(matrix, &sequential, NULL, NULL));
+  PetscCall(GuessDirectPlan(sequential, size, plan));
   /* A hub makes a level wide without causing fill, so a small matrix is analysed whatever the guess. */
-  if (sequential && analysed && (plan->direct || size.entries <= MAX_REPLICATED_ENTRIES)) {
+  if (analysed && (IsCheap(*plan, size) || is_small || last_resort)) {
     const Analysis *analysis;
     PetscContainer  container;
 
     PetscCall(AnalysisGet(sequential, FactorLimit(size), &container, &analysis));
     *plan = DirectPlan(size, analysis->work, analysis->front ? (PetscReal)(2 * analysis->factor_size + analysis->stack_size) : INFINITY);
   }
-  if (!plan->direct) *plan = PlanOfUser(PETSC_FALSE);
-  PetscCall(MatDestroy(&sequential));
+  if (last_resort ? !plan->direct : !IsCheap(*plan, size)) *plan = PlanOfUser(PETSC_FALSE);
+  if (size.ranks > 1) PetscCall(MatDestroy(&sequential));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Collective. Costs a few products. */
 PetscErrorCode PlanEstimate(Mat matrix, Plan *plan)
 {
-  PetscFunctionBegin;
-  PetscCall(MakePlan(matrix, PETSC_FALSE, plan));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SetMultigrid(PC pc)
-{
-  PetscFunctionBegin;
-#if defined(PETSC_HAVE_HYPRE)
-  PetscCall(PCSetType(pc, PCHYPRE));
-  PetscCall(PCHYPRESetType(pc, "boomeramg"));
-#else
-  PetscCall(PCSetType(pc, PCGAMG));
-#endif
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Collective. Sets the type of the preconditioner for an AIJ matrix. */
-PetscErrorCode PlanApply(Mat matrix, PetscBool is_well_conditioned, PC pc, Plan *plan)
-{
-  Size      size;
-  PetscBool is_sequential;
-  KSP       copy;
+  Size size;
 
   PetscFunctionBegin;
   PetscCall(GetSize(matrix, &size));
-  if (is_well_conditioned && size.entries > MAX_REPLICATED_ENTRIES) *plan = PlanOfUser(PETSC_FALSE);
-  else PetscCall(MakePlan(matrix, PETSC_TRUE, plan));
-  if (!plan->direct) {
-    PetscCall(is_well_conditioned ? PCSetType(pc, PCJACOBI) : SetMultigrid(pc));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATSEQAIJ, &is_sequential));
-  if (!is_sequential) {
+  PetscCall(MakePlan(matrix, size, PETSC_FALSE, PETSC_FALSE, plan));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. The solver for an AIJ matrix, or the one to follow a kind that has `failed`; PLAN_NONE if there is no other. */
+PetscErrorCode PlanChoose(Mat matrix, PetscBool is_well_conditioned, PlanKind failed, PlanKind *kind, Plan *plan)
+{
+  Size size;
+
+  PetscFunctionBegin;
+  PetscCall(GetSize(matrix, &size));
+  *plan = PlanOfUser(PETSC_FALSE);
+  *kind = failed ? PLAN_NONE : is_well_conditioned ? PLAN_JACOBI : PLAN_MULTIGRID;
+  if (failed == PLAN_PIVOTED_LU || (*kind == PLAN_JACOBI && size.entries > MAX_REPLICATED_ENTRIES)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MakePlan(matrix, size, PETSC_TRUE, (PetscBool)(failed != PLAN_NONE), plan));
+  if (plan->direct) *kind = failed == PLAN_LU ? PLAN_PIVOTED_LU : PLAN_LU;
+  if (*kind == PLAN_PIVOTED_LU) *plan = (Plan){PETSC_TRUE, PIVOTING_COST * plan->setup_cost, PIVOTING_COST * plan->solve_cost};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc's own LU only moves nonzeros onto the diagonal beforehand, and shifts away the zero pivots that remain. */
+static PetscErrorCode SetPivotingPackage(PC pc)
+{
+  char package[64] = PIVOTING_PACKAGE;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetString(pc->hdr.options, pc->hdr.prefix, "-pc_factor_mat_solver_type", package, sizeof(package), NULL));
+  PetscCall(PCFactorSetMatSolverType(pc, package));
+  if (strcmp(package, MATSOLVERPETSC) != 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCFactorReorderForNonzeroDiagonal(pc, DBL_MIN));
+  PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONZERO));
+  PetscCall(PCFactorSetShiftAmount(pc, PETSC_SQRT_MACHINE_EPSILON));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Gives the preconditioner its type afresh. */
+PetscErrorCode PlanApply(PlanKind kind, PC pc)
+{
+  PetscMPIInt ranks;
+  KSP         copy;
+
+  PetscFunctionBegin;
+  PetscCall(PCSetType(pc, PCNONE));
+  if (kind == PLAN_JACOBI) PetscCall(PCSetType(pc, PCJACOBI));
+  if (kind == PLAN_MULTIGRID) PetscCall(PCSetType(pc, PetscDefined(HAVE_HYPRE) ? PCHYPRE : PCGAMG));
+  if (kind < PLAN_LU) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &ranks));
+  if (ranks > 1) {
     PetscCall(PCSetType(pc, PCREDUNDANT));
     PetscCall(PCRedundantGetKSP(pc, &copy));
     PetscCall(KSPGetPC(copy, &pc));
   }
   PetscCall(PCSetType(pc, PCLU));
-  PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMFNRES));
+  PetscCall(kind == PLAN_LU ? PCFactorSetMatSolverType(pc, MATSOLVERMFNRES) : SetPivotingPackage(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -10,8 +10,17 @@ typedef struct {
   PetscReal setup_cost, solve_cost; /* in products with the matrix */
 } Plan;
 
+typedef enum {
+  PLAN_NONE,
+  PLAN_JACOBI,
+  PLAN_MULTIGRID,
+  PLAN_LU,
+  PLAN_PIVOTED_LU
+} PlanKind;
+
 Plan           PlanOfUser(PetscBool direct);
 PetscErrorCode PlanEstimate(Mat matrix, Plan *plan);
-PetscErrorCode PlanApply(Mat matrix, PetscBool is_well_conditioned, PC pc, Plan *plan);
+PetscErrorCode PlanChoose(Mat matrix, PetscBool is_well_conditioned, PlanKind failed, PlanKind *kind, Plan *plan);
+PetscErrorCode PlanApply(PlanKind kind, PC pc);
 
 #endif

@@ -3,13 +3,50 @@
    mostly rounding noise that hardly affects the solution; the size of the last correction then measures the error.
 */
 #include "inner.h"
+#include "child.h"
 #include "vectors.h"
 
-#define MAX_PASSES 12
+#define MAX_PASSES  12
+#define MANY_PASSES 4
 /* No single solve is asked for more than rounding lets a Krylov method reach; refinement gives the rest. */
 #define TIGHTEST_TOLERANCE      1e-10
 #define LOOSEST_CORRECTION      1e-2
 #define NOISE_PER_OPERATOR_NORM (10 * PETSC_MACHINE_EPSILON)
+
+static PetscErrorCode ShellMultiply(Mat shell, Vec x, Vec y)
+{
+  Inner *inner;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &inner));
+  PetscCall(inner->multiply(inner->context, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ShellCreateVecs(Mat shell, Vec *right, Vec *left)
+{
+  Vec like;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQuery((PetscObject)shell, "MFNResLayout", (PetscObject *)&like));
+  if (right) PetscCall(VecDuplicate(like, right));
+  if (left) PetscCall(VecDuplicate(like, left));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. The exact operator as a matrix, on vectors of the type of `like`. */
+PetscErrorCode InnerCreateShell(Inner *inner, Vec like, Mat *shell)
+{
+  PetscLayout layout;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLayout(like, &layout));
+  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)like), layout->n, layout->n, layout->N, layout->N, inner, shell));
+  PetscCall(PetscObjectCompose((PetscObject)*shell, "MFNResLayout", (PetscObject)like));
+  PetscCall(MatShellSetOperation(*shell, MATOP_MULT, (ShellOperation)ShellMultiply));
+  PetscCall(MatShellSetOperation(*shell, MATOP_CREATE_VECS, (ShellOperation)ShellCreateVecs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static PetscErrorCode RunKSP(Inner *inner, Vec rhs, Vec x, PetscReal rtol, InnerResult *result)
 {
@@ -23,8 +60,9 @@ static PetscErrorCode RunKSP(Inner *inner, Vec rhs, Vec x, PetscReal rtol, Inner
   PetscFunctionBegin;
   PetscCall(KSPGetTolerances(ksp, &user_rtol, &atol, &divtol, &max_it));
   PetscCall(KSPSetTolerances(ksp, PetscMin(PetscMax(rtol, reachable), user_rtol), atol, divtol, max_it));
-  PetscCall(VecZeroEntries(x));
-  PetscCall(KSPSolve(ksp, rhs, x));
+  inner->is_iterating = PETSC_TRUE;
+  PetscCall(ChildKSPSolve(ksp, rhs, inner->work[3], x));
+  inner->is_iterating = PETSC_FALSE;
   PetscCall(KSPSetTolerances(ksp, user_rtol, atol, divtol, max_it));
   PetscCall(KSPGetIterationNumber(ksp, &iterations));
   PetscCall(KSPGetConvergedReason(ksp, &reason));
@@ -60,14 +98,16 @@ static PetscErrorCode ResidualNorm(Inner *inner, Vec rhs, Vec x, PetscReal scale
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Corrects x from the residual in work[0], of norm `norm`, and updates both. */
-static PetscErrorCode Refine(Inner *inner, Vec rhs, Vec x, PetscReal scale, PetscReal *norm, InnerResult *result)
+/* Corrects x from the residual in work[0], of norm `norm`, and updates both. `left` rises to the share of it that
+   the correction leaves. */
+static PetscErrorCode Refine(Inner *inner, Vec rhs, Vec x, PetscReal scale, PetscReal *norm, PetscReal *left, InnerResult *result)
 {
   Vec residual = inner->work[0], correction = inner->work[1];
 
   PetscFunctionBegin;
   PetscCall(RunKSP(inner, residual, correction, PetscMin(result->tolerance / *norm, LOOSEST_CORRECTION), result));
   PetscCall(ResidualNorm(inner, residual, correction, 1, inner->work[2], &result->residual));
+  *left = PetscMax(*left, result->residual / *norm);
   PetscCall(VecNorm(correction, NORM_2, &result->uncertainty));
   PetscCall(VecAXPY(x, 1, correction));
   /* A small correction leaves the rounding errors of the product as they were, and refinement would come to fit them.
@@ -81,31 +121,47 @@ static PetscErrorCode Refine(Inner *inner, Vec rhs, Vec x, PetscReal scale, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A solve is `unstable` if it is slow or falls short, and a correction has left far more of the residual than rounding explains. */
+static PetscErrorCode SolveAndRefine(Inner *inner, Vec rhs, PetscReal rhs_norm, Vec x, InnerResult *result, PetscBool *unstable)
+{
+  const PetscReal target = 2 * result->tolerance;
+  PetscReal       norm, left = 0, before = INFINITY;
+  PetscInt        pass;
+
+  PetscFunctionBegin;
+  *result = (InnerResult){.tolerance = result->tolerance, .iterations = result->iterations};
+  PetscCall(RunKSP(inner, rhs, x, result->tolerance / rhs_norm, result));
+  PetscCall(ResidualNorm(inner, rhs, x, 1, inner->work[0], &norm));
+  result->residual = norm;
+  for (pass = 1; pass < MAX_PASSES && !result->failure; pass++) {
+    const PetscReal error = result->residual + result->uncertainty;
+
+    if (error <= target || !(error < before / 2)) break;
+    before = error;
+    PetscCall(Refine(inner, rhs, x, 1 + 1 / (PetscReal)(2 * pass + 1), &norm, &left, result));
+  }
+  *unstable = (PetscBool)((pass > MANY_PASSES || result->residual + result->uncertainty > target) && left > LOOSEST_CORRECTION);
+  if (result->failure) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!isfinite(result->residual + result->uncertainty)) result->failure = "its result is not finite, so the matrix may be singular";
+  else if (result->residual > PetscMax(rhs_norm / 2, target)) result->failure = "it does not reduce the residual";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective. Aims at an absolute error of `tolerance`; a solve that falls short but improves on x = 0 is no failure. */
 PetscErrorCode InnerSolve(Inner *inner, Vec rhs, Vec x, PetscReal tolerance, InnerResult *result)
 {
-  PetscReal rhs_norm, norm, before = INFINITY;
+  PetscReal rhs_norm;
+  PetscBool again, unstable = PETSC_FALSE;
 
   PetscFunctionBegin;
   *result = (InnerResult){.tolerance = tolerance};
   if (!inner->work) PetscCall(VecDuplicateVecs(rhs, INNER_WORK_VECTORS, &inner->work));
   PetscCall(InnerNorm(inner, rhs, &rhs_norm));
-  if (rhs_norm == 0) {
-    PetscCall(VecZeroEntries(x));
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (rhs_norm == 0) PetscCall(VecZeroEntries(x));
+  for (again = (PetscBool)(rhs_norm != 0); again;) {
+    PetscCall(SolveAndRefine(inner, rhs, rhs_norm, x, result, &unstable));
+    again = (PetscBool)(isfinite(rhs_norm) && (result->failure || (unstable && inner->kind == PLAN_LU)));
+    if (again) PetscCall(InnerFallBack(inner, &again));
   }
-  PetscCall(RunKSP(inner, rhs, x, tolerance / rhs_norm, result));
-  PetscCall(ResidualNorm(inner, rhs, x, 1, inner->work[0], &norm));
-  result->residual = norm;
-  for (PetscInt pass = 1; pass < MAX_PASSES && !result->failure; pass++) {
-    const PetscReal error = result->residual + result->uncertainty;
-
-    if (error <= 2 * tolerance || !(error < before / 2)) break;
-    before = error;
-    PetscCall(Refine(inner, rhs, x, 1 + 1 / (PetscReal)(2 * pass + 1), &norm, result));
-  }
-  if (result->failure) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!isfinite(result->residual + result->uncertainty)) result->failure = "its result is not finite, so the matrix may be singular";
-  else if (result->residual > PetscMax(rhs_norm / 2, 2 * tolerance)) result->failure = "it does not reduce the residual";
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,7 +3,7 @@
    along each edge whose skew part outweighs its symmetric part; the Krylov method around it makes up the difference.
 */
 #include "upwind.h"
-#include "combine.h"
+#include "sum.h"
 
 /* Smoothers still work while a row's other entries add up to this many times its diagonal. */
 #define MAX_ROW_RATIO 1.5
@@ -57,7 +57,7 @@ static PetscErrorCode UpwindRow(Mat sum, Mat difference, PetscInt i, Mat upwinde
 /* Collective. For an AIJ matrix with a full diagonal; gives NULL if it needs no stand-in. */
 PetscErrorCode UpwindCreate(Mat matrix, Mat *upwinded)
 {
-  Mat          transpose, sum, difference;
+  Mat          transpose, sum = NULL, difference = NULL;
   MatNullSpace near_null_space;
   PetscInt     first, last;
   PetscBool    dominant;
@@ -67,8 +67,8 @@ PetscErrorCode UpwindCreate(Mat matrix, Mat *upwinded)
   PetscCall(IsNearlyDominant(matrix, &dominant));
   if (dominant) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatHermitianTranspose(matrix, MAT_INITIAL_MATRIX, &transpose));
-  PetscCall(MatrixCombine(matrix, 1, transpose, MAT_INITIAL_MATRIX, &sum));
-  PetscCall(MatrixCombine(matrix, -1, transpose, MAT_INITIAL_MATRIX, &difference));
+  PetscCall(MatrixSumTerms(2, (Term[]){{1, matrix}, {1, transpose}}, &sum));
+  PetscCall(MatrixSumTerms(2, (Term[]){{1, matrix}, {-1, transpose}}, &difference));
   PetscCall(MatDestroy(&transpose));
   PetscCall(MatDuplicate(sum, MAT_DO_NOT_COPY_VALUES, upwinded));
   PetscCall(MatGetOwnershipRange(matrix, &first, &last));

@@ -3,6 +3,7 @@
    estimated by scaling the rows, times a factor that a few inverse iterations find once for each M.
 */
 #include "mass.h"
+#include "sum.h"
 #include "vectors.h"
 
 #define INVERSE_ITERATIONS 3
@@ -107,21 +108,27 @@ static PetscErrorCode ProbeInverse(Mass *mass)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The KSP never sees M itself, which it might overwrite. */
 static PetscErrorCode SetUpSolver(Mass *mass)
 {
-  Inner *inner     = &mass->inner;
-  Mat    transpose = NULL;
+  Inner    *inner = &mass->inner;
+  Mat       copy = NULL, shell = NULL;
+  PetscBool known, definite;
 
   PetscFunctionBegin;
   inner->multiply            = Multiply;
   inner->context             = mass;
   inner->weight              = mass->weight;
   inner->is_well_conditioned = PETSC_TRUE;
-  if (!mass->has_entries && mass->transposed) PetscCall(MatCreateTranspose(mass->M, &transpose));
-  PetscCall(InnerSetOperators(inner, mass->has_entries ? mass->entries : transpose ? transpose : mass->M, mass->entries));
-  PetscCall(MatDestroy(&transpose));
-  mass->solve_cost = inner->plan.direct ? inner->plan.solve_cost + 2 : ITERATIVE_SOLVE_COST;
+  PetscCall(MatrixSumTerms(1, &(Term){1, mass->entries}, &copy));
+  if (!mass->has_entries) PetscCall(InnerCreateShell(inner, mass->load, &shell));
+  PetscCall(MatIsSPDKnown(mass->M, &known, &definite));
+  if (known && definite) PetscCall(MatSetOption(shell ? shell : copy, MAT_SPD, PETSC_TRUE));
+  PetscCall(InnerSetOperators(inner, shell ? shell : copy, copy));
+  PetscCall(MatDestroy(&shell));
+  PetscCall(MatDestroy(&copy));
   PetscCall(ProbeInverse(mass));
+  mass->solve_cost = inner->plan.direct ? inner->plan.solve_cost + 2 : ITERATIVE_SOLVE_COST;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

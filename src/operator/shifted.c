@@ -1,5 +1,5 @@
 #include "shifted.h"
-#include "inner/combine.h"
+#include "sum.h"
 #include "vectors.h"
 
 /* y = S x. It uses A itself: in the assembled S of a very stiff problem, rounding has eaten into the identity. */
@@ -19,44 +19,10 @@ PetscErrorCode ShiftedMultiply(Shifted *shifted, Vec x, Vec y)
 
 static PetscErrorCode Multiply(void *context, Vec x, Vec y)
 {
-  PetscFunctionBegin;
-  PetscCall(ShiftedMultiply((Shifted *)context, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Shifted *shifted = (Shifted *)context;
 
-static PetscErrorCode ShellMultiply(Mat shell, Vec x, Vec y)
-{
-  Shifted *shifted;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(shell, &shifted));
-  PetscCall(ShiftedMultiply(shifted, x, y));
-  shifted->op->products--; /* the inner solver counts these */
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ShellCreateVecs(Mat shell, Vec *right, Vec *left)
-{
-  Vec like;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectQuery((PetscObject)shell, "MFNResLayout", (PetscObject *)&like));
-  if (right) PetscCall(VecDuplicate(like, right));
-  if (left) PetscCall(VecDuplicate(like, left));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CreateShell(Shifted *shifted, Vec like)
-{
-  PetscInt rows, size = shifted->op->size;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(like, &rows));
-  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)like), rows, rows, size, size, shifted, &shifted->shell));
-  PetscCall(PetscObjectCompose((PetscObject)shifted->shell, "MFNResLayout", (PetscObject)like));
-  PetscCall(MatShellSetOperation(shifted->shell, MATOP_MULT, (ShellOperation)ShellMultiply));
-  PetscCall(MatShellSetOperation(shifted->shell, MATOP_CREATE_VECS, (ShellOperation)ShellCreateVecs));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  if (shifted->inner.is_iterating) shifted->op->products--;
+  return ShiftedMultiply(shifted, x, y);
 }
 
 /* The matrix whose entries go into the preconditioner, or NULL. */
@@ -70,26 +36,19 @@ static const Watch *WatchOfSource(const Shifted *shifted, const Operator *op)
   return shifted->approximation ? &shifted->watch : &op->watch;
 }
 
-/* Refills the old matrix if the pattern is the same, which lets a factorization keep its symbolic phase. */
+/* The sum is refilled where its pattern allows, which lets a factorization keep its symbolic phase. */
 static PetscErrorCode Assemble(Shifted *shifted, Mat source)
 {
-  const Operator *op    = shifted->op;
-  const Watch    *watch = WatchOfSource(shifted, op);
+  const Operator *op = shifted->op;
   Mat             aij;
   MatNullSpace    near_null_space;
-  PetscBool       reuse = (PetscBool)(shifted->assembled && shifted->of_pattern == watch->pattern && shifted->of_mass == op->mass_version);
 
   PetscFunctionBegin;
   PetscCall(MatrixGetAIJ(source, op->transposed, &aij));
-  /* A conversion drops zeros, so only a matrix read as it is has a known pattern. */
-  if (aij != source && shifted->of_entries != watch->version) reuse = PETSC_FALSE;
-  shifted->of_pattern = watch->pattern;
-  shifted->of_mass    = op->mass_version;
-  if (!reuse) PetscCall(MatDestroy(&shifted->assembled));
-  PetscCall(MatrixCombine(op->mass ? op->mass->entries : NULL, -shifted->gamma * shifted->phase, aij,
-                          reuse ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, &shifted->assembled));
+  PetscCall(
+    MatrixSumTerms(2, (Term[]){{-shifted->gamma * shifted->phase, aij}, {1, op->mass ? op->mass->entries : NULL}}, &shifted->assembled));
   PetscCall(MatGetNearNullSpace(source, &near_null_space));
-  PetscCall(MatSetNearNullSpace(shifted->assembled, near_null_space));
+  if (near_null_space) PetscCall(MatSetNearNullSpace(shifted->assembled, near_null_space));
   PetscCall(MatDestroy(&aij));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -140,7 +99,7 @@ PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Vec
   if (source) PetscCall(Assemble(shifted, source));
   shifted->of_entries = WatchOfSource(shifted, op)->version;
   is_exact            = (PetscBool)(source == op->A && (!op->mass || op->mass->has_entries));
-  if (!is_exact && !shifted->shell) PetscCall(CreateShell(shifted, like));
+  if (!is_exact && !shifted->shell) PetscCall(InnerCreateShell(&shifted->inner, like, &shifted->shell));
   PetscCall(
     InnerSetOperators(&shifted->inner, is_exact ? shifted->assembled : shifted->shell, source ? shifted->assembled : shifted->shell));
   shifted->of_operator = op->version;

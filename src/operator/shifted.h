@@ -12,8 +12,8 @@ typedef struct {
   Mat         assembled, shell;
   PetscReal   gamma; /* in the units of alpha; 0 before the first set-up */
   PetscScalar phase;
-  Watch       watch;                                        /* of the approximation; its owner updates it before each solve */
-  PetscInt64  of_operator, of_mass, of_entries, of_pattern; /* the versions for which the set-up was made */
+  Watch       watch;                   /* of the approximation; its owner updates it before each solve */
+  PetscInt64  of_operator, of_entries; /* the versions for which the set-up was made */
 } Shifted;
 
 PetscErrorCode ShiftedIsCurrent(const Shifted *shifted, const Operator *op, PetscBool *current);
