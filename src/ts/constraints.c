@@ -61,7 +61,7 @@ static PetscErrorCode SetUpSolver(Constraints *constraints)
   PetscCall(KSPDestroy(&constraints->ksp));
   PetscCall(MatDestroy(&constraints->block));
   PetscCall(MatCreateSubMatrix(constraints->jacobian->full, constraints->rows, constraints->rows, MAT_INITIAL_MATRIX, &constraints->block));
-  PetscCall(EquationCreateKSP(constraints->jacobian->equation, "algebraic_", constraints->block, &constraints->ksp));
+  PetscCall(EquationCreateKSP(constraints->jacobian->equation, OPTION_PREFIX "algebraic_", constraints->block, &constraints->ksp));
   constraints->block_is_current = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -51,7 +51,7 @@ static PetscErrorCode CompareEntries(Mat first, Mat second, PetscReal noise, Cha
 
   PetscFunctionBegin;
   PetscCall(MatGetOwnershipRange(first, &begin, &end));
-  for (PetscInt i = begin; i < end && worst < (int)enough && first != second; i++) {
+  for (PetscInt i = begin; i < end && worst < (int)enough; i++) {
     const PetscInt    *column[2];
     const PetscScalar *value[2];
     PetscInt           count[2];
@@ -70,69 +70,6 @@ static PetscErrorCode CompareEntries(Mat first, Mat second, PetscReal noise, Cha
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &worst, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)first)));
   *change = (Change)worst;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CreateLike(Mat model, MatType type, Mat *matrix)
-{
-  PetscLayout rows, columns;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetLayouts(model, &rows, &columns));
-  PetscCall(MatCreate(PetscObjectComm((PetscObject)model), matrix));
-  PetscCall(MatSetSizes(*matrix, rows->n, columns->n, rows->N, columns->N));
-  PetscCall(MatSetType(*matrix, type));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CreateUnion(PetscInt count, const Mat terms[], Mat *sum)
-{
-  Mat      counter;
-  PetscInt first, last;
-
-  PetscFunctionBegin;
-  PetscCall(CreateLike(terms[0], MATPREALLOCATOR, &counter));
-  PetscCall(MatSetUp(counter));
-  PetscCall(MatGetOwnershipRange(counter, &first, &last));
-  for (PetscInt k = 0; k < count; k++) {
-    for (PetscInt i = first; i < last; i++) {
-      const PetscInt    *columns;
-      const PetscScalar *values;
-      PetscInt           length;
-
-      PetscCall(MatGetRow(terms[k], i, &length, &columns, &values));
-      PetscCall(MatSetValues(counter, 1, &i, length, columns, values, INSERT_VALUES));
-      PetscCall(MatRestoreRow(terms[k], i, &length, &columns, &values));
-    }
-  }
-  PetscCall(Assemble(counter));
-  PetscCall(CreateLike(terms[0], MATAIJ, sum));
-  PetscCall(MatPreallocatorPreallocate(counter, PETSC_TRUE, *sum));
-  PetscCall(Assemble(*sum));
-  PetscCall(MatDestroy(&counter));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The terms are one or two AIJ matrices. The sum is NULL, or an earlier sum of the same patterns. */
-PetscErrorCode MatrixSum(PetscInt count, const PetscReal factors[], const Mat terms[], Mat *sum)
-{
-  Change       difference = CHANGE_NONE;
-  MatNullSpace near_null_space;
-
-  PetscFunctionBegin;
-  if (!*sum) {
-    if (count > 1) PetscCall(CompareEntries(terms[0], terms[1], 0, CHANGE_PATTERN, &difference));
-    PetscCall(difference == CHANGE_PATTERN ? CreateUnion(count, terms, sum) : MatDuplicate(terms[0], MAT_DO_NOT_COPY_VALUES, sum));
-  }
-  PetscCall(MatZeroEntries(*sum));
-  for (PetscInt k = 0; k < count; k++) {
-    if (count > 1) PetscCall(CompareEntries(*sum, terms[k], 0, CHANGE_PATTERN, &difference));
-    PetscCall(MatAXPY(*sum, factors[k], terms[k], difference == CHANGE_PATTERN ? SUBSET_NONZERO_PATTERN : SAME_NONZERO_PATTERN));
-    PetscCall(MatGetNearNullSpace(terms[k], &near_null_space));
-    if (near_null_space) PetscCall(MatSetNearNullSpace(*sum, near_null_space));
-  }
-  PetscCall(MatSetOption(*sum, MAT_HERMITIAN, PETSC_FALSE)); /* a duplicate inherits the flag of the first term */
-  PetscCall(PetscObjectStateIncrease((PetscObject)*sum));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,9 +1,10 @@
-/* Private AIJ copies and sums of the user's matrices, rewritten only when the entries change. */
+/* Private AIJ copies of the user's matrices, rewritten only when the entries change. */
 #ifndef MFNRES_TS_COPIES_H
 #define MFNRES_TS_COPIES_H
 
 #include "matrices.h"
 #include "operator/watch.h"
+#include "sum.h"
 #include "equation.h"
 
 typedef enum {
@@ -21,7 +22,6 @@ typedef struct {
 PetscErrorCode MatrixIsReadable(Mat matrix, PetscBool *readable);
 PetscErrorCode MatrixCreateShell(Vec like, void *context, PetscErrorCode (*multiply)(Mat, Vec, Vec), Mat *shell);
 PetscErrorCode MatrixCreateAIJ(Vec like, PetscBool full, Mat *matrix);
-PetscErrorCode MatrixSum(PetscInt count, const PetscReal factors[], const Mat terms[], Mat *sum);
 PetscErrorCode SnapshotUpdate(Snapshot *snapshot, Mat original, Vec like, PetscReal noise, Change *change);
 
 #endif

@@ -1,4 +1,5 @@
 #include "equation.h"
+#include "inner/child.h"
 #include "vectors.h"
 
 /* With y' this large, all of F but M y' is lost in rounding. What remains of it in a zero row of M is below REMNANT. */
@@ -95,21 +96,11 @@ PetscErrorCode EquationApplyMass(Equation *equation, PetscReal time, Vec y, Vec 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A solver to nearly full accuracy, whose options follow the type's own prefix. */
+/* A solver to nearly full accuracy. */
 PetscErrorCode EquationCreateKSP(const Equation *equation, const char prefix[], Mat matrix, KSP *ksp)
 {
-  const PetscObject owner = (PetscObject)equation->ts;
-  PC                pc;
-
   PetscFunctionBegin;
-  PetscCall(KSPCreate(EquationComm(equation), ksp));
-  PetscCall(KSPGetPC(*ksp, &pc));
-  PetscCall(PetscObjectSetOptions((PetscObject)*ksp, owner->options));
-  PetscCall(PetscObjectSetOptions((PetscObject)pc, owner->options));
-  PetscCall(PetscObjectIncrementTabLevel((PetscObject)*ksp, owner, 1));
-  PetscCall(KSPSetOptionsPrefix(*ksp, owner->prefix));
-  PetscCall(KSPAppendOptionsPrefix(*ksp, OPTION_PREFIX));
-  PetscCall(KSPAppendOptionsPrefix(*ksp, prefix));
+  PetscCall(ChildKSPCreate((PetscObject)equation->ts, prefix, ksp));
   PetscCall(KSPSetOperators(*ksp, matrix, matrix));
   PetscCall(KSPSetTolerances(*ksp, 1e-12, DBL_MIN, PETSC_DEFAULT, PETSC_DEFAULT));
   PetscCall(KSPSetFromOptions(*ksp));

@@ -105,29 +105,26 @@ static PetscErrorCode UpdatePart(Jacobian *jacobian, Part p, Change *change, Pet
 
 static PetscErrorCode SumEntries(Jacobian *jacobian, Change change)
 {
-  const PetscReal one = 1;
-  PetscReal       signs[PARTS];
-  Mat             terms[PARTS];
-  PetscInt        count = 0;
+  Term     terms[PARTS];
+  PetscInt count = 0;
 
   PetscFunctionBegin;
   for (Part p = PART_IMPLICIT; p < PARTS; p++) {
-    signs[count] = PartSign(p);
-    terms[count] = jacobian->part[p].entries.copy;
-    if (terms[count]) count++;
+    terms[count] = (Term){PartSign(p), jacobian->part[p].entries.copy};
+    if (terms[count].matrix) count++;
   }
   if (change == CHANGE_PATTERN) {
     PetscCall(MatDestroy(&jacobian->sum));
     PetscCall(MatDestroy(&jacobian->masked_sum));
   }
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
-  if (count > 1 || signs[0] < 0) PetscCall(MatrixSum(count, signs, terms, &jacobian->sum));
+  if (jacobian->part[PART_IMPLICIT].entries.copy) PetscCall(MatrixSumTerms(count, terms, &jacobian->sum));
   else if (!jacobian->sum) {
-    PetscCall(PetscObjectReference((PetscObject)terms[0]));
-    jacobian->sum = terms[0];
+    PetscCall(PetscObjectReference((PetscObject)terms[0].matrix));
+    jacobian->sum = terms[0].matrix;
   }
   if (!jacobian->mask) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatrixSum(1, &one, &jacobian->sum, &jacobian->masked_sum));
+  PetscCall(MatrixSumTerms(1, &(Term){1, jacobian->sum}, &jacobian->masked_sum));
   PetscCall(MatDiagonalScale(jacobian->masked_sum, jacobian->mask, jacobian->mask));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

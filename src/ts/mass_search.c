@@ -137,8 +137,7 @@ static PetscErrorCode TryCallback(MassTerm *mass)
   shift = norm > 0 && isfinite(norm) ? exp2(ceil(log2(norm * weight))) : 1;
   PetscCall(TakeSnapshot(mass, shift, &shifted));
   if (shifted.copy)
-    PetscCall(
-      MatrixSum(unshifted.copy ? 2 : 1, (PetscReal[]){1 / shift, -1 / shift}, (Mat[]){shifted.copy, unshifted.copy}, &mass->matrix));
+    PetscCall(MatrixSumTerms(unshifted.copy ? 2 : 1, (Term[]){{1 / shift, shifted.copy}, {-1 / shift, unshifted.copy}}, &mass->matrix));
   PetscCall(MatDestroy(&shifted.copy));
   PetscCall(MatDestroy(&unshifted.copy));
   PetscCall(VerifyMassMatrix(mass, "from the callback"));

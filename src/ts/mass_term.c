@@ -70,7 +70,7 @@ static PetscErrorCode SolveWithMass(MassTerm *mass, PetscBool plain, Vec b, Vec 
   KSPConvergedReason reason;
 
   PetscFunctionBegin;
-  PetscCall(EquationCreateKSP(mass->equation, "mass_", mass->matrix, &ksp));
+  PetscCall(EquationCreateKSP(mass->equation, OPTION_PREFIX "mass_", mass->matrix, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));
   if (plain) PetscCall(PCSetType(pc, PCNONE));
   PetscCall(KSPSolve(ksp, b, x));
