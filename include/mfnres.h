@@ -126,6 +126,8 @@ PETSC_EXTERN PetscErrorCode MFNResSetAbsoluteTolerance(MFN mfn, PetscReal tolera
 PETSC_EXTERN PetscErrorCode MFNResGetAbsoluteTolerance(MFN mfn, PetscReal *tolerance);
 PETSC_EXTERN PetscErrorCode MFNResSetScouting(MFN mfn, PetscBool scout);
 PETSC_EXTERN PetscErrorCode MFNResGetScouting(MFN mfn, PetscBool *scout);
+PETSC_EXTERN PetscErrorCode MFNResSetDetectChanges(MFN mfn, PetscBool detect);
+PETSC_EXTERN PetscErrorCode MFNResGetDetectChanges(MFN mfn, PetscBool *detect);
 PETSC_EXTERN PetscErrorCode MFNResSetStencilProduct(MFN mfn, PetscBool use);
 PETSC_EXTERN PetscErrorCode MFNResGetStencilProduct(MFN mfn, PetscBool *use);
 PETSC_EXTERN PetscErrorCode MFNResSetStoppingRule(MFN mfn, MFNResStoppingRule rule);

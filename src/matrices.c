@@ -1,16 +1,6 @@
 #include "matrices.h"
 #include <petsc/private/matimpl.h>
 
-/* A null matrix has a stamp too. */
-PetscErrorCode StampTake(Mat matrix, Stamp *stamp)
-{
-  PetscFunctionBegin;
-  *stamp = (Stamp){0};
-  if (matrix) PetscCall(PetscObjectGetId((PetscObject)matrix, &stamp->id));
-  if (matrix) PetscCall(PetscObjectStateGet((PetscObject)matrix, &stamp->state));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode MatrixHasEntries(Mat matrix, PetscBool *has_entries)
 {
   PetscBool is_nest, is_sliced;

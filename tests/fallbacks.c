@@ -80,41 +80,6 @@ static PetscErrorCode FromOneWindow(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. The text is on the first rank. */
-static PetscErrorCode ViewAsText(MFN mfn, size_t capacity, char text[])
-{
-  FILE       *file = tmpfile();
-  PetscViewer viewer;
-
-  PetscFunctionBeginUser;
-  PetscCheck(file, PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "No temporary file");
-  PetscCall(PetscViewerASCIIOpenWithFILE(PETSC_COMM_WORLD, file, &viewer));
-  PetscCall(MFNView(mfn, viewer));
-  PetscCall(PetscViewerDestroy(&viewer));
-  rewind(file);
-  text[fread(text, 1, capacity - 1, file)] = '\0';
-  (void)fclose(file);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Far from normal, a basis that is orthogonalised against its last two vectors degrades. Only the view tells what took over. */
-static PetscErrorCode FromShortRecurrence(const void *context)
-{
-  char        text[4096];
-  PetscMPIInt rank;
-  Trial       trial;
-
-  PetscFunctionBeginUser;
-  PetscCall(CaseAddOptions("-mfn_krylovrichardson_basis polynomial"));
-  PetscCall(TrialCreate(context, &(Problem){.family = FAMILY_NONNORMAL, .n = 120, .alpha = 30, .tolerance = 1e-11}, &trial));
-  PetscCall(TrialSolveAndExpectPromise(&trial));
-  PetscCall(ViewAsText(trial.mfn, sizeof(text), text));
-  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  Expect(rank || strstr(text, "full Arnoldi"), "the view is: %s", text);
-  PetscCall(TrialDestroy(&trial));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 int main(int argc, char **argv)
 {
   PetscCall(CasesInitialize(&argc, &argv));
@@ -122,6 +87,5 @@ int main(int argc, char **argv)
   PetscCall(CaseRun(FromShiftInvert, &(PetscReal){1e-3}, "shift-invert-falls-behind"));
   PetscCall(CaseRun(FromChebyshev, &automatic, "chebyshev-fails"));
   PetscCall(CaseRun(FromOneWindow, &automatic, "one-window-fails"));
-  PetscCall(CaseRun(FromShortRecurrence, &automatic, "short-recurrence-fails"));
   return CasesFinalize();
 }

@@ -336,6 +336,25 @@ static PetscErrorCode SetUpAndView(Sequence *sequence, Solver *solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The transpose of M^-1 A is A^T M^-1, for a symmetric M. Gauss-Seidel divides each row, as M is diagonally dominant. */
+static void MoveMassToTheRight(Specimen *specimen)
+{
+  const PetscInt n = specimen->n;
+
+  for (PetscInt row = 0; row < n; row++) {
+    PetscScalar x[MAX_SIZE + 2] = {0};
+
+    for (PetscInt sweep = 0; sweep < 100; sweep++)
+      for (PetscInt j = 0; j < n; j++)
+        x[j + 1] = (specimen->B[row][j] - specimen->M[j][0] * x[j] - specimen->M[j][2] * x[j + 2]) / specimen->M[j][1];
+    for (PetscInt j = 0; j < n; j++) specimen->B[row][j] = x[j + 1];
+  }
+  for (PetscInt i = 0; i < n; i++) {
+    specimen->M[i][1] = 1;
+    specimen->M[i][0] = specimen->M[i][2] = 0;
+  }
+}
+
 /* The exponential of [0 -B; B 0] takes [b; 0] to [cos(B) b; sin(B) b]. */
 static PetscErrorCode ComputeExact(Sequence *sequence, const Solver *solver, PetscBool transpose, PetscReal time, PetscScalar exact[])
 {
@@ -356,6 +375,7 @@ static PetscErrorCode ComputeExact(Sequence *sequence, const Solver *solver, Pet
       specimen->B[i][j] = sign * (transpose ? system->entries[j % n][i % n] : system->entries[i % n][j % n]);
     }
   }
+  if (transpose && solver->has_mass) MoveMassToTheRight(specimen);
   PetscCall(OracleCompute(specimen, solver->alpha, time, solver->phi_index, result));
   for (PetscInt i = 0; i < n; i++) exact[i] = (PetscScalar)result[solver->function == FUNCTION_SINE ? n + i : i].exact;
   PetscFunctionReturn(PETSC_SUCCESS);

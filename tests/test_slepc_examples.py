@@ -4,7 +4,8 @@ import re
 import shlex
 import unittest
 
-EX39 = "-n 127 -tend 0.125 -mfn_tol 1e-3 -deltat 0.025"
+# The stock run asks for 1e-3, and prints five digits that it gets only because SLEPc's type goes far beyond that.
+EX39 = "-n 127 -tend 0.125 -mfn_tol 1e-7 -deltat 0.025"
 
 # The folder of each program, and the arguments and output files of its stock runs. Left out: ex39 -combine, whose FN is refused.
 EXAMPLES = {

@@ -62,7 +62,7 @@ static PetscErrorCode DoubleRow(Mat aij, PetscInt row, PetscInt start[], PetscIn
 /* With entries, the solver can prove that the system of a Hermitian A does not grow, and find its spectrum. */
 static PetscErrorCode Assemble(Pair *pair, PetscLayout layout)
 {
-  PetscInt    *start, *columns, first, last;
+  PetscInt    *start, *columns, first, last, block;
   PetscScalar *values;
   MatInfo      info;
   Mat          aij;
@@ -76,6 +76,8 @@ static PetscErrorCode Assemble(Pair *pair, PetscLayout layout)
   for (PetscInt i = first; i < last; i++) PetscCall(DoubleRow(aij, i, &start[2 * (size_t)(i - first)], columns, values));
   PetscCall(MatCreate(layout->comm, &pair->matrix));
   PetscCall(MatSetSizes(pair->matrix, layout->n, layout->n, layout->N, layout->N));
+  PetscCall(MatGetBlockSize(pair->A, &block));
+  PetscCall(MatSetBlockSize(pair->matrix, 2 * block));
   PetscCall(MatSetType(pair->matrix, MATAIJ));
   PetscCall(MatSeqAIJSetPreallocationCSR(pair->matrix, start, columns, values));
   PetscCall(MatMPIAIJSetPreallocationCSR(pair->matrix, start, columns, values));
@@ -84,16 +86,42 @@ static PetscErrorCode Assemble(Pair *pair, PetscLayout layout)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Does nothing while A stays the same. */
-PetscErrorCode PairUpdate(Pair *pair, Mat A, Vec like)
+/* Each vector of A's, and the constant if that is among them, gives one for the cosine and one for the sine. */
+static PetscErrorCode CopyNearNullSpace(Pair *pair)
 {
-  PetscLayout layout;
-  PetscBool   has_entries;
-  Stamp       stamp;
+  MatNullSpace space;
+  PetscBool    has_constant;
+  PetscInt     given, count;
+  const Vec   *vectors;
+  Vec         *doubled;
 
   PetscFunctionBegin;
-  PetscCall(StampTake(A, &stamp));
-  if (StampEqual(stamp, pair->stamp)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetNearNullSpace(pair->A, &space));
+  if (!space) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatNullSpaceGetVecs(space, &has_constant, &given, &vectors));
+  count = 2 * (given + has_constant);
+  if (!count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicateVecs(pair->start, count, &doubled));
+  PetscCall(VecSet(pair->part, 1));
+  PetscCall(VecNormalize(pair->part, NULL));
+  for (PetscInt k = 0; k < count; k++)
+    PetscCall(VecStrideScatter(k / 2 < given ? vectors[k / 2] : pair->part, k % 2, doubled[k], INSERT_VALUES));
+  PetscCall(MatNullSpaceCreate(PetscObjectComm((PetscObject)pair->A), PETSC_FALSE, count, doubled, &space));
+  PetscCall(MatSetNearNullSpace(pair->matrix, space));
+  PetscCall(MatNullSpaceDestroy(&space));
+  PetscCall(VecDestroyVecs(count, &doubled));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Does nothing while A stays the same. */
+PetscErrorCode PairUpdate(Pair *pair, Mat A, PetscBool transposed, WatchMode mode, Vec like)
+{
+  const PetscInt64 seen = pair->watch.version;
+  PetscLayout      layout;
+
+  PetscFunctionBegin;
+  PetscCall(WatchUpdate(&pair->watch, A, transposed, mode, like));
+  if (pair->matrix && pair->watch.version == seen) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PairFree(pair));
   pair->A = A;
   PetscCall(VecGetLayout(like, &layout));
@@ -106,9 +134,8 @@ PetscErrorCode PairUpdate(Pair *pair, Mat A, Vec like)
   PetscCall(VecSetBlockSize(pair->start, 2));
   PetscCall(VecSetType(pair->start, VECSTANDARD));
   PetscCall(VecGetLayout(pair->start, &layout));
-  PetscCall(MatrixHasEntries(A, &has_entries));
-  PetscCall(has_entries ? Assemble(pair, layout) : CreateShell(pair, layout));
-  pair->stamp = stamp;
+  PetscCall(pair->watch.has_entries ? Assemble(pair, layout) : CreateShell(pair, layout));
+  PetscCall(CopyNearNullSpace(pair));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,6 +162,5 @@ PetscErrorCode PairFree(Pair *pair)
   PetscCall(VecDestroy(&pair->start));
   PetscCall(VecDestroy(&pair->part));
   PetscCall(VecDestroy(&pair->image));
-  *pair = (Pair){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -9,17 +9,18 @@
 #define MFNRES_PAIR_H
 
 #include "matrices.h"
+#include "operator/watch.h"
 
 /* Vectors of the system have the entries of c and s interleaved. */
 typedef struct {
   Mat   matrix; /* of the system; a shell if A has no entries */
   Mat   A;
-  Stamp stamp;
+  Watch watch;
   Vec   start;       /* (b, 0) */
   Vec   part, image; /* work vectors with the layout of A */
 } Pair;
 
-PetscErrorCode PairUpdate(Pair *pair, Mat A, Vec like);
+PetscErrorCode PairUpdate(Pair *pair, Mat A, PetscBool transposed, WatchMode mode, Vec like);
 PetscErrorCode PairEmbed(Pair *pair, Vec b);
 PetscErrorCode PairExtract(Vec both, PetscBool sine, PetscBool transposed, Vec x);
 PetscErrorCode PairFree(Pair *pair);

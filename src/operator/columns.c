@@ -21,11 +21,11 @@ static PetscErrorCode AllocateSlab(Columns *columns)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateColumn(Columns *columns, Vec like)
+static PetscErrorCode CreateColumn(Columns *columns, PetscInt index, Vec like)
 {
   const MPI_Comm comm   = PetscObjectComm((PetscObject)like);
-  Vec           *vector = &columns->vector[columns->created];
-  PetscScalar   *array  = columns->on_host ? columns->slab + (size_t)columns->created * columns->stride : NULL;
+  Vec           *vector = &columns->vector[index];
+  PetscScalar   *array  = columns->on_host ? columns->slab + (size_t)index * columns->stride : NULL;
   PetscInt       block, size;
   PetscBool      sequential;
 
@@ -36,7 +36,6 @@ static PetscErrorCode CreateColumn(Columns *columns, Vec like)
   if (!columns->on_host) PetscCall(VecDuplicate(like, vector));
   else if (sequential) PetscCall(VecCreateSeqWithArray(comm, block, size, array, vector));
   else PetscCall(VecCreateMPIWithArray(comm, block, columns->rows, size, array, vector));
-  columns->created++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,7 +55,9 @@ PetscErrorCode ColumnsSetUp(Columns *columns, Vec like, PetscInt capacity)
   PetscCall(VectorIsOnHost(like, &columns->on_host));
   PetscCall(PetscCalloc1(capacity, &columns->vector));
   if (columns->on_host) PetscCall(AllocateSlab(columns));
-  PetscCall(CreateColumn(columns, like));
+  /* A wrapper touches no memory, and having them all lets later solves create nothing. */
+  for (PetscInt j = 0; j < (columns->on_host ? capacity : 1); j++) PetscCall(CreateColumn(columns, j, like));
+  columns->created = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,7 +66,8 @@ PetscErrorCode ColumnsGet(Columns *columns, PetscInt index, Vec *vector)
 {
   PetscFunctionBegin;
   PetscCheck(index < columns->capacity, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Work vector %" PetscInt_FMT " does not exist", index);
-  while (columns->created <= index) PetscCall(CreateColumn(columns, columns->vector[0]));
+  for (; columns->created <= index; columns->created++)
+    if (!columns->on_host) PetscCall(CreateColumn(columns, columns->created, columns->vector[0]));
   *vector = columns->vector[index];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -141,7 +143,7 @@ PetscErrorCode ColumnsUpdateAndCombine(Columns *columns, const StepUpdate *updat
 PetscErrorCode ColumnsFree(Columns *columns)
 {
   PetscFunctionBegin;
-  for (PetscInt j = 0; j < columns->created; j++) PetscCall(VecDestroy(&columns->vector[j]));
+  for (PetscInt j = 0; columns->vector && j < columns->capacity; j++) PetscCall(VecDestroy(&columns->vector[j]));
   PetscCall(PetscFree(columns->vector));
   PetscCall(PetscFree(columns->allocation));
   PetscCall(BufferFree(&columns->scratch));

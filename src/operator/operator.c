@@ -1,81 +1,51 @@
 #include "operator.h"
+#include "events.h"
 
 #define GUESSED_ENTRIES_PER_ROW 10
 
 static PetscErrorCode MeasureSize(Operator *op)
 {
   PetscMPIInt ranks;
-  PetscBool   has_info;
-  MatInfo     info;
+  PetscReal   entries = op->watch.seen.entries;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)op->A), &ranks));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &entries, 1, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)op->A)));
   PetscCall(MatGetSize(op->A, &op->size, NULL));
-  PetscCall(MatHasOperation(op->A, MATOP_GETINFO, &has_info));
   op->rows_per_rank   = (PetscReal)op->size / ranks;
-  op->entries_per_row = GUESSED_ENTRIES_PER_ROW;
-  if (!op->watch.has_entries || !has_info) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetInfo(op->A, MAT_GLOBAL_SUM, &info));
-  op->entries_per_row = info.nz_used / (PetscReal)op->size;
+  op->entries_per_row = op->watch.has_entries ? entries / (PetscReal)op->size : GUESSED_ENTRIES_PER_ROW;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The rows of A over those of M make B itself if M is diagonal. Else they show its size, but prove nothing. */
-static PetscErrorCode SurveyWithMass(const Operator *op, Survey *survey)
-{
-  Mat       scaled;
-  PetscBool is_aij;
-
-  PetscFunctionBegin;
-  *survey = NO_SURVEY;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)op->A, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (!is_aij || !op->watch.has_entries || op->mass->failure) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatDuplicate(op->A, MAT_COPY_VALUES, &scaled));
-  PetscCall(MatDiagonalScale(scaled, op->mass->weight, NULL));
-  PetscCall(SurveyEntries(scaled, op->alpha, PETSC_FALSE, survey));
-  PetscCall(MatDestroy(&scaled));
-  if (!op->mass->is_diagonal) survey->growth = survey->growth_of_sum = INFINITY;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Collective. `mass` is up to date. Reads the entries again only if they or the direction of alpha have changed. */
+/* Collective. Before each solve. `mass` is up to date. */
 PetscErrorCode OperatorUpdate(Operator *op, Mat A, Mass *mass, PetscScalar alpha, PetscBool transposed, WatchMode mode, Vec like)
 {
-  const PetscReal  scale  = PetscAbsScalar(alpha);
-  const PetscInt64 before = op->watch.version, mass_version = mass ? mass->version : 0;
-  PetscBool        known, hermitian, same;
+  const PetscInt64 seen = op->watch.version, mass_version = mass ? mass->version : 0;
+  PetscBool        known, hermitian;
 
   PetscFunctionBegin;
   PetscCall(WatchUpdate(&op->watch, A, transposed, mode, like));
-  op->products += op->watch.products;
   PetscCall(MatIsHermitianKnown(A, &known, &hermitian));
-  same = (PetscBool)(op->watch.version == before && op->mass_version == mass_version);
-  if (!same) op->version++;
-  hermitian        = (PetscBool)(known && hermitian && !mass);
-  same             = (PetscBool)(same && hermitian == op->hermitian && isfinite(op->first_survey.norm));
-  same             = (PetscBool)(same && PetscAbsScalar(alpha / scale - op->phase) <= 4 * PETSC_MACHINE_EPSILON);
+  hermitian = (PetscBool)(known && hermitian && !mass);
+  if (op->watch.version != seen || op->mass_version != mass_version || op->hermitian != hermitian) op->version++;
   op->A            = A;
   op->mass         = mass;
   op->mass_version = mass_version;
   op->transposed   = transposed;
   op->hermitian    = hermitian;
   op->alpha        = alpha;
-  op->scale        = scale;
-  op->precision    = PETSC_MACHINE_EPSILON;
-  if (!same) {
-    op->phase       = alpha / scale;
-    op->first_alpha = alpha;
-    PetscCall(MeasureSize(op));
-    op->first_survey = NO_SURVEY;
-    if (op->watch.has_entries)
-      PetscCall(mass ? SurveyWithMass(op, &op->first_survey) : SurveyEntries(A, alpha, hermitian, &op->first_survey));
-  }
+  op->scale        = PetscAbsScalar(alpha);
+  op->like         = like;
+  op->products += op->watch.products;
+  /* What was made for one direction of alpha must not be lost to its rounding. */
+  if (PetscAbsScalar(alpha / op->scale - op->phase) > 4 * PETSC_MACHINE_EPSILON) op->phase = alpha / op->scale;
+  OperatorForgetErrors(op);
+  if (op->watch.version != seen) PetscCall(MeasureSize(op));
   PetscCall(StencilUpdate(&op->stencil, A, &op->watch));
-  op->survey = SurveyScaled(op->first_survey, scale / PetscAbsScalar(op->first_alpha));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* y = A x or its transpose. The factor alpha is left to the caller, who can merge it into another pass over y. */
+/* y = A x or its transpose. */
 PetscErrorCode OperatorMultiply(Operator *op, Vec x, Vec y)
 {
   PetscFunctionBegin;
@@ -83,5 +53,121 @@ PetscErrorCode OperatorMultiply(Operator *op, Vec x, Vec y)
   else if (op->stencil.is_active) PetscCall(StencilMultiply(&op->stencil, op->A, x, y));
   else PetscCall(MatMult(op->A, x, y));
   op->products++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* x = M^-1 (the mass matrix's load vector). An inexact solve makes the products less precise. */
+static PetscErrorCode DivideByMass(Operator *op, Vec x)
+{
+  PetscReal error;
+
+  PetscFunctionBegin;
+  PetscCall(MassSolve(op->mass, x, &error, &op->failure));
+  op->precision = PetscMax(op->precision, error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. y = B x/alpha, plus the effect of the feed; either may be NULL. The caller can merge alpha into another pass over y. */
+PetscErrorCode OperatorApply(Operator *op, Vec x, const Feed *feed, Vec y)
+{
+  Vec load = OperatorTakesLoads(op) ? op->mass->load : y;
+
+  PetscFunctionBegin;
+  if (x && op->mass && op->transposed) {
+    PetscCall(VecCopy(x, op->mass->load));
+    PetscCall(DivideByMass(op, y));
+    PetscCall(VecCopy(y, op->mass->load));
+    x = op->mass->load;
+  }
+  PetscCall(x ? OperatorMultiply(op, x, load) : VecZeroEntries(load));
+  PetscCall(FeedAdd(feed, load));
+  if (OperatorTakesLoads(op)) PetscCall(DivideByMass(op, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RecurOnce(Operator *op, const ThreeTerm *recurrence, PetscInt step)
+{
+  const Dense weights = recurrence->weights;
+  Vec        *column = op->slab.vector, spent = column[RECURRENCE_BEFORE];
+  Feed        feed   = {recurrence->feeds.columns, {NULL}, {0}};
+  StepUpdate  update = {
+     RECURRENCE_NEXT,   RECURRENCE_LAST,  recurrence->sign != 0 ? RECURRENCE_BEFORE : RECURRENCE_LAST, PetscRealPart(recurrence->scale),
+     recurrence->shift, recurrence->sign, (PetscBool)(PetscImaginaryPart(recurrence->shift) == 0)};
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < feed.count; j++) {
+    feed.vector[j] = recurrence->sources[j];
+    feed.weight[j] = At(recurrence->feeds, step, j) / recurrence->scale;
+  }
+  PetscCall(OperatorApply(op, column[RECURRENCE_LAST], &feed, column[RECURRENCE_NEXT]));
+  if (PetscImaginaryPart(recurrence->scale) != 0) {
+    PetscCall(VecScale(column[RECURRENCE_NEXT], recurrence->scale));
+    update.scale = 1;
+  }
+  PetscCall(PetscLogEventBegin(EventUpdate, 0, 0, 0, 0));
+  PetscCall(ColumnsUpdateAndCombine(&op->slab, &update, RECURRENCE_LAST, DenseBlock(weights, step, 0, 1, weights.columns), PETSC_TRUE,
+                                    recurrence->results));
+  PetscCall(PetscLogEventEnd(EventUpdate, 0, 0, 0, 0));
+  column[RECURRENCE_BEFORE] = column[RECURRENCE_LAST];
+  column[RECURRENCE_LAST]   = column[RECURRENCE_NEXT];
+  column[RECURRENCE_NEXT]   = spent;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. A stands for B/alpha, and the recurrence's two vectors are those of the slab. */
+PetscErrorCode OperatorRecur(Operator *op, ThreeTerm *recurrence)
+{
+  PetscFunctionBegin;
+  for (PetscInt step = 0; step < recurrence->steps; step++) PetscCall(RecurOnce(op, recurrence, step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. The norm of M^-1 load, or about a bound on it, with no solve. */
+PetscErrorCode OperatorLoadNorm(Operator *op, Vec load, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  if (OperatorTakesLoads(op)) {
+    PetscCall(VecPointwiseMult(op->mass->load, op->mass->weight, load));
+    load = op->mass->load;
+  }
+  PetscCall(VectorSafeNorm(load, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. The same for each term of a source, without its weight. */
+PetscErrorCode OperatorSourceNorms(Operator *op, const Source *source, PetscReal norms[])
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < source->terms; k++) {
+    norms[k] = 0;
+    if (source->vector[k]) PetscCall(OperatorLoadNorm(op, source->vector[k], &norms[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscReal OperatorMatMultCost(const Operator *op)
+{
+  return (PetscDefined(USE_COMPLEX) ? 1.5 : 0.5) * op->entries_per_row * op->rows_per_rank + 500;
+}
+
+/* With the solves for the mass matrix. */
+PetscReal OperatorProductsCost(const Operator *op, PetscReal products)
+{
+  return products * OperatorMatMultCost(op) *
+         ((op->stencil.is_active && !op->transposed ? op->stencil.cost : 1) + (op->mass ? op->mass->solve_cost : 0));
+}
+
+PetscReal OperatorRecurrenceCost(const Operator *op, PetscReal steps)
+{
+  return OperatorProductsCost(op, steps) + steps * (PetscDefined(USE_COMPLEX) ? 1 : 0.5) * op->rows_per_rank;
+}
+
+/* Keeps the user's settings, and the version rising. */
+PetscErrorCode OperatorReset(Operator *op)
+{
+  PetscFunctionBegin;
+  PetscCall(ColumnsFree(&op->slab));
+  PetscCall(StencilReset(&op->stencil));
+  *op = (Operator){.stencil = op->stencil, .version = op->version, .products = op->products};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,10 +1,12 @@
-/* B = alpha*A, its transpose, or alpha*M^-1*A, with what is known of it. */
+/* B = alpha*A or alpha*M^-1*A, or the transpose of either, and the work vectors on which the methods apply it. */
 #ifndef MFNRES_OPERATOR_H
 #define MFNRES_OPERATOR_H
 
+#include "columns.h"
 #include "mass.h"
+#include "recurrence.h"
+#include "source.h"
 #include "stencil.h"
-#include "basis/survey.h"
 
 typedef struct {
   Mat         A;
@@ -14,17 +16,47 @@ typedef struct {
   PetscReal   scale;
   PetscInt    size;
   PetscReal   rows_per_rank, entries_per_row; /* averages; a guess at the second if the entries are hidden */
-  PetscInt    products;
-  Survey      survey;
-  Stencil     stencil;
   Watch       watch;
-  PetscInt64  version, mass_version; /* the first rises whenever A or M changes */
-  PetscReal   precision;             /* relative error of the products since the basis began */
-  Survey      first_survey;          /* taken at first_alpha, and valid for its positive multiples */
-  PetscScalar first_alpha;
+  PetscInt64  version, mass_version; /* the first rises whenever A, its flags or M change */
+  Stencil     stencil;
+  Vec         like;      /* borrowed for the solve; gives the type and the layout of vectors */
+  Columns     slab;      /* belongs to whoever is at work: a method on one window, or the scout */
+  PetscInt    products;  /* in this solve */
+  PetscReal   precision; /* relative error of the products since OperatorForgetErrors() */
+  const char *failure;   /* of a solve with M since then, or NULL */
 } Operator;
+
+/* OperatorRecur() works in the first columns of the slab. */
+enum {
+  RECURRENCE_LAST,
+  RECURRENCE_BEFORE,
+  RECURRENCE_NEXT,
+  RECURRENCE_COLUMNS
+};
 
 PetscErrorCode OperatorUpdate(Operator *op, Mat A, Mass *mass, PetscScalar alpha, PetscBool transposed, WatchMode mode, Vec like);
 PetscErrorCode OperatorMultiply(Operator *op, Vec x, Vec y);
+PetscErrorCode OperatorApply(Operator *op, Vec x, const Feed *feed, Vec y);
+PetscErrorCode OperatorRecur(Operator *op, ThreeTerm *recurrence);
+PetscErrorCode OperatorLoadNorm(Operator *op, Vec load, PetscReal *norm);
+PetscErrorCode OperatorSourceNorms(Operator *op, const Source *source, PetscReal norms[]);
+PetscErrorCode OperatorReset(Operator *op);
+
+/* Costs are rough nanoseconds. They come from counts, never from a clock, so that runs repeat and ranks agree. */
+PetscReal OperatorMatMultCost(const Operator *op);
+PetscReal OperatorProductsCost(const Operator *op, PetscReal products);
+PetscReal OperatorRecurrenceCost(const Operator *op, PetscReal steps);
+
+static inline void OperatorForgetErrors(Operator *op)
+{
+  op->precision = PETSC_MACHINE_EPSILON;
+  op->failure   = NULL;
+}
+
+/* Whether sources, and residuals of systems with M, stand on the right of M y' = ... */
+static inline PetscBool OperatorTakesLoads(const Operator *op)
+{
+  return (PetscBool)(op->mass && !op->transposed);
+}
 
 #endif

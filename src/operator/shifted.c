@@ -95,7 +95,6 @@ PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Vec
   shifted->inner.weight   = op->mass && !op->transposed ? op->mass->weight : NULL;
   shifted->inner.multiply = Multiply;
   shifted->inner.context  = shifted;
-  shifted->inner.norm     = op->survey.available ? 1 + gamma / op->scale * op->survey.norm : 0;
   if (source) PetscCall(Assemble(shifted, source));
   shifted->of_entries = WatchOfSource(shifted, op)->version;
   is_exact            = (PetscBool)(source == op->A && (!op->mass || op->mass->has_entries));

@@ -1,5 +1,6 @@
 /* Tail entry k is effect*(s/end)^k, so its derivative is k/end times entry k - 1. */
 #include "source.h"
+#include "vectors.h"
 
 /* response[k] is the norm of the change in the solution, per unit time, that vector[k] causes as a constant source. */
 void TailSetUp(Tail *tail, const Source *source, const PetscReal response[], PetscReal start, PetscReal length)
@@ -47,26 +48,37 @@ PetscReal TailNormBound(const Tail *tail, const PetscScalar entries[])
   return bound;
 }
 
-PetscBool TailIsFeeding(const Tail *tail, const PetscScalar entries[])
+/* `factor` times the source that these tail entries stand for. */
+Feed TailFeed(const Tail *tail, PetscScalar factor, const PetscScalar entries[])
 {
-  for (PetscInt k = 0; k < tail->size; k++)
-    if (tail->source->vector[k] && entries[k] != 0) return PETSC_TRUE;
-  return PETSC_FALSE;
-}
+  Feed feed = {0};
 
-/* Adds `factor` times the source that these tail entries stand for. */
-PetscErrorCode TailFeed(const Tail *tail, PetscScalar factor, const PetscScalar entries[], Vec sum)
-{
-  PetscScalar weights[MAX_SOURCE_TERMS];
-  Vec         vectors[MAX_SOURCE_TERMS];
-  PetscInt    count = 0;
-
-  PetscFunctionBegin;
   for (PetscInt k = 0; k < tail->size; k++) {
     if (!tail->source->vector[k] || entries[k] == 0) continue;
-    weights[count]   = factor * tail->feed[k] * entries[k];
-    vectors[count++] = tail->source->vector[k];
+    feed.weight[feed.count]   = factor * tail->feed[k] * entries[k];
+    feed.vector[feed.count++] = tail->source->vector[k];
   }
-  if (count) PetscCall(VecMAXPY(sum, count, weights, vectors));
+  return feed;
+}
+
+/* Makes the state, which may be NULL, and the tail a unit vector. An amplitude of zero means that the solution stays as it is. */
+PetscErrorCode TailStart(Tail *tail, Vec state, PetscReal state_norm, Vec first, PetscScalar entries[], PetscReal *amplitude)
+{
+  PetscFunctionBegin;
+  *amplitude = state_norm;
+  for (PetscInt k = 0; k < tail->size; k++) *amplitude = PetscHypotReal(*amplitude, tail->initial[k]);
+  if (*amplitude < DBL_MIN) *amplitude = 0;
+  if (*amplitude == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < tail->size; k++) entries[k] = tail->initial[k] / *amplitude;
+  tail->is_alone = (PetscBool)!state;
+  PetscCall(state ? VectorScaledCopy(1 / *amplitude, state, first) : VecZeroEntries(first));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The feed may be NULL. */
+PetscErrorCode FeedAdd(const Feed *feed, Vec sum)
+{
+  PetscFunctionBegin;
+  if (feed && feed->count) PetscCall(VecMAXPY(sum, feed->count, feed->weight, (Vec *)feed->vector));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

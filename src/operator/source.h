@@ -17,6 +17,13 @@ typedef struct {
   PetscScalar weight[MAX_SOURCE_TERMS];
 } Source;
 
+/* The source at one instant: a sum of vectors, none of them NULL. */
+typedef struct {
+  PetscInt    count;
+  Vec         vector[MAX_SOURCE_TERMS];
+  PetscScalar weight[MAX_SOURCE_TERMS];
+} Feed;
+
 /* The source over one time window, scaled so that the tail is as large as the source's effect on the solution. */
 typedef struct {
   const Source *source;
@@ -33,8 +40,9 @@ void TailSetUp(Tail *tail, const Source *source, const PetscReal response[], Pet
 void TailDifferentiate(const Tail *tail, PetscScalar factor, const PetscScalar from[], PetscScalar to[]);
 void TailSolveShifted(const Tail *tail, PetscReal gamma, const PetscScalar from[], PetscScalar to[]);
 
-PetscBool      TailIsFeeding(const Tail *tail, const PetscScalar entries[]);
 PetscReal      TailNormBound(const Tail *tail, const PetscScalar entries[]);
-PetscErrorCode TailFeed(const Tail *tail, PetscScalar factor, const PetscScalar entries[], Vec sum);
+Feed           TailFeed(const Tail *tail, PetscScalar factor, const PetscScalar entries[]);
+PetscErrorCode TailStart(Tail *tail, Vec state, PetscReal state_norm, Vec first, PetscScalar entries[], PetscReal *amplitude);
+PetscErrorCode FeedAdd(const Feed *feed, Vec sum);
 
 #endif

@@ -20,18 +20,18 @@ static Blocks Split(Dense level)
 }
 
 /* Sets every entry to zero. */
-PetscErrorCode SystemResize(System *system, PetscInt size)
+PetscErrorCode ProjectionResize(Projection *projection, PetscInt size)
 {
   PetscScalar *entries;
 
   PetscFunctionBegin;
-  PetscCall(BufferReserve(&system->storage, size * (size + 3), &entries));
+  PetscCall(BufferReserve(&projection->storage, size * (size + 3), &entries));
   PetscCall(PetscArrayzero(entries, size * (size + 3)));
-  system->H           = DenseWrap(entries, size, size);
-  system->input       = entries + size * size;
-  system->output      = system->input + size;
-  system->initial     = system->output + size;
-  system->feedthrough = 0;
+  projection->H           = DenseWrap(entries, size, size);
+  projection->input       = entries + size * size;
+  projection->output      = projection->input + size;
+  projection->initial     = projection->output + size;
+  projection->feedthrough = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -47,20 +47,20 @@ static void TaylorChange(Dense step, Dense work, Dense change)
 }
 
 /* Adds the Taylor series of the three blocks that involve psi. `work` holds four vectors. */
-static void TaylorCoupling(const System *system, Dense step, PetscReal width, PetscScalar work[], Blocks level)
+static void TaylorCoupling(const Projection *projection, Dense step, PetscReal width, PetscScalar work[], Blocks level)
 {
   const LegendreTables *tables = LegendreGetTables();
   const PetscInt        m      = step.rows;
 
   for (PetscInt i = 0; i < m; i++) {
-    work[i]     = width * system->input[i];
-    work[m + i] = system->output[i];
+    work[i]     = width * projection->input[i];
+    work[m + i] = projection->output[i];
   }
-  DenseShift(level.passage, system->feedthrough);
+  DenseShift(level.passage, projection->feedthrough);
   for (PetscInt power = 0; power < TAYLOR_TERMS; power++) {
     PetscScalar *column = work + 2 * m * (power % 2), *row = column + m, *next = work + 2 * m * (1 - power % 2), moment = 0;
 
-    for (PetscInt i = 0; i < m; i++) moment += system->output[i] * column[i];
+    for (PetscInt i = 0; i < m; i++) moment += projection->output[i] * column[i];
     for (PetscInt k = 0; k <= power; k++) {
       const PetscScalar monomial = At(tables->integral[power], k, 0), mirrored = k % 2 ? -monomial : monomial;
 
@@ -96,10 +96,10 @@ static void Double(Dense fine, PetscScalar work[], Dense coarse)
 }
 
 /* Fails if H is not finite, or too large for any mesh. */
-PetscErrorCode PropagatorBuild(Propagator *propagator, const System *system, PetscInt finest_needed, PetscBool *failed)
+PetscErrorCode PropagatorBuild(Propagator *propagator, const Projection *projection, PetscInt finest_needed, PetscBool *failed)
 {
-  const PetscInt  m = system->H.rows, order = m + ORDER;
-  const PetscReal norm   = DenseNormOne(system->H);
+  const PetscInt  m = projection->H.rows, order = m + ORDER;
+  const PetscReal norm   = DenseNormOne(projection->H);
   PetscInt        finest = finest_needed;
   PetscReal       width  = ldexp(1, (int)-finest);
   PetscScalar    *work;
@@ -115,9 +115,9 @@ PetscErrorCode PropagatorBuild(Propagator *propagator, const System *system, Pet
   PetscCall(BufferReserve(&propagator->scratch, 2 * order * order, &work));
   PetscCall(PetscArrayzero(PropagatorLevel(propagator, finest).entry, order * order));
   step = DenseWrap(work, m, m);
-  DenseCopy(width, system->H, step);
+  DenseCopy(width, projection->H, step);
   TaylorChange(step, DenseWrap(work + m * m, m, m), Split(PropagatorLevel(propagator, finest)).change);
-  TaylorCoupling(system, step, width, work + m * m, Split(PropagatorLevel(propagator, finest)));
+  TaylorCoupling(projection, step, width, work + m * m, Split(PropagatorLevel(propagator, finest)));
   for (PetscInt level = finest; level > 0; level--)
     Double(PropagatorLevel(propagator, level), work, PropagatorLevel(propagator, level - 1));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -10,7 +10,7 @@ typedef struct {
   PetscScalar *input, *output, *initial;
   PetscScalar  feedthrough;
   Buffer       storage;
-} System;
+} Projection;
 
 /* Each level maps [u; coefficients of psi] to [change in u; coefficients of the next psi]. */
 typedef struct {
@@ -19,9 +19,9 @@ typedef struct {
   Buffer       storage, scratch;
 } Propagator;
 
-PetscErrorCode SystemResize(System *system, PetscInt size);
+PetscErrorCode ProjectionResize(Projection *projection, PetscInt size);
 
-PetscErrorCode PropagatorBuild(Propagator *propagator, const System *system, PetscInt finest_needed, PetscBool *failed);
+PetscErrorCode PropagatorBuild(Propagator *propagator, const Projection *projection, PetscInt finest_needed, PetscBool *failed);
 PetscErrorCode PropagatorAmplification(Propagator *propagator, PetscReal until, PetscReal rate, PetscReal *amplification);
 PetscErrorCode PropagatorFree(Propagator *propagator);
 

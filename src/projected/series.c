@@ -11,18 +11,29 @@ static PetscComplex Argument(Segment segment, PetscScalar phase, PetscReal time)
   return (segment.upright ? IMAGINARY_UNIT : 1) * phase * segment.radius * time;
 }
 
-/* About where the coefficients have fallen to exp(-depth), by the Airy and the Gaussian limit of the Bessel functions. */
+/* Where the terms have fallen to exp(-depth) of the largest value on the ellipse. Newton's method on Debye's approximation,
+   log I_k(z) = sqrt(k^2 + z^2) - k asinh(k/z), which is concave in k and so is approached from above. */
 PetscReal SeriesDegree(Segment segment, PetscScalar phase, PetscReal time, PetscReal depth)
 {
-  const PetscComplex z    = Argument(segment, phase, time);
-  const PetscReal    real = PetscAbsReal(PetscRealPartComplex(z)), modulus = PetscAbsComplex(z);
+  const PetscComplex given = Argument(segment, phase, time);
+  const PetscComplex z     = PetscCMPLX(PetscAbsReal(PetscRealPartComplex(given)) + 1 / RESCALE, PetscImaginaryPartComplex(given));
+  const PetscReal    peak =
+    PetscHypotReal(PetscRealPartComplex(z) * cosh(segment.spread), PetscImaginaryPartComplex(z) * sinh(segment.spread));
+  PetscReal degree = 4 * PetscAbsComplex(z) * PetscExpReal(segment.spread) + depth, change = degree;
 
-  return PetscMin(modulus + PetscCbrtReal(1.125 * depth * depth * modulus), modulus * PetscSqrtReal(2 * depth / (real + DBL_MIN)));
+  while (change > 0.5 + 1e-4 * degree) {
+    const PetscComplex root  = PetscSqrtComplex(degree * degree + z * z);
+    const PetscReal    slope = PetscLogReal(PetscAbsComplex(degree + root) / PetscAbsComplex(z)) - segment.spread;
+
+    change = degree - (PetscRealPartComplex(root) - peak + depth) / slope;
+    degree -= change;
+  }
+  return degree;
 }
 
 PetscInt SeriesLength(Segment segment, PetscScalar phase, PetscReal time)
 {
-  return (PetscInt)PetscMin(SeriesDegree(segment, phase, time, DEPTH) + 30, 1e9);
+  return (PetscInt)PetscMin(SeriesDegree(segment, phase, time, DEPTH) + 8, 1e9);
 }
 
 /* value[k] = exp(-|Re z|) I_k(z), times (-i)^k on an upright segment, by Miller's recurrence. Zero from `*length` on. */

@@ -11,18 +11,16 @@ typedef struct {
   PetscScalar centre;
   PetscReal   radius;  /* 0 for no segment */
   PetscBool   upright; /* parallel to the imaginary axis */
+  PetscReal   spread;  /* the spectrum fills the ellipse, with the ends as its foci, on which P_k grows like exp(k spread) */
 } Segment;
 
 typedef struct {
   PetscReal low, high;
 } Range;
 
-/* The coordinates of the ends, along the segment. */
-static inline Range SegmentRange(Segment segment)
+static inline Range RangeJoin(Range range, Range other)
 {
-  const PetscReal middle = segment.upright ? PetscImaginaryPart(segment.centre) : PetscRealPart(segment.centre);
-
-  return (Range){middle - segment.radius, middle + segment.radius};
+  return (Range){PetscMin(range.low, other.low), PetscMax(range.high, other.high)};
 }
 
 PetscReal      SeriesDegree(Segment segment, PetscScalar phase, PetscReal time, PetscReal depth);

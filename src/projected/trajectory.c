@@ -102,7 +102,7 @@ static PetscErrorCode CrossPanel(Sweep *sweep, const Panel *forcing, Panel pendi
 
 PetscErrorCode TrajectorySolve(Trajectory *trajectory, const Psi *forcing, const Resolution *resolution)
 {
-  const PetscInt m      = trajectory->system.H.rows;
+  const PetscInt m      = trajectory->projection.H.rows;
   Sweep          sweep  = {.trajectory = trajectory, .resolution = resolution};
   PetscInt       finest = 0;
   PetscBool      failed;
@@ -110,13 +110,13 @@ PetscErrorCode TrajectorySolve(Trajectory *trajectory, const Psi *forcing, const
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < forcing->count; i++) finest = PetscMax(finest, forcing->panel[i].level);
-  PetscCall(PropagatorBuild(&trajectory->propagator, &trajectory->system, finest, &failed));
+  PetscCall(PropagatorBuild(&trajectory->propagator, &trajectory->projection, finest, &failed));
   trajectory->psi.count = 0;
   trajectory->defect    = failed ? INFINITY : 0;
   if (failed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(BufferReserve(&trajectory->scratch, trajectory->propagator.finest + 2, &pending));
   PetscCall(BufferReserve(&trajectory->storage, 2 * (m + ORDER), &trajectory->final));
-  PetscCall(PetscArraycpy(trajectory->final, trajectory->system.initial, m));
+  PetscCall(PetscArraycpy(trajectory->final, trajectory->projection.initial, m));
   sweep.data       = trajectory->final;
   sweep.result     = sweep.data + m + ORDER;
   sweep.state_norm = DenseVectorNorm(m, sweep.data);
@@ -136,9 +136,9 @@ static void AdvanceState(const Propagator *propagator, const Panel *forcing, Pet
 }
 
 /* Advances by `span`, less than the finest panel, with Horner's rule for the Taylor series. `work` holds two vectors. */
-static void AdvanceWithinFinest(const System *system, const Panel *forcing, PetscReal span, PetscScalar state[], PetscScalar work[])
+static void AdvanceWithinFinest(const Projection *projection, const Panel *forcing, PetscReal span, PetscScalar state[], PetscScalar work[])
 {
-  const PetscInt m   = system->H.rows;
+  const PetscInt m   = projection->H.rows;
   PetscScalar   *sum = work, *product = work + m, part[ORDER];
 
   LegendreRestrict(forcing->coefficient, 0, span / forcing->width, part);
@@ -148,8 +148,8 @@ static void AdvanceWithinFinest(const System *system, const Panel *forcing, Pets
     PetscScalar     moment            = 0;
 
     for (PetscInt k = 0; k <= power; k++) moment += (k % 2 ? -1 : 1) * At(LegendreGetTables()->integral[power], k, 0) * part[k];
-    DenseApply("N", system->H, sum, 0, product);
-    for (PetscInt i = 0; i < m; i++) sum[i] = span * (product[i] + moment * system->input[i]) + inverse_factorial * state[i];
+    DenseApply("N", projection->H, sum, 0, product);
+    for (PetscInt i = 0; i < m; i++) sum[i] = span * (product[i] + moment * projection->input[i]) + inverse_factorial * state[i];
   }
   for (PetscInt i = 0; i < m; i++) state[i] = sum[i];
 }
@@ -167,7 +167,7 @@ static void AdvanceWithin(const Trajectory *trajectory, Panel forcing, PetscReal
       forcing = Half(&forcing, 1);
     }
   }
-  if (span > 0) AdvanceWithinFinest(&trajectory->system, &forcing, span, state, work);
+  if (span > 0) AdvanceWithinFinest(&trajectory->projection, &forcing, span, state, work);
 }
 
 /* After a successful solve: column k of `states` becomes u(times[k]), for ascending times. */
@@ -179,7 +179,7 @@ PetscErrorCode TrajectorySample(Trajectory *trajectory, const Psi *forcing, cons
 
   PetscFunctionBegin;
   PetscCall(BufferReserve(&trajectory->scratch, 3 * m, &state));
-  PetscCall(PetscArraycpy(state, trajectory->system.initial, m));
+  PetscCall(PetscArraycpy(state, trajectory->projection.initial, m));
   for (PetscInt k = 0; k < states.columns; k++) {
     if (times[k] >= 1) {
       PetscCall(PetscArraycpy(&At(states, 0, k), trajectory->final, m));
@@ -195,7 +195,7 @@ PetscErrorCode TrajectorySample(Trajectory *trajectory, const Psi *forcing, cons
 PetscErrorCode TrajectoryFree(Trajectory *trajectory)
 {
   PetscFunctionBegin;
-  PetscCall(BufferFree(&trajectory->system.storage));
+  PetscCall(BufferFree(&trajectory->projection.storage));
   PetscCall(PropagatorFree(&trajectory->propagator));
   PetscCall(PsiFree(&trajectory->psi));
   PetscCall(BufferFree(&trajectory->storage));

@@ -15,7 +15,7 @@ typedef struct {
 } Resolution;
 
 typedef struct {
-  System       system;
+  Projection   projection;
   Propagator   propagator;
   Psi          psi;    /* the next one */
   PetscScalar *final;  /* u(1) */

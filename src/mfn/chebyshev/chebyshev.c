@@ -1,9 +1,3 @@
-/*
-   MFN type "chebyshev": the Chebyshev series on a real or an imaginary interval, stopped by the exponential residual.
-
-   Reference:
-   M. A. Botchev, "Residual, restarting and Richardson iteration for the matrix exponential, revised".
-*/
 #include "mfn/interface/solver.h"
 
 static PetscErrorCode MFNSetFromOptions_Chebyshev(MFN mfn, OptionItems PetscOptionsObject)
@@ -25,39 +19,37 @@ static PetscErrorCode MFNSetFromOptions_Chebyshev(MFN mfn, OptionItems PetscOpti
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ViewSegment(PetscViewer viewer, const char name[], Segment segment, PetscReal unit)
-{
-  const Range range = SegmentRange(segment);
-
-  PetscFunctionBegin;
-  if (segment.radius > 0)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "%s: %s[%g, %g]\n", name, segment.upright ? "i*" : "", (double)(range.low / unit),
-                                     (double)(range.high / unit)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode MFNView_Chebyshev(MFN mfn, PetscViewer viewer)
 {
-  const Engine   *engine   = &SolverOf(mfn)->engine;
-  const Strategy *strategy = &engine->strategy;
+  Chebyshev *chebyshev = &SolverOf(mfn)->chebyshev;
 
   PetscFunctionBegin;
-  PetscCall(ViewSegment(viewer, "interval given", engine->settings.segment, 1));
-  if (engine->basis.op.scale > 0 && !strategy->trusts_given_segment)
-    PetscCall(ViewSegment(viewer, engine->settings.segment.radius > 0 ? "it did not fit the spectrum; interval used" : "interval estimated",
-                          strategy->segment, engine->basis.op.scale));
+  if (chebyshev->box.frame != 0 && chebyshev->method.op->scale > 0) PetscCall(chebyshev->method.ops->view(&chebyshev->method, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static const Method method = {.solve = SolverRunEngine, .set_from_options = MFNSetFromOptions_Chebyshev, .view = MFNView_Chebyshev};
+static void Offer(Solver *solver)
+{
+  MarchOffer(&solver->march, 1, (Method *[]){&solver->chebyshev.method});
+}
 
+static const SolverType type = {.offer = Offer, .set_from_options = MFNSetFromOptions_Chebyshev, .view = MFNView_Chebyshev};
+
+/*MC
+   MFNCHEBYSHEV = "chebyshev" - The Chebyshev series on an ellipse around the spectrum, in three vectors and with few reductions.
+
+   Options Database Keys:
++  -mfn_chebyshev_interval <lower,upper>           - a real interval that holds the spectrum of A
+-  -mfn_chebyshev_imaginary_interval <lower,upper> - an imaginary one
+
+   Reference:
+   M. A. Botchev, "Residual, restarting and Richardson iteration for the matrix exponential, revised".
+
+   Level: intermediate
+M*/
 PetscErrorCode MFNCreate_Chebyshev(MFN mfn)
 {
-  PetscFunctionBegin;
-  PetscCall(SolverCreate(mfn, &method));
-  SolverOf(mfn)->engine.settings.basis     = MFN_KRYLOVRICHARDSON_BASIS_POLYNOMIAL;
-  SolverOf(mfn)->engine.settings.chebyshev = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return SolverCreate(mfn, &type);
 }
 
 /*@
@@ -83,7 +75,7 @@ PetscErrorCode MFNCreate_Chebyshev(MFN mfn)
 @*/
 PetscErrorCode MFNChebyshevSetInterval(MFN mfn, PetscReal lower, PetscReal upper, PetscBool imaginary)
 {
-  Segment segment = {lower / 2 + upper / 2, upper / 2 - lower / 2, imaginary};
+  Box box = {lower < upper, {0, 0}, {0, 0}};
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
@@ -93,9 +85,9 @@ PetscErrorCode MFNChebyshevSetInterval(MFN mfn, PetscReal lower, PetscReal upper
   PetscCheck(isfinite(lower) && isfinite(upper) && (lower < upper || (lower == 0 && upper == 0)), PetscObjectComm((PetscObject)mfn),
              PETSC_ERR_ARG_OUTOFRANGE, "[%g, %g] is no interval; give finite ends, the lower one first, or 0 and 0 for an estimate",
              (double)lower, (double)upper);
-  if (imaginary) segment.centre = (PetscScalar)(IMAGINARY_UNIT * segment.centre);
-  if (imaginary && !PetscDefined(USE_COMPLEX)) segment.radius = PetscMax(-lower, upper);
-  if (SolverHasMethod(mfn, &method)) SolverOf(mfn)->engine.settings.segment = segment;
+  *(imaginary ? &box.imaginary : &box.real) = (Range){lower, upper};
+  if (!PetscDefined(USE_COMPLEX)) box.imaginary = (Range){-RangeReach(box.imaginary), RangeReach(box.imaginary)};
+  if (SolverHasType(mfn, &type)) SolverOf(mfn)->chebyshev.given = box;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -108,14 +100,14 @@ PetscErrorCode MFNChebyshevSetInterval(MFN mfn, PetscReal lower, PetscReal upper
 @*/
 PetscErrorCode MFNChebyshevGetInterval(MFN mfn, PetscReal *lower, PetscReal *upper, PetscBool *imaginary)
 {
-  Segment segment;
+  Box given;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
   PetscCall(SolverRequireType(mfn, MFNCHEBYSHEV, __func__));
-  segment = SolverOf(mfn)->engine.settings.segment;
-  if (lower) *lower = SegmentRange(segment).low;
-  if (upper) *upper = SegmentRange(segment).high;
-  if (imaginary) *imaginary = segment.upright;
+  given = SolverOf(mfn)->chebyshev.given;
+  if (lower) *lower = given.real.low + given.imaginary.low;
+  if (upper) *upper = given.real.high + given.imaginary.high;
+  if (imaginary) *imaginary = (PetscBool)(given.imaginary.low < given.imaginary.high);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

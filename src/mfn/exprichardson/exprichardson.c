@@ -1,63 +1,20 @@
-/*
-   MFN type "exprichardson": the preconditioned exponential Richardson iteration. Each iteration adds to y the solution of
-   e' = M e + r, where r = A y - y' is the residual and M is a matrix close to A that is easy to solve with.
-
-   Reference:
-   M. A. Botchev, "Residual, restarting and Richardson iteration for the matrix exponential, revised".
-*/
+#include "inner/child.h"
 #include "mfn/interface/solver.h"
-#include "splitting/splitting.h"
 
-#define DEFAULT_SAMPLES (2 * MOST_TERMS)
-#define MAX_SAMPLES     100000
-#define KSP_PREFIX      "mfn_exprichardson_"
+#define MAX_SAMPLES 100000
+#define KSP_PREFIX  "mfn_exprichardson_"
 
 const char *const MFNExpRichardsonSplittings[] = {
   "DIAGONAL", "TRIDIAGONAL", "USER", "MFNExpRichardsonSplitting", "MFN_EXPRICHARDSON_SPLITTING_", NULL};
 
 static Splitting *SplittingOf(MFN mfn)
 {
-  return (Splitting *)SolverOf(mfn)->data;
+  return &SolverOf(mfn)->splitting;
 }
 
 static Corrector *CorrectorOf(MFN mfn)
 {
   return &SplittingOf(mfn)->waveform.corrector;
-}
-
-static PetscErrorCode FollowPrefix(MFN mfn, KSP ksp)
-{
-  PetscFunctionBegin;
-  PetscCall(KSPSetOptionsPrefix(ksp, ((PetscObject)mfn)->prefix));
-  PetscCall(KSPAppendOptionsPrefix(ksp, KSP_PREFIX));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CreateKSP(MFN mfn, KSP *ksp)
-{
-  const PetscObject owner = (PetscObject)mfn;
-  PC                pc;
-
-  PetscFunctionBegin;
-  PetscCall(KSPCreate(PetscObjectComm(owner), ksp));
-  PetscCall(KSPGetPC(*ksp, &pc));
-  PetscCall(PetscObjectSetOptions((PetscObject)*ksp, owner->options));
-  PetscCall(PetscObjectSetOptions((PetscObject)pc, owner->options));
-  PetscCall(PetscObjectIncrementTabLevel((PetscObject)*ksp, owner, 1));
-  PetscCall(PetscObjectIncrementTabLevel((PetscObject)pc, owner, 1));
-  PetscCall(FollowPrefix(mfn, *ksp));
-  PetscCall(KSPSetType(*ksp, KSPPREONLY));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Solve(Solver *solver, const Problem *problem)
-{
-  Engine *engine = &solver->engine;
-
-  PetscFunctionBegin;
-  PetscCall(SplittingSolve((Splitting *)solver->data, &engine->basis.op, problem, &engine->observer,
-                           (PetscBool)!engine->settings.skip_scouting, &solver->report));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MFNSetFromOptions_ExpRichardson(MFN mfn, OptionItems PetscOptionsObject)
@@ -74,31 +31,14 @@ static PetscErrorCode MFNSetFromOptions_ExpRichardson(MFN mfn, OptionItems Petsc
   PetscCall(PetscOptionsInt("-mfn_exprichardson_samples", "Vectors that hold the residual over a time window", "MFNExpRichardsonSetSamples",
                             SplittingOf(mfn)->samples, &samples, &given));
   if (given) PetscCall(MFNExpRichardsonSetSamples(mfn, samples));
-  PetscCall(FollowPrefix(mfn, corrector->ksp));
+  PetscCall(ChildKSPFollowPrefix((PetscObject)mfn, KSP_PREFIX, corrector->ksp));
   PetscCall(KSPSetFromOptions(corrector->ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MFNView_ExpRichardson(MFN mfn, PetscViewer viewer)
 {
-  const Splitting *splitting = SplittingOf(mfn);
-  const Corrector *corrector = CorrectorOf(mfn);
-
-  PetscFunctionBegin;
-  if (corrector->description) PetscCall(PetscViewerASCIIPrintf(viewer, "M is %s\n", corrector->description));
-  else PetscCall(PetscViewerASCIIPrintf(viewer, "splitting: %s\n", MFNExpRichardsonSplittings[corrector->splitting]));
-  PetscCall(PetscViewerASCIIPrintf(
-    viewer, "samples of the residual: %" PetscInt_FMT ", in %" PetscInt_FMT " panels of degree %" PetscInt_FMT "\n",
-    SplittingPanels(splitting) * SplittingTerms(splitting), SplittingPanels(splitting), SplittingTerms(splitting) - 1));
-  if (corrector->matrix || !corrector->description) PetscCall(KSPView(corrector->ksp, viewer));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode MFNReset_ExpRichardson(MFN mfn)
-{
-  PetscFunctionBegin;
-  PetscCall(SplittingReset(SplittingOf(mfn)));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return SplittingOf(mfn)->method.ops->view(&SplittingOf(mfn)->method, viewer);
 }
 
 static PetscErrorCode MFNDestroy_ExpRichardson(MFN mfn)
@@ -106,40 +46,40 @@ static PetscErrorCode MFNDestroy_ExpRichardson(MFN mfn)
   PetscFunctionBegin;
   PetscCall(KSPDestroy(&CorrectorOf(mfn)->ksp));
   PetscCall(MatDestroy(&CorrectorOf(mfn)->user_matrix));
-  PetscCall(PetscFree(SolverOf(mfn)->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddCount(MFN mfn, MFNResCount which, PetscInt *count)
+static void Offer(Solver *solver)
 {
-  const Splitting *splitting = SplittingOf(mfn);
-  const Waveform  *waveform  = &splitting->waveform;
-
-  PetscFunctionBegin;
-  if (which == MFNRES_COUNT_INNER_ITERATIONS) *count += waveform->corrector.iterations;
-  if (which == MFNRES_COUNT_INNER_SETUPS) *count += waveform->corrector.setups;
-  if (which == MFNRES_COUNT_VECTORS) *count += waveform->samples.created + waveform->work.created + splitting->state.created;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  MarchOffer(&solver->march, 1, (Method *[]){&solver->splitting.method});
 }
 
-static const Method method = {.solve            = Solve,
-                              .set_from_options = MFNSetFromOptions_ExpRichardson,
-                              .view             = MFNView_ExpRichardson,
-                              .reset            = MFNReset_ExpRichardson,
-                              .destroy          = MFNDestroy_ExpRichardson,
-                              .add_count        = AddCount};
+static const SolverType type = {.offer               = Offer,
+                                .set_from_options    = MFNSetFromOptions_ExpRichardson,
+                                .view                = MFNView_ExpRichardson,
+                                .destroy             = MFNDestroy_ExpRichardson,
+                                .takes_only_exp_of_a = PETSC_TRUE};
 
+/*MC
+   MFNEXPRICHARDSON = "exprichardson" - The preconditioned exponential Richardson iteration. Each iteration adds to y the solution of
+   e' = M e + r, where r = A y - y' is the residual and M is a matrix close to A that is easy to solve with.
+
+   Options Database Keys:
++  -mfn_exprichardson_splitting <diagonal,tridiagonal,user> - the matrix M
+.  -mfn_exprichardson_samples <samples>                     - vectors that hold the residual over a time window
+-  -mfn_exprichardson_pc_type <type>                        - the inner solver takes all options of a KSP under this prefix
+
+   Reference:
+   M. A. Botchev, "Residual, restarting and Richardson iteration for the matrix exponential, revised".
+
+   Level: advanced
+M*/
 PetscErrorCode MFNCreate_ExpRichardson(MFN mfn)
 {
-  Splitting *splitting;
-
   PetscFunctionBegin;
-  PetscCall(SolverCreate(mfn, &method));
-  PetscCall(PetscNew(&splitting));
-  SolverOf(mfn)->data         = splitting;
-  splitting->samples          = DEFAULT_SAMPLES;
-  CorrectorOf(mfn)->splitting = MFN_EXPRICHARDSON_SPLITTING_TRIDIAGONAL;
-  PetscCall(CreateKSP(mfn, &CorrectorOf(mfn)->ksp));
+  PetscCall(SolverCreate(mfn, &type));
+  PetscCall(ChildKSPCreate((PetscObject)mfn, KSP_PREFIX, &CorrectorOf(mfn)->ksp));
+  PetscCall(KSPSetType(CorrectorOf(mfn)->ksp, KSPPREONLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -170,7 +110,7 @@ PetscErrorCode MFNExpRichardsonSetSplitting(MFN mfn, MFNExpRichardsonSplitting s
   PetscValidLogicalCollectiveEnum(mfn, splitting, 2);
   PetscCheck((unsigned)splitting <= MFN_EXPRICHARDSON_SPLITTING_USER, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_OUTOFRANGE,
              "%d is not a value of MFNExpRichardsonSplitting", (int)splitting);
-  if (!SolverHasMethod(mfn, &method)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!SolverHasType(mfn, &type)) PetscFunctionReturn(PETSC_SUCCESS);
   corrector = CorrectorOf(mfn);
   if (splitting != corrector->splitting || !corrector->is_requested) PetscCall(CorrectorReset(corrector));
   corrector->splitting    = splitting;
@@ -218,7 +158,7 @@ PetscErrorCode MFNExpRichardsonSetMatrix(MFN mfn, Mat M)
   PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
   PetscValidHeaderSpecific(M, MAT_CLASSID, 2);
   PetscCheckSameComm(mfn, 1, M, 2);
-  if (!SolverHasMethod(mfn, &method)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!SolverHasType(mfn, &type)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatrixHasEntries(M, &has_entries));
   PetscCheck(has_entries, PetscObjectComm((PetscObject)mfn), PETSC_ERR_SUP, "M must give its entries; pass an assembled matrix");
   PetscCall(PetscObjectReference((PetscObject)M));
@@ -270,7 +210,7 @@ PetscErrorCode MFNExpRichardsonSetSamples(MFN mfn, PetscInt samples)
   PetscValidLogicalCollectiveInt(mfn, samples, 2);
   PetscCheck(samples >= FEWEST_TERMS && samples <= MAX_SAMPLES, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_OUTOFRANGE,
              "The number of samples is %" PetscInt_FMT "; give %d to %d", samples, FEWEST_TERMS, MAX_SAMPLES);
-  if (SolverHasMethod(mfn, &method)) SplittingOf(mfn)->samples = samples;
+  if (SolverHasType(mfn, &type)) SplittingOf(mfn)->samples = samples;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

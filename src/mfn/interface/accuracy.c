@@ -9,10 +9,9 @@ const char *const MFNResStoppingRules[] = {
 PetscErrorCode AccuracySetFromOptions(MFN mfn, OptionItems PetscOptionsObject)
 {
   Solver   *solver   = SolverOf(mfn);
-  Settings *settings = &solver->engine.settings;
   PetscReal absolute = solver->absolute_tolerance;
-  PetscInt  steps    = settings->continuation_steps;
-  PetscBool scout    = (PetscBool)!settings->skip_scouting;
+  PetscInt  steps    = solver->krylov.continuation_steps;
+  PetscBool scout    = (PetscBool)!solver->march.skips_scouting;
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsBool("-mfn_relative_to_solution", "Make the tolerance relative to the solution, however small",
@@ -42,7 +41,7 @@ PetscErrorCode AccuracyView(MFN mfn, PetscViewer viewer)
                                    solver->relative_to_solution ? "the solution" : "the larger of b and the solution"));
   if (solver->absolute_tolerance > 0)
     PetscCall(PetscViewerASCIIPrintf(viewer, "absolute tolerance: %g\n", (double)solver->absolute_tolerance));
-  if (solver->engine.settings.skip_scouting) PetscCall(PetscViewerASCIIPrintf(viewer, "growing modes that b hides are not looked for\n"));
+  if (solver->march.skips_scouting) PetscCall(PetscViewerASCIIPrintf(viewer, "growing modes that b hides are not looked for\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -81,13 +80,9 @@ PetscErrorCode MFNResSetRelativeToSolution(MFN mfn, PetscBool relative)
 @*/
 PetscErrorCode MFNResGetRelativeToSolution(MFN mfn, PetscBool *relative)
 {
-  Solver *solver;
-
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
-  PetscAssertPointer(relative, 2);
-  PetscCall(SolverRequire(mfn, __func__, &solver));
-  *relative = solver->relative_to_solution;
+  CheckGetter(mfn, relative);
+  *relative = SolverOf(mfn)->relative_to_solution;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -125,13 +120,9 @@ PetscErrorCode MFNResSetAbsoluteTolerance(MFN mfn, PetscReal tolerance)
 @*/
 PetscErrorCode MFNResGetAbsoluteTolerance(MFN mfn, PetscReal *tolerance)
 {
-  Solver *solver;
-
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
-  PetscAssertPointer(tolerance, 2);
-  PetscCall(SolverRequire(mfn, __func__, &solver));
-  *tolerance = solver->absolute_tolerance;
+  CheckGetter(mfn, tolerance);
+  *tolerance = SolverOf(mfn)->absolute_tolerance;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,7 +149,7 @@ PetscErrorCode MFNResSetScouting(MFN mfn, PetscBool scout)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
   PetscValidLogicalCollectiveBool(mfn, scout, 2);
-  if (SolverIsOurs(mfn)) SolverOf(mfn)->engine.settings.skip_scouting = (PetscBool)!scout;
+  if (SolverIsOurs(mfn)) SolverOf(mfn)->march.skips_scouting = (PetscBool)!scout;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -171,13 +162,9 @@ PetscErrorCode MFNResSetScouting(MFN mfn, PetscBool scout)
 @*/
 PetscErrorCode MFNResGetScouting(MFN mfn, PetscBool *scout)
 {
-  Solver *solver;
-
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
-  PetscAssertPointer(scout, 2);
-  PetscCall(SolverRequire(mfn, __func__, &solver));
-  *scout = (PetscBool)!solver->engine.settings.skip_scouting;
+  CheckGetter(mfn, scout);
+  *scout = (PetscBool)!SolverOf(mfn)->march.skips_scouting;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -218,13 +205,9 @@ PetscErrorCode MFNResSetStoppingRule(MFN mfn, MFNResStoppingRule rule)
 @*/
 PetscErrorCode MFNResGetStoppingRule(MFN mfn, MFNResStoppingRule *rule)
 {
-  Solver *solver;
-
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
-  PetscAssertPointer(rule, 2);
-  PetscCall(SolverRequire(mfn, __func__, &solver));
-  *rule = solver->rule;
+  CheckGetter(mfn, rule);
+  *rule = SolverOf(mfn)->rule;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -252,7 +235,7 @@ PetscErrorCode MFNResSetContinuationSteps(MFN mfn, PetscInt steps)
   PetscValidLogicalCollectiveInt(mfn, steps, 2);
   PetscCheck(0 <= steps && steps <= MAX_CONTINUATION_STEPS, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_OUTOFRANGE,
              "The number of continuation steps is %" PetscInt_FMT "; give one from 0 to %d", steps, MAX_CONTINUATION_STEPS);
-  if (SolverIsOurs(mfn) && !SolverOf(mfn)->engine.settings.chebyshev) SolverOf(mfn)->engine.settings.continuation_steps = steps;
+  if (SolverIsOurs(mfn) && SolverOf(mfn)->type->has_krylov_basis) SolverOf(mfn)->krylov.continuation_steps = steps;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -265,12 +248,8 @@ PetscErrorCode MFNResSetContinuationSteps(MFN mfn, PetscInt steps)
 @*/
 PetscErrorCode MFNResGetContinuationSteps(MFN mfn, PetscInt *steps)
 {
-  Solver *solver;
-
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
-  PetscAssertPointer(steps, 2);
-  PetscCall(SolverRequire(mfn, __func__, &solver));
-  *steps = solver->engine.settings.continuation_steps;
+  CheckGetter(mfn, steps);
+  *steps = SolverOf(mfn)->krylov.continuation_steps;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -36,12 +36,11 @@ static PetscErrorCode CheckArguments(MFN mfn, const Request *request)
 /* What MFNSolve() does around a type's routine. */
 static PetscErrorCode Solve(MFN mfn, const char function[], const Request *request)
 {
-  Solver       *solver;
   PetscLogEvent event;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
-  PetscCall(SolverRequire(mfn, function, &solver));
+  PetscCall(SolverRequire(mfn, function));
   PetscCall(CheckArguments(mfn, request));
   PetscCall(MFNSetUp(mfn));
   mfn->its             = 0;
@@ -50,6 +49,7 @@ static PetscErrorCode Solve(MFN mfn, const char function[], const Request *reque
   PetscCall(PetscLogEventRegister("MFNSolve", MFN_CLASSID, &event)); /* finds SLEPc's, which it does not export */
   PetscCall(PetscLogEventBegin(event, mfn, 0, 0, 0));
   PetscCall(SolverServe(mfn, request));
+  PetscCall(SolverConclude(mfn));
   PetscCall(PetscLogEventEnd(event, mfn, 0, 0, 0));
   PetscCall(MFNViewFromOptions(mfn, NULL, "-mfn_view"));
   PetscCall(MFNConvergedReasonViewFromOptions(mfn));

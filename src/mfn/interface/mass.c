@@ -3,7 +3,7 @@
 
 PetscErrorCode MassView(MFN mfn, PetscViewer viewer)
 {
-  const Mass *mass = &SolverOf(mfn)->engine.basis.mass;
+  const Mass *mass = &SolverOf(mfn)->mass;
 
   PetscFunctionBegin;
   if (!mass->M) PetscFunctionReturn(PETSC_SUCCESS);
@@ -27,7 +27,9 @@ PetscErrorCode MassView(MFN mfn, PetscViewer viewer)
 
    Notes:
    The promise holds in the 2-norm of y. Shift-and-invert solves with M - gamma*A, and a polynomial basis with M, through
-   the KSP of MFNResGetMassKSP(). A diagonal M needs no solver. Changing the type of the MFN drops the matrix.
+   the KSP of MFNResGetMassKSP(). A diagonal M needs no solver.
+   The matrix stays through a change among the types of MFNRes, but SLEPc's own types know nothing of it.
+   MFNSolveTranspose() applies the function to the transpose of M^-1 A.
 
    Unlike the other setters, this one is an error on a type that is not of MFNRes, which would solve another equation.
 
@@ -45,8 +47,9 @@ PetscErrorCode MFNResSetMassMatrix(MFN mfn, Mat M)
     PetscCheckSameComm(mfn, 1, M, 2);
   }
   if (!M && !SolverIsOurs(mfn)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SolverRequire(mfn, __func__, &solver));
-  mass = &solver->engine.basis.mass;
+  PetscCall(SolverRequire(mfn, __func__));
+  solver = SolverOf(mfn);
+  mass   = &solver->mass;
   if (M == mass->M) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectReference((PetscObject)M));
   PetscCall(MatDestroy(&mass->M));
@@ -65,13 +68,9 @@ PetscErrorCode MFNResSetMassMatrix(MFN mfn, Mat M)
 @*/
 PetscErrorCode MFNResGetMassMatrix(MFN mfn, Mat *M)
 {
-  Solver *solver;
-
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
-  PetscAssertPointer(M, 2);
-  PetscCall(SolverRequire(mfn, __func__, &solver));
-  *M = solver->engine.basis.mass.M;
+  CheckGetter(mfn, M);
+  *M = SolverOf(mfn)->mass.M;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,12 +92,8 @@ PetscErrorCode MFNResGetMassMatrix(MFN mfn, Mat *M)
 @*/
 PetscErrorCode MFNResGetMassKSP(MFN mfn, KSP *ksp)
 {
-  Solver *solver;
-
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
-  PetscAssertPointer(ksp, 2);
-  PetscCall(SolverRequire(mfn, __func__, &solver));
-  PetscCall(InnerGetKSP(&solver->engine.basis.mass.inner, ksp));
+  CheckGetter(mfn, ksp);
+  PetscCall(InnerGetKSP(&SolverOf(mfn)->mass.inner, ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -152,12 +152,16 @@ static PetscErrorCode ObserveCycle(PetscObject object, PetscInt cycle, PetscReal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MonitorsObserve(MFN mfn, Observer *observer)
+Observer MonitorsObserve(MFN mfn)
 {
-  const Solver *solver = SolverOf(mfn);
+  return (Observer){(PetscObject)mfn, SolverOf(mfn)->monitors || SolverOf(mfn)->option_monitor.function ? ObserveStep : NULL, ObserveCycle};
+}
 
+PetscErrorCode MonitorsRemove(Solver *solver)
+{
   PetscFunctionBegin;
-  *observer = (Observer){(PetscObject)mfn, solver->monitors || solver->option_monitor.function ? ObserveStep : NULL, ObserveCycle};
+  PetscCall(MonitorRemove(&solver->option_monitor));
+  while (solver->monitors) PetscCall(MonitorRemove(&solver->monitor[--solver->monitors]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -211,13 +215,8 @@ PetscErrorCode MFNResMonitorSet(MFN mfn, MFNResMonitorFn *monitor, void *context
 @*/
 PetscErrorCode MFNResMonitorCancel(MFN mfn)
 {
-  Solver *solver;
-
   PetscFunctionBegin;
   PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
-  if (!SolverIsOurs(mfn)) PetscFunctionReturn(PETSC_SUCCESS);
-  solver = SolverOf(mfn);
-  PetscCall(MonitorRemove(&solver->option_monitor));
-  while (solver->monitors) PetscCall(MonitorRemove(&solver->monitor[--solver->monitors]));
+  if (SolverIsOurs(mfn)) PetscCall(MonitorsRemove(SolverOf(mfn)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

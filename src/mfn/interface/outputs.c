@@ -114,9 +114,8 @@ static PetscErrorCode UsePool(Sweep *sweep, Vec results[])
   PetscFunctionBegin;
   PetscCall(VecGetSize(like, &size));
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)like), &ranks));
-  if (SolverUsesEngine(solver))
-    vectors = PetscMin(
-      vectors, (PetscInt)PetscClipInterval(POOL_BYTES * ranks / (sizeof(PetscScalar) * (PetscReal)size), SMALLEST_POOL, LARGEST_POOL));
+  vectors = PetscMin(
+    vectors, (PetscInt)PetscClipInterval(POOL_BYTES * ranks / (sizeof(PetscScalar) * (PetscReal)size), SMALLEST_POOL, LARGEST_POOL));
   if (solver->pool.created) PetscCall(VecGetSize(solver->pool.vector[0], &held));
   if (held != size) PetscCall(ColumnsFree(&solver->pool));
   PetscCall(ColumnsSetUp(&solver->pool, like, vectors));
@@ -154,9 +153,9 @@ static void Merge(const Report *earlier, Report *report)
   report->estimate     = MaxOrNaN(report->estimate, earlier->estimate);
   report->is_bound     = (PetscBool)(report->is_bound && earlier->is_bound);
   report->largest_norm = PetscMax(report->largest_norm, earlier->largest_norm);
-  report->steps += earlier->steps;
+  report->count[MFNRES_COUNT_STEPS] += earlier->count[MFNRES_COUNT_STEPS];
   report->cycles += earlier->cycles;
-  report->windows += earlier->windows;
+  report->count[MFNRES_COUNT_WINDOWS] += earlier->count[MFNRES_COUNT_WINDOWS];
 }
 
 static PetscErrorCode RunSweep(Sweep *sweep)
@@ -168,8 +167,6 @@ static PetscErrorCode RunSweep(Sweep *sweep)
   sweep->span      = sweep->end[-1].time;
   sweep->delivered = 0;
   PetscCall(PoseOutputs(sweep));
-  /* A solve that fails at once leaves the pool as it finds it. */
-  for (PetscInt k = 0; k < sweep->problem.sink.vectors; k++) PetscCall(VecZeroEntries(sweep->problem.results[k]));
   PetscCall(SolverIntegrate(sweep->mfn, sweep->task, sweep->span, &sweep->problem));
   /* A callback hears only of finished results, but vectors get the best there is. */
   while (sweep->delivered < sweep->problem.outputs && (report->reason > 0 || sweep->task->request->x))
@@ -199,7 +196,7 @@ PetscErrorCode OutputsCompute(MFN mfn, const Task *task)
                PETSC_ERR_ARG_OUTOFRANGE, "The output times %g and %g are too far apart in size for one solve; use two",
                (double)output->time, (double)longest);
   qsort(outputs, (size_t)request->count, sizeof(*outputs), CompareOutputs);
-  if (task->function != FUNCTION_EXP) PetscCall(PairUpdate(&solver->pair, mfn->A, task->like));
+  if (task->function != FUNCTION_EXP) PetscCall(PairUpdate(&solver->pair, mfn->A, mfn->transpose_solve, solver->watch_mode, task->like));
   solver->report = (Report){.reason = MFN_CONVERGED_TOL, .is_bound = PETSC_TRUE, .largest_norm = task->initial_norm};
   for (sweep.next = outputs; sweep.next < end && sweep.next->time == 0; sweep.next++) PetscCall(HandOutInitial(&sweep, sweep.next));
   if (sweep.next == outputs) solver->report.largest_norm = 0;

@@ -1,27 +1,59 @@
-/* The setting for the library's own product with A. */
+/* Settings for the use that is made of A. */
 #include "solver.h"
-
-static Stencil *StencilOf(Solver *solver)
-{
-  return &solver->engine.basis.op.stencil;
-}
 
 PetscErrorCode ProductSetFromOptions(MFN mfn, OptionItems PetscOptionsObject)
 {
-  PetscBool use = (PetscBool)!StencilOf(SolverOf(mfn))->is_declined;
+  PetscBool use = (PetscBool)!SolverOf(mfn)->op.stencil.is_declined, detect = (PetscBool)(SolverOf(mfn)->watch_mode == WATCH_THOROUGHLY);
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsBool("-mfn_stencil_product", "Multiply faster where the rows of A repeat a stencil", "MFNResSetStencilProduct", use,
                              &use, NULL));
+  PetscCall(PetscOptionsBool("-mfn_detect_changes", "Look for changes in the matrices that PETSc does not count", "MFNResSetDetectChanges",
+                             detect, &detect, NULL));
   PetscCall(MFNResSetStencilProduct(mfn, use));
+  PetscCall(MFNResSetDetectChanges(mfn, detect));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ProductView(MFN mfn, PetscViewer viewer)
+/*@
+   MFNResSetDetectChanges - Sets whether each solve looks for changes in A, M and the preconditioning matrix that PETSc does not count.
+
+   Logically Collective
+
+   Input Parameters:
++  mfn    - the matrix function context
+-  detect - whether it does, as by default
+
+   Options Database Key:
+.  -mfn_detect_changes <bool> - sets the flag
+
+   Note:
+   The look costs one pass over the values of an AIJ matrix, and one product with any other. Without it, a change that leaves the
+   object's state as it is, such as one in the context of a shell, gives wrong answers; call PetscObjectStateIncrease() after one.
+
+   Level: advanced
+@*/
+PetscErrorCode MFNResSetDetectChanges(MFN mfn, PetscBool detect)
 {
   PetscFunctionBegin;
-  if (StencilOf(SolverOf(mfn))->is_active && !SolverOf(mfn)->engine.basis.op.transposed)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "products with A use the library's own loops\n"));
+  PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
+  PetscValidLogicalCollectiveBool(mfn, detect, 2);
+  if (SolverIsOurs(mfn)) SolverOf(mfn)->watch_mode = detect ? WATCH_THOROUGHLY : WATCH_STATE_ONLY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+   MFNResGetDetectChanges - Gets the setting of MFNResSetDetectChanges().
+
+   Not Collective
+
+   Level: advanced
+@*/
+PetscErrorCode MFNResGetDetectChanges(MFN mfn, PetscBool *detect)
+{
+  PetscFunctionBegin;
+  CheckGetter(mfn, detect);
+  *detect = (PetscBool)(SolverOf(mfn)->watch_mode == WATCH_THOROUGHLY);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -48,7 +80,7 @@ PetscErrorCode MFNResSetStencilProduct(MFN mfn, PetscBool use)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
   PetscValidLogicalCollectiveBool(mfn, use, 2);
-  if (SolverIsOurs(mfn)) StencilOf(SolverOf(mfn))->is_declined = (PetscBool)!use;
+  if (SolverIsOurs(mfn)) SolverOf(mfn)->op.stencil.is_declined = (PetscBool)!use;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,12 +93,8 @@ PetscErrorCode MFNResSetStencilProduct(MFN mfn, PetscBool use)
 @*/
 PetscErrorCode MFNResGetStencilProduct(MFN mfn, PetscBool *use)
 {
-  Solver *solver;
-
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
-  PetscAssertPointer(use, 2);
-  PetscCall(SolverRequire(mfn, __func__, &solver));
-  *use = (PetscBool)!StencilOf(solver)->is_declined;
+  CheckGetter(mfn, use);
+  *use = (PetscBool)!SolverOf(mfn)->op.stencil.is_declined;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,12 +3,10 @@
 
 static PetscErrorCode RequireReport(MFN mfn, const char function[])
 {
-  Solver *solver;
-
   PetscFunctionBegin;
   PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
-  PetscCall(SolverRequire(mfn, function, &solver));
-  PetscCheck(solver->report.reason, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_WRONGSTATE,
+  PetscCall(SolverRequire(mfn, function));
+  PetscCheck(SolverOf(mfn)->report.reason, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_WRONGSTATE,
              "%s() reports on a solve; call MFNSolve() first", function);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -29,13 +27,10 @@ static PetscErrorCode RequireReport(MFN mfn, const char function[])
 @*/
 PetscErrorCode MFNResGetErrorEstimate(MFN mfn, PetscReal *estimate, PetscBool *is_bound)
 {
-  const Report *report;
-
   PetscFunctionBegin;
   PetscCall(RequireReport(mfn, __func__));
-  report = &SolverOf(mfn)->report;
-  if (estimate) *estimate = report->estimate;
-  if (is_bound) *is_bound = report->is_bound;
+  if (estimate) *estimate = SolverOf(mfn)->report.estimate;
+  if (is_bound) *is_bound = SolverOf(mfn)->report.is_bound;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -57,13 +52,10 @@ PetscErrorCode MFNResGetErrorEstimate(MFN mfn, PetscReal *estimate, PetscBool *i
 @*/
 PetscErrorCode MFNResGetResidualNorm(MFN mfn, PetscReal *norm)
 {
-  const Report *report;
-
   PetscFunctionBegin;
   PetscAssertPointer(norm, 2);
   PetscCall(RequireReport(mfn, __func__));
-  report = &SolverOf(mfn)->report;
-  *norm  = report->residual;
+  *norm = SolverOf(mfn)->report.residual;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -123,18 +115,10 @@ PetscErrorCode MFNResGetContinuationEstimate(MFN mfn, PetscReal *estimate)
   PetscCall(RequireReport(mfn, __func__));
   solver = SolverOf(mfn);
   PetscCheck(
-    solver->engine.settings.continuation_steps && SolverUsesEngine(solver), PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_WRONGSTATE,
+    solver->krylov.continuation_steps && solver->type->has_krylov_basis, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_WRONGSTATE,
     "This estimate needs a type with a Krylov basis, and MFNResSetContinuationSteps() or -mfn_continuation_steps before the solve");
   *estimate = solver->report.appraisal.has_continuation ? solver->report.appraisal.continuation : INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscInt CountVectors(const Solver *solver)
-{
-  const Basis *basis = &solver->engine.basis;
-
-  return basis->arnoldi.columns.created + basis->work.created + solver->engine.checkpoint.created + solver->copies.created +
-         solver->pool.created + solver->handout.created;
 }
 
 /*@
@@ -153,30 +137,12 @@ static PetscInt CountVectors(const Solver *solver)
 @*/
 PetscErrorCode MFNResGetCount(MFN mfn, MFNResCount which, PetscInt *count)
 {
-  const Report *report;
-  const Basis  *basis;
-
   PetscFunctionBegin;
   PetscAssertPointer(count, 3);
   PetscCall(RequireReport(mfn, __func__));
-  report = &SolverOf(mfn)->report;
-  basis  = &SolverOf(mfn)->engine.basis;
-  {
-    const PetscInt counts[] = {
-      [MFNRES_COUNT_STEPS]            = report->steps,
-      [MFNRES_COUNT_PRODUCTS]         = SolverOf(mfn)->products_per_step * (basis->op.products + basis->shifted.inner.products),
-      [MFNRES_COUNT_RESTARTS]         = PetscMax(report->cycles - 1, 0),
-      [MFNRES_COUNT_WINDOWS]          = report->windows,
-      [MFNRES_COUNT_INNER_ITERATIONS] = basis->shifted.inner.iterations + basis->mass.inner.iterations,
-      [MFNRES_COUNT_INNER_SETUPS]     = basis->shifted.inner.setups,
-      [MFNRES_COUNT_VECTORS]          = CountVectors(SolverOf(mfn)),
-    };
-
-    PetscCheck((size_t)which < PETSC_STATIC_ARRAY_LENGTH(counts), PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-               "%d is not a value of MFNResCount", (int)which);
-    *count = counts[which];
-  }
-  if (SolverOf(mfn)->method->add_count) PetscCall(SolverOf(mfn)->method->add_count(mfn, which, count));
+  PetscCheck((unsigned)which <= MFNRES_COUNT_VECTORS, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%d is not a value of MFNResCount",
+             (int)which);
+  *count = SolverOf(mfn)->report.count[which];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -195,27 +161,22 @@ PetscErrorCode MFNResGetCount(MFN mfn, MFNResCount which, PetscInt *count)
 @*/
 PetscErrorCode MFNResGetFailure(MFN mfn, const char *explanation[])
 {
-  const Report *report;
-
   PetscFunctionBegin;
   PetscAssertPointer(explanation, 2);
   PetscCall(RequireReport(mfn, __func__));
-  report       = &SolverOf(mfn)->report;
-  *explanation = report->failure;
+  *explanation = SolverOf(mfn)->report.failure;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SolverViewResults(MFN mfn, PetscViewer viewer)
 {
   const Report *report = &SolverOf(mfn)->report;
-  PetscInt      products;
 
   PetscFunctionBegin;
   if (!report->reason) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MFNResGetCount(mfn, MFNRES_COUNT_PRODUCTS, &products));
   PetscCall(PetscViewerASCIIPrintf(
     viewer, "last solve: %" PetscInt_FMT " steps, %" PetscInt_FMT " products, %" PetscInt_FMT " cycles, %" PetscInt_FMT " time windows\n",
-    report->steps, products, report->cycles, report->windows));
+    report->count[MFNRES_COUNT_STEPS], report->count[MFNRES_COUNT_PRODUCTS], report->cycles, report->count[MFNRES_COUNT_WINDOWS]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  %s %.2e, final residual %.2e\n", report->is_bound ? "proved error bound" : "error estimate",
                                    (double)report->estimate, (double)report->residual));
   if (report->appraisal.has_bounds)

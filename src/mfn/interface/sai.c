@@ -1,16 +1,11 @@
 /* Settings of the shift-and-invert basis, for the types that have one. */
 #include "solver.h"
 
-static Shifted *ShiftedOf(Solver *solver)
-{
-  return &solver->engine.basis.shifted;
-}
-
 PetscErrorCode SAISetFromOptions(MFN mfn, OptionItems PetscOptionsObject)
 {
-  Settings *settings = &SolverOf(mfn)->engine.settings;
-  PetscReal gamma;
-  PetscBool given;
+  KrylovSettings *settings = &SolverOf(mfn)->krylov;
+  PetscReal       gamma;
+  PetscBool       given;
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsReal("-mfn_sai_gamma", "Shift of the basis, in the units of t; 0 for 0.1|t|", "MFNResSAISetGamma", settings->gamma,
@@ -18,16 +13,16 @@ PetscErrorCode SAISetFromOptions(MFN mfn, OptionItems PetscOptionsObject)
   if (given) PetscCall(MFNResSAISetGamma(mfn, gamma));
   PetscCall(PetscOptionsBool("-mfn_sai_relax", "Loosen the inner tolerance as the outer error falls", "MFNResSAISetRelaxation",
                              settings->relax, &settings->relax, NULL));
-  PetscCall(InnerSetFromOptions(&ShiftedOf(SolverOf(mfn))->inner));
+  PetscCall(InnerSetFromOptions(&SolverOf(mfn)->shifted.inner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SAIView(MFN mfn, PetscViewer viewer)
 {
-  Solver         *solver   = SolverOf(mfn);
-  const Settings *settings = &solver->engine.settings;
-  const Shifted  *shifted  = ShiftedOf(solver);
-  const PetscReal gamma    = settings->gamma > 0 ? settings->gamma : shifted->gamma;
+  Solver               *solver   = SolverOf(mfn);
+  const KrylovSettings *settings = &solver->krylov;
+  const Shifted        *shifted  = &solver->shifted;
+  const PetscReal       gamma    = settings->gamma > 0 ? settings->gamma : shifted->gamma;
 
   PetscFunctionBegin;
   if (gamma > 0)
@@ -69,7 +64,7 @@ PetscErrorCode MFNResSAISetGamma(MFN mfn, PetscReal gamma)
   if (gamma == (PetscReal)PETSC_DEFAULT) gamma = 0;
   PetscCheck(gamma >= 0 && isfinite(gamma), PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_OUTOFRANGE,
              "gamma is %g; it must be positive, whatever the sign of t, or 0 for the default", (double)gamma);
-  if (SolverIsOurs(mfn)) SolverOf(mfn)->engine.settings.gamma = gamma;
+  if (SolverIsOurs(mfn)) SolverOf(mfn)->krylov.gamma = gamma;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,13 +77,9 @@ PetscErrorCode MFNResSAISetGamma(MFN mfn, PetscReal gamma)
 @*/
 PetscErrorCode MFNResSAIGetGamma(MFN mfn, PetscReal *gamma)
 {
-  Solver *solver;
-
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
-  PetscAssertPointer(gamma, 2);
-  PetscCall(SolverRequire(mfn, __func__, &solver));
-  *gamma = solver->engine.settings.gamma > 0 ? solver->engine.settings.gamma : ShiftedOf(solver)->gamma;
+  CheckGetter(mfn, gamma);
+  *gamma = SolverOf(mfn)->krylov.gamma > 0 ? SolverOf(mfn)->krylov.gamma : SolverOf(mfn)->shifted.gamma;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -111,7 +102,7 @@ PetscErrorCode MFNResSAISetRelaxation(MFN mfn, PetscBool relax)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
   PetscValidLogicalCollectiveBool(mfn, relax, 2);
-  if (SolverIsOurs(mfn)) SolverOf(mfn)->engine.settings.relax = relax;
+  if (SolverIsOurs(mfn)) SolverOf(mfn)->krylov.relax = relax;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -124,13 +115,9 @@ PetscErrorCode MFNResSAISetRelaxation(MFN mfn, PetscBool relax)
 @*/
 PetscErrorCode MFNResSAIGetRelaxation(MFN mfn, PetscBool *relax)
 {
-  Solver *solver;
-
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
-  PetscAssertPointer(relax, 2);
-  PetscCall(SolverRequire(mfn, __func__, &solver));
-  *relax = solver->engine.settings.relax;
+  CheckGetter(mfn, relax);
+  *relax = SolverOf(mfn)->krylov.relax;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,9 +138,9 @@ PetscErrorCode MFNResSAISetKSP(MFN mfn, KSP ksp)
   PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
   PetscValidHeaderSpecific(ksp, KSP_CLASSID, 2);
   PetscCheckSameComm(mfn, 1, ksp, 2);
-  if (!SolverIsOurs(mfn) || ksp == ShiftedOf(SolverOf(mfn))->inner.ksp) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ShiftedReset(ShiftedOf(SolverOf(mfn))));
-  PetscCall(InnerSetKSP(&ShiftedOf(SolverOf(mfn))->inner, ksp));
+  if (!SolverIsOurs(mfn) || ksp == SolverOf(mfn)->shifted.inner.ksp) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ShiftedReset(&SolverOf(mfn)->shifted));
+  PetscCall(InnerSetKSP(&SolverOf(mfn)->shifted.inner, ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,13 +162,9 @@ PetscErrorCode MFNResSAISetKSP(MFN mfn, KSP ksp)
 @*/
 PetscErrorCode MFNResSAIGetKSP(MFN mfn, KSP *ksp)
 {
-  Solver *solver;
-
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
-  PetscAssertPointer(ksp, 2);
-  PetscCall(SolverRequire(mfn, __func__, &solver));
-  PetscCall(InnerGetKSP(&ShiftedOf(solver)->inner, ksp));
+  CheckGetter(mfn, ksp);
+  PetscCall(InnerGetKSP(&SolverOf(mfn)->shifted.inner, ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -212,8 +195,8 @@ PetscErrorCode MFNResSAISetPreconditioningMatrix(MFN mfn, Mat approximation)
     "The preconditioning matrix must have entries to read; for a matrix-free preconditioner, put a PCSHELL in the KSP of MFNResSAIGetKSP()");
   if (!SolverIsOurs(mfn)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectReference((PetscObject)approximation));
-  PetscCall(MatDestroy(&ShiftedOf(SolverOf(mfn))->approximation));
-  ShiftedOf(SolverOf(mfn))->approximation = approximation;
+  PetscCall(MatDestroy(&SolverOf(mfn)->shifted.approximation));
+  SolverOf(mfn)->shifted.approximation = approximation;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -226,12 +209,8 @@ PetscErrorCode MFNResSAISetPreconditioningMatrix(MFN mfn, Mat approximation)
 @*/
 PetscErrorCode MFNResSAIGetPreconditioningMatrix(MFN mfn, Mat *approximation)
 {
-  Solver *solver;
-
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
-  PetscAssertPointer(approximation, 2);
-  PetscCall(SolverRequire(mfn, __func__, &solver));
-  *approximation = ShiftedOf(solver)->approximation;
+  CheckGetter(mfn, approximation);
+  *approximation = SolverOf(mfn)->shifted.approximation;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,7 +4,7 @@
 #define PHI_AIM 1e-2
 
 /* SLEPc has only two negative reasons, so the cause goes wherever the user will look. */
-static PetscErrorCode Conclude(MFN mfn)
+PetscErrorCode SolverConclude(MFN mfn)
 {
   const Report *report = &SolverOf(mfn)->report;
   PetscBool     asked;
@@ -15,7 +15,7 @@ static PetscErrorCode Conclude(MFN mfn)
   mfn->errest = report->estimate;
   if (SolverOf(mfn)->default_ncv && report->ncv) mfn->ncv = SolverOf(mfn)->default_ncv = report->ncv;
   PetscCall(PetscInfo(mfn, "%" PetscInt_FMT " steps in %" PetscInt_FMT " cycles and %" PetscInt_FMT " windows; error estimate %g\n",
-                      report->steps, report->cycles, report->windows, (double)report->estimate));
+                      report->count[MFNRES_COUNT_STEPS], report->cycles, report->count[MFNRES_COUNT_WINDOWS], (double)report->estimate));
   if (mfn->reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(mfn, "Not converged: %s\n", report->failure));
   PetscCheck(!mfn->errorifnotconverged, PetscObjectComm((PetscObject)mfn), PETSC_ERR_NOT_CONVERGED, "MFNSolve has not converged: %s",
@@ -25,25 +25,52 @@ static PetscErrorCode Conclude(MFN mfn)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. The MFN is set up. */
-PetscErrorCode SolverServe(MFN mfn, const Request *request)
+static void CountWork(Solver *solver, const Task *task)
+{
+  const Choice *choice = &solver->march.choice;
+  PetscInt     *count  = solver->report.count;
+
+  count[MFNRES_COUNT_PRODUCTS] = (task->function == FUNCTION_EXP ? 1 : 2) * (solver->op.products + solver->shifted.inner.products) +
+                                 (task->function == FUNCTION_EXP ? 0 : solver->pair.watch.products);
+  count[MFNRES_COUNT_RESTARTS]         = PetscMax(solver->report.cycles - 1, 0);
+  count[MFNRES_COUNT_INNER_ITERATIONS] = solver->shifted.inner.iterations + solver->mass.inner.iterations;
+  count[MFNRES_COUNT_INNER_SETUPS]     = solver->shifted.inner.setups;
+  count[MFNRES_COUNT_VECTORS]          = solver->op.slab.created + solver->march.stores.checkpoint.created + solver->copies.created +
+                                solver->pool.created + solver->handout.created;
+  for (PetscInt i = 0; i < choice->count; i++)
+    for (int which = 0; which <= MFNRES_COUNT_VECTORS; which++) count[which] += choice->candidate[i].method->count[which];
+}
+
+static PetscErrorCode Serve(MFN mfn, const Request *request)
 {
   Solver      *solver   = SolverOf(mfn);
-  Basis       *basis    = &solver->engine.basis;
-  Inner *const inners[] = {&basis->shifted.inner, &basis->mass.inner};
+  Inner *const inners[] = {&solver->shifted.inner, &solver->mass.inner};
   Task         task;
 
   PetscFunctionBegin;
   solver->report = (Report){0};
   PetscCall(TaskPrepare(mfn, request, &task));
-  basis->op.products = 0;
+  solver->op.products = 0;
   for (int i = 0; i < 2; i++) inners[i]->iterations = inners[i]->products = inners[i]->setups = 0;
-  solver->products_per_step = task.function == FUNCTION_EXP ? 1 : 2;
-  PetscCall(MonitorsObserve(mfn, &solver->engine.observer));
+  solver->march.observer = MonitorsObserve(mfn);
   PetscCall(OutputsCompute(mfn, &task));
+  CountWork(solver, &task);
   if (!isfinite(PetscAbsScalar(task.beta) * solver->report.largest_norm))
     PetscCall(ReportFailure(&solver->report, MFN_DIVERGED_BREAKDOWN, "the result overflows when multiplied by beta; scale b or beta down"));
-  PetscCall(Conclude(mfn));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. The MFN is set up. Fills in the report, for SolverConclude(). Infinities stand for "unknown" throughout the core, and
+   an overflow is a numerical failure like any other, so -fp_trap must not see them. */
+PetscErrorCode SolverServe(MFN mfn, const Request *request)
+{
+  PetscErrorCode code;
+
+  PetscFunctionBegin;
+  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
+  code = Serve(mfn, request);
+  PetscCall(PetscFPTrapPop());
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,6 +80,7 @@ PetscErrorCode SolverSolve(MFN mfn, Vec b, Vec x)
 
   PetscFunctionBegin;
   PetscCall(SolverServe(mfn, &(Request){.terms = 1, .b = &b, .count = 1, .times = &end, .x = &x}));
+  PetscCall(SolverConclude(mfn));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -75,17 +103,19 @@ static void PoseAccuracy(MFN mfn, const Task *task, Problem *problem)
 /* The pair has the eigenvalues of A times i and -i. */
 static PetscErrorCode SolvePair(Solver *solver, Problem *problem)
 {
-  Settings     *settings = &solver->engine.settings;
-  const Segment given    = settings->segment;
+  const Box       given = solver->chebyshev.given;
+  const PetscReal real = RangeReach(given.imaginary), imaginary = RangeReach(given.real);
+  PetscErrorCode  code;
 
   PetscFunctionBegin;
   if (problem->initial) {
     PetscCall(PairEmbed(&solver->pair, problem->initial));
     problem->initial = solver->pair.start;
   }
-  if (given.radius > 0) settings->segment = (Segment){0, PetscAbsScalar(given.centre) + given.radius, (PetscBool)!given.upright};
-  PetscCall(solver->method->solve(solver, problem));
-  settings->segment = given;
+  solver->chebyshev.given = (Box){given.frame, {-real, real}, {-imaginary, imaginary}};
+  code                    = MarchSolve(&solver->march, problem, &solver->report);
+  solver->chebyshev.given = given;
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,7 +123,6 @@ static PetscErrorCode SolvePair(Solver *solver, Problem *problem)
 PetscErrorCode SolverIntegrate(MFN mfn, const Task *task, PetscReal span, Problem *problem)
 {
   Solver           *solver = SolverOf(mfn);
-  Basis            *basis  = &solver->engine.basis;
   const PetscScalar alpha  = span * task->alpha;
   Mat               A      = task->function == FUNCTION_EXP ? mfn->A : solver->pair.matrix;
   PetscScalar       power  = 1;
@@ -111,19 +140,13 @@ PetscErrorCode SolverIntegrate(MFN mfn, const Task *task, PetscReal span, Proble
              PETSC_ERR_FP, "The last output time times alpha, or a power of it, is out of range; change the unit of time");
   PoseAccuracy(mfn, task, problem);
   PetscCall(MatGetSize(A, &size, NULL));
-  if (basis->op.size && basis->op.size != size) PetscCall(EngineReset(&solver->engine));
-  if (basis->mass.M) PetscCall(MassUpdate(&basis->mass, mfn->transpose_solve, WATCH_THOROUGHLY, task->like));
-  PetscCall(
-    OperatorUpdate(&basis->op, A, basis->mass.M ? &basis->mass : NULL, alpha, mfn->transpose_solve, WATCH_THOROUGHLY, problem->results[0]));
-  PetscCall(WatchUpdate(&basis->shifted.watch, basis->shifted.approximation, mfn->transpose_solve, WATCH_THOROUGHLY, task->like));
-  PetscCall(task->function == FUNCTION_EXP ? solver->method->solve(solver, problem) : SolvePair(solver, problem));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The solve routine of the Krylov types. */
-PetscErrorCode SolverRunEngine(Solver *solver, const Problem *problem)
-{
-  PetscFunctionBegin;
-  PetscCall(EngineSolve(&solver->engine, problem, &solver->report));
+  if (solver->op.size && solver->op.size != size) PetscCall(SolverForgetOperator(solver));
+  if (solver->mass.M) PetscCall(MassUpdate(&solver->mass, mfn->transpose_solve, solver->watch_mode, task->like));
+  PetscCall(WatchUpdate(&solver->shifted.watch, solver->shifted.approximation, mfn->transpose_solve, solver->watch_mode, task->like));
+  /* The pair is ours, and is made anew whenever A changes. */
+  PetscCall(OperatorUpdate(&solver->op, A, solver->mass.M ? &solver->mass : NULL, alpha, mfn->transpose_solve,
+                           A == mfn->A ? solver->watch_mode : WATCH_STATE_ONLY, problem->results[0]));
+  solver->type->offer(solver);
+  PetscCall(A == mfn->A ? MarchSolve(&solver->march, problem, &solver->report) : SolvePair(solver, problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,22 @@
 /* The life cycle that all our MFN types share. */
 #include "solver.h"
 
-#define DEFAULT_MAX_IT 10000
+#define SOLVER_KEY "MFNResSolver"
+
+/* Frees whatever depends on the operator's size. */
+PetscErrorCode SolverForgetOperator(Solver *solver)
+{
+  Method *const methods[] = {&solver->polynomial.method, &solver->shift_invert.method, &solver->chebyshev.method,
+                             &solver->splitting.method};
+
+  PetscFunctionBegin;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(methods); i++) PetscCall(methods[i]->ops->reset(methods[i]));
+  PetscCall(MarchReset(&solver->march));
+  PetscCall(ShiftedReset(&solver->shifted));
+  PetscCall(MassReset(&solver->mass));
+  PetscCall(OperatorReset(&solver->op));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static PetscErrorCode MFNReset_Res(MFN mfn)
 {
@@ -12,7 +27,7 @@ static PetscErrorCode MFNReset_Res(MFN mfn)
   if (solver->default_ncv && mfn->ncv == solver->default_ncv) mfn->ncv = UNSET_INTEGER;
   solver->default_ncv = 0;
   solver->operator_id = 0;
-  PetscCall(EngineReset(&solver->engine));
+  PetscCall(SolverForgetOperator(solver));
   PetscCall(ColumnsFree(&solver->copies));
   PetscCall(ColumnsFree(&solver->pool));
   PetscCall(ColumnsFree(&solver->handout));
@@ -20,7 +35,6 @@ static PetscErrorCode MFNReset_Res(MFN mfn)
   PetscCall(BufferFree(&solver->times));
   PetscCall(BufferFree(&solver->results));
   PetscCall(BufferFree(&solver->order));
-  if (solver->method->reset) PetscCall(solver->method->reset(mfn));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -38,23 +52,33 @@ static PetscErrorCode MFNSetUp_Res(MFN mfn)
   PetscCall(MatGetSize(mfn->A, &size, NULL));
   if (mfn->ncv != solver->default_ncv) solver->default_ncv = 0;
   if (mfn->ncv < 0) mfn->ncv = solver->default_ncv = PetscMin(POLYNOMIAL_NCV, size);
-  if (mfn->max_it < 0) mfn->max_it = DEFAULT_MAX_IT;
+  if (mfn->max_it < 0) mfn->max_it = PETSC_MAX_INT;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Also at a change of type, for which SLEPc does not reset. */
 static PetscErrorCode MFNDestroy_Res(MFN mfn)
 {
-  Basis *basis = &SolverOf(mfn)->engine.basis;
+  PetscFunctionBegin;
+  PetscCall(MFNReset_Res(mfn));
+  if (SolverOf(mfn)->type->destroy) PetscCall(SolverOf(mfn)->type->destroy(mfn));
+  /* SLEPc's own types would take our lack of a limit as the user's. */
+  if (mfn->max_it == PETSC_MAX_INT) mfn->max_it = UNSET_INTEGER;
+  mfn->data = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolverDestroy(ContainerContext context)
+{
+  Solver *solver = ContainerPointer(context);
 
   PetscFunctionBegin;
-  PetscCall(MFNReset_Res(mfn)); /* MFNSetType() does not reset */
-  if (SolverOf(mfn)->method->destroy) PetscCall(SolverOf(mfn)->method->destroy(mfn));
-  PetscCall(MFNResMonitorCancel(mfn));
-  PetscCall(InnerDestroy(&basis->shifted.inner));
-  PetscCall(MatDestroy(&basis->shifted.approximation));
-  PetscCall(InnerDestroy(&basis->mass.inner));
-  PetscCall(MatDestroy(&basis->mass.M));
-  PetscCall(PetscFree(mfn->data));
+  PetscCall(MonitorsRemove(solver));
+  PetscCall(InnerDestroy(&solver->shifted.inner));
+  PetscCall(MatDestroy(&solver->shifted.approximation));
+  PetscCall(InnerDestroy(&solver->mass.inner));
+  PetscCall(MatDestroy(&solver->mass.M));
+  PetscCall(PetscFree(solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -67,10 +91,10 @@ static PetscErrorCode MFNSetFromOptions_Res(MFN mfn, OptionItems PetscOptionsObj
   PetscCall(AccuracySetFromOptions(mfn, PetscOptionsObject));
   PetscCall(ProductSetFromOptions(mfn, PetscOptionsObject));
   PetscCall(MonitorsSetFromOptions(mfn, PetscOptionsObject));
-  PetscCall(solver->method->set_from_options(mfn, PetscOptionsObject));
+  PetscCall(solver->type->set_from_options(mfn, PetscOptionsObject));
   PetscOptionsHeadEnd();
   solver->has_read_options = PETSC_TRUE;
-  if (solver->engine.basis.mass.M) PetscCall(InnerSetFromOptions(&solver->engine.basis.mass.inner));
+  if (solver->mass.M) PetscCall(InnerSetFromOptions(&solver->mass.inner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,24 +107,54 @@ static PetscErrorCode MFNView_Res(MFN mfn, PetscViewer viewer)
   if (!is_ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AccuracyView(mfn, viewer));
   PetscCall(SolverViewResults(mfn, viewer));
-  PetscCall(SolverOf(mfn)->method->view(mfn, viewer));
-  PetscCall(ProductView(mfn, viewer));
+  PetscCall(SolverOf(mfn)->type->view(mfn, viewer));
+  if (SolverOf(mfn)->op.stencil.is_active && !SolverOf(mfn)->op.transposed)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "products with A use the library's own loops\n"));
   PetscCall(MassView(mfn, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SolverCreate(MFN mfn, const Method *method)
+static PetscErrorCode GetSolver(MFN mfn, Solver **solver)
 {
-  Solver *solver;
+  PetscContainer container;
 
   PetscFunctionBegin;
-  PetscCall(PetscNew(&solver));
-  solver->method                            = method;
-  solver->engine.settings.relax             = PETSC_TRUE;
-  solver->engine.basis.shifted.inner.owner  = (PetscObject)mfn;
-  solver->engine.basis.shifted.inner.prefix = "mfn_sai_";
-  solver->engine.basis.mass.inner.owner     = (PetscObject)mfn;
-  solver->engine.basis.mass.inner.prefix    = "mfn_mass_";
+  PetscCall(PetscObjectQuery((PetscObject)mfn, SOLVER_KEY, (PetscObject *)&container));
+  if (container) {
+    PetscCall(PetscContainerGetPointer(container, (void **)solver));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscNew(solver));
+  (*solver)->march.op      = &(*solver)->op;
+  (*solver)->krylov.relax  = PETSC_TRUE;
+  (*solver)->shifted.inner = (Inner){.owner = (PetscObject)mfn, .prefix = "mfn_sai_"};
+  (*solver)->mass.inner    = (Inner){.owner = (PetscObject)mfn, .prefix = "mfn_mass_"};
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
+  PetscCall(PetscContainerSetPointer(container, *solver));
+  PetscCall(ContainerSetDestroy(container, SolverDestroy));
+  PetscCall(PetscObjectCompose((PetscObject)mfn, SOLVER_KEY, (PetscObject)container));
+  PetscCall(PetscContainerDestroy(&container));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The settings of a single type begin afresh. */
+PetscErrorCode SolverCreate(MFN mfn, const SolverType *type)
+{
+  Solver *solver;
+  Method  common;
+
+  PetscFunctionBegin;
+  PetscCall(GetSolver(mfn, &solver));
+  common                             = (Method){.owner = (PetscObject)mfn, .op = &solver->op, .spectrum = &solver->march.spectrum};
+  solver->type                       = type;
+  solver->report                     = (Report){0};
+  solver->basis                      = MFN_KRYLOVRICHARDSON_BASIS_AUTO;
+  solver->krylov.full_arnoldi        = PETSC_FALSE;
+  solver->krylov.start_from_residual = PETSC_FALSE;
+  KrylovCreatePolynomial(&solver->polynomial, common, &solver->krylov);
+  KrylovCreateShiftInvert(&solver->shift_invert, common, &solver->krylov, &solver->shifted);
+  ChebyshevCreate(&solver->chebyshev, common);
+  SplittingCreate(&solver->splitting, common);
 
   mfn->data                = solver;
   mfn->ops->solve          = SolverSolve;
@@ -117,9 +171,9 @@ PetscBool SolverIsOurs(MFN mfn)
   return (PetscBool)(mfn->ops->solve == SolverSolve);
 }
 
-PetscBool SolverHasMethod(MFN mfn, const Method *method)
+PetscBool SolverHasType(MFN mfn, const SolverType *type)
 {
-  return (PetscBool)(SolverIsOurs(mfn) && SolverOf(mfn)->method == method);
+  return (PetscBool)(SolverIsOurs(mfn) && SolverOf(mfn)->type == type);
 }
 
 PetscErrorCode SolverRequireType(MFN mfn, MFNType type, const char function[])
@@ -134,7 +188,7 @@ PetscErrorCode SolverRequireType(MFN mfn, MFNType type, const char function[])
 }
 
 /* For functions that have no meaning on another type. */
-PetscErrorCode SolverRequire(MFN mfn, const char function[], Solver **solver)
+PetscErrorCode SolverRequire(MFN mfn, const char function[])
 {
   const char *type = ((PetscObject)mfn)->type_name;
 
@@ -142,6 +196,5 @@ PetscErrorCode SolverRequire(MFN mfn, const char function[], Solver **solver)
   PetscCheck(SolverIsOurs(mfn), PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_WRONG,
              "%s() needs a type of MFNRes, and this MFN has type %s; select " MFNKRYLOVRICHARDSON " first", function,
              type ? type : "(unset)");
-  *solver = SolverOf(mfn);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

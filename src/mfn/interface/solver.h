@@ -3,7 +3,10 @@
 #define MFNRES_SOLVER_H
 
 #include "fn/pair.h"
-#include "restart/engine.h"
+#include "march/march.h"
+#include "method/chebyshev/chebyshev.h"
+#include "method/krylov/krylov.h"
+#include "method/richardson/splitting.h"
 #include <slepc/private/mfnimpl.h>
 
 enum {
@@ -20,34 +23,40 @@ typedef struct Solver Solver;
 
 /* What sets one type apart. */
 typedef struct {
-  PetscErrorCode (*solve)(Solver *solver, const Problem *problem);
+  void (*offer)(Solver *solver); /* its methods, to the march */
   PetscErrorCode (*set_from_options)(MFN mfn, OptionItems PetscOptionsObject);
   PetscErrorCode (*view)(MFN mfn, PetscViewer viewer);
-  /* For a type with data of its own; else NULL */
-  PetscErrorCode (*reset)(MFN mfn);
-  PetscErrorCode (*destroy)(MFN mfn);
-  PetscErrorCode (*add_count)(MFN mfn, MFNResCount which, PetscInt *count);
-} Method;
+  PetscErrorCode (*destroy)(MFN mfn); /* what it has made; may be NULL */
+  PetscBool has_krylov_basis, takes_only_exp_of_a;
+} SolverType;
 
+/* It lives as long as the MFN, so that the settings that the types share survive a change among them. */
 struct Solver {
-  const Method      *method;
-  void              *data; /* the type's own */
-  Engine             engine;
-  Report             report;
-  PetscBool          has_read_options, relative_to_solution;
-  PetscReal          absolute_tolerance;
-  MFNResStoppingRule rule;
-  PetscInt           default_ncv; /* the value we gave to an unset ncv; 0 if the user chose */
-  PetscObjectId      operator_id; /* of the matrix at the last set-up; 0 after a reset */
-  Columns            copies;      /* of inputs that a result overwrites */
-  Columns            pool;        /* for results that have no vector of the user's */
-  Columns            handout;     /* what the callback sees */
-  Pair               pair;        /* for cosine and sine */
-  PetscInt           products_per_step;
-  Buffer             times, results, order;
-  StepMonitor        monitor[MAX_STEP_MONITORS];
-  PetscInt           monitors;
-  StepMonitor        option_monitor; /* the one that -mfn_monitor_residual sets */
+  const SolverType        *type;
+  Operator                 op;
+  Mass                     mass;
+  Shifted                  shifted;
+  March                    march;
+  Krylov                   polynomial, shift_invert;
+  Chebyshev                chebyshev;
+  Splitting                splitting;
+  KrylovSettings           krylov;
+  MFNKrylovRichardsonBasis basis;
+  Report                   report;
+  WatchMode                watch_mode;
+  PetscBool                has_read_options, relative_to_solution;
+  PetscReal                absolute_tolerance;
+  MFNResStoppingRule       rule;
+  PetscInt                 default_ncv; /* the value we gave to an unset ncv; 0 if the user chose */
+  PetscObjectId            operator_id; /* of the matrix at the last set-up; 0 after a reset */
+  Columns                  copies;      /* of inputs that a result overwrites */
+  Columns                  pool;        /* for results that have no vector of the user's */
+  Columns                  handout;     /* what the callback sees */
+  Pair                     pair;        /* for cosine and sine */
+  Buffer                   times, results, order;
+  StepMonitor              monitor[MAX_STEP_MONITORS];
+  PetscInt                 monitors;
+  StepMonitor              option_monitor; /* the one that -mfn_monitor_residual sets */
 };
 
 /* One call of the user's. */
@@ -84,12 +93,21 @@ static inline Solver *SolverOf(MFN mfn)
   return (Solver *)mfn->data;
 }
 
+/* The opening checks of a getter with one result. */
+#define CheckGetter(mfn, result)                   \
+  do {                                             \
+    PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1); \
+    PetscAssertPointer(result, 2);                 \
+    PetscCall(SolverRequire(mfn, __func__));       \
+  } while (0)
+
 /* solver.c */
-PetscErrorCode SolverCreate(MFN mfn, const Method *method);
+PetscErrorCode SolverCreate(MFN mfn, const SolverType *type);
+PetscErrorCode SolverForgetOperator(Solver *solver);
 PetscBool      SolverIsOurs(MFN mfn);
-PetscBool      SolverHasMethod(MFN mfn, const Method *method);
+PetscBool      SolverHasType(MFN mfn, const SolverType *type);
 PetscErrorCode SolverRequireType(MFN mfn, MFNType type, const char function[]);
-PetscErrorCode SolverRequire(MFN mfn, const char function[], Solver **solver);
+PetscErrorCode SolverRequire(MFN mfn, const char function[]);
 
 /* accuracy.c */
 PetscErrorCode AccuracySetFromOptions(MFN mfn, OptionItems PetscOptionsObject);
@@ -97,7 +115,6 @@ PetscErrorCode AccuracyView(MFN mfn, PetscViewer viewer);
 
 /* product.c */
 PetscErrorCode ProductSetFromOptions(MFN mfn, OptionItems PetscOptionsObject);
-PetscErrorCode ProductView(MFN mfn, PetscViewer viewer);
 
 /* mass.c */
 PetscErrorCode MassView(MFN mfn, PetscViewer viewer);
@@ -111,20 +128,16 @@ PetscErrorCode OutputsCompute(MFN mfn, const Task *task);
 /* solve.c */
 PetscErrorCode SolverSolve(MFN mfn, Vec b, Vec x);
 PetscErrorCode SolverServe(MFN mfn, const Request *request);
+PetscErrorCode SolverConclude(MFN mfn);
 PetscErrorCode SolverIntegrate(MFN mfn, const Task *task, PetscReal span, Problem *problem);
-PetscErrorCode SolverRunEngine(Solver *solver, const Problem *problem);
-
-static inline PetscBool SolverUsesEngine(const Solver *solver)
-{
-  return (PetscBool)(solver->method->solve == SolverRunEngine);
-}
 
 /* results.c */
 PetscErrorCode SolverViewResults(MFN mfn, PetscViewer viewer);
 
 /* monitor.c */
 PetscErrorCode MonitorsSetFromOptions(MFN mfn, OptionItems PetscOptionsObject);
-PetscErrorCode MonitorsObserve(MFN mfn, Observer *observer);
+Observer       MonitorsObserve(MFN mfn);
+PetscErrorCode MonitorsRemove(Solver *solver);
 
 /* sai.c */
 PetscErrorCode SAISetFromOptions(MFN mfn, OptionItems PetscOptionsObject);

@@ -34,16 +34,13 @@ static PetscErrorCode CheckSupport(MFN mfn, const Task *task)
 {
   const MPI_Comm comm   = PetscObjectComm((PetscObject)mfn);
   const Solver  *solver = SolverOf(mfn);
-  const Basis   *basis  = &solver->engine.basis;
 
   PetscFunctionBegin;
-  PetscCheck(SolverUsesEngine(solver) || (task->function == FUNCTION_EXP && !basis->mass.M), comm, PETSC_ERR_SUP,
+  PetscCheck(!solver->type->takes_only_exp_of_a || (task->function == FUNCTION_EXP && !solver->mass.M), comm, PETSC_ERR_SUP,
              "The MFN type %s takes no mass matrix, and computes no cosine or sine; use -mfn_type " MFNKRYLOVRICHARDSON,
              ((PetscObject)mfn)->type_name);
-  PetscCheck(task->function == FUNCTION_EXP || (!basis->mass.M && !basis->shifted.approximation), comm, PETSC_ERR_SUP,
+  PetscCheck(task->function == FUNCTION_EXP || (!solver->mass.M && !solver->shifted.approximation), comm, PETSC_ERR_SUP,
              "Cosine and sine take no mass matrix and no preconditioning matrix; set these to NULL");
-  PetscCheck(!basis->mass.M || !mfn->transpose_solve, comm, PETSC_ERR_SUP,
-             "MFNSolveTranspose() takes no mass matrix; for the adjoint equation, pass the transposes of A and M to MFNSolve()");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -55,6 +52,10 @@ static PetscErrorCode CheckLayout(MFN mfn, PetscLayout layout, const char name[]
 
   PetscFunctionBegin;
   PetscCall(MatGetLayouts(mfn->A, &rows, &columns));
+  /* Those of a converted matrix may not be set up yet. */
+  PetscCall(PetscLayoutSetUp(rows));
+  PetscCall(PetscLayoutSetUp(columns));
+  PetscCall(PetscLayoutSetUp(layout));
   PetscCheck(layout->N == rows->N, comm, PETSC_ERR_ARG_SIZ,
              "%s has the size %" PetscInt_FMT " and A has %" PetscInt_FMT " rows; give it the layout of A, as MatCreateVecs() does", name,
              layout->N, rows->N);
@@ -126,7 +127,7 @@ static PetscErrorCode TakeInput(MFN mfn, PetscInt index, PetscInt *copies, Task 
 {
   const Request *request = task->request;
   const PetscInt k       = index + task->phi_index;
-  Mat            M       = task->phi_index ? SolverOf(mfn)->engine.basis.mass.M : NULL;
+  Mat            M       = task->phi_index && !mfn->transpose_solve ? SolverOf(mfn)->mass.M : NULL;
   Vec            given = request->b[index], input = given;
   PetscBool      is_overwritten = PETSC_FALSE;
   PetscReal      norm;
@@ -156,16 +157,16 @@ static PetscErrorCode TakeInput(MFN mfn, PetscInt index, PetscInt *copies, Task 
 /* Collective. */
 PetscErrorCode TaskPrepare(MFN mfn, const Request *request, Task *task)
 {
-  const Basis *basis  = &SolverOf(mfn)->engine.basis;
-  PetscInt     copies = 0;
+  const Solver *solver = SolverOf(mfn);
+  PetscInt      copies = 0;
 
   PetscFunctionBegin;
   *task = (Task){.request = request, .like = request->x && request->count ? request->x[0] : NULL};
   for (PetscInt k = 0; !task->like && k < request->terms; k++) task->like = request->b[k];
   PetscCall(ReadFunction(mfn, task));
   PetscCall(CheckSupport(mfn, task));
-  PetscCall(CheckMatrix(mfn, basis->mass.M, "The mass matrix"));
-  PetscCall(CheckMatrix(mfn, basis->shifted.approximation, "The preconditioning matrix"));
+  PetscCall(CheckMatrix(mfn, solver->mass.M, "The mass matrix"));
+  PetscCall(CheckMatrix(mfn, solver->shifted.approximation, "The preconditioning matrix"));
   PetscCall(CheckOutputs(mfn, request));
   for (PetscInt k = 0; k < request->terms; k++)
     if (request->b[k]) PetscCall(TakeInput(mfn, k, &copies, task));

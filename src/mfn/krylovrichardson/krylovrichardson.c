@@ -1,9 +1,3 @@
-/*
-   MFN type "krylovrichardson": Krylov-Richardson restarting with a polynomial or a shift-and-invert basis.
-
-   Reference:
-   M. A. Botchev, "Residual, restarting and Richardson iteration for the matrix exponential, revised".
-*/
 #include "mfn/interface/solver.h"
 
 const char *const MFNKrylovRichardsonBases[] = {"auto", "polynomial", "sai", "MFNKrylovRichardsonBasis", "MFN_KRYLOVRICHARDSON_BASIS_",
@@ -11,46 +5,66 @@ const char *const MFNKrylovRichardsonBases[] = {"auto", "polynomial", "sai", "MF
 
 static PetscErrorCode MFNSetFromOptions_KrylovRichardson(MFN mfn, OptionItems PetscOptionsObject)
 {
-  Settings *settings = &SolverOf(mfn)->engine.settings;
+  Solver *solver = SolverOf(mfn);
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsEnum("-mfn_krylovrichardson_basis", "Krylov space", "MFNKrylovRichardsonSetBasis", MFNKrylovRichardsonBases,
-                             (PetscEnum)settings->basis, (PetscEnum *)&settings->basis, NULL));
+                             (PetscEnum)solver->basis, (PetscEnum *)&solver->basis, NULL));
   PetscCall(PetscOptionsBool("-mfn_krylovrichardson_full_arnoldi", "Orthogonalize a polynomial basis against all its vectors",
-                             "MFNKrylovRichardsonSetFullArnoldi", settings->full_arnoldi, &settings->full_arnoldi, NULL));
+                             "MFNKrylovRichardsonSetFullArnoldi", solver->krylov.full_arnoldi, &solver->krylov.full_arnoldi, NULL));
   PetscCall(SAISetFromOptions(mfn, PetscOptionsObject));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MFNView_KrylovRichardson(MFN mfn, PetscViewer viewer)
 {
-  static const char *const recurrences[] = {"Lanczos", "incomplete orthogonalization", "full Arnoldi"};
-  const Engine            *engine        = &SolverOf(mfn)->engine;
-  const Basis             *basis         = &engine->basis;
+  const Solver *solver = SolverOf(mfn);
+  Method       *used   = MarchMethod(&solver->march);
 
   PetscFunctionBegin;
-  PetscCall(PetscViewerASCIIPrintf(viewer, "basis: %s\n", MFNKrylovRichardsonBases[engine->settings.basis]));
-  if (engine->choice.automatic) PetscCall(PetscViewerASCIIPrintf(viewer, "  chosen: %s\n", engine->choice.reason));
-  if (engine->strategy.chebyshev) {
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  used: Chebyshev series\n"));
-  } else if (BasisIsPolynomial(basis)) {
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  used: polynomial, %s, %s\n", recurrences[basis->arnoldi.recurrence],
-                                     basis->arnoldi.columns.on_host ? "fused kernels" : "generic vector operations"));
-  } else if (basis->kind) {
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  used: shift-and-invert, started from %s\n", engine->window.from_residual ? "A b" : "b"));
-  }
-  if (basis->kind == &ShiftInvertKind || engine->settings.basis == MFN_KRYLOVRICHARDSON_BASIS_SAI) PetscCall(SAIView(mfn, viewer));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "basis: %s\n", MFNKrylovRichardsonBases[solver->basis]));
+  if (solver->march.choice.count > 1) PetscCall(PetscViewerASCIIPrintf(viewer, "  chosen: %s\n", solver->march.choice.reason));
+  if (used) PetscCall(used->ops->view(used, viewer));
+  if (solver->shifted.gamma > 0 || solver->basis == MFN_KRYLOVRICHARDSON_BASIS_SAI) PetscCall(SAIView(mfn, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static const Method method = {
-  .solve = SolverRunEngine, .set_from_options = MFNSetFromOptions_KrylovRichardson, .view = MFNView_KrylovRichardson};
+/* A user who sets the recurrence, or asks for further steps, wants a Krylov basis. */
+static void Offer(Solver *solver)
+{
+  Method *const polynomial = &solver->polynomial.method, *const shift_invert = &solver->shift_invert.method;
+  const PetscBool is_automatic = (PetscBool)(solver->basis == MFN_KRYLOVRICHARDSON_BASIS_AUTO);
 
+  /* Half the paper's shift is as good for diffusion, and better with convection. */
+  solver->krylov.gamma_share = PAPER_GAMMA_SHARE / (is_automatic ? 2 : 1);
+  if (!is_automatic) MarchOffer(&solver->march, 1, solver->basis == MFN_KRYLOVRICHARDSON_BASIS_SAI ? &shift_invert : &polynomial);
+  else if (solver->krylov.full_arnoldi || solver->krylov.continuation_steps)
+    MarchOffer(&solver->march, 2, (Method *[]){polynomial, shift_invert});
+  else MarchOffer(&solver->march, 3, (Method *[]){polynomial, &solver->chebyshev.method, shift_invert});
+}
+
+static const SolverType type = {
+  .offer = Offer, .set_from_options = MFNSetFromOptions_KrylovRichardson, .view = MFNView_KrylovRichardson, .has_krylov_basis = PETSC_TRUE};
+
+/*MC
+   MFNKRYLOVRICHARDSON = "krylovrichardson" - Krylov-Richardson restarting under control of the exponential residual.
+   By default it chooses among a polynomial basis, shift-and-invert and the Chebyshev series, and so suits any problem.
+
+   Options Database Keys:
++  -mfn_krylovrichardson_basis <auto,polynomial,sai> - the Krylov space
+.  -mfn_krylovrichardson_full_arnoldi                - orthogonalize a polynomial basis against all its vectors
+-  -mfn_sai_...                                      - see MFNSAIARNOLDI
+
+   Reference:
+   M. A. Botchev, "Residual, restarting and Richardson iteration for the matrix exponential, revised".
+
+   Level: beginner
+M*/
 PetscErrorCode MFNCreate_KrylovRichardson(MFN mfn)
 {
   PetscFunctionBegin;
-  PetscCall(SolverCreate(mfn, &method));
-  SolverOf(mfn)->engine.settings.start_from_residual = PETSC_TRUE;
+  PetscCall(SolverCreate(mfn, &type));
+  SolverOf(mfn)->krylov.start_from_residual = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -75,7 +89,7 @@ PetscErrorCode MFNKrylovRichardsonSetBasis(MFN mfn, MFNKrylovRichardsonBasis bas
   PetscValidLogicalCollectiveEnum(mfn, basis, 2);
   PetscCheck((unsigned)basis <= MFN_KRYLOVRICHARDSON_BASIS_SAI, PetscObjectComm((PetscObject)mfn), PETSC_ERR_ARG_OUTOFRANGE,
              "%d is not a value of MFNKrylovRichardsonBasis", (int)basis);
-  if (SolverHasMethod(mfn, &method)) SolverOf(mfn)->engine.settings.basis = basis;
+  if (SolverHasType(mfn, &type)) SolverOf(mfn)->basis = basis;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -92,7 +106,7 @@ PetscErrorCode MFNKrylovRichardsonGetBasis(MFN mfn, MFNKrylovRichardsonBasis *ba
   PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
   PetscAssertPointer(basis, 2);
   PetscCall(SolverRequireType(mfn, MFNKRYLOVRICHARDSON, __func__));
-  *basis = SolverOf(mfn)->engine.settings.basis;
+  *basis = SolverOf(mfn)->basis;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -118,7 +132,7 @@ PetscErrorCode MFNKrylovRichardsonSetFullArnoldi(MFN mfn, PetscBool full)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
   PetscValidLogicalCollectiveBool(mfn, full, 2);
-  if (SolverHasMethod(mfn, &method)) SolverOf(mfn)->engine.settings.full_arnoldi = full;
+  if (SolverHasType(mfn, &type)) SolverOf(mfn)->krylov.full_arnoldi = full;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,6 +149,6 @@ PetscErrorCode MFNKrylovRichardsonGetFullArnoldi(MFN mfn, PetscBool *full)
   PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
   PetscAssertPointer(full, 2);
   PetscCall(SolverRequireType(mfn, MFNKRYLOVRICHARDSON, __func__));
-  *full = SolverOf(mfn)->engine.settings.full_arnoldi;
+  *full = SolverOf(mfn)->krylov.full_arnoldi;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,64 @@
+/* One problem on its way through the interval: the user's, or the random vector that measures growth. */
+#ifndef MFNRES_COURSE_H
+#define MFNRES_COURSE_H
+
+#include "march.h"
+
+/* One attempt at the whole interval. */
+typedef struct {
+  PetscInt  first_output, outputs; /* those of the problem that fall in the window */
+  PetscReal unspent;               /* share of the tolerance */
+  PetscReal solution_rate;         /* over the last window */
+  PetscReal slowest_decay;
+  PetscBool is_bound; /* so far */
+  PetscBool is_over;  /* an output has missed the tolerance, and another pass may meet it */
+  struct {
+    PetscInt  first_cycle, first_product, cycles;
+    PetscReal time;
+  } milestone;
+} Pass;
+
+typedef struct {
+  March         *march;
+  const Problem *problem;
+  Report        *report;
+  Stores        *stores;
+  PetscBool      is_probe;
+  Pass           pass;
+  PetscInt       passes, delivered;  /* outputs that this or an earlier pass has finished */
+  PetscReal      worst, miss;        /* their largest error, and the one that ended the last pass */
+  PetscReal      tightening;         /* of the tolerance, after a pass has missed it */
+  PetscReal      longest, expansion; /* limit on the length of a window, and its growth after a success */
+  Window         window;
+  Budget         budget;
+  Outcome        outcome; /* the latest */
+} Course;
+
+/* march.c */
+PetscErrorCode CourseRun(Course *course);
+PetscErrorCode StoresFree(Stores *stores);
+
+/* window.c */
+PetscErrorCode CoursePlaceWindow(Course *course);
+PetscErrorCode CourseLeaveWindow(Course *course);
+
+/* errors.c */
+Error          CourseWindowError(const Course *course, const Estimate *estimate);
+Error          CourseTotalError(const Course *course, const Estimate *estimate, PetscReal time, PetscReal norm);
+PetscErrorCode CourseCertifyOutputs(Course *course);
+
+/* probe.c */
+PetscErrorCode CourseSettleGrowth(Course *course, PetscBool *has_changed);
+
+/* choice.c */
+PetscErrorCode ChoiceBegin(Course *course);
+PetscErrorCode ChoiceReview(Course *course, PetscBool *has_switched);
+PetscErrorCode ChoiceFallBack(Course *course, const char why[], PetscBool *has_switched);
+
+/* progress.c */
+StepListenerFn CourseHearStep;
+PetscErrorCode CourseEndCycle(Course *course);
+PetscErrorCode CourseCheckPace(Course *course);
+void           CourseAppraiseWindow(const Course *course);
+
+#endif

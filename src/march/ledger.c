@@ -1,0 +1,37 @@
+#include "ledger.h"
+
+static Error Plus(Error sum, PetscReal weight, Error error)
+{
+  if (error.total == 0) return sum;
+  return (Error){sum.total + weight * error.total, sum.unavoidable + weight * error.unavoidable};
+}
+
+void LedgerClear(Ledger *ledger)
+{
+  *ledger = (Ledger){.storage = ledger->storage};
+}
+
+PetscErrorCode LedgerAppend(Ledger *ledger, LedgerEntry entry)
+{
+  PetscFunctionBegin;
+  PetscCall(BufferReserve(&ledger->storage, ledger->count + 1, &ledger->entry));
+  ledger->entry[ledger->count++] = entry;
+  if (entry.norm > 0) ledger->relative = Plus(ledger->relative, 1 / entry.norm, entry.error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The errors grow at `rate`, and at least as much as the solution has on its way to `norm`; pass 0 to leave that out. */
+Error LedgerCarry(Ledger *ledger, PetscReal time, PetscReal rate, PetscReal norm)
+{
+  Error carried;
+
+  if (!ledger->count) return (Error){0};
+  if (rate != ledger->rate) *ledger = (Ledger){ledger->entry, ledger->count, ledger->storage, ledger->relative, rate, 0, {0, 0}};
+  for (; ledger->summed < ledger->count; ledger->summed++) {
+    const LedgerEntry *entry = &ledger->entry[ledger->summed];
+
+    ledger->sum = Plus(entry->error, ledger->summed ? PetscExpReal(rate * (entry->end - entry[-1].end)) : 0, ledger->sum);
+  }
+  carried = Plus((Error){0}, PetscExpReal(rate * (time - ledger->entry[ledger->count - 1].end)), ledger->sum);
+  return norm * ledger->relative.total > carried.total ? Plus((Error){0}, norm, ledger->relative) : carried;
+}

@@ -1,0 +1,107 @@
+/* What all methods hold their errors and their results to. */
+#include "method.h"
+
+/* Truncation below this share of the other errors no longer improves the answer. */
+#define NEGLIGIBLE_SHARE 0.1
+/* Rounding is put up with while it is this share of the allowance, or this multiple of what no window can avoid. */
+#define ROUNDING_SHARE    0.5
+#define BASELINE_MULTIPLE 4
+/* A window may end this far below its start before the tolerance, if relative to the solution, calls for a shorter one. */
+#define BEARABLE_DECAY 10
+
+/* For the sum of the window's errors, before they grow. `scale` is what the tolerance is relative to. */
+PetscReal BudgetAllowance(const Budget *budget, PetscReal scale)
+{
+  return budget->tolerance * scale / budget->growth.amplification;
+}
+
+/* The window has converged when its truncation error is at most this. */
+PetscReal BudgetTarget(const Budget *budget, const Estimate *estimate, PetscReal scale)
+{
+  const PetscReal others = estimate->rounding + estimate->inner;
+
+  return PetscMax(BudgetAllowance(budget, scale) - others, NEGLIGIBLE_SHARE * others);
+}
+
+PetscBool BudgetAccepts(const Budget *budget, const Estimate *estimate, PetscReal scale)
+{
+  if (!isfinite(estimate->truncation)) return PETSC_FALSE;
+  if (budget->rule != MFNRES_STOP_ERROR) return (PetscBool)(estimate->criterion <= budget->solve_tolerance);
+  return (PetscBool)(estimate->truncation <= BudgetTarget(budget, estimate, scale));
+}
+
+/* False if a shorter window would have much less rounding error, and that is needed. */
+PetscBool BudgetBearsRounding(const Budget *budget, const Estimate *estimate, PetscReal scale, PetscReal natural_size)
+{
+  return (PetscBool)(isfinite(estimate->truncation) &&
+                     estimate->rounding <=
+                       PetscMax(ROUNDING_SHARE * BudgetAllowance(budget, scale), BASELINE_MULTIPLE * estimate->baseline * natural_size));
+}
+
+/* The same against the largest size that the solution may reach, since its true size is not known before convergence. */
+PetscBool BudgetMayBearRounding(const Budget *budget, const Window *window, const Estimate *estimate, PetscReal source_effect)
+{
+  const PetscReal size =
+    (window->state_norm + source_effect) * budget->growth.amplification * PetscExpReal(estimate->rate * window->length);
+
+  return BudgetBearsRounding(budget, estimate, PetscMax(budget->floor, size), size);
+}
+
+/* The natural logarithm of the accuracy wanted, for forecasts. */
+PetscReal BudgetDigits(const Budget *budget)
+{
+  return PetscClipInterval(-PetscLogReal(budget->solve_tolerance), 4, 36);
+}
+
+/* For the stopping rules of the literature, from the norm of t (A y - y') at the end of the window. `size` stands in for a zero b. */
+PetscReal BudgetRuleOfResidual(const Budget *budget, const Operator *op, PetscReal residual, PetscReal size)
+{
+  return residual / (budget->promised_floor > 0 ? budget->promised_floor : size) /
+         (budget->rule == MFNRES_STOP_FINAL_RESIDUAL ? op->scale : 1);
+}
+
+PetscErrorCode WindowFillWithState(const Window *window)
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < window->count; k++)
+    PetscCall(window->state ? VecCopy(window->state, window->results[k]) : VecZeroEntries(window->results[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Finishes a window in which nothing changes. */
+PetscErrorCode WindowKeepState(const Window *window, Outcome *outcome)
+{
+  PetscFunctionBegin;
+  PetscCall(WindowFillWithState(window));
+  outcome->verdict     = VERDICT_ACCEPTED;
+  outcome->estimate    = (Estimate){.rate = outcome->estimate.rate};
+  outcome->has_results = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Takes the norms of the results from `first` on, and from them the scale for errors referred to the end. */
+PetscErrorCode WindowMeasure(const Window *window, const Budget *budget, PetscInt first, PetscReal *scale)
+{
+  PetscFunctionBegin;
+  *scale = INFINITY;
+  for (PetscInt k = first; k < window->count; k++) {
+    PetscCall(VectorSafeNorm(window->results[k], &window->norms[k]));
+    if (k < window->first_judged) continue;
+    *scale = -MaxOrNaN(-*scale, -MaxOrNaN(budget->floor, window->norms[k]) *
+                                  PetscExpReal(budget->growth.rate * window->length * (1 - window->times[k])));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Decides by the true norms of the results. */
+void OutcomeJudgeResults(Outcome *outcome, const Window *window, const Budget *budget, PetscReal scale)
+{
+  const PetscReal natural = budget->floor > 0 ? PetscMax(scale, window->state_norm) : BEARABLE_DECAY * scale;
+
+  outcome->has_results = PETSC_TRUE;
+  if (!isfinite(scale)) OutcomeSet(outcome, VERDICT_FAILED, "the solution overflows; check the sign of t, or take a shorter time");
+  else if (!BudgetAccepts(budget, &outcome->estimate, scale)) return;
+  else if (BudgetBearsRounding(budget, &outcome->estimate, scale, natural * budget->growth.amplification))
+    outcome->verdict = VERDICT_ACCEPTED;
+  else OutcomeSet(outcome, VERDICT_TOO_LONG, "rounding is too large beside its result");
+}

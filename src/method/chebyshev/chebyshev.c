@@ -1,0 +1,297 @@
+/*
+   One time window by the Chebyshev series, under control of its exponential residual.
+
+   M. A. Botchev, "Residual, restarting and Richardson iteration for the matrix exponential, revised".
+
+   The coefficients are known beforehand, so each polynomial joins the results at once and no step needs a reduction.
+   The residual bound uses the measured norms of the last two, and so holds whether or not the ellipse is right.
+*/
+#include "chebyshev.h"
+#include "events.h"
+
+/* Steps between two checks, unless the user says: a check costs about three of them. */
+#define DEFAULT_CYCLE 64
+
+static PetscErrorCode Tabulate(Chebyshev *chebyshev, const Window *window, const Growth *growth)
+{
+  Series           *series  = &chebyshev->series;
+  const Segment     segment = series->ellipse.segment;
+  const PetscScalar frame   = series->ellipse.frame;
+  const PetscInt    length  = SeriesLength(segment, frame, window->length);
+  Buffer           *scratch = &chebyshev->scratch;
+  PetscScalar      *entries;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(EventProjected, 0, 0, 0, 0));
+  PetscCall(BufferReserve(&chebyshev->tables, length * (window->count + 3), &entries));
+  series->length      = length;
+  series->coefficient = DenseWrap(entries, length, window->count);
+  series->plain       = (PetscReal *)(entries + length * window->count);
+  series->peak        = series->plain + length;
+  series->guarded     = growth->guard > growth->rate ? series->peak + length : series->plain;
+  for (PetscInt k = 0; k < window->count; k++)
+    PetscCall(SeriesCoefficients(segment, frame, window->times[k] * window->length, length, scratch, &At(series->coefficient, 0, k)));
+  DenseCopy(series->amplitude, series->coefficient, series->coefficient);
+  PetscCall(SeriesResidualWeights(segment, frame, window->length, growth->rate, length, scratch, series->plain, series->peak));
+  if (growth->guard > growth->rate)
+    PetscCall(SeriesResidualWeights(segment, frame, window->length, growth->guard, length, scratch, series->guarded, NULL));
+  PetscCall(PetscLogEventEnd(EventProjected, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Open(Chebyshev *chebyshev, const Window *window, const Budget *budget, Outcome *outcome)
+{
+  Operator *op                         = chebyshev->method.op;
+  Series   *series                     = &chebyshev->series;
+  PetscReal response[MAX_SOURCE_TERMS] = {0};
+  Vec       last;
+
+  PetscFunctionBegin;
+  if (!isfinite(RangeReach(chebyshev->box.real) + RangeReach(chebyshev->box.imaginary))) {
+    OutcomeSet(outcome, VERDICT_FAILED, NOT_FINITE_ADVICE);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  *series      = (Series){.ellipse = EllipseInBox(chebyshev->box), .norm = {1, 1}, .estimate = outcome->estimate};
+  series->rise = series->ellipse.segment.spread;
+  OperatorForgetErrors(op);
+  PetscCall(ColumnsSetUp(&op->slab, op->like, RECURRENCE_COLUMNS));
+  PetscCall(ColumnsGet(&op->slab, RECURRENCE_COLUMNS - 1, &last));
+  PetscCall(OperatorSourceNorms(op, window->source, response));
+  TailSetUp(&series->tail, window->source, response, window->start, window->length);
+  PetscCall(
+    TailStart(&series->tail, window->state, window->state_norm, op->slab.vector[RECURRENCE_LAST], series->tails[0], &series->amplitude));
+  series->scale = budget->floor > 0 ? budget->floor : series->amplitude;
+  if (series->amplitude == 0) PetscCall(WindowKeepState(window, outcome));
+  else {
+    PetscCall(Tabulate(chebyshev, window, &budget->growth));
+    for (PetscInt k = 0; k < window->count; k++) PetscCall(VecZeroEntries(window->results[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For the sum up to degree - 1, if the norms go on as before the last check. */
+static Estimate Predict(const Chebyshev *chebyshev, const Window *window, const Budget *budget, PetscInt degree)
+{
+  const Series      *series = &chebyshev->series;
+  const PetscReal    growth = PetscExpReal(series->rise * (PetscReal)(degree - series->checked));
+  const PetscReal    before = growth * series->norm[0], last = growth * series->norm[1];
+  const PetscScalar *at_end   = &At(series->coefficient, degree - 1, series->coefficient.columns - 1);
+  Estimate           estimate = series->estimate;
+
+  estimate.truncation = series->amplitude * budget->growth.margin * (series->guarded[degree - 1] * last + series->guarded[degree] * before);
+  estimate.final_residual    = series->ellipse.segment.radius / 2 * (PetscAbsScalar(at_end[0]) * last + PetscAbsScalar(at_end[1]) * before);
+  estimate.residual_integral = series->amplitude * (series->plain[degree - 1] * last + series->plain[degree] * before);
+  estimate.residual_peak     = series->amplitude * window->length * (series->peak[degree - 1] * last + series->peak[degree] * before);
+  estimate.criterion         = budget->rule == MFNRES_STOP_STAGNATION
+                                 ? PetscAbsScalar(at_end[0]) * before / series->scale
+                                 : BudgetRuleOfResidual(budget, chebyshev->method.op, estimate.final_residual, series->amplitude);
+  return estimate;
+}
+
+/* Takes the tails through the steps, and tabulates what they feed into the unknowns. `factor` multiplies B. */
+static void RecurTails(Series *series, PetscScalar factor, ThreeTerm *recurrence, Vec sources[])
+{
+  const Tail *tail = &series->tail;
+
+  for (PetscInt step = 0; step < recurrence->steps; step++) {
+    PetscScalar derivative[MAX_SOURCE_TERMS];
+
+    TailDifferentiate(tail, factor, series->tails[0], derivative);
+    recurrence->feeds.columns = 0;
+    for (PetscInt k = 0; k < tail->size; k++) {
+      const PetscScalar last = series->tails[0][k];
+
+      series->tails[0][k] = derivative[k] + recurrence->shift * last + recurrence->sign * series->tails[1][k];
+      series->tails[1][k] = last;
+      if (!tail->source->vector[k]) continue;
+      sources[recurrence->feeds.columns]                       = tail->source->vector[k];
+      At(recurrence->feeds, step, recurrence->feeds.columns++) = factor * tail->feed[k] * last;
+    }
+  }
+}
+
+/* Collective. The first polynomial, which must come alone, has a recurrence of its own. */
+static PetscErrorCode AddTerms(Chebyshev *chebyshev, const Window *window, PetscInt steps)
+{
+  Operator       *op      = chebyshev->method.op;
+  Series         *series  = &chebyshev->series;
+  const Segment   segment = series->ellipse.segment;
+  const PetscReal factor  = (series->degree ? 2 : 1) / segment.radius;
+  Vec             sources[MAX_SOURCE_TERMS];
+  ThreeTerm       recurrence = {.steps   = steps,
+                                .scale   = factor * (series->ellipse.frame == op->phase ? op->scale : op->alpha / series->ellipse.frame),
+                                .shift   = -factor * segment.centre,
+                                .sign    = series->degree ? (segment.upright ? 1 : -1) : 0,
+                                .weights = DenseBlock(series->coefficient, series->degree, 0, steps, window->count),
+                                .feeds   = DenseWrap(NULL, steps, 0),
+                                .results = window->results,
+                                .sources = sources};
+
+  PetscFunctionBegin;
+  if (series->tail.size) {
+    PetscCall(BufferReserve(&chebyshev->scratch, steps * series->tail.size, &recurrence.feeds.entry));
+    RecurTails(series, factor / series->ellipse.frame, &recurrence, sources);
+  }
+  PetscCall(OperatorRecur(op, &recurrence));
+  series->degree += steps;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Measures the last two polynomials. Rounding errors of different steps add like independent ones. */
+static PetscErrorCode Check(Chebyshev *chebyshev, const Window *window, const Budget *budget)
+{
+  Operator       *op      = chebyshev->method.op;
+  Series         *series  = &chebyshev->series;
+  const Segment   segment = series->ellipse.segment;
+  const PetscReal reach   = PetscAbsScalar(segment.centre) + segment.radius * cosh(segment.spread);
+  const PetscReal earlier = PetscMax(1, PetscMax(series->norm[0], series->norm[1])), span = (PetscReal)(series->degree - series->checked);
+  PetscReal       largest = earlier, rise;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < 2; i++) {
+    PetscCall(VecNorm(op->slab.vector[i ? RECURRENCE_LAST : RECURRENCE_BEFORE], NORM_2, &series->norm[i]));
+    series->norm[i] += TailNormBound(&series->tail, series->tails[1 - i]) - 1;
+    largest = MaxOrNaN(largest, series->norm[i]);
+  }
+  /* Between two checks, what the ellipse does not explain is taken to come early, as it does for a nonnormal matrix. */
+  rise         = PetscLogReal(largest / earlier);
+  series->rise = PetscMin(rise / span, segment.spread);
+  for (PetscInt k = series->checked; k < series->degree; k++) {
+    const PetscReal steps = (PetscReal)(k - series->checked);
+    const PetscReal norm  = earlier * PetscExpReal(series->rise * steps + (rise - series->rise * span) * PetscSqrtReal(steps / span));
+
+    series->squares += PetscSqr(series->plain[k] * norm);
+    series->moduli += PetscAbsScalar(At(series->coefficient, k, window->count - 1)) * norm;
+  }
+  series->checked           = series->degree;
+  series->estimate          = Predict(chebyshev, window, budget, series->degree);
+  series->estimate.baseline = op->precision * (9 + 2 * reach * window->length);
+  series->estimate.rounding =
+    op->precision *
+    (2 * series->moduli + series->amplitude * (2 * reach / segment.radius * PetscSqrtReal(series->squares) +
+                                               (2 + reach * window->length) * PetscExpReal(budget->growth.rate * window->length)));
+  if (!isfinite(series->estimate.truncation + series->estimate.rounding)) series->estimate.truncation = INFINITY;
+  PetscCallMPI(MPI_Bcast(&series->estimate, sizeof(series->estimate), MPI_BYTE, 0, PetscObjectComm(chebyshev->method.owner)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. To where the series should converge, or to the end of the cycle. */
+static PetscErrorCode RunCycle(Chebyshev *chebyshev, const Window *window, const Budget *budget, Outcome *outcome)
+{
+  Series        *series = &chebyshev->series;
+  const PetscInt first = series->degree, last = PetscMin(first + outcome->ncv, series->length - 1);
+  PetscInt       goal;
+
+  PetscFunctionBegin;
+  for (goal = PetscMax(first + 1, 2); goal < last; goal++) {
+    const Estimate estimate = Predict(chebyshev, window, budget, goal);
+
+    if (BudgetAccepts(budget, &estimate, series->scale)) break;
+  }
+  PetscCallMPI(MPI_Bcast(&goal, 1, MPIU_INT, 0, PetscObjectComm(chebyshev->method.owner)));
+  if (!first) PetscCall(AddTerms(chebyshev, window, 1));
+  PetscCall(AddTerms(chebyshev, window, goal - series->degree));
+  for (PetscInt degree = first + 1; budget->listener && degree < goal; degree++) {
+    const Estimate estimate = Predict(chebyshev, window, budget, degree);
+
+    PetscCall(budget->listener(budget->context, &estimate, series->scale, &(InnerResult){0}));
+  }
+  PetscCall(Check(chebyshev, window, budget));
+  if (budget->listener) PetscCall(budget->listener(budget->context, &series->estimate, series->scale, &(InnerResult){0}));
+  outcome->estimate = series->estimate;
+  outcome->steps    = goal - first;
+  outcome->spent    = OperatorRecurrenceCost(chebyshev->method.op, (PetscReal)outcome->steps);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One cycle, from one check to the next. */
+static PetscErrorCode Advance(Method *method, const Window *window, const Budget *budget, PetscBool is_new, Outcome *outcome)
+{
+  Chebyshev *chebyshev = (Chebyshev *)method;
+  Series    *series    = &chebyshev->series;
+
+  PetscFunctionBegin;
+  outcome->is_proved = PETSC_TRUE;
+  outcome->ncv       = budget->ncv ? budget->ncv : DEFAULT_CYCLE;
+  if (is_new) PetscCall(Open(chebyshev, window, budget, outcome));
+  if (!outcome->verdict) PetscCall(RunCycle(chebyshev, window, budget, outcome));
+  if (outcome->verdict || method->op->failure) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!BudgetMayBearRounding(budget, window, &series->estimate, series->tail.effect))
+    PetscCall(ChebyshevRepairBox(chebyshev, budget, outcome));
+  else if (BudgetAccepts(budget, &series->estimate, series->scale) || budget->is_last_cycle) {
+    PetscCall(WindowMeasure(window, budget, 0, &series->scale));
+    OutcomeJudgeResults(outcome, window, budget, series->scale);
+  }
+  if (!outcome->verdict && series->degree + 1 >= series->length) PetscCall(ChebyshevRepairBox(chebyshev, budget, outcome));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Reach(Method *method, const Budget *budget, PetscReal next_output, PetscReal *length)
+{
+  Chebyshev *chebyshev = (Chebyshev *)method;
+
+  (void)next_output;
+  PetscFunctionBegin;
+  PetscCall(ChebyshevFindBox(chebyshev, budget));
+  *length = isfinite(RangeReach(chebyshev->box.real) + RangeReach(chebyshev->box.imaginary))
+              ? EllipseLongestWindow(EllipseInBox(chebyshev->box))
+              : 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Begin(Method *method)
+{
+  Chebyshev *chebyshev = (Chebyshev *)method;
+
+  PetscFunctionBegin;
+  chebyshev->box.frame    = 0;
+  chebyshev->repairs      = 0;
+  chebyshev->trusts_given = (PetscBool)(chebyshev->given.frame != 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A user who sets the restart length is asking for a Krylov basis, and only Ritz values tell how a solution decays. */
+static PetscBool Accepts(const Method *method, const Budget *budget)
+{
+  (void)method;
+  return (PetscBool)(!budget->ncv && !budget->relative_to_solution && budget->rule == MFNRES_STOP_ERROR);
+}
+
+static PetscErrorCode View(Method *method, PetscViewer viewer)
+{
+  const Chebyshev *chebyshev = (Chebyshev *)method;
+  const Box        box       = BoxScaled(BoxInFrame(chebyshev->box, method->op->phase), 1 / method->op->scale);
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  used: Chebyshev series, for a spectrum of A in [%g, %g] + i*[%g, %g] (%s)\n",
+                                   (double)box.real.low, (double)box.real.high, (double)box.imaginary.low, (double)box.imaginary.high,
+                                   chebyshev->trusts_given       ? "as given"
+                                   : chebyshev->given.frame != 0 ? "estimated, as the given interval did not fit"
+                                                                 : "estimated"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Reset(Method *method)
+{
+  PetscFunctionBegin;
+  PetscCall(BufferFree(&((Chebyshev *)method)->tables));
+  PetscCall(BufferFree(&((Chebyshev *)method)->scratch));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void ChebyshevCreate(Chebyshev *chebyshev, Method common)
+{
+  static const MethodOps ops = {.name          = "Chebyshev series",
+                                .advice        = "or for a stiff problem use -mfn_type " MFNKRYLOVRICHARDSON,
+                                .guards_growth = PETSC_TRUE,
+                                .accepts       = Accepts,
+                                .cost          = ChebyshevForecast,
+                                .begin         = Begin,
+                                .reach         = Reach,
+                                .advance       = Advance,
+                                .view          = View,
+                                .reset         = Reset};
+
+  *chebyshev            = (Chebyshev){.method = common};
+  chebyshev->method.ops = &ops;
+}

@@ -1,0 +1,168 @@
+/* Solves the projected problem, and turns its psi into errors. */
+#include "events.h"
+#include "krylov.h"
+
+/* Of the window's tolerance, for what one cycle's piecewise polynomial misses. */
+#define DEFECT_SHARE 1e-3
+/* A Ritz value shows growth if its real part is this many times its uncertainty. */
+#define TRUST_RATIO 10
+/* Growth beyond exp(700) in one window overflows: if it is real, a shorter window will show it. */
+#define MAX_EXPONENT 700
+
+static Resolution ResolutionOf(const Krylov *krylov)
+{
+  const Window *window = krylov->window;
+  const Budget *budget = krylov->budget;
+  /* With no lower bound on the solution, psi is resolved to rounding level. */
+  const PetscReal scale = budget->relative_to_solution ? 0 : PetscMax(budget->floor, window->state_norm);
+
+  return (Resolution){.tolerance = DEFECT_SHARE * BudgetAllowance(budget, scale) / krylov->attempt.amplitude,
+                      .rate      = krylov->attempt.rate * window->length,
+                      .gamma     = krylov->gamma / window->length,
+                      .outputs   = window->count - window->first_judged,
+                      .times     = window->times + window->first_judged};
+}
+
+/* Gershgorin's bound on the skew-Hermitian part of the three central diagonals. */
+static PetscReal Frequency(Dense H)
+{
+  PetscReal largest = 0, above = 0;
+
+  for (PetscInt i = 0; i < H.rows; i++) {
+    const PetscReal below = i + 1 < H.rows ? PetscAbsScalar(At(H, i + 1, i) - PetscConj(At(H, i, i + 1))) / 2 : 0;
+
+    largest = PetscMax(largest, above + PetscAbsReal(PetscImaginaryPart(At(H, i, i))) + below);
+    above   = below;
+  }
+  return largest;
+}
+
+/* The size of the cycle's update at the end of the window, without the tail, if the basis were orthonormal. */
+static PetscErrorCode UpdateNorm(Krylov *krylov, PetscReal *norm)
+{
+  const PetscInt m = krylov->arnoldi.steps, tail_size = krylov->attempt.tail.size;
+  PetscScalar   *weights, tail[MAX_SOURCE_TERMS];
+  PetscReal      in_tail;
+
+  PetscFunctionBegin;
+  *norm = DenseVectorNorm(m, krylov->trajectory.final);
+  if (!tail_size) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BufferReserve(&krylov->samples, m, &weights));
+  PetscCall(KrylovFinalWeights(krylov, weights));
+  DenseApply("N", DenseBlock(krylov->arnoldi.tails, 0, 0, tail_size, m), weights, 0, tail);
+  in_tail = DenseVectorNorm(tail_size, tail);
+  *norm   = PetscSqrtReal(PetscAbsReal((*norm - in_tail) * (*norm + in_tail)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a unit amplitude. Each update is rounded, and so is each step, which leaves a residual of eps spread |u(s)|. A start from
+   the residual adds the rounding of B y, for |B| = norm. Also sets the baseline. */
+PetscReal KrylovRounding(const Krylov *krylov, Check *check, PetscReal spread, PetscReal norm)
+{
+  const Trajectory *trajectory = &krylov->trajectory;
+  const Attempt    *attempt    = &krylov->attempt;
+  const PetscReal   length = krylov->window->length, rate = check->errors.rate * length, precision = krylov->method.op->precision;
+  const PetscReal   state = krylov->window->state_norm / attempt->amplitude;
+  PetscReal         sum =
+    2 * DenseVectorNorm(krylov->arnoldi.steps, trajectory->final) + spread * length * PsiIntegralOfState(&trajectory->psi, rate);
+
+  if (attempt->origin == ORIGIN_STATE) sum += 2 * PetscExpReal(rate);
+  else sum += PsiIntegralOfModulus(&krylov->forcing, rate) + state;
+  if (attempt->origin == ORIGIN_RESIDUAL) sum += length * norm / 2 * PetscExpReal(rate) * state;
+  check->errors.baseline = precision * (9 + (PetscReal)attempt->cycles + (krylov->gamma > 0 ? 4 : 2) * spread * length);
+  return precision * sum;
+}
+
+/* Fills in the errors for the check's growth rate, with those of earlier cycles. */
+static PetscErrorCode WeighErrors(Krylov *krylov, Check *check)
+{
+  const Attempt  *attempt = &krylov->attempt;
+  Estimate       *errors  = &check->errors;
+  const PetscReal length = krylov->window->length, revision = PetscExpReal((errors->rate - attempt->rate) * length);
+  const PetscReal reach = attempt->amplitude * TailNormBound(&attempt->tail, ArnoldiTail(&krylov->arnoldi, krylov->arnoldi.steps));
+
+  PetscFunctionBegin;
+  errors->residual_integral = PsiIntegralOfModulus(&krylov->trajectory.psi, errors->rate * length);
+  PetscCall(krylov->kind->weigh(krylov, check));
+  errors->residual_integral *= reach;
+  errors->residual_peak = reach * PsiPeak(&krylov->trajectory.psi);
+  errors->truncation *= reach;
+  errors->inner    = revision * attempt->inner + attempt->amplitude * errors->inner;
+  errors->rounding = revision * (attempt->rounding + reach * krylov->trajectory.defect) + attempt->amplitude * errors->rounding;
+  if (!isfinite(errors->truncation + errors->inner + errors->rounding)) errors->truncation = INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Ritz values lie anywhere in the numerical range, so only one that has converged counts as growth. */
+static PetscErrorCode ReadRitzValues(Krylov *krylov, PetscBool watches_growth, Estimate *errors)
+{
+  const PetscReal limit     = GrowthRateLimit(krylov->method.spectrum);
+  PetscReal       rightmost = errors->slowest_decay < 0 ? errors->slowest_decay : -INFINITY;
+  RitzValue      *values;
+  PetscBool       failed;
+
+  PetscFunctionBegin;
+  PetscCall(KrylovRitzValues(krylov, PETSC_FALSE, &values, &failed));
+  for (PetscInt i = 0; !failed && i < krylov->arnoldi.steps; i++) {
+    const PetscReal real = PetscRealPartComplex(values[i].value);
+
+    if (!isfinite(real)) continue;
+    if (watches_growth && real > TRUST_RATIO * values[i].uncertainty && real * krylov->window->length < MAX_EXPONENT)
+      errors->rate = PetscMax(errors->rate, PetscMin(real, limit));
+    rightmost = PetscMax(rightmost, PetscMin(real, limit));
+  }
+  if (isfinite(rightmost)) errors->slowest_decay = PetscMin(rightmost, -DBL_MIN);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckLocally(Krylov *krylov, PetscBool decisive, PetscBool last_step, Check *check)
+{
+  const Attempt   *attempt    = &krylov->attempt;
+  const Budget    *budget     = krylov->budget;
+  Trajectory      *trajectory = &krylov->trajectory;
+  const PetscReal  length     = krylov->window->length;
+  const Resolution resolution = ResolutionOf(krylov);
+  /* A pole must stay clear of growth even while that is being measured. */
+  const PetscBool watches_growth = (PetscBool)(GrowthIsProvisional(&budget->growth) || (!budget->growth.standing && krylov->gamma > 0));
+  PetscBool       failed;
+
+  PetscFunctionBegin;
+  *check = (Check){.errors = {.truncation     = INFINITY,
+                              .final_residual = INFINITY,
+                              .criterion      = INFINITY,
+                              .rate           = attempt->rate,
+                              .slowest_decay  = attempt->check.errors.slowest_decay}};
+  PetscCall(krylov->kind->project(krylov, &trajectory->projection, &failed));
+  if (failed) PetscFunctionReturn(PETSC_SUCCESS);
+  check->norm      = PetscMax(attempt->check.norm, DenseNormOne(trajectory->projection.H) / length);
+  check->frequency = Frequency(trajectory->projection.H) / length;
+  PetscCall(TrajectorySolve(trajectory, &krylov->forcing, &resolution));
+  check->levels = trajectory->propagator.finest;
+  if (isinf(trajectory->defect)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(UpdateNorm(krylov, &check->update_norm));
+  check->update_norm *= attempt->amplitude;
+  check->errors.final_residual = attempt->amplitude * PetscAbsScalar(PsiValueAtEnd(&trajectory->psi)) / length;
+  PetscCall(WeighErrors(krylov, check));
+
+  /* Eigenvalues are dear, so they are looked at only when the cycle is about to end. */
+  if (!decisive || !(watches_growth || budget->relative_to_solution)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!last_step && check->errors.truncation > BudgetTarget(budget, &check->errors, KrylovScale(krylov, check)))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ReadRitzValues(krylov, watches_growth, &check->errors));
+  if (check->errors.rate > attempt->rate) PetscCall(WeighErrors(krylov, check));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective if `decisive`: ranks on unlike processors may round differently, so all take rank 0's figures. */
+PetscErrorCode KrylovCheck(Krylov *krylov, PetscBool decisive, PetscBool last_step, Check *check)
+{
+  Check fresh;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(EventProjected, 0, 0, 0, 0));
+  PetscCall(CheckLocally(krylov, decisive, last_step, &fresh));
+  if (decisive) PetscCallMPI(MPI_Bcast(&fresh, sizeof(fresh), MPI_BYTE, 0, PetscObjectComm(krylov->method.owner)));
+  *check = fresh;
+  PetscCall(PetscLogEventEnd(EventProjected, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,184 @@
+/*
+   The Krylov space of B itself. The error is the integral of exp((1 - s)B) w psi(s), so the integral of |psi|, weighted by the
+   growth, bounds it. The phase of alpha joins H after the recurrence.
+*/
+#include "krylov.h"
+
+#define SHORTEST_NCV 10
+/* Above this many entries in a row, saving products matters more than keeping the basis in cache. */
+#define CHEAP_ROW 20
+/* Measured on skew problems: restarts of length m let updates grow to about exp(0.8 frequency/m). */
+#define UPDATE_GROWTH 0.8
+/* A window spans |B| up to this times m^2, which takes some 60 cycles, and ends after MAX_CYCLES. */
+#define STIFFNESS_PER_WINDOW 100
+#define MAX_CYCLES           400
+
+/* A restart costs few steps once its length is a fifth of sqrt|B|, and a short basis stays in cache. */
+static PetscInt DefaultRestartLength(const Method *method)
+{
+  const Operator *op   = method->op;
+  const Box       box  = BoxInFrame(SpectrumLikelyBox(method->spectrum), 1);
+  const PetscReal norm = SpectrumLikelyNorm(method->spectrum), frequency = RangeReach(box.imaginary);
+  const PetscReal length = PetscMax(6 + 0.2 * PetscSqrtReal(norm), frequency > norm / 2 ? frequency / 10 : 0);
+
+  if (!isfinite(norm) || op->entries_per_row > CHEAP_ROW || op->size <= 10 * POLYNOMIAL_NCV) return PetscMin(POLYNOMIAL_NCV, op->size);
+  return (PetscInt)PetscClipInterval(length, SHORTEST_NCV, POLYNOMIAL_NCV);
+}
+
+static PetscInt RestartLength(const Krylov *krylov)
+{
+  return krylov->budget->ncv ? krylov->budget->ncv : DefaultRestartLength(&krylov->method);
+}
+
+static PetscErrorCode Start(Krylov *krylov)
+{
+  const Budget *budget                     = krylov->budget;
+  const Source *source                     = krylov->window->source;
+  Operator     *op                         = krylov->method.op;
+  PetscReal     response[MAX_SOURCE_TERMS] = {0};
+  /* Errors relative to a decaying solution rest on Ritz values, which a skewed basis would misplace. */
+  const PetscBool full = (PetscBool)(krylov->settings->full_arnoldi || budget->rule == MFNRES_STOP_STAGNATION ||
+                                     (budget->relative_to_solution && !op->hermitian));
+
+  PetscFunctionBegin;
+  PetscCall(KrylovSetUpBasis(krylov, full ? RECURRENCE_FULL : op->hermitian ? RECURRENCE_LANCZOS : RECURRENCE_SHORT));
+  if (source->terms == 1) PetscCall(KrylovStartFromResidual(krylov));
+  else {
+    PetscCall(OperatorSourceNorms(op, source, response));
+    PetscCall(KrylovStartFromState(krylov, response));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Extend(Krylov *krylov, Outcome *outcome)
+{
+  (void)outcome;
+  return ArnoldiExtend(&krylov->arnoldi, krylov->method.op, &krylov->attempt.tail);
+}
+
+static PetscErrorCode Project(Krylov *krylov, Projection *projection, PetscBool *failed)
+{
+  const PetscInt    m      = krylov->arnoldi.steps;
+  const PetscScalar factor = krylov->window->length * krylov->method.op->phase;
+
+  PetscFunctionBegin;
+  PetscCall(ProjectionResize(projection, m));
+  DenseCopy(factor, ArnoldiHessenberg(&krylov->arnoldi), projection->H);
+  projection->input[0]      = 1;
+  projection->initial[0]    = krylov->attempt.origin == ORIGIN_STATE;
+  projection->output[m - 1] = factor * ArnoldiRemainder(&krylov->arnoldi);
+  *failed                   = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WeighResidual(Krylov *krylov, Check *check)
+{
+  const Growth *growth = &krylov->budget->growth;
+  Estimate     *errors = &check->errors;
+
+  PetscFunctionBegin;
+  errors->truncation =
+    growth->margin * (growth->guard > errors->rate ? PsiIntegralOfModulus(&krylov->trajectory.psi, growth->guard * krylov->window->length)
+                                                   : errors->residual_integral);
+  errors->rounding = KrylovRounding(krylov, check, check->norm, check->norm);
+  errors->inner    = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ResidualVectorNorm(Krylov *krylov, PetscReal *norm)
+{
+  (void)krylov;
+  *norm = 1;
+  return PETSC_SUCCESS;
+}
+
+static RitzValue ToSpectrum(const Krylov *krylov, RitzValue ritz)
+{
+  /* Those of a Hermitian matrix lie between eigenvalues, so any growth that they show is real. */
+  const PetscBool is_interior = (PetscBool)(krylov->method.op->hermitian && !krylov->attempt.tail.size);
+
+  return (RitzValue){krylov->method.op->phase * ritz.value, is_interior ? 0 : ritz.uncertainty};
+}
+
+static PetscReal StepCost(const Krylov *krylov)
+{
+  return OperatorProductsCost(krylov->method.op, 1) + ArnoldiShortStepCost(krylov->method.op);
+}
+
+/* The longest window that restarts are expected to cross soundly. */
+static PetscReal SoundLength(const Krylov *krylov)
+{
+  const Window   *window = krylov->window;
+  const Budget   *budget = krylov->budget;
+  const Check    *check  = &krylov->attempt.check;
+  const PetscReal m = (PetscReal)krylov->arnoldi.capacity, size = PetscMax(window->state_norm, krylov->attempt.tail.effect);
+  const PetscReal allowed  = budget->tolerance / window->length * (size > 0 ? PetscMax(budget->floor / size, 1) : 1);
+  const PetscReal headroom = PetscLogReal(allowed / (2 * krylov->method.op->precision * check->norm));
+
+  return PetscMin(m * PetscMax(headroom, 2) / (UPDATE_GROWTH * check->frequency), STIFFNESS_PER_WINDOW * m * m / check->norm);
+}
+
+static void Inspect(Krylov *krylov, Outcome *outcome)
+{
+  const Attempt *attempt = &krylov->attempt;
+
+  if (attempt->cycles >= MAX_CYCLES) OutcomeSet(outcome, VERDICT_TOO_LONG, "it does not converge");
+  /* Only the first check after the steps: the share of the tolerance moves a little with the length. */
+  if (attempt->cycles || !outcome->steps || !(SoundLength(krylov) < krylov->window->length)) return;
+  OutcomeSet(outcome, VERDICT_TOO_LONG, "it is beyond the reach of this restart length");
+  outcome->length = SoundLength(krylov);
+}
+
+/* In its first cycle the basis serves any shorter window as it is; a tail was scaled for about this length. */
+static PetscBool Shorten(Method *method, const Window *window)
+{
+  Attempt *attempt = &((Krylov *)method)->attempt;
+
+  if (attempt->cycles || (attempt->tail.size && 4 * window->length < attempt->tail.end - window->start)) return PETSC_FALSE;
+  attempt->needs_check         = PETSC_TRUE;
+  attempt->schedule.last_check = 0;
+  attempt->schedule.next_check = attempt->schedule.steps + 1;
+  return PETSC_TRUE;
+}
+
+/* Fitted to restarted runs on diffusion, convection and wave problems. */
+static PetscErrorCode Forecast(Method *method, const Budget *budget, const Question *question, Cost *cost)
+{
+  const PetscReal m = (PetscReal)(budget->ncv ? budget->ncv : DefaultRestartLength(method)), norm = question->norm;
+  const PetscReal near  = PetscSqrtReal(0.7 * BudgetDigits(budget) * norm) + 0.3 * BudgetDigits(budget);
+  const PetscReal steps = near + norm / (2 * m) + 1.1 * question->frequency;
+
+  PetscFunctionBegin;
+  *cost = (Cost){0, OperatorProductsCost(method->op, steps) + steps * ArnoldiShortStepCost(method->op) +
+                      2 * (1 + steps / m) * PropagatorCost(PetscMin(m, steps), PetscLog2Real(norm + 2))};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode View(Method *method, PetscViewer viewer)
+{
+  static const char *const recurrences[] = {"Lanczos", "incomplete orthogonalization", "full Arnoldi"};
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  used: polynomial, %s, %s\n", recurrences[((Krylov *)method)->arnoldi.recurrence],
+                                   method->op->slab.on_host ? "fused kernels" : "generic vector operations"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void KrylovCreatePolynomial(Krylov *krylov, Method common, const KrylovSettings *settings)
+{
+  static const BasisKind kind = {PETSC_TRUE,         RestartLength, Start,    Extend,         Project, WeighResidual,
+                                 ResidualVectorNorm, ToSpectrum,    StepCost, PropagatorCost, Inspect};
+  static const MethodOps ops  = {.name          = "polynomial",
+                                 .advice        = "raise -mfn_ncv, or for a stiff problem use -mfn_krylovrichardson_basis sai, "
+                                                   "with MFNResSAISetPreconditioningMatrix() if A is matrix-free",
+                                 .guards_growth = PETSC_TRUE,
+                                 .cost          = Forecast,
+                                 .begin         = KrylovBegin,
+                                 .advance       = KrylovAdvance,
+                                 .shorten       = Shorten,
+                                 .view          = View,
+                                 .reset         = KrylovReset};
+
+  *krylov            = (Krylov){.method = common, .kind = &kind, .settings = settings};
+  krylov->method.ops = &ops;
+}

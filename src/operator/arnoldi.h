@@ -1,0 +1,75 @@
+/*
+   The Arnoldi process.
+   Each basis vector is a distributed column followed by a few entries, its tail, that every rank holds.
+*/
+#ifndef MFNRES_ARNOLDI_H
+#define MFNRES_ARNOLDI_H
+
+#include "operator.h"
+
+typedef enum {
+  RECURRENCE_LANCZOS, /* against the last two vectors, with real coefficients */
+  RECURRENCE_SHORT,   /* against the last two vectors */
+  RECURRENCE_FULL
+} Recurrence;
+
+/* The novelty at which a basis cannot go on. */
+#define INVARIANT (100 * PETSC_MACHINE_EPSILON)
+
+enum {
+  RING_SIZE = 3
+};
+
+typedef struct {
+  PetscComplex value;
+  PetscReal    uncertainty; /* from the residual of its vector */
+} RitzValue;
+
+typedef struct {
+  Columns   *columns;           /* borrowed */
+  Dense      hessenberg, tails; /* one column for each step, and for each basis vector */
+  PetscInt   steps, capacity;
+  PetscInt   spare; /* room for steps beyond the capacity */
+  Recurrence recurrence;
+  PetscBool  is_ring;       /* only the last RING_SIZE vectors are kept; for the short recurrences */
+  PetscReal  novelty;       /* the part of the last vector that orthogonalisation left; NaN if it was not finite */
+  PetscReal  previous_norm; /* squared norm of the last vector but one, as measured */
+  Buffer     storage, scratch, lapack;
+} Arnoldi;
+
+PetscErrorCode ArnoldiSetUp(Arnoldi *arnoldi, Vec like, PetscInt capacity, PetscInt tail_size);
+PetscErrorCode ArnoldiOrthogonalize(Arnoldi *arnoldi, PetscReal scale);
+PetscErrorCode ArnoldiExtend(Arnoldi *arnoldi, Operator *op, Tail *tail);
+PetscErrorCode ArnoldiRitzValues(Arnoldi *arnoldi, PetscBool harmonic, RitzValue values[], PetscBool *failed);
+PetscErrorCode ArnoldiRestart(Arnoldi *arnoldi);
+PetscErrorCode ArnoldiFree(Arnoldi *arnoldi);
+
+/* The column that holds a basis vector. */
+static inline PetscInt ArnoldiSlot(const Arnoldi *arnoldi, PetscInt index)
+{
+  return arnoldi->is_ring ? index % RING_SIZE : index;
+}
+
+static inline PetscScalar *ArnoldiTail(const Arnoldi *arnoldi, PetscInt index)
+{
+  return &At(arnoldi->tails, 0, index);
+}
+
+static inline Dense ArnoldiHessenberg(const Arnoldi *arnoldi)
+{
+  return DenseBlock(arnoldi->hessenberg, 0, 0, arnoldi->steps, arnoldi->steps);
+}
+
+/* The entry below the square Hessenberg matrix. */
+static inline PetscReal ArnoldiRemainder(const Arnoldi *arnoldi)
+{
+  return PetscRealPart(At(arnoldi->hessenberg, arnoldi->steps, arnoldi->steps - 1));
+}
+
+/* Without its product. */
+static inline PetscReal ArnoldiShortStepCost(const Operator *op)
+{
+  return (PetscDefined(USE_COMPLEX) ? 3 : 1.5) * op->rows_per_rank;
+}
+
+#endif

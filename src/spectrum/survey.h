@@ -1,0 +1,42 @@
+/* What the entries of B = alpha*A prove about exp(B), before any product is taken. */
+#ifndef MFNRES_SURVEY_H
+#define MFNRES_SURVEY_H
+
+#include "projected/series.h"
+
+/* A rectangle in the plane of B/frame. The frame has modulus 1, and lets a Hermitian A keep a real interval. */
+typedef struct {
+  PetscScalar frame;
+  Range       real, imaginary;
+} Box;
+
+/* Without entries to read, every bound is infinite. */
+typedef struct {
+  PetscBool available;
+  PetscReal norm;          /* largest row sum; infinite if an entry is not finite */
+  Box       box;           /* holds the numerical range */
+  PetscReal growth_of_sum; /* |exp(sB)| <= exp(growth_of_sum s) in the 1-norm or in the max norm */
+} Survey;
+
+#define WHOLE_PLANE ((Box){1, {-INFINITY, INFINITY}, {-INFINITY, INFINITY}})
+#define NO_SURVEY   ((Survey){PETSC_FALSE, INFINITY, WHOLE_PLANE, INFINITY})
+
+PetscErrorCode SurveyEntries(Mat aij, PetscScalar alpha, PetscBool hermitian, Survey *survey);
+Survey         SurveyScaled(Survey survey, PetscReal factor);
+
+Box BoxScaled(Box box, PetscReal factor);
+Box BoxInFrame(Box box, PetscScalar frame);
+Box BoxIntersection(Box box, Box other);
+
+/* For a box around the numerical range, |exp(sB)| <= exp(s times this). */
+static inline PetscReal BoxGrowth(Box box)
+{
+  return BoxInFrame(box, 1).real.high;
+}
+
+static inline PetscReal RangeReach(Range range)
+{
+  return PetscMax(-range.low, range.high);
+}
+
+#endif
