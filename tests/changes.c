@@ -140,7 +140,7 @@ static PetscErrorCode StoreZeros(Subject *subject)
   PetscCall(MatGetOwnershipRange(subject->given, &first, &end));
   PetscCall(MatSetOption(subject->given, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
   for (PetscInt i = first; i < end; i++)
-    PetscCall(MatSetValues(subject->given, 1, &i, 2, (PetscInt[]){(i + n - 2) % n, (i + n / 2) % n}, (PetscScalar[]){0, 0}, INSERT_VALUES));
+    PetscCall(MatSetValues(subject->given, 1, &i, 2, (PetscInt[]){(i + n - 3) % n, (i + n / 2) % n}, (PetscScalar[]){0, 0}, INSERT_VALUES));
   PetscCall(MatAssemblyBegin(subject->given, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(subject->given, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
