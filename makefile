@@ -3,7 +3,8 @@
 .SUFFIXES:
 MAKEFLAGS += --no-print-directory
 
-PYTHON         ?= /usr/bin/python3
+# The Python that came with PETSc, as in a conda environment, or else the system's.
+PYTHON         ?= $(firstword $(wildcard $(addsuffix /bin/python3,$(petsc_prefix) /usr)) python3)
 SOURCE_FOLDERS := $(wildcard config docs include share src tests tutorials)
 comma          := ,
 
@@ -14,6 +15,7 @@ ifneq ($(filter-out help clean dist uninstall fuzz format check-format flake8 my
 include config/petsc.mk
 include config/match.mk
 include config/build.mk
+include config/bindings.mk
 include config/run.mk
 include config/bench.mk
 include config/paper.mk
@@ -24,7 +26,9 @@ include config/lint.mk
 
 define HELP
 Targets
-  all            the library and mfnres-solve, in build/<name>/lib and bin (the default)
+  all            the library, mfnres-solve and the bindings, in build/<name> (the default)
+  python         the Python package, in build/<name>/python
+  fortran        the Fortran module
   tutorials      the programs of tutorials/
   run            solve the convection-diffusion problem on 2 ranks; OPTIONS=... adds PETSc options
   test           build and run the tests for each of FLAVORS; TEST=... adds arguments (see TEST=--help)
@@ -33,7 +37,7 @@ Targets
   bench-plots    draw work-precision plots, in build/bench
   bench-programs build the benchmark without running it
   paper          rerun the tables and figures of the paper; PAPER=... adds arguments (see PAPER=--help)
-  install        library, header, mfnres.pc and mfnres-solve, under DESTDIR and PREFIX (/usr/local)
+  install        all that, with the header, mfnres.pc and a CMake package, under DESTDIR and PREFIX (/usr/local)
   uninstall      remove those files
   dist           pack the sources, as build/mfnres-$(VERSION).tar.gz
   fuzz           fuzz the file reader for a minute; FUZZ=... replaces libFuzzer's -max_total_time=60
@@ -49,9 +53,11 @@ Choice of PETSc and SLEPc, in order of precedence
 
 Other variables
   FLAVORS                     Debian's builds to test; all four unless a PETSc is chosen
+  BINDINGS                    python, fortran, both or none; by default those that this machine can build
+  PYTHON_DIR                  where 'install' puts the Python package; by default where PYTHON looks under PREFIX
   WERROR=1                    make warnings errors
   V=1                         print whole commands
-  CFLAGS, CPPFLAGS, LDFLAGS   added to the project's flags
+  CFLAGS, CPPFLAGS, LDFLAGS   added to the project's flags; FFLAGS likewise
   MPIEXEC                     the launcher for 'run'; PETSc's by default
 endef
 

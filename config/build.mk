@@ -1,13 +1,13 @@
 # Compiles and links the library, mfnres-solve, the tutorials and the test programs.
 
-LIBRARY          := $(BUILD)/lib/libmfnres.so
-SOLVE_PROGRAM    := $(BUILD)/bin/mfnres-solve
-FORTRAN_COMPILER := $(call query,--variable=fcompiler petsc)
+LIBRARY       := $(BUILD)/lib/libmfnres.so
+SOLVE_PROGRAM := $(BUILD)/bin/mfnres-solve
 
 objects_of          = $(patsubst %.c,$(BUILD)/objects/%.o,$(1))
 programs_of         = $(patsubst %.c,$(BUILD)/%,$(wildcard $(1)))
-source_directories := $(shell find src -path src/programs -prune -o -type d -print)
-library_objects    := $(call objects_of,$(sort $(wildcard $(addsuffix /*.c,$(source_directories)))))
+source_directories := $(shell find src -path src/programs -prune -o -path src/bindings -prune -o -type d -print)
+library_sources    := $(sort $(wildcard $(addsuffix /*.c,$(source_directories))))
+library_objects    := $(call objects_of,$(library_sources))
 solve_objects      := $(call objects_of,$(wildcard src/programs/solve/*.c src/programs/solve/formats/*.c))
 common_objects     := $(call objects_of,$(wildcard tutorials/common/*.c))
 support_objects    := $(call objects_of,$(wildcard tests/support/*.c))
@@ -41,7 +41,7 @@ $(LIBRARY).$(VERSION): $(library_objects) config/exports.map $(source_directorie
 	$(link) -shared -Wl,-soname,$(SONAME) -Wl,--version-script=config/exports.map -Wl,-z,defs $(libraries)
 
 $(LIBRARY): $(LIBRARY).$(VERSION)
-	@ln -sf $(<F) $(@D)/$(SONAME)
+	@for name in $(SONAME) $(OLD_SONAMES); do ln -sf $(<F) $(@D)/$$name; done
 	@ln -sf $(SONAME) $@
 
 $(SOLVE_PROGRAM): $(solve_objects) $(LIBRARY)

@@ -6,7 +6,7 @@ CLANG_TIDY   ?= clang-tidy-14
 files_named   = $(sort $(shell find $(SOURCE_FOLDERS) -name '$(1)'))
 c_files      := $(call files_named,*.[ch])
 python_files := $(call files_named,*.py)
-typed_files  := $(filter-out tests/%,$(python_files))
+typed_files  := $(filter-out tests/% src/bindings/python/mfnres/%,$(python_files))
 # A target for each file lets make -j check several at once.
 tidy_checks  := $(addprefix tidy/,$(filter %.c,$(c_files)))
 
@@ -29,5 +29,8 @@ $(tidy_checks): tidy/%:
 flake8:
 	$(if $(python_files),$(PYTHON) -m flake8 $(python_files))
 
+# The Python package is checked with its generated part, under build/typed.
 mypy:
-	$(if $(typed_files),$(PYTHON) -m mypy --cache-dir=build/mypy --ignore-missing-imports --check-untyped-defs $(typed_files))
+	@rm -rf build/typed && mkdir -p build/typed && cp -rp src/bindings/python/mfnres build/typed
+	@$(PYTHON) -B src/bindings/generator/generate.py build/typed/mfnres
+	$(PYTHON) -m mypy --cache-dir=build/mypy --ignore-missing-imports --check-untyped-defs build/typed/mfnres $(typed_files)

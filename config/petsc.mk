@@ -68,6 +68,7 @@ SLEPC_LIBS   += $(if $(filter-out debug,$(debian_flavor)),,$(patsubst -L%,-Wl$(c
 LAPACK_LIBS  := $(call petsc_setting,BLASLAPACK_LIB)
 # Named although the wrapper adds them: clang-tidy has no wrapper, and they must count as system headers.
 MPI_CFLAGS   := $(filter -I%,$(shell $(CC) -show 2>/dev/null))
+wrapper_libs  = $(filter -L% -l% -Wl$(comma)%,$(shell $(1) -show 2>/dev/null))
 
 .PHONY: print-build
 print-build:

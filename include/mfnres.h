@@ -10,7 +10,7 @@
 #include <slepcmfn.h>
 
 #define MFNRES_VERSION_MAJOR    0
-#define MFNRES_VERSION_MINOR    1
+#define MFNRES_VERSION_MINOR    2
 #define MFNRES_VERSION_SUBMINOR 0
 
 #define MFNKRYLOVRICHARDSON "krylovrichardson"

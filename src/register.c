@@ -6,7 +6,21 @@
 #include "mismatch.h"
 #include "ts/register.h"
 
+#define VERSION PetscStringize(MFNRES_VERSION_MAJOR) "." PetscStringize(MFNRES_VERSION_MINOR) "." PetscStringize(MFNRES_VERSION_SUBMINOR)
+
 static PetscBool initialized;
+
+static const char citation[] = "@misc{mfnres,\n"
+                               "  author = {{The MFNRes developers}},\n"
+                               "  title  = {{MFNRes}: residual-controlled solvers for the matrix exponential in {SLEPc}},\n"
+                               "  note   = {Version " VERSION "}\n"
+                               "}\n"
+                               "@misc{botchev2011residual,\n"
+                               "  author = {Mike A. Botchev},\n"
+                               "  title  = {Residual, restarting and {Richardson} iteration for the matrix exponential, revised},\n"
+                               "  year   = {2011},\n"
+                               "  note   = {arXiv:1112.5670}\n"
+                               "}\n";
 
 static PetscErrorCode MFNResFinalizePackage(void)
 {
@@ -39,6 +53,7 @@ PetscErrorCode MFNResInitializePackage(void)
   PetscCall(TrigonometricRegister());
   PetscCall(MultifrontalRegister());
   PetscCall(EventsRegister(MFN_CLASSID));
+  PetscCall(PetscCitationsRegister(citation, NULL));
   PetscCall(PetscRegisterFinalize(MFNResFinalizePackage));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

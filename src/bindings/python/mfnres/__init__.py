@@ -1,0 +1,21 @@
+"""exp(tA)b to a tolerance, by the MFNRes plugin for SLEPc.
+
+expm_multiply() takes the place of SciPy's function. The other functions are those of mfnres.h, on the objects of petsc4py and
+slepc4py: MFNResSetMassMatrix(mfn, M) is set_mass_matrix(mfn, M).
+
+Importing the package starts PETSc and SLEPc and registers the types. To give them the command line, call slepc4py.init(sys.argv) first.
+"""
+from . import _functions
+from ._calls import NotConvergedError as NotConvergedError
+from ._expm_multiply import expm_multiply as expm_multiply
+from ._functions import *  # noqa: F401, F403
+from ._loader import PETSc, SLEPc
+
+__version__ = f"{_functions.MFNRES_VERSION_MAJOR}.{_functions.MFNRES_VERSION_MINOR}.{_functions.MFNRES_VERSION_SUBMINOR}"
+__all__ = ["NotConvergedError", "expm_multiply", "solve"]
+__all__ += _functions.__all__
+
+
+def solve(mfn: SLEPc.MFN, b: PETSc.Vec, x: PETSc.Vec) -> None:
+    """Does what mfn.solve(b, x) does, but raises NotConvergedError on a failure, takes a zero b, and can be stopped by Ctrl-C."""
+    _functions.solve_combination(mfn, [b], x)

@@ -1,0 +1,60 @@
+"""Calls the library, and turns its failures into exceptions."""
+from __future__ import annotations
+
+import ctypes
+from typing import Any, Callable
+
+from ._loader import PETSc, SLEPc, exported, library, relays
+
+RELEASE = relays.RelayRelease
+raise_petsc_error = exported(PETSc, "PyPetscError_Set", ctypes.c_int, ctypes.c_int)
+
+
+class NotConvergedError(RuntimeError):
+    """A solve did not reach its tolerance. The message has the cause and the remedy.
+
+    `reason` is the negative SLEPc.MFN.ConvergedReason, and `estimate` the error estimate that was reached.
+    """
+
+    def __init__(self, message: str, reason: int = 0, estimate: float = float("inf")) -> None:
+        super().__init__(message)
+        self.reason = reason
+        self.estimate = estimate
+
+
+def check(code: int) -> None:
+    if code:
+        raise_petsc_error(code)
+
+
+def call(name: str, *arguments: object) -> None:
+    check(getattr(library, name)(*arguments))
+
+
+def let_python_run(_: int) -> None:
+    """Entering any Python function lets the interpreter handle signals, and give other threads their turn."""
+
+
+def solve(mfn: SLEPc.MFN, name: str, *arguments: object) -> None:
+    handle = ctypes.c_void_p(mfn.handle)
+    check(relays.RelayEachCycle(handle, ctypes.py_object(let_python_run)))
+    call(name, *arguments)
+    if (reason := mfn.getConvergedReason()) < 0:
+        cause, estimate, is_bound = ctypes.c_char_p(), ctypes.c_double(), ctypes.c_int()
+        call("MFNResGetFailure", handle, ctypes.byref(cause))
+        call("MFNResGetErrorEstimate", handle, ctypes.byref(estimate), ctypes.byref(is_bound))
+        raise NotConvergedError(f"The solve did not converge: {(cause.value or b'').decode()}", reason, estimate.value)
+
+
+def relay(c_type: str, name: str, function: object) -> Any:
+    """The C function of that type which calls the Python function in its context."""
+    if not callable(function):
+        raise TypeError(f"{name} must be a function, not {type(function).__name__}")
+    return getattr(relays, f"Relay{c_type}")
+
+
+def retained(function: Callable[[int], None]) -> Any:
+    """A context that lives until the library passes it to RELEASE."""
+    context = ctypes.py_object(function)
+    ctypes.pythonapi.Py_IncRef(context)
+    return context

@@ -1,0 +1,62 @@
+/*
+   A callback made by ctypes prints an exception and drops it. One made here leaves it pending and returns PETSC_ERR_PYTHON, so
+   that it is raised where Python called PETSc, be that through this package or through petsc4py.
+*/
+#include "relay.h"
+#include "compat.h"
+#include <slepc/private/mfnimpl.h>
+
+#define PYTHON_EXCEPTION ((PetscErrorCode)(-1)) /* petsc4py's PETSC_ERR_PYTHON */
+
+/* From Python's stable ABI. Declared here, one build needs no Python headers and serves every interpreter. */
+extern int   Py_IsInitialized(void);
+extern int   PyGILState_Ensure(void);
+extern void  PyGILState_Release(int state);
+extern void *PyObject_CallFunction(void *callable, const char *format, ...);
+extern void  Py_DecRef(void *object);
+
+const size_t RelaySizeOfBool = sizeof(PetscBool);
+
+/* Collective, so that an exception on one rank does not leave the others waiting. The function gets the address of the arguments. */
+PetscErrorCode RelayToPython(PetscObject object, void *function, const void *arguments[])
+{
+  const MPI_Comm comm   = PetscObjectComm(object);
+  const int      state  = PyGILState_Ensure();
+  void          *result = PyObject_CallFunction(function, "K", (unsigned long long)(PETSC_UINTPTR_T)arguments);
+  int            failed = !result;
+
+  PetscFunctionBegin;
+  Py_DecRef(result);
+  PyGILState_Release(state);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &failed, 1, MPI_INT, MPI_MAX, comm));
+  if (!result) PetscFunctionReturn(PYTHON_EXCEPTION);
+  PetscCheck(!failed, PETSC_COMM_SELF, PETSC_ERR_USER, "Python raised an exception on another rank");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RelayRelease(void **context)
+{
+  PetscFunctionBegin;
+  if (Py_IsInitialized()) {
+    const int state = PyGILState_Ensure();
+
+    Py_DecRef(*context);
+    PyGILState_Release(state);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RelayCycle(MFN mfn, PETSC_UNUSED PetscInt cycle, PETSC_UNUSED PetscReal estimate, void *function)
+{
+  return RelayToPython((PetscObject)mfn, function, NULL);
+}
+
+/* Logically collective. Has the function called after each restart cycle, unless it already is or the MFN has no room for a monitor. */
+PetscErrorCode RelayEachCycle(MFN mfn, void *function)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < mfn->numbermonitors; i++)
+    if (mfn->monitor[i] == RelayCycle) PetscFunctionReturn(PETSC_SUCCESS);
+  if (mfn->numbermonitors < MAXMFNMONITORS) PetscCall(MFNMonitorSet(mfn, RelayCycle, function, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
