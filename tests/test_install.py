@@ -12,11 +12,14 @@ import numpy
 import scipy.io
 
 from support.flavors import only_once, python_path
+from support.languages import check_heat, needs_binding, needs_modules
 from support.launch import ROOT, make_variable
 from support.matrix_files import market
 from support.solve_program import TOLERANCE, assert_exponential, save
 
 CLIENT = ROOT / "tests/installed/client.c"
+# Optimization would take most of the time, and has no bearing on installing.
+QUICK_FLAGS = "-O0 -g0"
 # An enclosing make or git must not steer ours.
 ISOLATED = ["env", *(f"--unset={name}" for name in os.environ if name.startswith("GIT_")), "MAKEFLAGS="]
 
@@ -28,8 +31,7 @@ def succeed(build, *command, **environment):
 
 
 def make(build, source, *arguments):
-    """Optimization would take most of the time, and has no bearing on installing."""
-    return succeed(build, "make", "-C", source, f"FLAVOR={build.variable('debian_flavor')}", "CFLAGS=-O0 -g0", *arguments)
+    return succeed(build, "make", "-C", source, f"FLAVOR={build.variable('debian_flavor')}", f"CFLAGS={QUICK_FLAGS}", *arguments)
 
 
 def files_under(directory):
@@ -58,10 +60,40 @@ def check_client(build, client, *arguments):
     assert abs(float(re.search(r"Sum: (\S+)", output)[1]) - 1 / (1 - math.exp(-1))) <= 100 * TOLERANCE  # the 1-norm of 100 errors
 
 
-def check_installation(build, prefix):
+def check_cmake(build, prefix, languages):
+    """With CMake's own choice of compilers, which know nothing of MPI."""
+    succeed(build, "cmake", "-S", CLIENT.parent, "-B", "cmake", f"-DCMAKE_PREFIX_PATH={prefix}", f"-DLANGUAGES={';'.join(languages)}")
+    succeed(build, "cmake", "--build", "cmake")
+    check_client(build, build.scratch / "cmake/client")
+    if "Fortran" in languages:
+        check_heat(build, build.scratch / "cmake/heat")
+
+
+def check_python(build, python, folder, **environment):
+    output = succeed(build, python, CLIENT.with_suffix(".py"), **environment)
+    assert f"Package: {folder}" in output and f"Version: {build.variable('VERSION')}" in output
+    assert abs(float(re.search(r"Sum: (\S+)", output)[1]) - 1 / (1 - math.exp(-1))) <= 100 * 1e-8
+
+
+def install_with_pip(build, source):
+    """Offline, into an environment that has the system's NumPy and SciPy. Returns its Python."""
+    succeed(build, sys.executable, "-m", "venv", "--system-site-packages", "--without-pip", "venv")
+    python = build.scratch / "venv/bin/python"
+    succeed(build, python, "-m", "pip", "install", "--no-index", "--no-cache-dir", source, FLAVOR=build.variable("debian_flavor"),
+            CFLAGS=QUICK_FLAGS, PIP_CONFIG_FILE=os.devnull)
+    return python
+
+
+def check_installation(build, prefix, python):
     def query(*arguments):
         return succeed(build, "pkg-config", *arguments, "mfnres", PKG_CONFIG_PATH=str(prefix / "lib/pkgconfig")).strip()
 
+    check_python(build, python, build.scratch / "venv")
+    check_python(build, sys.executable, prefix, PYTHONPATH=query("--variable=pythondir"))
+    succeed(build, *shlex.split(query("--variable=fcompiler")), "-ffree-line-length-none", ROOT / "tutorials/heat.F90", "-o", "heat",
+            *shlex.split(query("--cflags", "--libs")))
+    check_heat(build, build.scratch / "heat")
+    assert (prefix / "lib/libmfnres.so.0.1").samefile(prefix / "lib/libmfnres.so")
     assert query("--modversion") == build.variable("VERSION")
     client = compile_client(build, query("--variable=ccompiler"), "-DLINKED " + query("--cflags", "--libs"))
     assert re.search(r"NEEDED.*\[libmfnres\.so\.\d", succeed(build, "readelf", "--dynamic", client))
@@ -73,9 +105,17 @@ def check_installation(build, prefix):
     assert_exponential(scipy.io.mmread(build.scratch / "x.mtx"), matrix)
 
 
+def needs_every_tool(build):
+    only_once(build)
+    needs_binding(build, "fortran")
+    needs_modules(build, "pip", "venv")
+    if missing := [tool for tool in ("cmake", "git") if not shutil.which(tool)]:
+        raise unittest.SkipTest(f"{missing[0]} is not installed")
+
+
 def test_from_archive(build):
     """As a packager would, through a staging directory."""
-    only_once(build)
+    needs_every_tool(build)
     source, stage, prefix = unpack_archive(build), build.scratch / "staging area", build.scratch / "prefix"
     places = f"DESTDIR={stage}", f"PREFIX={prefix}"
     make(build, source, "install", *places)
@@ -85,25 +125,47 @@ def test_from_archive(build):
     (staged / "lib/libother.so").touch()
     make(build, source, "uninstall", *places)
     assert files_under(staged) == {"lib/libother.so"}
+    python = install_with_pip(build, source)
     shutil.rmtree(source)
     shutil.rmtree(stage)
-    check_installation(build, prefix)
+    check_installation(build, prefix, python)
+    check_cmake(build, prefix, ["C"])
 
 
 def test_from_clone(build):
     """The repository is made from the files as they are, so the test needs no commit, and fails if .gitignore hides a source."""
-    only_once(build)
-    if not shutil.which("git"):
-        raise unittest.SkipTest("git is not installed")
+    needs_every_tool(build)
     origin, clone, prefix = unpack_archive(build), build.scratch / "my clone", build.scratch / "prefix"
     git = "git", "-C", origin, "-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"
     for arguments in (["init"], ["add", "."], ["commit", "--message=Import"], ["clone", origin.as_uri(), clone]):
         succeed(build, *git, *arguments)
     make(build, clone, "install", "PREFIX=../prefix")
+    python = install_with_pip(build, clone)
     assert not succeed(build, "git", "-C", clone, "status", "--porcelain")
     shutil.rmtree(origin)
     shutil.rmtree(clone)
-    check_installation(build, prefix)
+    check_installation(build, prefix, python)
+    check_cmake(build, prefix, ["C", "Fortran"])
+
+
+def test_program_linked_to_an_earlier_release(build):
+    """The linker sees a stand-in with the soname of 0.1, and the loader this build."""
+    only_once(build)
+    compiler = build.variable("CC")
+    (build.scratch / "old.c").write_text("int MFNResInitializePackage(void) { return 1; }\n")
+    succeed(build, *shlex.split(compiler), "-shared", "-fPIC", "-Wl,-soname,libmfnres.so.0.1", "old.c", "-o", "libmfnres.so")
+    flags = shlex.join(["-DLINKED", f"-I{ROOT}/include", "-L.", "-lmfnres", f"-Wl,-rpath,{build.library.parent}"])
+    client = compile_client(build, compiler, f"{flags} {build.variable('SLEPC_CFLAGS')} {build.variable('SLEPC_LIBS')}")
+    assert "[libmfnres.so.0.1]" in succeed(build, "readelf", "--dynamic", client)
+    check_client(build, client)
+
+
+def test_version_and_citations(build):
+    version = build.variable("VERSION")
+    output = build.output("tutorials/convection_diffusion", "-citations")
+    assert output.count("arXiv:1112.5670") == 1 and f"Version {version}" in output
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()
+    assert set(re.findall(r"0\.\d+\.\d+", (ROOT / "share/spack/package.py").read_text())) == {version}
 
 
 def test_archive_is_complete(build):
@@ -191,6 +253,6 @@ def test_plugin_in_another_petsc(build):
     client = compile_plain_client(build, lambda name: make_variable("real", name))
     run = build.attempt([client, "-dll_append", build.library])
     assert run.status and cause in run.output and "Build MFNRes with the PETSC_DIR" in run.output and "Sum:" not in run.output
-    run = build.attempt([sys.executable, ROOT / "tutorials/random_walk.py", "-dll_append", build.library],
-                        python_path(lambda name: make_variable("real", name)))
-    assert run.status and "Build MFNRes with the PETSC_DIR" in run.output
+    path = python_path(lambda name: make_variable("real", name))["PYTHONPATH"] + os.pathsep + str(build.directory / "python")
+    run = build.attempt([sys.executable, "-c", "from petsc4py import PETSc; import mfnres"], {"PYTHONPATH": path})
+    assert run.status and "ImportError: mfnres was built for the PETSc in" in run.output

@@ -1,18 +1,17 @@
 ! Solves the heat equation u' = u_xx on (0, 1), with u = 0 at both ends and u = 1 at the start, as u(t) = exp(tA) u(0).
 !
-! The solver is chosen at run time:
-!
-!   mpiexec -n 2 ./heat -dll_append PREFIX/lib/libmfnres.so -mfn_type krylovrichardson -mfn_tol 1e-10
+!   $(pkg-config --variable=fcompiler mfnres) -ffree-line-length-none heat.F90 -o heat $(pkg-config --cflags --libs mfnres)
+!   mpiexec -n 2 ./heat -mfn_tol 1e-10
 program heat
 #include <slepc/finclude/slepcmfn.h>
-  use slepcmfn
+  use mfnres
   implicit none
 
   PetscScalar, parameter :: one = 1
   PetscInt               :: points
   PetscScalar            :: time
-  PetscReal              :: norm
-  PetscBool              :: given
+  PetscReal              :: norm, estimate
+  PetscBool              :: given, is_bound
   PetscErrorCode         :: ierr
   Mat                    :: A
   Vec                    :: initial, u
@@ -21,6 +20,7 @@ program heat
   character(len=80)      :: line
 
   PetscCallA(SlepcInitialize(PETSC_NULL_CHARACTER, ierr))
+  PetscCallA(MFNResInitializePackage(ierr))
   points = 200
   time = 0.1d0
   PetscCallA(PetscOptionsGetInt(PETSC_NULL_OPTIONS, PETSC_NULL_CHARACTER, '-points', points, given, ierr))
@@ -31,6 +31,7 @@ program heat
   PetscCallA(VecSet(initial, one, ierr))
 
   PetscCallA(MFNCreate(PETSC_COMM_WORLD, solver, ierr))
+  PetscCallA(MFNSetType(solver, MFNKRYLOVRICHARDSON, ierr))
   PetscCallA(MFNSetOperator(solver, A, ierr))
   PetscCallA(MFNGetFN(solver, exponential, ierr))
   PetscCallA(FNSetType(exponential, FNEXP, ierr))
@@ -40,7 +41,8 @@ program heat
   PetscCallA(MFNSolve(solver, initial, u, ierr))
 
   PetscCallA(VecNorm(u, NORM_2, norm, ierr))
-  write (line, '(a, es19.12, a)') 'Solution norm:', norm, new_line('a')
+  PetscCallA(MFNResGetErrorEstimate(solver, estimate, is_bound, ierr))
+  write (line, '(a, es19.12, 2a, es9.2, a)') 'Solution norm:', norm, new_line('a'), 'Error estimate:', estimate, new_line('a')
   PetscCallA(PetscPrintf(PETSC_COMM_WORLD, trim(line), ierr))
 
   PetscCallA(MFNDestroy(solver, ierr))

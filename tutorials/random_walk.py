@@ -1,19 +1,15 @@
-"""Computes where a random walk on a ring is after time t, p = exp(tQ) p0, starting from a SciPy matrix.
+"""Computes where a random walk on a ring is after time t, p = exp(tQ) p0, on several ranks, starting from a SciPy matrix.
 
-The solver is chosen at run time:
-
-    mpiexec -n 2 python3 random_walk.py -dll_append PREFIX/lib/libmfnres.so -mfn_type krylovrichardson -mfn_tol 1e-10
+    mpiexec -n 2 python3 random_walk.py -mfn_tol 1e-10
 """
 import sys
 
 import numpy
 import scipy.sparse
-import slepc4py
 
-slepc4py.init(sys.argv)  # before PETSc is imported, so that it sees -dll_append
-
-from petsc4py import PETSc  # noqa: E402
-from slepc4py import SLEPc  # noqa: E402
+import mfnres  # first: it finds the petsc4py and slepc4py that it was built for
+from petsc4py import PETSc
+from slepc4py import SLEPc
 
 
 def generator(sites: int, right: float, left: float) -> scipy.sparse.csr_matrix:
@@ -38,6 +34,7 @@ def to_numpy(vector: PETSc.Vec) -> numpy.ndarray:
 
 def main() -> None:
     options = PETSc.Options()
+    options.insertString(" ".join(sys.argv[1:]))
     sites, time = options.getInt("sites", 1000), options.getReal("t", 50.0)
 
     rates = to_petsc(generator(sites, right=2.0, left=1.0))
@@ -47,18 +44,18 @@ def main() -> None:
     start.assemble()
 
     solver = SLEPc.MFN().create()
+    solver.setType(mfnres.MFNKRYLOVRICHARDSON)
     solver.setOperator(rates)
     solver.getFN().setType(SLEPc.FN.Type.EXP)
     solver.getFN().setScale(time)
     solver.setFromOptions()
-    solver.solve(start, result)
-    if solver.getConvergedReason() <= 0:
-        sys.exit("Not converged; -mfn_converged_reason shows why")
+    mfnres.solve(solver, start, result)
+    estimate, is_bound = mfnres.get_error_estimate(solver)
 
     probability = to_numpy(result).real
-    PETSc.Sys.Print(f"Type: {solver.getType()}")
     PETSc.Sys.Print(f"Most likely displacement: {probability.argmax() - sites // 2}")
     PETSc.Sys.Print(f"Its probability: {probability.max():.12f}")
+    PETSc.Sys.Print(f"Error {'bound' if is_bound else 'estimate'}: {estimate:.1e}")
 
 
 if __name__ == "__main__":

@@ -75,8 +75,9 @@ def annotation(interface: Interface, parameter: Parameter) -> str:
         return f"Union[{text}, str]"
     if not is_object(parameter.type):
         return "ArrayLike" if parameter.role == Role.ARRAY else text
-    text = f"Optional[{text}]" if parameter.optional else text
-    return f"Sequence[{text}]" if parameter.role == Role.ARRAY else text
+    if parameter.role == Role.ARRAY:
+        return f"Sequence[Optional[{text}]]"
+    return f"Optional[{text}]" if parameter.optional else text
 
 
 def convert_parameter(interface: Interface, function: Function, parameter: Parameter) -> str:
@@ -98,11 +99,11 @@ def convert_parameter(interface: Interface, function: Function, parameter: Param
     if parameter.role == Role.INPUT:
         return f"{kind}.to_c('{name}', {name}{optional})"
     if parameter.length:
-        return f"{kind}.to_array('{name}', {name}{optional})"
+        return f"{kind}.to_array('{name}', {name})"
     if (function.name, parameter.name) not in SHAPES:
         raise Unsupported(f"the length of '{parameter.declaration}' in {function.name} is neither the argument before it nor in SHAPES")
     shape = re.sub(r"len\(", "len(c_", SHAPES[function.name, parameter.name])
-    return f"{kind}.to_array('{name}', {name}, ({shape},){optional})"
+    return f"{kind}.to_array('{name}', {name}, ({shape},))"
 
 
 def docstring(function: Function) -> str:

@@ -158,13 +158,14 @@ class Object(Kind):
     def to_python(self, value: Any) -> Any:
         return object_maker(self.python_type.__name__)(value) if value else None
 
-    def to_array(self, name: str, values: Any, shape: tuple[int] | None = None, optional: bool = False) -> Any:
+    def to_array(self, name: str, values: Any, shape: tuple[int] | None = None) -> Any:
+        """Any entry may be None: the library says where it needs an object."""
         # A Vec has a length and items too, and a generator's objects would be gone before the call.
         if not isinstance(values, (list, tuple)):
             raise wrong_type(name, f"a list of {self.python_type.__name__}", values)
         if shape is not None and (len(values),) != shape:
             raise ValueError(f"{name} has {len(values)} entries; it must have {shape[0]}")
-        return (self.c_type * len(values))(*(self.to_c(f"{name}[{index}]", value, optional) for index, value in enumerate(values)))
+        return (self.c_type * len(values))(*(self.to_c(f"{name}[{index}]", value, optional=True) for index, value in enumerate(values)))
 
 
 BOOL, STR = Flag(), String()

@@ -1,0 +1,168 @@
+"""The functions of mfnres.h on the objects of petsc4py and slepc4py, on any number of ranks. Finite elements give closed forms."""
+import gc
+import weakref
+
+import numpy
+import pytest
+import scipy.linalg
+
+import mfnres
+from petsc4py import PETSc
+from slepc4py import SLEPc
+
+TOL = 1e-8
+SIZE = 150
+SECOND_DIFFERENCE = numpy.eye(SIZE, k=-1) - 2 * numpy.eye(SIZE) + numpy.eye(SIZE, k=1)
+STIFFNESS, MASS = SECOND_DIFFERENCE * (SIZE + 1), (numpy.eye(SIZE) + SECOND_DIFFERENCE / 6) / (SIZE + 1)
+RATES, MODES = scipy.linalg.eigh(STIFFNESS, MASS)
+START = numpy.random.default_rng(1).standard_normal(SIZE)
+
+
+def to_matrix(array, kind="aij"):
+    matrix = PETSc.Mat().create()
+    matrix.setSizes(array.shape)
+    matrix.setType(kind)
+    matrix.setUp()
+    for row in range(*matrix.getOwnershipRange()):
+        columns = numpy.flatnonzero(array[row]).astype(PETSc.IntType)
+        matrix.setValues(row, columns, array[row, columns])
+    matrix.assemble()
+    return matrix
+
+
+def to_vector(array=numpy.zeros(SIZE)):
+    vector = PETSc.Vec().createMPI(len(array))
+    vector.array[:] = array[slice(*vector.getOwnershipRange())]
+    return vector
+
+
+def error_of(vector, exact):
+    return (vector - to_vector(exact)).norm() / max(numpy.linalg.norm(START), numpy.linalg.norm(exact))
+
+
+def modal_solution(time, source=numpy.zeros(SIZE)):
+    return MODES @ (numpy.exp(time * RATES) * (MODES.T @ MASS @ START) + numpy.expm1(time * RATES) / RATES * (MODES.T @ source))
+
+
+@pytest.fixture
+def mfn():
+    solver = SLEPc.MFN().create()
+    solver.setType(mfnres.MFNKRYLOVRICHARDSON)
+    solver.setOperator(to_matrix(STIFFNESS))
+    solver.getFN().setType(SLEPc.FN.Type.EXP)
+    solver.getFN().setScale(0.01)
+    solver.setTolerances(TOL)
+    mfnres.set_mass_matrix(solver, to_matrix(MASS))
+    yield solver
+    solver.destroy()
+
+
+def test_solve_and_report(mfn):
+    steps, x = [], to_vector()
+    mfnres.monitor_set(mfn, lambda solver, step: steps.append((solver == mfn, step)))
+    mfnres.solve(mfn, to_vector(START), x)
+    assert error_of(x, modal_solution(0.01)) <= TOL
+    estimate, is_bound = mfnres.get_error_estimate(mfn)
+    assert 0 < estimate <= TOL and isinstance(is_bound, bool) and mfnres.get_failure(mfn) == ""
+    assert [(same, step.step) for same, step in steps] == [(True, k + 1) for k in range(mfnres.get_count(mfn, mfnres.Count.STEPS))]
+    assert steps[-1][1].time == 1 and 0 < steps[-1][1].estimate <= TOL
+
+
+def test_sources_and_times(mfn):
+    times, source = [0.5, 0, 3], numpy.ones(SIZE)
+    inputs, results, handed = [to_vector(START), to_vector(source), None], [to_vector() for _ in times], {}
+    mfnres.solve_at_times(mfn, inputs, times, results)
+    mfnres.solve_with_callback(mfn, inputs, numpy.array(times), lambda _, index, time, x: handed.update({index: (time, x)}))
+    for index, time in enumerate(times):
+        assert handed[index][0] == time
+        assert max(error_of(x, modal_solution(0.01 * time, source)) for x in (results[index], handed[index][1])) <= TOL
+
+
+def test_settings(mfn):
+    mfnres.set_relative_to_solution(mfn, True)
+    mfnres.set_absolute_tolerance(mfn, 0.25)
+    mfnres.set_continuation_steps(mfn, numpy.int64(7))
+    mfnres.krylov_richardson_set_basis(mfn, "sai")
+    assert (mfnres.get_relative_to_solution(mfn), mfnres.get_absolute_tolerance(mfn), mfnres.get_continuation_steps(mfn)) == (True, 0.25, 7)
+    assert mfnres.krylov_richardson_get_basis(mfn) is mfnres.KrylovRichardsonBasis.SAI
+    assert mfnres.sai_get_ksp(mfn).getOptionsPrefix() == "mfn_sai_"
+    mass = mfnres.get_mass_matrix(mfn)
+    mfnres.set_mass_matrix(mfn, None)
+    assert mfnres.get_mass_matrix(mfn) is None and mass.getRefCount() == 1
+    mfn.setType(mfnres.MFNCHEBYSHEV)
+    mfnres.chebyshev_set_interval(mfn, -4, 0.5, False)
+    assert mfnres.chebyshev_get_interval(mfn) == (-4, 0.5, False)
+
+
+def test_time_stepping():
+    A, y = to_matrix(SECOND_DIFFERENCE), to_vector(START)
+    ts = PETSc.TS().create()
+    ts.setType(mfnres.TSEXPONENTIAL)
+    ts.setRHSFunction(lambda ts, time, u, f: A.mult(u, f), y.duplicate())
+    ts.setRHSJacobian(lambda *_: None, A, A)
+    ts.setMaxTime(2)
+    ts.setExactFinalTime(PETSc.TS.ExactFinalTime.MATCHSTEP)
+    ts.setTolerances(TOL / 10, TOL / 10)
+    ts.solve(y)
+    assert error_of(y, scipy.linalg.expm(2 * SECOND_DIFFERENCE) @ START) <= TOL
+    assert isinstance(mfnres.ts_exponential_get_mfn(ts), SLEPc.MFN)
+
+
+def test_not_converged(mfn):
+    mfn.setTolerances(1e-20)
+    with pytest.raises(mfnres.NotConvergedError, match="rounding"):
+        mfnres.solve(mfn, to_vector(START), to_vector())
+
+
+@pytest.mark.parametrize("solve", [mfnres.solve, SLEPc.MFN.solve])
+def test_exception_on_one_rank(mfn, solve):
+    def monitor(_, step):
+        if PETSc.COMM_WORLD.rank == 0 and step.step == 3:
+            raise LookupError("from the monitor")
+
+    mfnres.monitor_set(mfn, monitor)
+    error, message = (LookupError, "from the monitor") if PETSc.COMM_WORLD.rank == 0 else (PETSc.Error, "on another rank")
+    with pytest.raises(error, match=message):
+        solve(mfn, to_vector(START), to_vector())
+    mfnres.monitor_cancel(mfn)
+    mfnres.solve(mfn, to_vector(START), x := to_vector())
+    assert error_of(x, modal_solution(0.01)) <= TOL
+
+
+def test_exception_in_output(mfn):
+    with pytest.raises(ZeroDivisionError):
+        mfnres.solve_with_callback(mfn, [to_vector(START)], [1, 2], lambda _, index, time, x: 1 / index)
+
+
+def test_monitor_lives_until_cancelled(mfn):
+    def monitor(*_):
+        pass
+
+    reference = weakref.ref(monitor)
+    mfnres.monitor_set(mfn, monitor)
+    del monitor
+    gc.collect()
+    assert reference()
+    mfnres.monitor_cancel(mfn)
+    assert not reference()
+
+
+@pytest.mark.parametrize("error, message, call", [
+    (TypeError, "M must be a .*Mat, not ndarray", lambda mfn: mfnres.set_mass_matrix(mfn, MASS)),
+    (TypeError, "x must be a .*Vec, not NoneType", lambda mfn: mfnres.solve(mfn, to_vector(), None)),
+    (TypeError, "b must be a list of Vec", lambda mfn: mfnres.solve_combination(mfn, to_vector(), to_vector())),
+    (TypeError, "must be an integer", lambda mfn: mfnres.set_continuation_steps(mfn, 1.5)),
+    (TypeError, "True or False", lambda mfn: mfnres.set_relative_to_solution(mfn, "no")),
+    (TypeError, "times has the type complex", lambda mfn: mfnres.solve_at_times(mfn, [to_vector()], [1j], [to_vector()])),
+    (TypeError, "must be a function", lambda mfn: mfnres.monitor_set(mfn, None)),
+    ((OverflowError, TypeError), "steps", lambda mfn: mfnres.set_continuation_steps(mfn, 2**63 + 1)),
+    (ValueError, "x has 1 entries", lambda mfn: mfnres.solve_at_times(mfn, [to_vector()], [1, 2], [to_vector()])),
+    (ValueError, "has not been created", lambda mfn: mfnres.get_failure(SLEPc.MFN())),
+    (ValueError, "auto, polynomial, sai", lambda mfn: mfnres.krylov_richardson_set_basis(mfn, "best")),
+    (PETSc.Error, "one for each time", lambda mfn: mfnres.solve_at_times(mfn, [to_vector()], [1], [None])),
+    (PETSc.Error, "layout of A", lambda mfn: mfnres.solve(mfn, to_vector(numpy.ones(7)), to_vector())),
+    (PETSc.Error, "NaN", lambda mfn: mfnres.solve(mfn, to_vector(START * numpy.nan), to_vector())),
+])
+def test_bad_input(mfn, error, message, call):
+    with pytest.raises(error, match=message):
+        call(mfn)
