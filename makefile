@@ -56,6 +56,7 @@ Other variables
   BINDINGS                    python, fortran, both or none; by default those that this machine can build
   PYTHON_DIR                  where 'install' puts the Python package; by default where PYTHON looks under PREFIX
   WERROR=1                    make warnings errors
+  PRECOMPILE=1                precompile PETSc's headers, with GCC
   V=1                         print whole commands
   CFLAGS, CPPFLAGS, LDFLAGS   added to the project's flags; FFLAGS likewise
   MPIEXEC                     the launcher for 'run'; PETSc's by default

@@ -13,7 +13,7 @@ bench: bench-programs
 bench-plots: bench-programs
 	@$(run_bench) --plots $(BENCH)
 
-bench-programs: $(bench_driver)
+bench-programs: $(bench_driver) $(filter python,$(BINDINGS))
 	@$(if $(bench_complex),$(MAKE) -s FLAVOR=complex build/complex/bench/driver)
 
 test-programs: $(bench_driver)

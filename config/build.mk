@@ -32,9 +32,18 @@ test-programs: all $(test_programs) $(unit_programs)
 
 $(program_objects) $(common_objects) $(support_objects): COMPILE_FLAGS += $(PROGRAM_INCLUDES)
 
+# Reading PETSc's headers is a third of the time of a build. Parts of mfnres-solve do without them, so it is left out.
+precompiled     := $(if $(filter 1,$(PRECOMPILE)),$(BUILD)/petsc_headers.h.gch)
+use_precompiled  = $(if $(filter-out src/programs/%,$<),$(addprefix -include ,$(basename $(precompiled))))
+compile          = $(call announce,CC) $(CC) $(COMPILE_FLAGS) $(CPPFLAGS) $(CFLAGS) -MD -MP
+
+$(BUILD)/petsc_headers.h.gch: config/build.mk config/petsc.mk
+	@mkdir -p $(@D) && printf '#include <%s>\n' petscts.h slepcmfn.h > $(basename $@)
+	$(compile) -MT $@ -MF $@.d -x c-header $(basename $@) -o $@
+
 # -MD lists system headers too, so an upgrade of PETSc rebuilds everything.
-$(BUILD)/objects/%.o: %.c config/build.mk config/petsc.mk
-	$(call announce,CC) $(CC) $(COMPILE_FLAGS) $(CPPFLAGS) $(CFLAGS) -MD -MP -c $< -o $@
+$(BUILD)/objects/%.o: %.c config/build.mk config/petsc.mk $(precompiled)
+	$(compile) $(use_precompiled) -c $< -o $@
 
 # The directories are prerequisites so that removing a source relinks.
 $(LIBRARY).$(VERSION): $(library_objects) config/exports.map $(source_directories)
@@ -57,4 +66,5 @@ $(test_programs): $(BUILD)/%: $(BUILD)/objects/%.o $(support_objects) $(common_o
 $(unit_programs): $(BUILD)/%: $(BUILD)/objects/%.o $(support_objects) $(common_objects) $(library_objects)
 	$(link) $(libraries)
 
+-include $(precompiled:=.d)
 -include $(patsubst %.o,%.d,$(library_objects) $(solve_objects) $(common_objects) $(support_objects) $(program_objects))

@@ -49,10 +49,10 @@ typedef PetscOptionItems  OptionItems;
   #define TSGetTimeSpanSolutions(ts, count, solutions) TSGetEvaluationSolutions(ts, count, NULL, solutions)
 #endif
 #if PETSC_VERSION_LT(3, 23, 0)
-  #define FORTRAN_SUPPORT_HEADER <petsc/private/fortranimpl.h>
+  #define FORTRAN_SUPPORT_HEADER "petsc/private/fortranimpl.h"
   #define FORTRAN_NO_OBJECT      NULL
 #else
-  #define FORTRAN_SUPPORT_HEADER <petsc/private/ftnimpl.h>
+  #define FORTRAN_SUPPORT_HEADER "petsc/private/ftnimpl.h"
   #define FORTRAN_NO_OBJECT      ((void *)-3) /* what PETSc's getters give Fortran for NULL */
 #endif
 #if PETSC_VERSION_LT(3, 23, 0) || PETSC_VERSION_GE(3, 25, 0)

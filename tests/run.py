@@ -133,6 +133,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("directories", metavar="BUILD_DIR", nargs="+", type=lambda name: pathlib.Path(name).resolve())
     parser.add_argument("-k", dest="pattern", default="", help="only tests whose name contains this, as in real/conformance/np2/sai/wave")
+    parser.add_argument("--only", nargs="+", metavar="RUN", default=[], help="only these runs, as in conformance/np2 or test_install")
     parser.add_argument("-j", dest="jobs", type=int, default=os.cpu_count(), help="runs at a time (default: one for each core)")
     parser.add_argument("--full", action="store_true", help="every number of ranks in every build")
     parser.add_argument("--timeout", type=float, default=300, help="seconds allowed for one run (default: %(default)s)")
@@ -142,7 +143,8 @@ def main():
     with concurrent.futures.ThreadPoolExecutor(options.jobs) as pool:
         futures = [(label, pool.submit(perform, label, job, directory, options.timeout)) for directory in options.directories
                    for label, job in [*discover_functions(directory.name, options.pattern),
-                                      *discover_programs(directory.name, options.pattern, options.full)]]
+                                      *discover_programs(directory.name, options.pattern, options.full)]
+                   if not options.only or any(f"/{name}/" in f"{label}/" for name in options.only)]
         return 0 if report(futures) else 1
 
 

@@ -12,7 +12,7 @@ from support.languages import TOLERANCE, check_heat, needs_binding, needs_module
 from support.launch import ROOT
 
 HEADER = ROOT / "include/mfnres.h"
-PYTEST = sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "--tb=short"
+PYTEST = sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "--tb=short", "--color=no"
 
 
 def importable(build, *folders):
@@ -29,7 +29,7 @@ test_python.cases = ["arrays/np1", "objects/np2"]
 
 
 def test_with_scipys_tests(build):
-    needs_modules(build, "pytest")
+    needs_modules(build, "pytest", "scipy.sparse.linalg.tests")
     output = build.output(*PYTEST, "-p", "in_place_of_scipy", "--pyargs", "scipy.sparse.linalg.tests.test_expm_multiply",
                           environment=importable(build, ROOT / "tests/python"))
     assert int(re.search(r"(\d+) passed", output)[1]) > 100
@@ -43,6 +43,15 @@ def test_python_tutorial(build):
     report = dict(re.findall(r"(?m)^(.+): (\S+)$", output))
     exact = scipy.stats.skellam.pmf(numpy.arange(500), 2 * 50, 1 * 50)
     assert int(report["Most likely displacement"]) == exact.argmax() and abs(float(report["Its probability"]) - exact.max()) <= TOLERANCE
+
+
+def test_python_benchmark(build):
+    """At a tiny size. The status says whether every case reached the target error."""
+    only_once(build)
+    needs_modules(build)
+    run = build.attempt([sys.executable, ROOT / "share/bench/run.py", "--suite=python", "--builds", build.directory, "--scale=0.002",
+                         "--output", build.scratch, "--repeats=1", "--only", "convection-rough"])
+    assert not run.status and "on 1 of 1 cases" in run.output
 
 
 def test_imported_after(build, case):

@@ -122,8 +122,12 @@ def test_exception_on_one_rank(mfn, solve):
 
     mfnres.monitor_set(mfn, monitor)
     error, message = (LookupError, "from the monitor") if PETSc.COMM_WORLD.rank == 0 else (PETSc.Error, "on another rank")
-    with pytest.raises(error, match=message):
+    with pytest.raises(Exception) as caught:
         solve(mfn, to_vector(START), to_vector())
+    raised = caught.value
+    while solve is not mfnres.solve and not (isinstance(raised, error) and message in str(raised)) and raised.__cause__:
+        raised = raised.__cause__  # recent versions of slepc4py wrap it
+    assert isinstance(raised, error) and message in str(raised)
     mfnres.monitor_cancel(mfn)
     mfnres.solve(mfn, to_vector(START), x := to_vector())
     assert error_of(x, modal_solution(0.01)) <= TOL
