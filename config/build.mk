@@ -39,7 +39,7 @@ compile          = $(call announce,CC) $(CC) $(COMPILE_FLAGS) $(CPPFLAGS) $(CFLA
 
 $(BUILD)/petsc_headers.h.gch: config/build.mk config/petsc.mk
 	@mkdir -p $(@D) && printf '#include <%s>\n' petscts.h slepcmfn.h > $(basename $@)
-	$(compile) -MT $@ -MF $@.d -x c-header $(basename $@) -o $@
+	$(compile) -MT $@ -MF $@.d -c -x c-header $(basename $@) -o $@
 
 # -MD lists system headers too, so an upgrade of PETSc rebuilds everything.
 $(BUILD)/objects/%.o: %.c config/build.mk config/petsc.mk $(precompiled)
