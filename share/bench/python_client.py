@@ -8,6 +8,7 @@ import numpy
 
 import mfnres
 from model import FINISHED
+from petsc4py import PETSc
 from scipy_peer import give_up, read_matrix, read_vector
 
 
@@ -17,7 +18,7 @@ def main() -> None:
                        ("-time_limit", float)):
         parser.add_argument(name, type=kind)  # type: ignore[arg-type]
     options = parser.parse_args()
-    index = mfnres.PETSc.IntType
+    index = PETSc.IntType
     matrix, b = read_matrix(options.problem, index, float), read_vector(options.problem, index, float)
 
     signal.signal(signal.SIGALRM, give_up)

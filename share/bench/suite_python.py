@@ -20,10 +20,10 @@ HIDDEN = ("Products", "Peer's products", "MatMult times a step", "Peak vectors",
 
 def contest(name: str, builds: list[Build], options: argparse.Namespace) -> Optional[Contest]:
     """None if no real build has the Python package."""
-    build = next((each for each in builds if not each.description["complex"] and (each.directory / "python").exists()), None)
-    if build is None:
+    suitable = [build for build in builds if not build.description["complex"] and (build.directory / "python").exists()]
+    if not suitable:
         return None
-    case = CASES[name]
+    build, case = suitable[0], CASES[name]
     problem = case.arguments(options.scale)
     solution = suite_exponential.reference(name, build, problem, 1)
 

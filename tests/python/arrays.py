@@ -12,6 +12,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 import mfnres
+from petsc4py import PETSc
 
 TOL = 1e-9
 SIZE = 120
@@ -125,14 +126,14 @@ def test_interrupt():
     """A wave that takes ten million products with a large matrix. Another thread sends the signal, so it must get its turn."""
     wave = scipy.sparse.diags([1.0, -1], [-1, 1], (10**5, 10**5)).tocsr()
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    mfnres._loader.PETSc.Options()["expm_multiply_mfn_max_it"] = 10**9
+    PETSc.Options()["expm_multiply_mfn_max_it"] = 10**9
     try:
         with pytest.raises(KeyboardInterrupt) as caught:
             threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
             mfnres.expm_multiply(wave, noise(10**5), t=5e6, tol=1e-4)
     finally:
         signal.signal(signal.SIGINT, previous)
-        del mfnres._loader.PETSc.Options()["expm_multiply_mfn_max_it"]
+        del PETSc.Options()["expm_multiply_mfn_max_it"]
     assert "solve" in [entry.name for entry in caught.traceback]
     assert_promise(mfnres.expm_multiply(transport(), noise(SIZE), tol=TOL), transport().toarray(), noise(SIZE))
 

@@ -79,7 +79,8 @@ def pass_to_c(interface: Interface, function: Function, parameter: Parameter) ->
         callback, *destroy = (each.name for each in function.having(Role.CALLBACK, Role.DESTROY))
         if not destroy:
             return [], f"&(FortranCallback){{{callback}, {name}, NULL}}", []
-        return [f"FortranCallback *{local};", f"if ((*ierr = FortranCallbackCreate({callback}, {name}, {destroy[0]}, &{local}))) return;"], local, []
+        creation = f"if ((*ierr = FortranCallbackCreate({callback}, {name}, {destroy[0]}, &{local}))) return;"
+        return [f"FortranCallback *{local};", creation], local, []
     if parameter.type == "char" and parameter.role == Role.OUTPUT:
         return [f"const char *{local};"], f"&{local}", [f"StringToFortran({local}, {name}, {name}_length);"]
     if parameter.type == "char":

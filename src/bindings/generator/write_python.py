@@ -170,7 +170,7 @@ def record(interface: Interface, name: str, members: list[Parameter]) -> list[st
 
 
 def module(interface: Interface) -> list[str]:
-    constants = {**interface.strings, **interface.integers}
+    constants: dict[str, object] = {**interface.strings, **interface.integers}
     names = [*constants, *map(class_name, [*interface.enums, *interface.structs]),
              *(function_name(function.name) for function in interface.functions)]
     if repeated := sorted({name for name in names if names.count(name) > 1}):

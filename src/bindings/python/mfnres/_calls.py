@@ -16,6 +16,8 @@ class NotConvergedError(RuntimeError):
     `reason` is the negative SLEPc.MFN.ConvergedReason, and `estimate` the error estimate that was reached.
     """
 
+    __module__ = "mfnres"
+
     def __init__(self, message: str, reason: int = 0, estimate: float = float("inf")) -> None:
         super().__init__(message)
         self.reason = reason

@@ -42,18 +42,23 @@ def load(name: str) -> ctypes.PyDLL:
                           "if that has moved or changed, install mfnres again.") from error
 
 
+def load_library() -> ctypes.PyDLL:
+    """Before slepc4py is imported, which fails obscurely on a PETSc other than its own."""
+    petsc = import_binding(PETSC_PREFIX, "petsc4py", "PETSc")
+    loaded = load("libmfnres.so")
+    if loaded.MFNResInitializePackage():
+        raise ImportError(f"mfnres was built for the PETSc in {PETSC_PREFIX}, and {petsc.__file__} uses another. Import mfnres first, "
+                          "or install it again with the PETSC_DIR and SLEPC_DIR of that one (on Debian, with its FLAVOR).")
+    return loaded
+
+
+library, relays = load_library(), load("relays.so")
 if TYPE_CHECKING:
     from petsc4py import PETSc as PETSc
     from slepc4py import SLEPc as SLEPc
 else:
     PETSc = import_binding(PETSC_PREFIX, "petsc4py", "PETSc")
     SLEPc = import_binding(SLEPC_PREFIX, "slepc4py", "SLEPc")
-
-library = load("libmfnres.so")
-if library.MFNResInitializePackage():
-    raise ImportError(f"mfnres was built for the PETSc in {PETSC_PREFIX}, and {PETSc.__file__} uses another. Import the petsc4py of "
-                      "that PETSc, or install mfnres again with the PETSC_DIR and SLEPC_DIR of this one (on Debian, with its FLAVOR).")
-relays = load("relays.so")
 
 
 def exported(module: Any, name: str, result: Any, argument: Any) -> Any:

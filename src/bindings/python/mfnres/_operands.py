@@ -87,6 +87,6 @@ def to_petsc(name: str, operator: Any) -> PETSc.Mat:
         return matrix
     if max(operator.nnz, operator.shape[0]) >= numpy.iinfo(PETSc.IntType).max:
         raise OverflowError(f"{name} is too large for this PETSc's integers; install mfnres on a PETSc with 64-bit indices")
-    arrays = [numpy.require(array, dtype, "CAW") for array, dtype in
+    arrays = [numpy.require(array, dtype, ["C", "A", "W"]) for array, dtype in
               ((operator.indptr, PETSc.IntType), (operator.indices[:operator.nnz], PETSc.IntType), (operator.data, PETSc.ScalarType))]
     return PETSc.Mat().createAIJWithArrays(operator.shape, tuple(arrays), comm=PETSc.COMM_SELF)
