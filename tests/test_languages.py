@@ -45,6 +45,17 @@ def test_python_tutorial(build):
     assert int(report["Most likely displacement"]) == exact.argmax() and abs(float(report["Its probability"]) - exact.max()) <= TOLERANCE
 
 
+def test_python_in_the_manual(build, page):
+    only_once(build)
+    needs_modules(build)
+    blocks = re.findall(r"(?ms)^```python\n(.*?)^```", (ROOT / "docs" / page).read_text())
+    assert blocks
+    build.output(sys.executable, "-c", "\n".join(blocks), environment=importable(build))
+
+
+test_python_in_the_manual.cases = ["first-solve.md", "bindings.md"]
+
+
 def test_python_benchmark(build):
     """At a tiny size. The status says whether every case reached the target error."""
     only_once(build)
