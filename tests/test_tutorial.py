@@ -32,5 +32,5 @@ def test_copied_out_of_the_tree(build):
     compiler, flags = (shlex.split(succeed("pkg-config", *query, "mfnres")) for query in (["--variable=ccompiler"], ["--cflags", "--libs"]))
     succeed(*compiler, "-c", *copy.glob("common/*.c"), *flags)
     for source in copy.glob("*.c"):
-        succeed(*compiler, "-Werror=implicit-function-declaration", source, *build.scratch.glob("*.o"), "-o", source.stem, *flags, "-lm")
+        succeed(*compiler, "-Werror=implicit-function-declaration", source, *build.scratch.glob("*.o"), "-o", source.stem, *flags)
     assert_paper_norm(build, build.scratch / "convection_diffusion", 1)
