@@ -32,9 +32,11 @@ test-programs: all $(test_programs) $(unit_programs)
 
 $(program_objects) $(common_objects) $(support_objects): COMPILE_FLAGS += $(PROGRAM_INCLUDES)
 
-# Reading PETSc's headers is a third of the time of a build. Parts of mfnres-solve do without them, so it is left out.
+# Reading PETSc's headers is a third of the time of a build. Left out are mfnres-solve, parts of which do without
+# them, and files that ask the C library for more, which they must do first.
 precompiled     := $(if $(filter 1,$(PRECOMPILE)),$(BUILD)/petsc_headers.h.gch)
-use_precompiled  = $(if $(filter-out src/programs/%,$<),$(addprefix -include ,$(basename $(precompiled))))
+use_precompiled  = $(and $(precompiled),$(filter-out src/programs/%,$<),$(shell grep -L 'define _[A-Z_]*_SOURCE' $<),\
+                         -include $(basename $(precompiled)))
 compile          = $(call announce,CC) $(CC) $(COMPILE_FLAGS) $(CPPFLAGS) $(CFLAGS) -MD -MP
 
 $(BUILD)/petsc_headers.h.gch: config/build.mk config/petsc.mk
