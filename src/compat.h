@@ -67,4 +67,8 @@ typedef void (*ShellOperation)(void);
 typedef PetscErrorCodeFn *ShellOperation;
 #endif
 
+#if PETSC_VERSION_GE(3, 26, 0) /* a KSP no longer scales its matrix */
+  #define KSPSetDiagonalScale(ksp, scale) PETSC_SUCCESS
+#endif
+
 #endif
