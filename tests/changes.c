@@ -21,14 +21,13 @@ typedef struct {
 
 typedef enum {
   ROLE_OPERATOR,
-  ROLE_BUSY_OPERATOR, /* with enough products to pay for a copy in faster storage */
   ROLE_OPERATOR_OF_COSINE,
   ROLE_OPERATOR_BESIDE_MASS,
   ROLE_MASS,
   ROLE_DIAGONAL_MASS,
   ROLE_COUNT
 } Role;
-static const char *const role_names[ROLE_COUNT] = {"A", "busy-A", "A-of-cosine", "A-beside-M", "M", "diagonal-M"};
+static const char *const role_names[ROLE_COUNT] = {"A", "A-of-cosine", "A-beside-M", "M", "diagonal-M"};
 
 typedef struct {
   const Configuration *configuration;
@@ -187,29 +186,24 @@ static PetscErrorCode GiveMatrices(const Job *job, const Trial *trial, Subject *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Its entries span six orders of magnitude, and hidden behind a product they need a preconditioner. */
 static PetscBool Applies(const Job *job)
 {
-  const PetscBool hides_entries = (PetscBool)(job->change->prepare == WrapInShell || job->change->change == ReplaceProduct);
-
-  if (job->configuration->is_variant) return PETSC_FALSE;
-  if (job->role == ROLE_BUSY_OPERATOR)
-    return (PetscBool)(job->configuration->inner_solver == INNER_SOLVER_NEVER && job->change->prepare != CopyAsDense);
-  if (job->role == ROLE_DIAGONAL_MASS && hides_entries)
-    return PETSC_FALSE; /* over six orders of magnitude, it would need a preconditioner */
+  if (job->role == ROLE_DIAGONAL_MASS && (job->change->prepare == WrapInShell || job->change->change == ReplaceProduct)) return PETSC_FALSE;
   return (PetscBool)(job->role == ROLE_OPERATOR || !job->configuration->takes_no_mass);
 }
 
 static PetscErrorCode ChangeIsSeen(const void *context)
 {
   const Job *job     = context;
-  Problem    problem = {.n = 20, .alpha = 2};
   Subject    subject = {0};
   Trial      trial;
 
   PetscFunctionBeginUser;
-  if (job->role == ROLE_BUSY_OPERATOR) problem = (Problem){.family = FAMILY_HEAT_UNFLAGGED, .n = 1000, .alpha = 200};
-  if (job->role == ROLE_OPERATOR_OF_COSINE) problem.family = FAMILY_HEAT_UNFLAGGED;
-  PetscCall(TrialCreate(job->configuration, &problem, &trial));
+  PetscCall(TrialCreate(
+    job->configuration,
+    &(Problem){.family = job->role == ROLE_OPERATOR_OF_COSINE ? FAMILY_HEAT_UNFLAGGED : FAMILY_CONVECTION_DIFFUSION, .n = 32, .alpha = 2},
+    &trial));
   if (job->role == ROLE_OPERATOR_OF_COSINE) PetscCall(FNSetType(trial.fn, FNCOSINE));
   PetscCall(GiveMatrices(job, &trial, &subject));
   if (!job->change->before_first_solve) PetscCall(TrialSolve(&trial));
@@ -288,7 +282,8 @@ int main(int argc, char **argv)
       for (size_t i = 0; i < configuration_count; i++) {
         const Job job = {&configurations[i], &changes[k], (Role)role};
 
-        if (Applies(&job)) PetscCall(CaseRun(ChangeIsSeen, &job, "%s/%s/%s", configurations[i].name, changes[k].name, role_names[role]));
+        if (Applies(&job) && !configurations[i].is_variant)
+          PetscCall(CaseRun(ChangeIsSeen, &job, "%s/%s/%s", configurations[i].name, changes[k].name, role_names[role]));
       }
   for (size_t k = 0; k < LENGTH(changes); k++)
     if (changes[k].change == AddPart || changes[k].change == RetrieveValues)

@@ -6,6 +6,7 @@
 #define LARGE_SIZE 120000 /* a mass matrix this large gets Jacobi first */
 #define SAI        "-mfn_type saiarnoldi "
 #define POLYNOMIAL "-mfn_krylovrichardson_basis polynomial "
+#define NO_PACKAGE POLYNOMIAL "-mfn_mass_pivoting_solver_type petsc"
 
 typedef struct {
   const char    *name, *options;
@@ -141,6 +142,28 @@ static PetscErrorCode NestedScaling(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The second field is in units 1e15 times smaller, so its numbers are as much larger. */
+static PetscErrorCode UnlikeColumns(const void *context)
+{
+  Pencil   pencil;
+  PetscInt first, last;
+
+  PetscFunctionBeginUser;
+  PetscCall(Create(context, PETSC_TRUE, 1, &pencil));
+  PetscCall(VecGetOwnershipRange(pencil.x, &first, &last));
+  for (PetscInt i = first; i < last; i++) PetscCall(VecSetValue(pencil.x, i, i % 2 ? 1e-4 : 1e11, INSERT_VALUES));
+  PetscCall(VecAssemblyBegin(pencil.x));
+  PetscCall(VecAssemblyEnd(pencil.x));
+  PetscCall(MatDiagonalScale(pencil.M, pencil.x, pencil.x));
+  PetscCall(MatDiagonalScale(pencil.A, pencil.x, pencil.x));
+  PetscCall(VecPointwiseDivide(pencil.b, pencil.b, pencil.x));
+  PetscCall(VecPointwiseDivide(pencil.exact, pencil.exact, pencil.x));
+  PetscCall(PencilSolve(&pencil));
+  PetscCall(PencilExpectView(&pencil, "with pivoting", ((const Job *)context)->pivots));
+  PetscCall(PencilDestroy(&pencil));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode StiffFormat(const void *context)
 {
   Pencil pencil;
@@ -241,10 +264,8 @@ int main(int argc, char **argv)
     {"tiny-pivots", POLYNOMIAL, TinyPivots, 0, PETSC_TRUE},
     {"cycle", POLYNOMIAL, Cycle, 0, PETSC_TRUE},
     {"large-cycle", POLYNOMIAL "-mfn_mass_ksp_max_it 20", Cycle, LARGE_SIZE, PETSC_TRUE},
-    {"no-package", POLYNOMIAL "-mfn_mass_pc_factor_mat_solver_type petsc -mfn_mass_redundant_pc_factor_mat_solver_type petsc", Swaps, 0,
-     PETSC_TRUE},
-    {"no-package-cycle", POLYNOMIAL "-mfn_mass_pc_factor_mat_solver_type petsc -mfn_mass_redundant_pc_factor_mat_solver_type petsc", Cycle,
-     0, PETSC_TRUE},
+    {"no-package", NO_PACKAGE, Swaps, 0, PETSC_TRUE},
+    {"no-package-cycle", NO_PACKAGE, Cycle, 0, PETSC_TRUE},
     {"unlike-rows", SAI, UnlikeRows, 0, PETSC_FALSE},
   };
   static const Job operators[] = {
@@ -254,10 +275,15 @@ int main(int argc, char **argv)
     {"zero-diagonal", SAI "-mfn_sai_gamma 0.1", ZeroOfShift, 0, PETSC_TRUE},
     {"tiny-pivots", SAI "-mfn_sai_gamma 0.1", NearZeroOfShift, 0, PETSC_TRUE},
   };
+  static const Job units[] = {
+    {"polynomial", POLYNOMIAL, Elements, 0, PETSC_FALSE},
+    {"shifted", SAI, Elements, 0, PETSC_FALSE},
+    {"zero-diagonal", POLYNOMIAL, Swaps, 0, PETSC_TRUE},
+  };
   static const Job nested = {"nested-scaling", POLYNOMIAL "-mfn_mass_pc_type bjacobi -mfn_mass_sub_ksp_diagonal_scale", Elements, 0,
                              PETSC_FALSE};
 
-  static const char *const formats[]    = {MATMPIAIJ, MATBAIJ};
+  static const char *const formats[]    = {MATMPIAIJ, MATSELL, MATBAIJ};
   static const Structure   structures[] = {
       {"mass/fields", POLYNOMIAL, "fieldsplit_odd_", MFNResGetMassKSP, SetFields},
       {"shifted/fields", SAI, "fieldsplit_odd_", MFNResSAIGetKSP, SetFields},
@@ -269,6 +295,7 @@ int main(int argc, char **argv)
   /* A PETSc built for debugging refuses this by itself. */
   if (!PetscDefined(USE_DEBUG)) PetscCall(CaseRun(NestedScaling, &nested, "mass/%s", nested.name));
   for (size_t i = 0; i < LENGTH(operators); i++) PetscCall(CaseRun(WithoutMass, &operators[i], "shifted/%s", operators[i].name));
+  for (size_t i = 0; i < LENGTH(units); i++) PetscCall(CaseRun(UnlikeColumns, &units[i], "units/%s", units[i].name));
   for (size_t i = 0; i < LENGTH(formats); i++) PetscCall(CaseRun(StiffFormat, formats[i], "format/%s", formats[i]));
   for (size_t i = 0; i < LENGTH(structures); i++) PetscCall(CaseRun(StructureIsKept, &structures[i], "%s", structures[i].name));
   return CasesFinalize();

@@ -1,4 +1,4 @@
-/* The library's sparse LU recovers a known solution, on graphs that strain its ordering. RANKS: 1 */
+/* The library's sparse LU recovers a known solution, on graphs that strain its ordering. */
 #include "projected/dense.h"
 #include "support/cases.h"
 
@@ -42,11 +42,12 @@ static PetscBool IsEdge(Graph graph, PetscInt i, PetscInt j)
 
 static PetscErrorCode CreateMatrix(const Job *job, Mat *A)
 {
-  Mat dense;
+  PetscInt first, last;
 
   PetscFunctionBeginUser;
-  PetscCall(MatCreateSeqDense(PETSC_COMM_SELF, job->n, job->n, NULL, &dense));
-  for (PetscInt i = 0; i < job->n; i++) {
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, job->n, job->n, job->n, NULL, job->n, NULL, A));
+  PetscCall(MatGetOwnershipRange(*A, &first, &last));
+  for (PetscInt i = first; i < last; i++) {
     PetscReal dominant = 1;
 
     for (PetscInt j = 0; j < job->n; j++) {
@@ -54,22 +55,34 @@ static PetscErrorCode CreateMatrix(const Job *job, Mat *A)
 
       if (j == i || !IsEdge(job->graph, i, j)) continue;
       dominant += PetscAbsScalar(entry);
-      PetscCall(MatSetValue(dense, i, j, entry, INSERT_VALUES));
+      PetscCall(MatSetValue(*A, i, j, entry, INSERT_VALUES));
     }
-    PetscCall(MatSetValue(dense, i, i, dominant, INSERT_VALUES));
+    PetscCall(MatSetValue(*A, i, i, dominant, INSERT_VALUES));
   }
-  PetscCall(MatAssemblyBegin(dense, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(dense, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatConvert(dense, MATSEQAIJ, MAT_INITIAL_MATRIX, A));
-  PetscCall(MatDestroy(&dense));
+  PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The second round refactors new values on the old analysis. */
+/* Every third unknown is in units 1e15 times larger. */
+static PetscErrorCode CreateUnits(Vec like, Vec *units)
+{
+  PetscInt first, last;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(like, units));
+  PetscCall(VecGetOwnershipRange(like, &first, &last));
+  for (PetscInt i = first; i < last; i++) PetscCall(VecSetValue(*units, i, i % 3 ? 1e-4 : 1e11, INSERT_VALUES));
+  PetscCall(VecAssemblyBegin(*units));
+  PetscCall(VecAssemblyEnd(*units));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The second round refactors on the old analysis, with rows and columns in unlike units. Each unknown must be as accurate as before. */
 static PetscErrorCode Recovers(const void *context)
 {
   Mat A;
-  Vec known, load, x;
+  Vec known, load, x, units;
   KSP ksp;
 
   PetscFunctionBeginUser;
@@ -78,7 +91,8 @@ static PetscErrorCode Recovers(const void *context)
   PetscCall(MatCreateVecs(A, &known, &load));
   PetscCall(VecDuplicate(known, &x));
   PetscCall(VecSetRandom(known, NULL));
-  PetscCall(KSPCreate(PETSC_COMM_SELF, &ksp));
+  PetscCall(CreateUnits(known, &units));
+  PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
   PetscCall(KSPSetOperators(ksp, A, A));
   PetscCall(KSPSetFromOptions(ksp));
   for (int round = 0; round < 2; round++) {
@@ -87,11 +101,15 @@ static PetscErrorCode Recovers(const void *context)
     PetscCall(MatMult(A, known, load));
     PetscCall(KSPSolve(ksp, load, x));
     PetscCall(VecAXPY(x, -1, known));
+    if (round) PetscCall(VecPointwiseMult(x, x, units));
     PetscCall(VecNorm(x, NORM_INFINITY, &error));
     Expect(error < 1e-13, "error %g in round %d", (double)error, round);
     PetscCall(MatShift(A, 1));
+    PetscCall(MatDiagonalScale(A, units, units));
+    PetscCall(VecPointwiseDivide(known, known, units));
   }
   PetscCall(KSPDestroy(&ksp));
+  PetscCall(VecDestroy(&units));
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&load));
   PetscCall(VecDestroy(&known));

@@ -1,6 +1,7 @@
 #include "analysis.h"
 #include "graph.h"
 #include "aligned.h"
+#include "rows.h"
 
 #if defined(PETSC_HAVE_SUITESPARSE)
   #define DIRECT_ORDERING MATORDERINGAMD
@@ -8,6 +9,8 @@
   #define DIRECT_ORDERING MATORDERINGND
 #endif
 #define ANALYSIS_KEY "MFNResAnalysis"
+/* A graph is thin if a cut is this many times smaller than that of a square mesh. */
+#define THIN_RATIO 8
 
 /* The elimination tree in postorder. */
 typedef struct {
@@ -20,18 +23,50 @@ typedef struct {
   PetscObjectId    matrix;
 } Cached;
 
-static PetscErrorCode Order(Mat matrix, Analysis *analysis)
+/* Marks one end of each edge between two ranks, the busier one, and returns their number. */
+static PetscInt MarkCuts(const Graph *graph, PetscMPIInt ranks, const PetscInt range[], PetscInt mark[])
+{
+  PetscInt count = 0;
+
+  for (PetscMPIInt r = 0; r < ranks; r++) {
+    for (PetscInt i = range[r]; i < range[r + 1]; i++) {
+      const size_t degree = graph->start[i + 1] - graph->start[i];
+
+      mark[i] = 0;
+      for (size_t k = graph->start[i]; k < graph->start[i + 1] && !mark[i]; k++) {
+        const PetscInt j     = graph->neighbour[k];
+        const size_t   other = j >= range[r] && j < range[r + 1] ? SIZE_MAX : graph->start[j + 1] - graph->start[j];
+
+        mark[i] = degree > other || (degree == other && i > j);
+      }
+      count += mark[i];
+    }
+  }
+  return count;
+}
+
+/* The tree of a thin graph is a chain, which ranks cannot share. Where the cuts between their rows are that small, they go last. */
+static PetscErrorCode Order(Mat matrix, Mat whole, const Graph *graph, Analysis *analysis)
 {
   IS              rows, columns;
-  const PetscInt *order;
+  const PetscInt *order, *range;
+  PetscInt       *is_cut, cuts = 0, next = 0;
+  PetscMPIInt     ranks;
 
   PetscFunctionBegin;
-  PetscCall(AlignedAllocate(2 * (size_t)analysis->size, &analysis->index_memory, &analysis->order));
-  analysis->position = analysis->order + analysis->size;
-  PetscCall(MatGetOrdering(matrix, DIRECT_ORDERING, &rows, &columns));
+  PetscCall(AlignedAllocate(3 * (size_t)analysis->size + 1, &analysis->index_memory, &analysis->order));
+  analysis->position    = analysis->order + analysis->size;
+  analysis->entry_start = analysis->position + analysis->size;
+  is_cut                = analysis->entry_start;
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)matrix), &ranks));
+  PetscCall(MatGetOwnershipRanges(matrix, &range));
+  if (ranks > 1) cuts = MarkCuts(graph, ranks, range, is_cut);
+  if (THIN_RATIO * (PetscReal)cuts > (ranks - 1) * PetscSqrtReal((PetscReal)analysis->size)) cuts = 0;
+  PetscCall(MatGetOrdering(whole, DIRECT_ORDERING, &rows, &columns));
   PetscCall(ISGetIndices(rows, &order));
-  PetscCall(PetscArraycpy(analysis->order, order, analysis->size));
-  for (PetscInt i = 0; i < analysis->size; i++) analysis->position[order[i]] = i;
+  for (PetscInt i = 0, late = analysis->size - cuts; i < analysis->size; i++)
+    analysis->position[order[i]] = cuts && is_cut[order[i]] ? late++ : next++;
+  for (PetscInt i = 0; i < analysis->size; i++) analysis->order[analysis->position[i]] = i;
   PetscCall(ISRestoreIndices(rows, &order));
   PetscCall(ISDestroy(&rows));
   PetscCall(ISDestroy(&columns));
@@ -68,19 +103,19 @@ static PetscBool IsWorthMerging(PetscInt pivots, PetscInt border, size_t nonzero
 static void FormFronts(Analysis *analysis, Tree tree)
 {
   for (PetscInt i = 0; i < analysis->size; i++) {
-    /* Until Measure() sets it, factor_offset counts the true nonzeros. */
-    Front front = {.first = i, .pivots = 1, .border = tree.below[i], .factor_offset = (size_t)tree.below[i]};
+    /* Until Measure() sets it, border_offset counts the true nonzeros. */
+    Front front = {.first = i, .pivots = 1, .border = tree.below[i], .border_offset = (size_t)tree.below[i]};
 
     for (; analysis->count; analysis->count--) {
       const Front   *before = &analysis->front[analysis->count - 1];
       const PetscInt parent = tree.parent[front.first - 1];
 
       if (parent < 0 || parent > i ||
-          !IsWorthMerging(before->pivots + front.pivots, front.border, before->factor_offset + front.factor_offset))
+          !IsWorthMerging(before->pivots + front.pivots, front.border, before->border_offset + front.border_offset))
         break;
       front.first = before->first;
       front.pivots += before->pivots;
-      front.factor_offset += before->factor_offset;
+      front.border_offset += before->border_offset;
     }
     analysis->front[analysis->count++] = front;
   }
@@ -98,12 +133,11 @@ static size_t Measure(Analysis *analysis, Tree tree)
     const PetscReal pivots = (PetscReal)front->pivots, border = (PetscReal)front->border;
 
     front->border_offset = borders;
-    front->factor_offset = analysis->factor_size;
     borders += (size_t)front->border;
-    analysis->factor_size += (size_t)front->pivots * (size_t)(front->pivots + front->border);
+    analysis->factor_size += 2 * FrontLowerSize(front) + (size_t)front->pivots;
     analysis->work += pivots * (pivots * pivots / 3 + border * (pivots + border));
-    analysis->largest_front = PetscMax(analysis->largest_front, front->pivots + front->border);
-    analysis->stack_size    = PetscMax(analysis->stack_size, stack + update);
+    analysis->panel_size = PetscMax(analysis->panel_size, 2 * (size_t)front->pivots * (size_t)(front->pivots + front->border));
+    analysis->stack_size = PetscMax(analysis->stack_size, stack + update);
     for (; depth; depth--, front->children++) {
       const Front *child = &analysis->front[waiting[depth - 1]];
 
@@ -116,8 +150,33 @@ static size_t Measure(Analysis *analysis, Tree tree)
   return borders;
 }
 
+static PetscErrorCode ListEntries(Mat matrix, Analysis *analysis)
+{
+  PetscInt *start = analysis->entry_start;
+  Rows      rows;
+
+  PetscFunctionBegin;
+  PetscCall(RowsOpen(matrix, &rows));
+  PetscCall(AlignedAllocate(rows.start[rows.rows], &analysis->entry_memory, &analysis->entry));
+  PetscCall(PetscArrayzero(start, rows.rows + 1));
+  /* The first pass counts, leaving start[i] at the end of list i; the second fills each list backwards. */
+  for (int filling = 0; filling < 2; filling++) {
+    for (PetscInt row = 0; row < rows.rows; row++) {
+      for (PetscInt k = rows.start[row]; k < rows.start[row + 1]; k++) {
+        const PetscInt i = analysis->position[row], j = analysis->position[rows.column[k]];
+
+        if (filling) analysis->entry[--start[PetscMin(i, j)]] = (Entry){k, i > j ? ~i : j};
+        else start[PetscMin(i, j)]++;
+      }
+    }
+    for (PetscInt i = 0; !filling && i < rows.rows; i++) start[i + 1] += start[i];
+  }
+  PetscCall(RowsClose(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A front's border is the later neighbours of its pivots, and what is left of its children's borders. */
-static PetscErrorCode ListBorders(Analysis *analysis, const Graph *graph, PetscInt work[])
+static PetscErrorCode ListBorders(Analysis *analysis, PetscInt work[])
 {
   PetscInt *listed_for = work, *waiting = work + analysis->size, depth = 0;
 
@@ -137,12 +196,10 @@ static PetscErrorCode ListBorders(Analysis *analysis, const Graph *graph, PetscI
         if (node >= end && listed_for[node] != s) listed_for[list[count++] = node] = s;
       }
     }
-    for (PetscInt i = front->first; i < end; i++) {
-      for (size_t k = graph->start[analysis->order[i]]; k < graph->start[analysis->order[i] + 1]; k++) {
-        const PetscInt node = analysis->position[graph->neighbour[k]];
+    for (PetscInt k = analysis->entry_start[front->first]; k < analysis->entry_start[end]; k++) {
+      const PetscInt node = PetscMax(analysis->entry[k].later, ~analysis->entry[k].later);
 
-        if (node >= end && listed_for[node] != s) listed_for[list[count++] = node] = s;
-      }
+      if (node >= end && listed_for[node] != s) listed_for[list[count++] = node] = s;
     }
     PetscCall(PetscSortInt(count, list));
     if (front->border) waiting[depth++] = s;
@@ -150,28 +207,31 @@ static PetscErrorCode ListBorders(Analysis *analysis, const Graph *graph, PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Analyse(Mat matrix, PetscReal entry_limit, Analysis *analysis)
+static PetscErrorCode Analyse(Mat matrix, Mat whole, PetscReal entry_limit, Analysis *analysis)
 {
-  Graph graph;
-  Tree  tree;
-  char *memory;
+  Graph     graph;
+  Tree      tree;
+  char     *memory;
+  PetscBool fits;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(matrix, &analysis->size, NULL));
-  PetscCall(Order(matrix, analysis));
-  PetscCall(GraphCreate(matrix, &graph));
+  PetscCall(GraphCreate(whole, &graph));
+  PetscCall(Order(matrix, whole, &graph, analysis));
   PetscCall(AlignedAllocate(6 * (size_t)analysis->size, &memory, &tree.parent));
   tree.below = tree.parent + analysis->size;
   tree.work  = tree.below + analysis->size;
-  if (GraphEliminate(&graph, analysis->order, analysis->position, entry_limit / 2, tree.parent, tree.below, tree.work)) {
+  fits       = GraphEliminate(&graph, analysis->order, analysis->position, entry_limit / 2, tree.parent, tree.below, tree.work);
+  PetscCall(PetscFree(graph.memory));
+  if (fits) {
     Relabel(analysis, tree);
     PetscCall(AlignedAllocate(analysis->size, &analysis->front_memory, &analysis->front));
     FormFronts(analysis, tree);
     PetscCall(AlignedAllocate(Measure(analysis, tree), &analysis->border_memory, &analysis->borders));
-    PetscCall(ListBorders(analysis, &graph, tree.work));
+    PetscCall(ListEntries(whole, analysis));
+    PetscCall(ListBorders(analysis, tree.work));
   }
   PetscCall(PetscFree(memory));
-  PetscCall(PetscFree(graph.memory));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,12 +243,14 @@ static PetscErrorCode CachedDestroy(ContainerContext context)
   PetscCall(PetscFree(cached->analysis.index_memory));
   PetscCall(PetscFree(cached->analysis.front_memory));
   PetscCall(PetscFree(cached->analysis.border_memory));
+  PetscCall(PetscFree(cached->analysis.entry_memory));
   PetscCall(PetscFree(cached));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The analysis stays attached to the matrix, in `container`, so that planning and factoring share it. */
-PetscErrorCode AnalysisGet(Mat matrix, PetscReal entry_limit, PetscContainer *container, const Analysis **analysis)
+/* The analysis stays attached to the matrix, in `container`, so that planning and factoring share it.
+   `whole` is from MatrixGather(). */
+PetscErrorCode AnalysisGet(Mat matrix, Mat whole, PetscReal entry_limit, PetscContainer *container, const Analysis **analysis)
 {
   Cached          *cached = NULL;
   PetscObjectState pattern;
@@ -208,7 +270,7 @@ PetscErrorCode AnalysisGet(Mat matrix, PetscReal entry_limit, PetscContainer *co
     PetscCall(ContainerSetDestroy(*container, CachedDestroy));
     PetscCall(PetscObjectCompose((PetscObject)matrix, ANALYSIS_KEY, (PetscObject)*container));
     PetscCall(PetscObjectDereference((PetscObject)*container));
-    PetscCall(Analyse(matrix, entry_limit, &cached->analysis));
+    PetscCall(Analyse(matrix, whole, entry_limit, &cached->analysis));
   }
   *analysis = &cached->analysis;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -9,20 +9,38 @@ typedef struct {
   PetscInt first, pivots, children;
   PetscInt border;        /* later unknowns that the pivots couple to */
   size_t   border_offset; /* of their ascending list in Analysis.borders */
-  size_t   factor_offset; /* of its panel of pivots + border rows, in each factor */
 } Front;
+
+/* An entry of the matrix, listed under the earlier position of its row and column. */
+typedef struct {
+  PetscInt source; /* its place among the values of the matrix */
+  PetscInt later;  /* the position of its column; or for an entry of L, the complement of that of its row */
+} Entry;
 
 typedef struct {
   PetscInt  size, count;
   PetscInt *order, *position; /* the unknown at each position, and the inverse */
   Front    *front;            /* NULL if the factors would pass the limit */
   PetscInt *borders;
-  PetscInt  largest_front;
-  size_t    factor_size, stack_size; /* entries of one factor, and of the stack */
-  PetscReal work;                    /* multiplications */
-  char     *index_memory, *front_memory, *border_memory;
+  PetscInt *entry_start; /* for each position */
+  Entry    *entry;
+  size_t    factor_size, stack_size, panel_size; /* entries of both factors, of the stack, and of the largest pair of panels */
+  PetscReal work;                                /* multiplications */
+  char     *index_memory, *front_memory, *border_memory, *entry_memory;
 } Analysis;
 
-PetscErrorCode AnalysisGet(Mat matrix, PetscReal entry_limit, PetscContainer *container, const Analysis **analysis);
+/* The entries of a front in L; it has one more for each pivot in U. */
+static inline size_t FrontLowerSize(const Front *front)
+{
+  return (size_t)front->pivots * (size_t)(front->pivots - 1) / 2 + (size_t)front->pivots * (size_t)front->border;
+}
+
+/* The scalars that a factorization needs beside the factors. */
+static inline size_t AnalysisWorkSpace(const Analysis *analysis)
+{
+  return analysis->stack_size + analysis->panel_size + 6 * (size_t)analysis->size;
+}
+
+PetscErrorCode AnalysisGet(Mat matrix, Mat whole, PetscReal entry_limit, PetscContainer *container, const Analysis **analysis);
 
 #endif

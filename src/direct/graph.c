@@ -2,6 +2,9 @@
 #include "aligned.h"
 #include "rows.h"
 
+/* A row with this many times the average number of entries. */
+#define HUB_RATIO 20
+
 /* Breadth-first search from `root`; returns the largest level. */
 static PetscInt WidestLevel(const Rows *rows, PetscInt root, char seen[], PetscInt queue[])
 {
@@ -24,24 +27,35 @@ static PetscInt WidestLevel(const Rows *rows, PetscInt root, char seen[], PetscI
   return widest;
 }
 
-/* Estimates how many unknowns it takes to cut the graph in two, for the price of a few products. */
+/* Estimates how many unknowns it takes to cut the graph in two, for the price of a few products. A hub widens the levels and adds
+   only itself to a cut. A tree has wide levels too, but no cut needs more unknowns than the graph has cycles, plus one. */
 PetscErrorCode GraphSeparatorSize(Mat matrix, PetscReal *size)
 {
   Rows      rows;
-  PetscInt *queue, widest = 1;
+  PetscInt *queue, widest = 1, hubs = 0;
+  PetscReal hub_length, cycles = 0;
   char     *seen, *memory;
 
   PetscFunctionBegin;
   PetscCall(RowsOpen(matrix, &rows));
   PetscCall(AlignedAllocate(2 * (size_t)rows.rows, &memory, &queue));
-  seen = (char *)(queue + rows.rows);
-  PetscCall(PetscArrayzero(seen, rows.rows));
+  seen       = (char *)(queue + rows.rows);
+  hub_length = HUB_RATIO * (1 + (PetscReal)rows.start[rows.rows] / (PetscReal)PetscMax(rows.rows, 1));
+  for (PetscInt i = 0; i < rows.rows; i++) {
+    const PetscReal length = (PetscReal)(rows.start[i + 1] - rows.start[i]);
+
+    seen[i] = (char)(length > hub_length);
+    hubs += seen[i];
+    /* Edges less nodes, for a symmetric pattern with a diagonal. A hub's edges were counted at their other ends. */
+    cycles += seen[i] ? -length / 2 : (length - 1) / 2 - 1;
+  }
   for (PetscInt root = 0; root < rows.rows; root++) {
     const PetscInt width = seen[root] ? 0 : WidestLevel(&rows, root, seen, queue);
 
     widest = PetscMax(widest, width);
+    cycles += width > 0;
   }
-  *size = (PetscReal)widest;
+  *size = (PetscReal)hubs + PetscMin((PetscReal)widest, 1 + PetscMax(cycles, 0));
   PetscCall(PetscFree(memory));
   PetscCall(RowsClose(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);

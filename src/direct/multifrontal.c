@@ -13,18 +13,10 @@
 /* Below this many multiplications a BLAS call costs more than it saves. */
 #define SMALL_PRODUCT 2000
 
+/* Column j of `lower` is a column of L, and of `upper` a row of U. */
 typedef struct {
   Dense lower, upper, update;
 } Panels;
-
-static Panels PanelsOf(const Factors *factors, const Front *front, PetscScalar *update)
-{
-  const PetscInt rows     = front->pivots + front->border;
-  const size_t   mirrored = factors->analysis->factor_size - front->factor_offset - (size_t)rows * (size_t)front->pivots;
-
-  return (Panels){DenseWrap(factors->lower + front->factor_offset, rows, front->pivots),
-                  DenseWrap(factors->upper + mirrored, rows, front->pivots), DenseWrap(update, front->border, front->border)};
-}
 
 static inline void SubtractMultiple(PetscInt count, PetscScalar factor, const PetscScalar *restrict from, PetscScalar *restrict to)
 {
@@ -59,7 +51,7 @@ static void UpdateColumns(Panels panels, PetscInt done, PetscInt from, PetscInt 
 }
 
 /* Returns the first pivot that is zero or not finite, or -1. */
-static PetscInt Eliminate(Panels panels)
+DISPATCHED static PetscInt Eliminate(Panels panels)
 {
   const PetscInt pivots = panels.lower.columns, border = panels.update.rows;
 
@@ -80,41 +72,6 @@ static PetscInt Eliminate(Panels panels)
   return -1;
 }
 
-/* The row of the front that holds a position. */
-static inline PetscInt RowInFront(const Analysis *analysis, const Front *front, PetscInt position)
-{
-  const PetscInt *border = analysis->borders + front->border_offset;
-  PetscInt        low    = 0;
-
-  if (position < front->first + front->pivots) return position - front->first;
-  for (PetscInt count = front->border; count > 1; count -= count / 2) low += border[low + count / 2] <= position ? count / 2 : 0;
-  return front->pivots + low;
-}
-
-/* Each entry goes to the front of its earlier index. `front_of` is work space. */
-static PetscErrorCode ScatterEntries(Factors *factors, Mat matrix, PetscInt front_of[])
-{
-  const Analysis *analysis = factors->analysis;
-  Rows            rows;
-
-  PetscFunctionBegin;
-  for (PetscInt s = 0; s < analysis->count; s++)
-    for (PetscInt j = 0; j < analysis->front[s].pivots; j++) front_of[analysis->front[s].first + j] = s;
-  PetscCall(PetscArrayzero(factors->lower, 2 * analysis->factor_size));
-  PetscCall(RowsOpen(matrix, &rows));
-  for (PetscInt i = 0; i < rows.rows; i++) {
-    for (PetscInt k = rows.start[analysis->order[i]]; k < rows.start[analysis->order[i] + 1]; k++) {
-      const PetscInt j = analysis->position[rows.column[k]], early = PetscMin(i, j);
-      const Front   *front  = &analysis->front[front_of[early]];
-      const Panels   panels = PanelsOf(factors, front, NULL);
-
-      At(i > j ? panels.lower : panels.upper, RowInFront(analysis, front, PetscMax(i, j)), early - front->first) = rows.value[k];
-    }
-  }
-  PetscCall(RowsClose(&rows));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Adds a child's update to its parent. row[k] is the parent's row for the child's k-th. */
 static void ExtendAdd(Dense child, const PetscInt row[], Panels parent)
 {
@@ -131,37 +88,57 @@ static void ExtendAdd(Dense child, const PetscInt row[], Panels parent)
   }
 }
 
-/* With its panels in reverse order too, the upper factor is read from start to end, which is twice as fast. */
-static void Reverse(Dense panel)
-{
-  PetscScalar *low = panel.entry, *high = low + (size_t)panel.rows * (size_t)panel.columns - 1;
-
-  for (; low < high; low++, high--) {
-    const PetscScalar value = *low;
-
-    *low  = *high;
-    *high = value;
-  }
-}
-
 typedef struct {
-  PetscScalar *top;
+  PetscScalar *panels, *top;
   PetscInt    *waiting, depth; /* the fronts whose updates are on the stack */
   PetscInt    *row_of, *rows;  /* in the current front: of each position, and of one child's border */
 } Stack;
 
-static PetscErrorCode FactorFront(Factors *factors, PetscInt s, Stack *stack, PetscInt *singular_row)
+/* Where the next front of a part goes. */
+typedef struct {
+  PetscInt     index;
+  PetscScalar *lower, *upper_end;
+} Cursor;
+
+DISPATCHED static void Store(Panels panels, Cursor *cursor)
 {
-  const Analysis *analysis = factors->analysis;
-  const Front    *front    = &analysis->front[s];
-  const Panels    panels   = PanelsOf(factors, front, stack->top);
-  const size_t    size     = (size_t)front->border * (size_t)front->border;
-  PetscInt        pivot;
+  for (PetscInt j = 0; j < panels.lower.columns; j++) {
+    const PetscInt below               = panels.lower.rows - j - 1;
+    const PetscScalar *restrict column = &At(panels.lower, j + 1, j), *restrict row = &At(panels.upper, j, j);
+    PetscScalar *restrict lower = cursor->lower, *restrict upper = cursor->upper_end - below - 1;
+
+    for (PetscInt i = 0; i < below; i++) lower[i] = column[i];
+    for (PetscInt i = 0; i <= below; i++) upper[i] = row[below - i];
+    cursor->lower += below;
+    cursor->upper_end = upper;
+  }
+  cursor->index++;
+}
+
+/* The panels are built in a work space that stays in the cache. `cursor` is NULL for a front that this rank does not keep. */
+static PetscErrorCode FactorFront(const Analysis *analysis, PetscInt s, const PetscScalar value[], Stack *stack, Cursor *cursor,
+                                  PetscInt *singular_row)
+{
+  const Front   *front = &analysis->front[s];
+  const PetscInt rows  = front->pivots + front->border;
+  const size_t   size = (size_t)front->border * (size_t)front->border, panel = (size_t)rows * (size_t)front->pivots;
+  const Panels   panels = {DenseWrap(stack->panels, rows, front->pivots), DenseWrap(stack->panels + panel, rows, front->pivots),
+                           DenseWrap(stack->top, front->border, front->border)};
+  PetscInt       pivot;
 
   PetscFunctionBegin;
+  PetscCall(PetscArrayzero(stack->panels, 2 * panel));
   PetscCall(PetscArrayzero(stack->top, size));
-  for (PetscInt k = 0; k < panels.lower.rows; k++)
+  for (PetscInt k = 0; k < rows; k++)
     stack->row_of[k < front->pivots ? front->first + k : analysis->borders[front->border_offset + (size_t)(k - front->pivots)]] = k;
+  for (PetscInt j = 0; j < front->pivots; j++) {
+    for (PetscInt k = analysis->entry_start[front->first + j]; k < analysis->entry_start[front->first + j + 1]; k++) {
+      const Entry entry = analysis->entry[k];
+
+      (entry.later < 0 ? panels.lower.entry : panels.upper.entry)[stack->row_of[PetscMax(entry.later, ~entry.later)] + j * rows] =
+        value[entry.source];
+    }
+  }
   for (PetscInt c = 0; c < front->children; c++) {
     const Front *child = &analysis->front[stack->waiting[--stack->depth]];
 
@@ -170,7 +147,7 @@ static PetscErrorCode FactorFront(Factors *factors, PetscInt s, Stack *stack, Pe
     ExtendAdd(DenseWrap(stack->top, child->border, child->border), stack->rows, panels);
   }
   pivot = Eliminate(panels);
-  Reverse(panels.upper);
+  if (cursor) Store(panels, cursor);
   if (pivot >= 0) *singular_row = analysis->order[front->first + pivot];
   if (front->children) PetscCall(PetscArraymove(stack->top, panels.update.entry, size));
   stack->top += size;
@@ -178,25 +155,57 @@ static PetscErrorCode FactorFront(Factors *factors, PetscInt s, Stack *stack, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The analysis is set. `singular_row` is -1 after success. */
-PetscErrorCode FactorsCompute(Factors *factors, Mat matrix, PetscInt *singular_row)
+static PetscErrorCode Allocate(Factors *factors)
+{
+  const size_t n    = (size_t)factors->analysis->size;
+  size_t       size = 2 * n;
+  PetscScalar *next;
+
+  PetscFunctionBegin;
+  for (int k = 0; k < PARTS; k++) size += 2 * factors->part[k].lower_size + (size_t)factors->part[k].unknowns;
+  PetscCall(AlignedAllocate(size, &factors->memory, &factors->x));
+  factors->work = factors->x + n;
+  next          = factors->work + n;
+  for (Part *part = factors->part; part < factors->part + PARTS; part++) {
+    part->lower = next;
+    part->upper = part->lower + part->lower_size;
+    next        = part->upper + part->lower_size + part->unknowns;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The analysis is set, and the fronts of each part. `singular_row` is -1 after success. */
+PetscErrorCode FactorsCompute(Factors *factors, Mat whole, PetscInt *singular_row)
 {
   const Analysis *analysis = factors->analysis;
-  const size_t    n        = (size_t)analysis->size;
-  Stack           stack    = {0};
+  const size_t    n = (size_t)analysis->size, scalars = analysis->panel_size + analysis->stack_size;
+  Stack           stack = {0};
+  Cursor          cursor[PARTS];
+  Rows            rows;
   char           *memory;
 
   PetscFunctionBegin;
   *singular_row = -1;
-  if (!factors->memory) PetscCall(AlignedAllocate(2 * analysis->factor_size + 2 * n, &factors->memory, &factors->lower));
-  factors->upper = factors->lower + analysis->factor_size;
-  factors->work  = factors->upper + analysis->factor_size;
-  PetscCall(AlignedAllocateBytes(analysis->stack_size * sizeof(PetscScalar) + 3 * n * sizeof(PetscInt), &memory, (void **)&stack.top));
-  stack.waiting = (PetscInt *)(stack.top + analysis->stack_size);
+  if (!factors->memory) PetscCall(Allocate(factors));
+  for (int k = 0; k < PARTS; k++) {
+    const Part *part = &factors->part[k];
+
+    cursor[k] = (Cursor){0, part->lower, part->upper + part->lower_size + part->unknowns};
+  }
+  PetscCall(AlignedAllocateBytes(scalars * sizeof(PetscScalar) + 3 * n * sizeof(PetscInt), &memory, (void **)&stack.panels));
+  stack.top     = stack.panels + analysis->panel_size;
+  stack.waiting = (PetscInt *)(stack.panels + scalars);
   stack.row_of  = stack.waiting + n;
   stack.rows    = stack.row_of + n;
-  PetscCall(ScatterEntries(factors, matrix, stack.row_of));
-  for (PetscInt s = 0; s < analysis->count && *singular_row < 0; s++) PetscCall(FactorFront(factors, s, &stack, singular_row));
+  PetscCall(RowsOpen(whole, &rows));
+  for (PetscInt s = 0; s < analysis->count && *singular_row < 0; s++) {
+    Cursor *kept = NULL;
+
+    for (int k = 0; k < PARTS; k++)
+      if (cursor[k].index < factors->part[k].count && factors->part[k].front[cursor[k].index] == s) kept = &cursor[k];
+    PetscCall(FactorFront(analysis, s, rows.value, &stack, kept, singular_row));
+  }
+  PetscCall(RowsClose(&rows));
   PetscCall(PetscFree(memory));
   PetscCall(PetscLogFlops(2 * analysis->work));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -16,20 +16,31 @@ static inline void PrefetchColumn(const PetscScalar *column, PetscInt rows, Pets
   for (PetscInt i = 0; i < rows; i += (PetscInt)(64 / sizeof(PetscScalar))) Prefetch(column + i, distance);
 }
 
-DISPATCHED static void Forward(const Analysis *analysis, const PetscScalar *lower, PetscScalar *restrict x, PetscScalar *restrict local)
+DISPATCHED static void Forward(const Analysis *analysis, const Part *part, PetscScalar *restrict x, PetscScalar *restrict local)
 {
-  for (const Front *front = analysis->front; front < analysis->front + analysis->count; front++) {
-    const PetscInt     pivots = front->pivots, rows = pivots + front->border, *border = analysis->borders + front->border_offset;
-    const PetscScalar *column = lower + front->factor_offset;
-    PetscScalar       *own    = x + front->first;
+  const PetscScalar *column = part->lower;
 
+  for (PetscInt s = 0; s < part->count; s++) {
+    const Front   *front  = &analysis->front[part->front[s]];
+    const PetscInt pivots = front->pivots, *border = analysis->borders + front->border_offset;
+    PetscScalar   *own = x + front->first;
+
+    if (pivots == 1) {
+      const PetscScalar value = *own;
+
+      PrefetchColumn(column, front->border, PREFETCH_DISTANCE);
+      for (PetscInt i = 0; i < front->border; i++) x[border[i]] -= value * column[i];
+      column += front->border;
+      continue;
+    }
     for (PetscInt i = 0; i < front->border; i++) local[i] = 0;
-    for (PetscInt j = 0; j < pivots; j++, column += rows) {
+    for (PetscInt j = 0; j < pivots; j++) {
       const PetscScalar value = own[j];
 
-      PrefetchColumn(column, rows, PREFETCH_DISTANCE);
-      for (PetscInt i = j + 1; i < pivots; i++) own[i] -= value * column[i];
-      for (PetscInt i = 0; i < front->border; i++) local[i] += value * column[pivots + i];
+      PrefetchColumn(column, pivots - j - 1 + front->border, PREFETCH_DISTANCE);
+      for (PetscInt i = j + 1; i < pivots; i++) own[i] -= value * *column++;
+      for (PetscInt i = 0; i < front->border; i++) local[i] += value * column[i];
+      column += front->border;
     }
     for (PetscInt i = 0; i < front->border; i++) x[border[i]] -= local[i];
   }
@@ -53,30 +64,31 @@ static inline PetscScalar Dot(PetscInt count, const PetscScalar *a, const PetscS
 }
 
 /* The upper factor is stored in reverse, so each row has its border, its later pivots and its diagonal, in that order. */
-DISPATCHED static void Backward(const Analysis *analysis, const PetscScalar *row, PetscScalar *restrict x, PetscScalar *restrict local)
+DISPATCHED static void Backward(const Analysis *analysis, const Part *part, PetscScalar *restrict x, PetscScalar *restrict local)
 {
-  for (PetscInt s = analysis->count - 1; s >= 0; s--) {
-    const Front   *front  = &analysis->front[s];
+  const PetscScalar *row = part->upper;
+
+  for (PetscInt s = part->count - 1; s >= 0; s--) {
+    const Front   *front  = &analysis->front[part->front[s]];
     const PetscInt pivots = front->pivots, rows = pivots + front->border, *border = analysis->borders + front->border_offset;
     PetscScalar   *own = x + front->first;
 
     for (PetscInt i = 0; i < front->border; i++) local[i] = x[border[front->border - 1 - i]];
-    for (PetscInt known = front->border; known < rows; known++, row += rows) {
+    for (PetscInt known = front->border; known < rows; row += ++known) {
       const PetscInt j = rows - 1 - known;
 
-      PrefetchColumn(row, rows, PREFETCH_DISTANCE);
+      PrefetchColumn(row, known + 1, PREFETCH_DISTANCE);
       local[known] = own[j] = (own[j] - Dot(known, row, local)) * row[known];
     }
   }
 }
 
-void FactorsSolve(const Factors *factors, const PetscScalar rhs[], PetscScalar x[])
+void FactorsForward(const Factors *factors, const Part *part)
 {
-  const Analysis *analysis = factors->analysis;
-  PetscScalar    *permuted = factors->work, *local = permuted + analysis->size;
+  Forward(factors->analysis, part, factors->x, factors->work);
+}
 
-  for (PetscInt i = 0; i < analysis->size; i++) permuted[i] = rhs[analysis->order[i]];
-  Forward(analysis, factors->lower, permuted, local);
-  Backward(analysis, factors->upper, permuted, local);
-  for (PetscInt i = 0; i < analysis->size; i++) x[i] = permuted[analysis->position[i]];
+void FactorsBackward(const Factors *factors, const Part *part)
+{
+  Backward(factors->analysis, part, factors->x, factors->work);
 }

@@ -33,6 +33,7 @@ PetscErrorCode ChildKSPSetUp(KSP ksp, Mat matrix, Mat preconditioning)
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(KSPSetDiagonalScale(ksp, PETSC_FALSE));
   PetscCall(PCFactorSetUseInPlace(pc, PETSC_FALSE));
+  ksp->dmActive = 0; /* a DM gives only the mesh */
   PetscCall(KSPSetOperators(ksp, matrix, preconditioning));
   /* PETSc would hold an earlier failure against the new matrices. */
   PetscCall(PCSetFailedReason(pc, PC_NOERROR));
@@ -45,7 +46,7 @@ PetscErrorCode ChildKSPSolve(KSP ksp, Vec rhs, Vec spare, Vec x)
   PetscFunctionBegin;
   PetscCall(KSPSetDiagonalScale(ksp, PETSC_FALSE)); /* the options may have been read again since the set-up */
   PetscCall(VecCopy(rhs, spare));
-  PetscCall(VecZeroEntries(x));
+  if (!ksp->guess_zero) PetscCall(VecZeroEntries(x));
   PetscCall(KSPSolve(ksp, spare, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

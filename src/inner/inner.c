@@ -2,13 +2,15 @@
 #include "inner.h"
 #include "child.h"
 #include "events.h"
+#include "multigrid.h"
 #include "upwind.h"
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
 /* The KSP's own rtol caps the relaxed tolerance. */
-#define LOOSEST_TOLERANCE        0.1
-#define MULTIGRID_MAX_ITERATIONS 500
+#define LOOSEST_TOLERANCE 0.1
+/* Multigrid converges quickly or never, and so does Jacobi where we choose it. */
+#define MAX_ITERATIONS           500
 #define UNPRECONDITIONED_RESTART 100
 #define KSP_DEFAULT_ITERATIONS   10000
 
@@ -89,7 +91,7 @@ static PetscErrorCode ApplyDefaults(Inner *inner)
 {
   PC              pc        = inner->ksp->pc;
   const PetscBool choose_pc = (PetscBool)!InnerIsUsers(inner), choose_ksp = IsOursToChoose((PetscObject)inner->ksp, inner->chosen_ksp);
-  PetscBool       factors, known, definite;
+  PetscBool       factors, known, definite, is_aij;
 
   PetscFunctionBegin;
   if (choose_pc) PetscCall(PlanApply(inner->kind, pc));
@@ -105,6 +107,8 @@ static PetscErrorCode ApplyDefaults(Inner *inner)
     PetscCall(KSPSetType(inner->ksp, inner->chosen_ksp));
     if (!strcmp(inner->chosen_pc, PCNONE)) PetscCall(KSPGMRESSetRestart(inner->ksp, UNPRECONDITIONED_RESTART));
   }
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)inner->preconditioning, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
+  if (is_aij && (choose_pc || inner->owns_prefix)) PetscCall(MultigridTune(pc, inner->preconditioning));
   /* The options of the types just chosen have not been read yet. */
   if (inner->reads_options && choose_ksp) PetscCall(KSPSetFromOptions(inner->ksp));
   else if (inner->reads_options && choose_pc) PetscCall(PCSetFromOptions(pc));
@@ -167,7 +171,7 @@ static PetscErrorCode ForgetMatrices(Inner *inner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Multigrid either converges quickly or never, and needs a matrix that it can smooth. */
+/* Multigrid needs a matrix that it can smooth. */
 static PetscErrorCode SetUp(Inner *inner)
 {
   KSP       ksp      = inner->ksp;
@@ -178,12 +182,14 @@ static PetscErrorCode SetUp(Inner *inner)
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &is_multigrid, PCHYPRE, PCGAMG, ""));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)inner->preconditioning, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
   if (is_multigrid && is_aij) PetscCall(UpwindCreate(inner->preconditioning, &upwinded));
-  if (is_multigrid && ksp->max_it == KSP_DEFAULT_ITERATIONS)
-    PetscCall(KSPSetTolerances(ksp, ksp->rtol, ksp->abstol, ksp->divtol, MULTIGRID_MAX_ITERATIONS));
+  if ((is_multigrid || (inner->kind == PLAN_JACOBI && !(inner->failed & PLAN_NO_MEMORY))) && ksp->max_it == KSP_DEFAULT_ITERATIONS)
+    PetscCall(KSPSetTolerances(ksp, ksp->rtol, ksp->abstol, ksp->divtol, MAX_ITERATIONS));
   if (upwinded || inner->is_upwinded) PetscCall(KSPReset(ksp));
   inner->is_upwinded = (PetscBool)(upwinded != NULL);
   PetscCall(ChildKSPSetUp(ksp, inner->matrix, upwinded ? upwinded : inner->preconditioning));
   PetscCall(MatDestroy(&upwinded));
+  inner->has_broken_down = ksp->pc->failedreason != PC_NOERROR;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &inner->has_broken_down, 1, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)ksp)));
   inner->setups++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -210,12 +216,13 @@ PetscErrorCode InnerSetOperators(Inner *inner, Mat matrix, Mat preconditioning)
   inner->matrix          = matrix;
   inner->preconditioning = preconditioning;
   if (ids[0] != inner->matrix_ids[0] || ids[1] != inner->matrix_ids[1] || !same_pc) {
-    inner->kind = inner->failed = PLAN_NONE;
-    inner->plan                 = PlanOfUser(PETSC_FALSE);
+    inner->kind   = PLAN_NONE;
+    inner->failed = 0;
+    inner->plan   = PlanOfUser(PETSC_FALSE);
     PetscCall(ForgetMatrices(inner));
     PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)preconditioning, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
     if (is_aij && !InnerIsUsers(inner))
-      PetscCall(PlanChoose(preconditioning, inner->is_well_conditioned, PLAN_NONE, &inner->kind, &inner->plan));
+      PetscCall(PlanChoose(preconditioning, inner->is_well_conditioned, &inner->failed, &inner->kind, &inner->plan));
     PetscCall(KSPSetOperators(ksp, matrix, preconditioning));
     PetscCall(ApplyDefaults(inner));
     PetscCall(PetscArraycpy(inner->matrix_ids, ids, 2));
@@ -228,15 +235,16 @@ PetscErrorCode InnerSetOperators(Inner *inner, Mat matrix, Mat preconditioning)
 /* Collective. Replaces a preconditioner that we chose, and that has failed, by the next one. */
 PetscErrorCode InnerFallBack(Inner *inner, PetscBool *found)
 {
-  PlanKind next = PLAN_NONE;
+  unsigned failed = inner->failed | PLAN_FAILED(inner->kind);
+  PlanKind next   = PLAN_NONE;
   Plan     plan;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(EventInnerSetUp, 0, 0, 0, 0));
-  if (inner->kind) PetscCall(PlanChoose(inner->preconditioning, inner->is_well_conditioned, inner->kind, &next, &plan));
+  if (inner->kind) PetscCall(PlanChoose(inner->preconditioning, inner->is_well_conditioned, &failed, &next, &plan));
   *found = (PetscBool)(next != PLAN_NONE);
   if (*found) {
-    inner->failed = inner->kind;
+    inner->failed = failed;
     inner->kind   = next;
     inner->plan   = plan;
     PetscCall(ForgetMatrices(inner));
@@ -259,14 +267,18 @@ const char *InnerExplain(const Inner *inner)
 {
   static const char *const reasons[] = {
     [PLAN_NONE]       = "unpreconditioned, as there are no entries",
-    [PLAN_JACOBI]     = "Jacobi, as a mass matrix needs no more",
-    [PLAN_MULTIGRID]  = "multigrid, as a factorization would be costly or not distributed",
+    [PLAN_JACOBI]     = "Jacobi, as the unknowns are few edges apart",
+    [PLAN_MULTIGRID]  = "multigrid, as a factorization would be costly",
     [PLAN_LU]         = "direct, as the factors are small",
     [PLAN_PIVOTED_LU] = "direct with pivoting, as the LU without it failed or was inaccurate",
   };
 
   if (InnerIsUsers(inner)) return "chosen by the user";
-  return inner->kind == PLAN_LU && inner->failed ? "direct, as an iterative solver failed" : reasons[inner->kind];
+  if (inner->kind == PLAN_PIVOTED_LU) return reasons[inner->kind];
+  if (inner->failed & ~PLAN_NO_MEMORY)
+    return inner->plan.direct ? "direct, as an iterative solver failed" : "iterative, as another solver failed";
+  if (inner->failed) return "iterative, as a better solver would run out of memory";
+  return inner->kind == PLAN_JACOBI && inner->is_well_conditioned ? "Jacobi, as a mass matrix needs no more" : reasons[inner->kind];
 }
 
 /* The user's preconditioner stays as it is; see ForgetMatrices(). */

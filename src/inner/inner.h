@@ -16,7 +16,9 @@ typedef struct {
   char             seen_pc[32];                   /* the type at the last set-up */
   PetscObjectId    matrix_ids[2];                 /* for which the defaults were chosen */
   Mat              matrix, preconditioning;
-  PlanKind         kind, failed; /* our choice, and the one before it that did not work */
+  PlanKind         kind;            /* our choice */
+  unsigned         failed;          /* earlier choices; see PLAN_FAILED() */
+  int              has_broken_down; /* in the set-up, on any rank */
   PetscBool        is_upwinded;
   PetscBool        is_iterating;        /* within the KSP, whose products are counted here */
   PetscBool        is_well_conditioned; /* so that Jacobi will do */

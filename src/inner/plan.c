@@ -1,25 +1,34 @@
 #include "plan.h"
 #include "direct/graph.h"
 #include "direct/multifrontal.h"
-#include <petsc/private/pcimpl.h>
+#include "direct/whole.h"
+#include "multigrid.h"
+#include <petsc/private/petscimpl.h>
 
 /* In products: algebraic multigrid on a diffusion problem, with the tolerances that relaxation asks on average. */
-#define MULTIGRID_SETUP_COST 500.0
-#define MULTIGRID_SOLVE_COST 200.0
+#define MULTIGRID_SETUP_COST 400.0
+#define MULTIGRID_SOLVE_COST 250.0
+#define JACOBI_SETUP_COST    20.0
 #define DIRECT_SOLVE_COST    15.0
 #define TYPICAL_SOLVES       20
 /* Measured for the multifrontal LU, in units of one entry of a product. */
-#define DENSE_SPEEDUP  8
-#define SETUP_PER_FILL 20
-#define ANALYSIS_COST  250
+#define DENSE_SPEEDUP  12
+#define SETUP_PER_FILL 14
+#define ANALYSIS_COST  150
 /* A factorization may cost this many times what multigrid would: it works on every matrix, and later solves are cheap. */
 #define DIRECT_PREFERENCE 2
 /* Factors may take 256 MB, or up to 2 GB if that is at most 30 times the entries of the matrix. */
 #define FREE_FACTOR_ENTRIES (256e6 / sizeof(PetscScalar))
 #define MAX_FACTOR_ENTRIES  (2e9 / sizeof(PetscScalar))
 #define MAX_FILL_RATIO      30
-/* In parallel, only a matrix this small (2.4 MB) is copied to every rank and factored there. */
-#define MAX_REPLICATED_ENTRIES 2e5
+/* A matrix this small (2.4 MB) is analysed whatever the guess, and on any number of ranks. */
+#define SMALL_ENTRIES 2e5
+/* The share of a solve that every rank repeats, and the share of the factors that each keeps on that account. */
+#define SHARED_SHARE 0.15
+/* Measured peaks, in bytes for each entry of the matrix, and the vectors that a solve will want afterwards. */
+#define ANALYSIS_BYTES  (12 * sizeof(PetscInt) + 2 * sizeof(PetscScalar))
+#define MULTIGRID_BYTES (8 * (sizeof(PetscInt) + sizeof(PetscScalar)))
+#define LATER_VECTORS   50
 /* A package that pivots costs about this many times as much, in the set-up and in a solve. */
 #define PIVOTING_COST 2.5
 
@@ -57,58 +66,51 @@ static PetscReal FactorLimit(Size size)
   return PetscMax(FREE_FACTOR_ENTRIES, PetscMin(MAX_FILL_RATIO * size.entries, MAX_FACTOR_ENTRIES));
 }
 
-/* `work` multiplications mostly in dense products, and `fill` entries to write once and then read in every solve. */
+static PetscReal FactorsOfRank(Size size, PetscReal fill)
+{
+  return size.ranks > 1 ? fill * (SHARED_SHARE + (1 - SHARED_SHARE) / size.ranks) : fill;
+}
+
+/* `work` multiplications mostly in dense products, and `fill` entries to write once and then read in every solve. A product is shared
+   among the ranks, and the factorization is not. */
 static Plan DirectPlan(Size size, PetscReal work, PetscReal fill)
 {
   const PetscReal setup = (work / DENSE_SPEEDUP + SETUP_PER_FILL * fill) / size.entries + ANALYSIS_COST;
 
-  return (Plan){(PetscBool)(fill <= FactorLimit(size)), size.ranks * setup, size.ranks * (fill / size.entries + 2)};
+  return (Plan){(PetscBool)(fill <= FactorLimit(size)), size.ranks * setup, size.ranks * FactorsOfRank(size, fill) / size.entries + 4};
 }
 
+/* Multigrid gains from more ranks only if they have enough to do. */
 static PetscBool IsCheap(Plan plan, Size size)
 {
+  const PetscReal idle = PetscMax(1, size.ranks / PetscCeilReal(size.entries / SMALL_ENTRIES));
+
   return (PetscBool)(plan.direct &&
-                     plan.setup_cost <= size.ranks * DIRECT_PREFERENCE * (MULTIGRID_SETUP_COST + TYPICAL_SOLVES * MULTIGRID_SOLVE_COST));
+                     plan.setup_cost <= idle * DIRECT_PREFERENCE * (MULTIGRID_SETUP_COST + TYPICAL_SOLVES * MULTIGRID_SOLVE_COST));
 }
 
-/* The counts of nested dissection on a mesh with the matrix's cross-section; on the low side, to leave doubt to the analysis. */
-static PetscErrorCode GuessDirectPlan(Mat sequential, Size size, Plan *plan)
+/* The counts of nested dissection on a mesh with this cross-section; on the low side, to leave doubt to the analysis. */
+static Plan GuessDirectPlan(Size size, PetscReal separator)
 {
-  PetscReal separator, work, fill;
-
-  PetscFunctionBegin;
-  PetscCall(GraphSeparatorSize(sequential, &separator));
-  work  = PetscMin(10 * separator * PetscMax(separator * separator, size.rows), size.rows * size.rows * size.rows / 3);
-  fill  = PetscMin(6 * size.rows * PetscLog2Real(separator) + 10 * separator * separator, size.rows * size.rows);
-  *plan = DirectPlan(size, work, fill);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return DirectPlan(size, PetscMin(10 * separator * PetscMax(separator * separator, size.rows), size.rows * size.rows * size.rows / 3),
+                    PetscMin(6 * size.rows * PetscLog2Real(separator) + 10 * separator * separator, size.rows * size.rows));
 }
 
-/* With `analysed`, a direct plan rests on exact counts. As a `last_resort` it need only fit. */
-static PetscErrorCode MakePlan(Mat matrix, Size size, PetscBool analysed, PetscBool last_resort, Plan *plan)
+/* Collective. Each rank looks at its own block, whose cross-section falls about as the root of the number of ranks. */
+static PetscErrorCode GuessFromBlocks(Mat matrix, Size size, Plan *plan)
 {
-  const PetscBool is_small   = (PetscBool)(size.entries <= MAX_REPLICATED_ENTRIES);
-  Mat             sequential = matrix;
-  PetscBool       is_parallel;
+  PetscReal separator;
+  PetscBool is_plain;
+  Mat       block;
 
   PetscFunctionBegin;
   *plan = PlanOfUser(PETSC_FALSE);
-  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATMPIAIJ, &is_parallel));
-  if (!is_parallel && strcmp(((PetscObject)matrix)->type_name, MATSEQAIJ) != 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (size.ranks > 1 && !is_small && !(last_resort && size.entries <= FREE_FACTOR_ENTRIES)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (size.ranks > 1) PetscCall(MatCreateRedundantMatrix(matrix, size.ranks, PETSC_COMM_SELF, MAT_INITIAL_MATRIX, &sequential));
-  else if (is_parallel) PetscCall(MatMPIAIJGetSeqAIJ(matrix, &sequential, NULL, NULL));
-  PetscCall(GuessDirectPlan(sequential, size, plan));
-  /* A hub makes a level wide without causing fill, so a small matrix is analysed whatever the guess. */
-  if (analysed && (IsCheap(*plan, size) || is_small || last_resort)) {
-    const Analysis *analysis;
-    PetscContainer  container;
-
-    PetscCall(AnalysisGet(sequential, FactorLimit(size), &container, &analysis));
-    *plan = DirectPlan(size, analysis->work, analysis->front ? (PetscReal)(2 * analysis->factor_size + analysis->stack_size) : INFINITY);
-  }
-  if (last_resort ? !plan->direct : !IsCheap(*plan, size)) *plan = PlanOfUser(PETSC_FALSE);
-  if (size.ranks > 1) PetscCall(MatDestroy(&sequential));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)matrix, &is_plain, MATSEQAIJ, MATMPIAIJ, ""));
+  if (!is_plain || !IsCheap(DirectPlan(size, 0, size.entries), size)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetDiagonalBlock(matrix, &block));
+  PetscCall(GraphSeparatorSize(block, &separator));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &separator, 1, MPIU_REAL, MPI_MAX, PetscObjectComm((PetscObject)matrix)));
+  *plan = GuessDirectPlan(size, separator * PetscSqrtReal(size.ranks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,33 +121,104 @@ PetscErrorCode PlanEstimate(Mat matrix, Plan *plan)
 
   PetscFunctionBegin;
   PetscCall(GetSize(matrix, &size));
-  PetscCall(MakePlan(matrix, size, PETSC_FALSE, PETSC_FALSE, plan));
+  PetscCall(GuessFromBlocks(matrix, size, plan));
+  if (!IsCheap(*plan, size)) *plan = PlanOfUser(PETSC_FALSE);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. The solver for an AIJ matrix, or the one to follow a kind that has `failed`; PLAN_NONE if there is no other. */
-PetscErrorCode PlanChoose(Mat matrix, PetscBool is_well_conditioned, PlanKind failed, PlanKind *kind, Plan *plan)
+/* Collective. Whether a rank has room for these bytes, and for the solve that follows. */
+static PetscErrorCode HasRoom(Mat matrix, Size size, PetscReal bytes, unsigned *failed, PetscBool *room)
 {
-  Size size;
+  PetscFunctionBegin;
+  bytes += LATER_VECTORS * sizeof(PetscScalar) * size.rows / size.ranks;
+  PetscCall(MemoryIsAvailable(PetscObjectComm((PetscObject)matrix), bytes, room));
+  if (!*room) *failed |= PLAN_NO_MEMORY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. A plan from exact counts, which is direct if the factors fit and, unless this is the `last_resort`, are cheap. */
+static PetscErrorCode PlanFactors(Mat matrix, Size size, PetscBool last_resort, unsigned *failed, Plan *plan)
+{
+  const PetscBool regardless = (PetscBool)(last_resort || size.entries <= SMALL_ENTRIES);
+  const Analysis *analysis;
+  PetscContainer  container;
+  PetscReal       separator, fill, scalars;
+  PetscBool       go_on;
+  Mat             whole;
+
+  PetscFunctionBegin;
+  PetscCall(GuessFromBlocks(matrix, size, plan));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)matrix, &go_on, MATSEQAIJ, MATMPIAIJ, ""));
+  go_on        = (PetscBool)(go_on && size.entries <= FactorLimit(size) && (regardless || IsCheap(*plan, size)));
+  plan->direct = PETSC_FALSE;
+  if (go_on) PetscCall(HasRoom(matrix, size, ANALYSIS_BYTES * size.entries, failed, &go_on));
+  if (!go_on) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatrixGather(matrix, &whole));
+  if (!regardless && size.ranks > 1) {
+    PetscCall(GraphSeparatorSize(whole, &separator));
+    go_on = IsCheap(GuessDirectPlan(size, separator), size);
+  }
+  if (go_on) PetscCall(AnalysisGet(matrix, whole, FactorLimit(size), &container, &analysis));
+  if (go_on && analysis->front) {
+    fill    = (PetscReal)analysis->factor_size;
+    scalars = FactorsOfRank(size, fill) + (PetscReal)AnalysisWorkSpace(analysis);
+    *plan   = DirectPlan(size, analysis->work, fill + (PetscReal)analysis->stack_size);
+    if (!last_resort) plan->direct = IsCheap(*plan, size);
+    if (*failed & PLAN_FAILED(PLAN_LU)) {
+      *plan   = (Plan){plan->direct, PIVOTING_COST * plan->setup_cost, PIVOTING_COST * size.ranks * fill / size.entries};
+      scalars = PIVOTING_COST * fill;
+    }
+    if (plan->direct) PetscCall(HasRoom(matrix, size, scalars * sizeof(PetscScalar), failed, &plan->direct));
+  }
+  PetscCall(plan->direct && !(*failed & PLAN_FAILED(PLAN_LU)) ? MatDestroy(&whole) : MatrixForgetGathered(matrix, &whole));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChooseIterative(Mat matrix, Size size, unsigned *failed, PlanKind *kind)
+{
+  const PetscBool may_scale = (PetscBool) !(*failed & PLAN_FAILED(PLAN_JACOBI));
+  PetscBool       suits = PETSC_TRUE, room = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  *kind = PLAN_NONE;
+  if (*failed & PLAN_FAILED(PLAN_MULTIGRID)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (may_scale) PetscCall(MultigridSuits(matrix, &suits));
+  if (suits) PetscCall(HasRoom(matrix, size, MULTIGRID_BYTES * size.entries / size.ranks, failed, &room));
+  *kind = room ? PLAN_MULTIGRID : may_scale ? PLAN_JACOBI : PLAN_NONE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+   Collective. The best solver for an AIJ matrix among those that have not `failed`; PLAN_NONE if there is none. The order is a cheap
+   LU, Jacobi where that suits, multigrid, and an LU that merely fits. Pivoting follows the LU, and if that fails the matrix is singular.
+*/
+PetscErrorCode PlanChoose(Mat matrix, PetscBool is_well_conditioned, unsigned *failed, PlanKind *kind, Plan *plan)
+{
+  const PetscBool pivots = (PetscBool)((*failed & PLAN_FAILED(PLAN_LU)) != 0);
+  Size            size;
 
   PetscFunctionBegin;
   PetscCall(GetSize(matrix, &size));
   *plan = PlanOfUser(PETSC_FALSE);
-  *kind = failed ? PLAN_NONE : is_well_conditioned ? PLAN_JACOBI : PLAN_MULTIGRID;
-  if (failed == PLAN_PIVOTED_LU || (*kind == PLAN_JACOBI && size.entries > MAX_REPLICATED_ENTRIES)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MakePlan(matrix, size, PETSC_TRUE, (PetscBool)(failed != PLAN_NONE), plan));
-  if (plan->direct) *kind = failed == PLAN_LU ? PLAN_PIVOTED_LU : PLAN_LU;
-  if (*kind == PLAN_PIVOTED_LU) *plan = (Plan){PETSC_TRUE, PIVOTING_COST * plan->setup_cost, PIVOTING_COST * plan->solve_cost};
+  *kind = PLAN_NONE;
+  if (*failed & PLAN_FAILED(PLAN_PIVOTED_LU)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (is_well_conditioned && size.entries > SMALL_ENTRIES && !*failed) *kind = PLAN_JACOBI;
+  else PetscCall(PlanFactors(matrix, size, pivots, failed, plan));
+  if (!plan->direct && is_well_conditioned && !(*failed & PLAN_FAILED(PLAN_JACOBI))) *kind = PLAN_JACOBI;
+  if (!plan->direct && !*kind) PetscCall(ChooseIterative(matrix, size, failed, kind));
+  if (!plan->direct && !*kind && !pivots) PetscCall(PlanFactors(matrix, size, PETSC_TRUE, failed, plan));
+  if (plan->direct) *kind = pivots ? PLAN_PIVOTED_LU : PLAN_LU;
+  else *plan = (Plan){PETSC_FALSE, *kind == PLAN_JACOBI ? JACOBI_SETUP_COST : MULTIGRID_SETUP_COST, MULTIGRID_SOLVE_COST};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* PETSc's own LU only moves nonzeros onto the diagonal beforehand, and shifts away the zero pivots that remain. */
-static PetscErrorCode SetPivotingPackage(PC pc)
+static PetscErrorCode SetPivotingPackage(PetscObject outer, PC pc)
 {
   char package[64] = PIVOTING_PACKAGE;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsGetString(pc->hdr.options, pc->hdr.prefix, "-pc_factor_mat_solver_type", package, sizeof(package), NULL));
+  PetscCall(PetscOptionsGetString(outer->options, outer->prefix, "-pivoting_solver_type", package, sizeof(package), NULL));
   PetscCall(PCFactorSetMatSolverType(pc, package));
   if (strcmp(package, MATSOLVERPETSC) != 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCFactorReorderForNonzeroDiagonal(pc, DBL_MIN));
@@ -157,8 +230,9 @@ static PetscErrorCode SetPivotingPackage(PC pc)
 /* Collective. Gives the preconditioner its type afresh. */
 PetscErrorCode PlanApply(PlanKind kind, PC pc)
 {
-  PetscMPIInt ranks;
-  KSP         copy;
+  const PetscObject outer = (PetscObject)pc;
+  PetscMPIInt       ranks;
+  KSP               copy;
 
   PetscFunctionBegin;
   PetscCall(PCSetType(pc, PCNONE));
@@ -166,13 +240,13 @@ PetscErrorCode PlanApply(PlanKind kind, PC pc)
   if (kind == PLAN_MULTIGRID) PetscCall(PCSetType(pc, PetscDefined(HAVE_HYPRE) ? PCHYPRE : PCGAMG));
   if (kind < PLAN_LU) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &ranks));
-  if (ranks > 1) {
+  if (ranks > 1 && kind == PLAN_PIVOTED_LU) {
     PetscCall(PCSetType(pc, PCREDUNDANT));
     PetscCall(PCRedundantGetKSP(pc, &copy));
     PetscCall(KSPGetPC(copy, &pc));
   }
   PetscCall(PCSetType(pc, PCLU));
-  PetscCall(kind == PLAN_LU ? PCFactorSetMatSolverType(pc, MATSOLVERMFNRES) : SetPivotingPackage(pc));
+  PetscCall(kind == PLAN_LU ? PCFactorSetMatSolverType(pc, MATSOLVERMFNRES) : SetPivotingPackage(outer, pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -18,9 +18,13 @@ typedef enum {
   PLAN_PIVOTED_LU
 } PlanKind;
 
+/* What has gone wrong for a matrix: a bit for each kind that failed, and one for a kind that did not fit into memory. */
+#define PLAN_FAILED(kind) (1U << (kind))
+#define PLAN_NO_MEMORY    PLAN_FAILED(PLAN_PIVOTED_LU + 1)
+
 Plan           PlanOfUser(PetscBool direct);
 PetscErrorCode PlanEstimate(Mat matrix, Plan *plan);
-PetscErrorCode PlanChoose(Mat matrix, PetscBool is_well_conditioned, PlanKind failed, PlanKind *kind, Plan *plan);
+PetscErrorCode PlanChoose(Mat matrix, PetscBool is_well_conditioned, unsigned *failed, PlanKind *kind, Plan *plan);
 PetscErrorCode PlanApply(PlanKind kind, PC pc);
 
 #endif

@@ -130,6 +130,11 @@ static PetscErrorCode SolveAndRefine(Inner *inner, Vec rhs, PetscReal rhs_norm, 
 
   PetscFunctionBegin;
   *result = (InnerResult){.tolerance = result->tolerance, .iterations = result->iterations};
+  if (inner->has_broken_down) {
+    result->failure = "its set-up broke down, so the matrix may be singular";
+    PetscCall(VecZeroEntries(x));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(RunKSP(inner, rhs, x, result->tolerance / rhs_norm, result));
   PetscCall(ResidualNorm(inner, rhs, x, 1, inner->work[0], &norm));
   result->residual = norm;

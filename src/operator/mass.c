@@ -86,9 +86,29 @@ static PetscErrorCode WeighRows(Mass *mass)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A large gain may only reflect the units of the unknowns. This is the share of it that is left if each column of the weighted matrix
+   is scaled to about unit size; x is the unit vector that gained. */
+static PetscErrorCode GainInLikeUnits(Mass *mass, Vec x, PetscReal *share)
+{
+  PetscInt size;
+  Vec      columns;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(x, &columns));
+  PetscCall(VectorFillPseudoRandom(mass->load, 1));
+  PetscCall(VecPointwiseMult(mass->load, mass->load, mass->weight));
+  PetscCall(MatMultTranspose(mass->entries, mass->load, columns));
+  PetscCall(VecPointwiseMult(columns, columns, x));
+  PetscCall(VectorSafeNorm(columns, share));
+  PetscCall(VecGetSize(x, &size));
+  *share *= PetscSqrtReal((PetscReal)size); /* the pseudo-random vector has norm 1, and should have such entries */
+  PetscCall(VecDestroy(&columns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ProbeInverse(Mass *mass)
 {
-  PetscReal largest = 1, gain, error;
+  PetscReal largest = 1, gain, error, share = 1;
   Vec       x;
 
   PetscFunctionBegin;
@@ -100,7 +120,8 @@ static PetscErrorCode ProbeInverse(Mass *mass)
     PetscCall(MassSolve(mass, x, &error, &mass->failure));
     if (mass->failure) break;
     PetscCall(VecNormalize(x, &gain));
-    if (!(gain < SINGULAR_GAIN && error * gain < 1000 * PROBE_TOLERANCE)) mass->failure = "it is singular to working precision";
+    if (gain >= SINGULAR_GAIN) PetscCall(GainInLikeUnits(mass, x, &share));
+    if (!(gain * share < SINGULAR_GAIN && error * gain < 1000 * PROBE_TOLERANCE)) mass->failure = "it is singular to working precision";
     largest = PetscMax(largest, gain);
   }
   PetscCall(VecScale(mass->weight, PROBE_SAFETY * largest));

@@ -1,0 +1,116 @@
+#include "multigrid.h"
+#include <petsc/private/petscimpl.h>
+
+#define RADIUS 10
+/* Halving the radius divides a ball by about 3.6 on a plane mesh, and by 6.8 on a solid one. */
+#define SOLID_GROWTH 5
+
+/* How many unknowns lie within each number of edges of three scattered ones. */
+static PetscErrorCode MeasureBalls(Mat matrix, PetscReal reached[RADIUS + 1])
+{
+  PetscInt first, last, size;
+  Vec      ball[2];
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(matrix, &ball[0], &ball[1]));
+  PetscCall(MatGetSize(matrix, &size, NULL));
+  PetscCall(MatGetOwnershipRange(matrix, &first, &last));
+  for (int step = 0; step <= RADIUS; step++) {
+    PetscScalar *entry;
+
+    if (step) PetscCall(MatMult(matrix, ball[(step + 1) % 2], ball[step % 2]));
+    PetscCall(VecGetArray(ball[step % 2], &entry));
+    reached[step] = 0;
+    for (PetscInt i = first; i < last; i++) {
+      const int is_inside = step ? entry[i - first] != 0 : i % (size / 3 + 1) == size / 7;
+
+      entry[i - first] = is_inside ? 1 + (PetscReal)(i % 61) / 67 : 0; /* unlike, so that they do not cancel */
+      reached[step] += is_inside;
+    }
+    PetscCall(VecRestoreArray(ball[step % 2], &entry));
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, reached, RADIUS + 1, MPIU_REAL, MPI_SUM, PetscObjectComm((PetscObject)matrix)));
+  for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&ball[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static int IsSmallWorld(const PetscReal reached[], PetscInt size)
+{
+  return reached[RADIUS] >= (PetscReal)size / 4;
+}
+
+PetscErrorCode MultigridSuits(Mat matrix, PetscBool *suits)
+{
+  PetscReal reached[RADIUS + 1];
+  PetscInt  size;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(matrix, &size, NULL));
+  PetscCall(MeasureBalls(matrix, reached));
+  *suits = (PetscBool)!IsSmallWorld(reached, size);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode IsBoomerAMG(PC pc, PetscBool *is_boomer)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCHYPRE, is_boomer));
+#if defined(PETSC_HAVE_HYPRE)
+  if (*is_boomer) {
+    const char *type;
+
+    PetscCall(PCHYPREGetType(pc, &type));
+    *is_boomer = (PetscBool)(!type || !strcmp(type, "boomeramg"));
+  }
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+   One sweep on each way halves the cost of a cycle, and adds a sixth to their number. On a solid mesh or in a small world the classical
+   coarse levels are far denser than the matrix, and thin ones repay their weaker cycles. PETSc takes these settings only as options.
+*/
+PetscErrorCode MultigridTune(PC pc, Mat matrix)
+{
+  static const struct {
+    const char *name, *value, *overruled_by;
+    PetscBool   only_if_solid;
+  } settings[] = {
+    {"relax_type_down", "l1-Gauss-Seidel", "relax_type_all", PETSC_FALSE},
+    {"relax_type_up", "backward-l1-Gauss-Seidel", "relax_type_all", PETSC_FALSE},
+    {"coarsen_type", "HMIS", "nodal_coarsen", PETSC_TRUE},
+    {"interp_type", "ext+i", "coarsen_type", PETSC_TRUE},
+    {"P_max", "4", "interp_type", PETSC_TRUE},
+    {"agg_nl", "1", "coarsen_type", PETSC_TRUE},
+    {"no_CF", "true", "coarsen_type", PETSC_TRUE},
+  };
+  const PetscObject object = (PetscObject)pc;
+  PetscOptions      users  = object->options, ours;
+  PetscReal         reached[RADIUS + 1];
+  PetscBool         is_boomer, is_solid;
+  PetscInt          size;
+
+  PetscFunctionBegin;
+  PetscCall(IsBoomerAMG(pc, &is_boomer));
+  if (!is_boomer) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MeasureBalls(matrix, reached));
+  PetscCall(MatGetSize(matrix, &size, NULL));
+  is_solid = (PetscBool)(reached[RADIUS] >= SOLID_GROWTH * reached[RADIUS / 2] || IsSmallWorld(reached, size));
+  PetscCall(PetscOptionsCreate(&ours));
+  for (size_t k = 0; k < sizeof(settings) / sizeof(settings[0]); k++) {
+    PetscBool skip = (PetscBool)(settings[k].only_if_solid && !is_solid);
+    char      option[512];
+
+    for (int own = 0; own < 2 && !skip; own++) {
+      PetscCall(PetscSNPrintf(option, sizeof(option), "-%spc_hypre_boomeramg_%s", object->prefix ? object->prefix : "",
+                              own ? settings[k].name : settings[k].overruled_by));
+      PetscCall(PetscOptionsHasName(users, NULL, option, &skip));
+    }
+    if (!skip) PetscCall(PetscOptionsSetValue(ours, option, settings[k].value));
+  }
+  PetscCall(PetscObjectSetOptions(object, ours));
+  PetscCall(PCSetFromOptions(pc));
+  PetscCall(PetscObjectSetOptions(object, users));
+  PetscCall(PetscOptionsDestroy(&ours));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
