@@ -98,6 +98,21 @@ typedef enum {
   MFNRES_COUNT_VECTORS
 } MFNResCount;
 
+/*E
+   MFNResInterpolation - What a tabulated input is between the times of its table
+
+   Values:
++  MFNRES_INTERPOLATION_STEP   - the value of each row holds until the next (zero-order hold)
+-  MFNRES_INTERPOLATION_LINEAR - straight lines join the rows (first-order hold)
+
+   Level: beginner
+E*/
+typedef enum {
+  MFNRES_INTERPOLATION_STEP,
+  MFNRES_INTERPOLATION_LINEAR
+} MFNResInterpolation;
+PETSC_EXTERN const char *const MFNResInterpolations[];
+
 /*S
    MFNResStep - What a monitor set with MFNResMonitorSet() learns after each outer step
 
@@ -115,6 +130,7 @@ typedef struct {
 
 typedef PetscErrorCode MFNResMonitorFn(MFN mfn, const MFNResStep *step, void *context);
 typedef PetscErrorCode MFNResOutputFn(MFN mfn, PetscInt index, PetscReal time, Vec x, void *context);
+typedef PetscErrorCode MFNResInputFn(MFN mfn, PetscReal time, PetscInt inputs, PetscScalar u[], void *context);
 typedef PetscErrorCode MFNResDestroyFn(void **context);
 
 PETSC_EXTERN PetscErrorCode MFNResInitializePackage(void);
@@ -152,6 +168,18 @@ PETSC_EXTERN PetscErrorCode MFNResSolveWithCallback(MFN mfn, PetscInt terms, con
 PETSC_EXTERN PetscErrorCode MFNResSetMassMatrix(MFN mfn, Mat M);
 PETSC_EXTERN PetscErrorCode MFNResGetMassMatrix(MFN mfn, Mat *M);
 PETSC_EXTERN PetscErrorCode MFNResGetMassKSP(MFN mfn, KSP *ksp);
+
+/* Many right-hand sides */
+PETSC_EXTERN PetscErrorCode MFNResMatSolve(MFN mfn, Mat B, Mat X);
+
+/* Driven systems: M y' = alpha A y + B u(t) */
+PETSC_EXTERN PetscErrorCode MFNResDrivenSetTable(MFN mfn, Mat B, PetscInt samples, const PetscReal times[], const PetscScalar values[],
+                                                 MFNResInterpolation interpolation);
+PETSC_EXTERN PetscErrorCode MFNResDrivenSetFunction(MFN mfn, Mat B, PetscInt count, const PetscReal breakpoints[], MFNResInputFn *input,
+                                                    void *context, MFNResDestroyFn *destroy);
+PETSC_EXTERN PetscErrorCode MFNResDrivenSolve(MFN mfn, PetscReal start, Vec initial, PetscInt count, const PetscReal times[], Mat C, Mat Y);
+PETSC_EXTERN PetscErrorCode MFNResDrivenSolveWithCallback(MFN mfn, PetscReal start, Vec initial, PetscInt count, const PetscReal times[],
+                                                          MFNResOutputFn *output, void *context);
 
 /* MFNKRYLOVRICHARDSON */
 PETSC_EXTERN PetscErrorCode MFNKrylovRichardsonSetBasis(MFN mfn, MFNKrylovRichardsonBasis basis);

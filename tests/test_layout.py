@@ -6,7 +6,7 @@ from support.flavors import only_once
 from support.launch import ROOT
 
 SOURCES = ROOT / "src"
-LAYERS = [("ts",), ("mfn", "fn"), ("march",), ("method",), ("spectrum",), ("operator",), ("inner",), ("direct",), ("projected",)]
+LAYERS = [("ts", "driven"), ("mfn", "fn"), ("march",), ("method",), ("spectrum",), ("operator",), ("inner",), ("direct",), ("projected",)]
 DEPTH = {folder: depth for depth, folders in enumerate(LAYERS) for folder in folders}
 
 
