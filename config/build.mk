@@ -56,7 +56,7 @@ $(LIBRARY): $(LIBRARY).$(VERSION)
 	@ln -sf $(SONAME) $@
 
 $(SOLVE_PROGRAM): $(solve_objects) $(LIBRARY)
-	$(link_against_library)
+	$(link_against_library) -lz
 
 $(tutorial_programs): $(BUILD)/%: $(BUILD)/objects/%.o $(common_objects) $(LIBRARY)
 	$(link_against_library)

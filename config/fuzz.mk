@@ -8,7 +8,7 @@ FUZZ           ?= -max_total_time=60
 $(FUZZ_DIRECTORY)/reader: tests/fuzz/reader.c $(wildcard src/programs/solve/formats/*) config/fuzz.mk
 	@mkdir -p $(@D)
 	$(FUZZ_CC) -std=gnu11 -O1 -g -no-pie -fsanitize=fuzzer,address,undefined,float-cast-overflow -fno-sanitize-recover=all -Isrc/programs \
-	    $(filter %.c,$^) -o $@ -lm
+	    $(filter %.c,$^) -o $@ -lm -lz
 
 .PHONY: fuzz
 fuzz: $(FUZZ_DIRECTORY)/reader

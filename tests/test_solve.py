@@ -119,12 +119,49 @@ def test_imaginary_times(build):
         assert_refused(run(build, *problem(build), "-t", "-2i"), "-t has a complex time")
 
 
+def test_block(build, options):
+    block = numpy.stack([B, 0 * B, 1e-9 * B[::-1]], axis=1)
+    results = solve(build, *problem(build), "-b", save(build, "block", market(block)), *options.split(), ranks=2)
+    times = [float(time) for time in options.split()[1].split(",")]
+    for column, b in enumerate(block.T):
+        assert_exponential(results[:, column::3], MATRIX, b, times)
+
+
+test_block.cases = ["-t 0.5", "-t 1,0,-0.5"]
+
+
+def test_spellings(build):
+    for words in ("-t=0.5", "--t 0.5", "--t=0.5"):
+        assert_exponential(solve(build, *problem(build), *words.split()), MATRIX, B, [0.5])
+    assert_refused(run(build, *problem(build), "-options_file", save(build, "options", "-t=0.5\n")), "-t=0.5 is no option")
+
+
+def test_full_standard_output(build):
+    before = problem(build), save(build, "x.mtx", "precious"), files(build)
+    for words in ([*before[0], "-o", "x.mtx"], ["-help"]):
+        assert_refused(build.attempt(["sh", "-c", '"$@" > /dev/full', "sh", program(build), *words]), "standard output cannot be written")
+    assert files(build) == before[2]
+
+
+def test_out_of_memory(build):
+    """The limit is set once the libraries are loaded."""
+    os.mkfifo(build.scratch / "A")
+    with start(build, "-A", "A", "-o", "x.mtx", "-max_rows", 10**9, stderr=subprocess.PIPE, text=True) as process:
+        with open(build.scratch / "A", "w") as pipe:
+            used = int(pathlib.Path(f"/proc/{process.pid}/statm").read_text().split()[0]) * resource.getpagesize()
+            resource.prlimit(process.pid, resource.RLIMIT_AS, (used + 2**28,) * 2)
+            pipe.write("%%MatrixMarket matrix coordinate real general\n500000000 500000000 1\n1 1 1\n")
+        assert process.communicate(timeout=build.timeout)[1].startswith("mfnres-solve: out of memory; ")
+    assert process.returncode == 2 and not files(build)
+
+
 def test_bad_command_lines(build):
     assert_refused(run(build), "no matrix was given")
     for words, message in {"-t 1 2": '"2" belongs to no option', "-t 1,,2": '-t has ""', "-t 1e": '-t has "1e"', "-t nan": '-t has "nan"',
                            "-t": "-t needs a number", "-o": "-o needs the name", "-steps 0": "-steps must be",
                            "-t 1,2 -steps 2": "-steps divides one time", "-max_rows 6": "A.mtx:3: 7 rows are above the limit of 6",
-                           "-mfn_type absent": ""}.items():
+                           "-t0.5": "-t0.5 is no option", "-t=": "-t needs a number", "-o -": "-o needs the name",
+                           "-B b.mtx": "-B is the matrix of the inputs", "-u b.mtx": "-u needs the matrix", "-mfn_type absent": ""}.items():
         assert_refused(run(build, *problem(build), *words.split()), message)
     assert "warning: the option -mfn_toll had no effect" in run(build, *problem(build), "-mfn_toll", 1).output
     for spelling in ("-help", "--help", "-h"):
@@ -157,6 +194,11 @@ def test_full_disk_keeps_the_output(build):
     assert process.returncode == 2 and files(build) == {"x.mtx": b"precious"}
 
 
+def has_draft(process, directory):
+    return any(path.resolve().parent == directory.resolve() and path.resolve().name != "A"
+               for path in pathlib.Path(f"/proc/{process.pid}/fd").iterdir())
+
+
 def test_interruption_keeps_the_output(build):
     """The program is stopped while it waits for the rest of its matrix."""
     save(build, "x.mtx", "precious")
@@ -164,7 +206,7 @@ def test_interruption_keeps_the_output(build):
     with start(build, "-A", "A", "-o", "x.mtx") as process, open(build.scratch / "A", "w") as pipe:
         print("%%MatrixMarket matrix coordinate real general\n1 1 1\n%", "-" * 20000, file=pipe, flush=True)
         deadline = time.monotonic() + build.timeout
-        while len(files(build)) < 2:
+        while not has_draft(process, build.scratch):
             assert process.poll() is None and time.monotonic() < deadline
             time.sleep(0.01)
         process.terminate()

@@ -37,6 +37,9 @@ SAVED = {
     "typeset signs": CLEAN.replace(" -", "\u00a0\u2212"),
     "Fortran exponents": CLEAN.replace("e+", "D+").replace("2.5e-01", "+.25d0").replace("5.0e-01", "0.05+001"),
     "indices as doubles": CLEAN.replace("3 2 ", "3.000e+00 2. "),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip in two members": gzip.compress(CLEAN[:70].encode()) + gzip.compress(CLEAN[70:].encode()),
+    "gzip of many repeats": gzip.compress((CLEAN.replace("3 3 5", "3 3 100005") + "3 3 1\n3 3 -1\n" * 50000).encode()),
     "repeated entries": CLEAN.replace("3 3 5", "3 3 8").replace("1.25", "1") + "3 2 0.75\n3 3 0\n3 2 -0.5\n",
 }
 
@@ -83,7 +86,12 @@ BROKEN = [
     (CLEAN.replace("3 3 5", "3 3 900000000000"), ":3", "claims 900000000000 entries"),
     (BANNER.replace("coordinate", "array") + "1000000 1000000\n1\n", ":2", "claims 1000000000000 entries"),
     (BANNER + "2000000000 2000000000 1\n1 1 1\n", ":2", "raise -max_rows"),
-    (gzip.compress(CLEAN.encode()), "", "gunzip"),
+    (gzip.compress(CLEAN.encode())[:-4], ":8", "the compressed file is truncated"),
+    (gzip.compress(CLEAN.encode(), 0).replace(b"1.25", b"1.26"), ":8", "the compressed file is damaged"),
+    (gzip.compress(CLEAN.replace("3 3 5", "3 3 900000000000").encode()), ":3", "claims 900000000000 entries"),
+    (gzip.compress((BANNER + "2000000000 2000000000 1\n1 1 1\n").encode()), ":2", "raise -max_rows"),
+    (gzip.compress(binary(MATRIX)), "", "gunzip"),
+    (gzip.compress(archived(CLEAN)), "", "is an archive"),
     (archived(CLEAN), "", "is an archive"),
 ]
 
@@ -179,20 +187,27 @@ def test_vectors(build):
     b = numpy.array([2, 0, -0.5])
     save(build, "A", CLEAN)
     vector_object = "%%MatrixMarket vector coordinate real general\n3 2\n3 -.5\n1 2\n"
-    for content in (market(b, "array"), market(b), market(b[None], "array"), vector_object):
+    for content in (market(b, "array"), market(b), market(b[None], "array"), vector_object, "2\n0\n-.5", "b\r\n2\r\n\r\n0\r\n-0,5\r\n"):
         assert_exponential(solve(build, "-A", "A", "-b", save(build, "b", content)), MATRIX, b)
     assert_refused(run(build, "-A", "A", "-b", save(build, "b", market(b[:2], "array"))), "b:3: ", "has 2 entries, and A has 3 rows")
-    assert_refused(run(build, "-A", "A", "-b", "A"), "A:3: ", "one column or one row")
+    assert_refused(run(build, "-A", "A", "-b", save(build, "b", "1\n2\n")), "b:2: ", "has 2 entries, and A has 3 rows")
+    assert_refused(run(build, "-A", "A", "-b", save(build, "b", "1\n2\n3\n4\n")), "b:4: ", "more than 3 rows")
+    assert_refused(run(build, "-A", "A", "-b", save(build, "b", "1 1\n2 0\n3 5\n")), "b:1: ", "needs a Matrix Market banner")
+    assert_refused(run(build, "-A", "A", "-b", save(build, "b", market(MATRIX[:2]))), "b:3: ", "save its transpose")
+    wide = BANNER + "3 1000000000 1\n1 1 1\n"
+    assert_refused(run(build, "-A", "A", "-b", save(build, "b", wide)), "b:2: ", "raise -max_rows")
     assert_refused(run(build, "-A", "A", "-M", save(build, "M", market(numpy.eye(2)))), "M:3: ", "has 2 rows, and A has 3")
 
 
 def test_pipe(build):
     def through_pipe(content):
-        return build.attempt(["sh", "-c", 'cat "$1" | "$0" -A /dev/stdin', program(build), save(build, "A", content)])
+        return build.attempt(["sh", "-c", 'cat "$1" | "$0" -A -', program(build), save(build, "A", content)])
 
     assert through_pipe(CLEAN).output == run(build, "-A", "A").output and "Norm at" in build.runs[-1].output
-    assert_refused(through_pipe(CLEAN.replace("3 3 5", "3 3 900000000000")), "/dev/stdin:8: ", "truncated")
-    assert_refused(through_pipe(binary(MATRIX)), "/dev/stdin: ", "pipe")
+    assert_refused(through_pipe(CLEAN.replace("3 3 5", "3 3 900000000000")), "standard input:8: ", "truncated")
+    assert_refused(through_pipe(binary(MATRIX)), "standard input: ", "pipe")
+    assert through_pipe(gzip.compress(CLEAN.encode())).output == run(build, "-A", save(build, "A", CLEAN)).output
+    assert_refused(run(build, "-A", "-", "-b", "-"), "only one file")
 
 
 def test_fuzz(build):

@@ -1,4 +1,5 @@
 """Writes a valid file of each kind into the given directory, for the fuzzer to start from."""
+import gzip
 import itertools
 import pathlib
 import sys
@@ -12,6 +13,10 @@ def seeds():
         yield matrix_files.market(matrix_files.sample(field, symmetry, 3), layout, field, symmetry).encode()
     for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32"):
         yield matrix_files.market(matrix_files.sample("real", "general", 2)).encode(encoding)
+    for table in ("1\n2.5\n", "title\nt,u\n0,1.5\n,\n1,2\n", '"t";"u";"v"\n0;1,5;-2\n1;"2,250";3\n', "# t u\n0\t1 \n"):
+        for padding in range(6):  # the length of an input chooses the number of columns
+            yield (table + "\n" * padding).encode()
+    yield gzip.compress(matrix_files.market(matrix_files.sample("real", "general", 2)).encode(), mtime=0)
     for field, index_size, dense in itertools.product(("real", "complex"), (4, 8), (False, True)):
         matrix = matrix_files.sample(field, "general", 3)
         yield matrix_files.binary(matrix, index_size, dense)

@@ -1,4 +1,4 @@
-/* Gathers the entries of this rank's rows, in any order and with repeats, into a Mat or a Vec with PETSc's default layout. */
+/* Gathers the entries of this rank's rows, in any order and with repeats, into a Mat with PETSc's default layout. */
 #ifndef MFNRES_ASSEMBLY_H
 #define MFNRES_ASSEMBLY_H
 
@@ -10,16 +10,17 @@ typedef struct {
 } Triplet;
 
 typedef struct {
-  PetscInt rows, first, end; /* this rank has the rows from first to end - 1 */
+  PetscInt rows, columns, first, end; /* this rank has the rows from first to end - 1 */
   Triplet *triplets;
   size_t   count, capacity;
+  size_t   plausible; /* with more entries than this, repeated ones are added up before more memory is taken */
 } Assembly;
 
 /* All but AssemblyAdd() are collective. The last two free the assembly. */
-PetscErrorCode AssemblyStart(PetscInt rows, Assembly *assembly);
+PetscErrorCode AssemblyStart(PetscInt rows, PetscInt columns, size_t plausible, Assembly *assembly);
 PetscErrorCode AssemblyAdd(Assembly *assembly, PetscInt row, PetscInt column, PetscScalar value);
 PetscErrorCode AssemblyMerge(Assembly *assembly, const char name[]);
-PetscErrorCode AssemblyToMatrix(Assembly *assembly, Mat *A);
-PetscErrorCode AssemblyToVector(Assembly *assembly, Vec b);
+PetscErrorCode AssemblyToSparse(Assembly *assembly, Mat *A);
+PetscErrorCode AssemblyToDense(Assembly *assembly, Mat *A);
 
 #endif

@@ -5,6 +5,8 @@
 #include "compat.h"
 #include "formats/reader.h"
 
+#define STANDARD_OUTPUT_FAILURE "standard output cannot be written; it is closed, or its disk is full"
+
 enum {
   EXIT_NOT_CONVERGED = 1,
   EXIT_ERROR         = 2
@@ -14,6 +16,7 @@ PetscErrorCode ErrorsSetUp(void);
 PetscErrorCode ErrorsTearDown(void);
 int            ErrorsExit(PetscErrorCode code);
 PetscErrorCode ShareError(PetscErrorCode code, char message[MESSAGE_SIZE]);
+bool           StandardOutputFailed(void);
 PetscBool      IsFirstRank(void);
 void           Complain(const char format[], ...) __attribute__((format(printf, 1, 2)));
 

@@ -6,25 +6,40 @@
 #include <sys/stat.h>
 
 enum {
-  PIECE_ENTRIES = 16384
+  PIECE_ENTRIES = 16384,
+  DENSE_PER_ROW = 16 /* a block or a table may have this many numbers for each row of -max_rows */
 };
 
+static const char *const role_names[ROLES] = {"A", "M", "b", "B", "C", "u"};
+
 struct Input {
-  Reader reader; /* on other ranks than the first, only its name, shape and error are set */
+  Role   role;
+  bool   is_turned; /* a vector that was saved as a row for a column, or the other way round */
+  Reader reader;    /* on other ranks than the first, only its name, shape and error are set */
   Entry  piece[PIECE_ENTRIES];
 };
 
-static bool OpenFile(Reader *reader)
+static bool OpenFile(Reader *reader, bool is_standard_input)
 {
   struct stat status;
 
-  reader->file = fopen(reader->name, "rb");
+  reader->file = is_standard_input ? stdin : fopen(reader->name, "rb");
   if (!reader->file || fstat(fileno(reader->file), &status)) return ReaderFail(reader, "%s", strerror(errno));
   reader->bytes = S_ISREG(status.st_mode) ? status.st_size : -1;
   return ReaderStart(reader);
 }
 
-static bool CheckMatrixShape(Reader *reader, int64_t max_rows, int64_t expected)
+static bool CheckLimit(Reader *reader, int64_t size, const char things[], int64_t limit)
+{
+  if (size >= LARGEST_INDEX)
+    return ReaderFail(reader, "%" PRId64 " %s are too many for 32-bit indices; build with 64-bit ones (on Debian, make FLAVOR=int64)", size,
+                      things);
+  if (size <= limit) return true;
+  return ReaderFail(reader, "%" PRId64 " %s are above the limit of %" PRId64 "; if the header is right and memory allows, raise -max_rows",
+                    size, things, limit);
+}
+
+static bool CheckSquare(Reader *reader, Role role, const Sizes *sizes)
 {
   const int64_t rows = reader->shape.rows, columns = reader->shape.columns;
 
@@ -32,68 +47,94 @@ static bool CheckMatrixShape(Reader *reader, int64_t max_rows, int64_t expected)
     return ReaderFail(reader, "the matrix is %" PRId64 " x %" PRId64 ", which is not square%s", rows, columns,
                       columns == 1 ? "; give a vector with -b" : "");
   if (!rows) return ReaderFail(reader, "the matrix has no rows");
-  if (expected >= 0 && rows != expected) return ReaderFail(reader, "the matrix has %" PRId64 " rows, and A has %" PRId64, rows, expected);
-  if (rows >= LARGEST_INDEX)
-    return ReaderFail(reader, "%" PRId64 " rows are too many for 32-bit indices; build with 64-bit ones (on Debian, make FLAVOR=int64)",
-                      rows);
-  if (rows <= max_rows) return true;
-  return ReaderFail(reader,
-                    "%" PRId64 " rows are above the limit of %" PRId64 "; if the header is right and memory allows, raise -max_rows", rows,
-                    max_rows);
+  if (role == ROLE_MASS && rows != sizes->unknowns)
+    return ReaderFail(reader, "the matrix has %" PRId64 " rows, and A has %" PetscInt_FMT, rows, sizes->unknowns);
+  return CheckLimit(reader, rows, "rows", sizes->max_rows);
 }
 
-static bool CheckVectorShape(Reader *reader, int64_t expected)
+/* The rows of b and B, and the columns of C, stand for the unknowns. */
+static bool CheckRectangle(Reader *reader, Role role, const Sizes *sizes)
 {
-  const int64_t rows = reader->shape.rows, columns = reader->shape.columns;
+  const int64_t rows = reader->shape.rows, columns = reader->shape.columns, unknowns = sizes->unknowns;
+  const int64_t along = role == ROLE_OUTPUT_MATRIX ? columns : rows, across = role == ROLE_OUTPUT_MATRIX ? rows : columns;
+  const char   *side = role == ROLE_OUTPUT_MATRIX ? "column" : "row", *others = role == ROLE_OUTPUT_MATRIX ? "rows" : "columns";
 
-  if (rows != 1 && columns != 1)
-    return ReaderFail(reader, "b must be one column or one row, and this is a %" PRId64 " x %" PRId64 " matrix", rows, columns);
-  if (rows * columns == expected) return true;
-  return ReaderFail(reader, "the vector has %" PRId64 " entries, and A has %" PRId64 " rows", rows * columns, expected);
+  if (along == 1 && across == unknowns) return true;
+  if (along != unknowns && (along == 1 || across == 1))
+    return ReaderFail(reader, "the vector has %" PRId64 " entries%s, and A has %" PRId64 " rows", rows * columns,
+                      reader->table.titles ? " below a first line that is no number" : "", unknowns);
+  if (along != unknowns)
+    return ReaderFail(reader, "%s is %" PRId64 " x %" PRId64 ", and needs a %s for each of the %" PRId64 " rows of A%s", role_names[role],
+                      rows, columns, side, unknowns, across == unknowns ? "; save its transpose" : "");
+  if (!across) return ReaderFail(reader, "%s has no %s", role_names[role], others);
+  return CheckLimit(reader, across, others, role == ROLE_VECTORS ? DENSE_PER_ROW * (sizes->max_rows / unknowns) : sizes->max_rows);
 }
 
-static PetscErrorCode InputOpen(const char name[], bool is_vector, PetscInt max_rows, PetscInt rows, Input **input)
+static Table TableForRole(Role role, const Sizes *sizes)
 {
-  Reader *reader;
+  const int64_t columns = 1 + (int64_t)sizes->inputs;
+
+  if (role == ROLE_MATRIX || role == ROLE_MASS) return (Table){0};
+  if (role != ROLE_TABLE)
+    return (Table){.columns   = 1,
+                   .max_rows  = sizes->unknowns,
+                   .meaning   = "one entry a line; a matrix needs a Matrix Market banner",
+                   .if_longer = "that is how many A has"};
+  return (Table){.columns   = columns,
+                 .max_rows  = (int64_t)PetscMin(DENSE_PER_ROW * (double)sizes->max_rows, INT32_MAX) / columns,
+                 .has_times = true,
+                 .meaning   = "the time, then an input for each column of B",
+                 .if_longer = "if memory allows, raise -max_rows"};
+}
+
+static void TakeSizes(Input *input, Sizes *sizes)
+{
+  const PetscInt rows = (PetscInt)input->reader.shape.rows, columns = (PetscInt)input->reader.shape.columns;
+
+  if (input->role == ROLE_MATRIX) sizes->unknowns = rows;
+  input->is_turned = input->role != ROLE_TABLE && (input->role == ROLE_OUTPUT_MATRIX ? columns : rows) != sizes->unknowns;
+  if (input->role == ROLE_VECTORS) sizes->vectors = input->is_turned ? 1 : columns;
+  if (input->role == ROLE_INPUT_MATRIX) sizes->inputs = input->is_turned ? 1 : columns;
+  if (input->role == ROLE_OUTPUT_MATRIX) sizes->outputs = input->is_turned ? 1 : rows;
+  if (input->role == ROLE_TABLE) sizes->samples = rows;
+}
+
+PetscErrorCode InputOpen(const char name[], Role role, Sizes *sizes, Input **input)
+{
+  const bool is_standard_input = !strcmp(name, "-");
+  Reader    *reader;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(input));
+  (*input)->role        = role;
   reader                = &(*input)->reader;
-  reader->name          = name;
-  reader->wants_vector  = is_vector;
+  reader->name          = is_standard_input ? "standard input" : name;
+  reader->wants_vector  = role == ROLE_VECTORS;
   reader->takes_complex = PetscDefined(USE_COMPLEX);
-  if (IsFirstRank() && OpenFile(reader)) is_vector ? CheckVectorShape(reader, rows) : CheckMatrixShape(reader, max_rows, rows);
+  reader->table         = TableForRole(role, sizes);
+  if (IsFirstRank() && OpenFile(reader, is_standard_input) && role != ROLE_TABLE)
+    role == ROLE_MATRIX || role == ROLE_MASS ? CheckSquare(reader, role, sizes) : CheckRectangle(reader, role, sizes);
   PetscCall(ShareError(PETSC_ERR_FILE_UNEXPECTED, reader->error));
   PetscCallMPI(MPI_Bcast(&reader->shape, sizeof(reader->shape), MPI_BYTE, 0, PETSC_COMM_WORLD));
+  TakeSizes(*input, sizes);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A binary file does not name its scalars, so the user should see what they were taken for. */
-PetscErrorCode InputDescribe(const Input *input, const char role[])
+/* A binary file does not name its scalars, nor a table its header, so the user should see what they were taken for. */
+PetscErrorCode InputDescribe(const Input *input)
 {
   static const char *const symmetries[] = {"", ", symmetric", ", skew-symmetric", ", Hermitian"};
-  const Shape             *shape        = &input->reader.shape;
+  const Reader            *reader       = &input->reader;
+  const Shape             *shape        = &reader->shape;
+  char                     titles[64]   = "";
 
   PetscFunctionBegin;
   ProgressClear();
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s: %" PRId64 " x %" PRId64 ", %" PRId64 " entries in the file, read as %s%s%s\n", role,
-                        shape->rows, shape->columns, shape->entries, shape->is_complex ? "complex" : "real",
-                        input->reader.is_binary ? " in double precision" : "", symmetries[shape->symmetry]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode InputOpenMatrix(const char name[], PetscInt max_rows, PetscInt *rows, Input **input)
-{
-  PetscFunctionBegin;
-  PetscCall(InputOpen(name, false, max_rows, *rows, input));
-  *rows = (PetscInt)(*input)->reader.shape.rows;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode InputOpenVector(const char name[], PetscInt rows, Input **input)
-{
-  PetscFunctionBegin;
-  PetscCall(InputOpen(name, true, rows, rows, input));
+  if (reader->table.titles)
+    snprintf(titles, sizeof(titles), ", below %d line%s of text", reader->table.titles, reader->table.titles > 1 ? "s" : "");
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s: %" PRId64 " x %" PRId64 ", %" PRId64 " entries in the file, read as %s%s%s%s\n",
+                        role_names[input->role], shape->rows, shape->columns, shape->entries, shape->is_complex ? "complex" : "real",
+                        reader->format == FORMAT_BINARY ? " in double precision" : "", symmetries[shape->symmetry], titles));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -112,10 +153,11 @@ static PetscErrorCode ReadPiece(Input *input, int count)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddEntry(const Reader *reader, const Entry *entry, Assembly *assembly)
+static PetscErrorCode AddToMatrix(const Input *input, const Entry *entry, void *assembly)
 {
-  const Symmetry symmetry = reader->shape.symmetry;
-  const PetscInt row = (PetscInt)entry->row, column = (PetscInt)entry->column;
+  const Symmetry symmetry = input->reader.shape.symmetry;
+  const PetscInt row      = (PetscInt)(input->is_turned ? entry->column : entry->row),
+                 column   = (PetscInt)(input->is_turned ? entry->row : entry->column);
 #if defined(PETSC_USE_COMPLEX)
   const PetscScalar value = PetscCMPLX(entry->real, entry->imaginary);
 #else
@@ -123,8 +165,7 @@ static PetscErrorCode AddEntry(const Reader *reader, const Entry *entry, Assembl
 #endif
 
   PetscFunctionBegin;
-  if (reader->wants_vector) PetscCall(AssemblyAdd(assembly, row + column, 0, value)); /* one of the two is 0 */
-  else PetscCall(AssemblyAdd(assembly, row, column, value));
+  PetscCall(AssemblyAdd(assembly, row, column, value));
   if (symmetry && row != column)
     PetscCall(AssemblyAdd(assembly, column, row,
                           symmetry == SYMMETRY_SKEW        ? -value
@@ -133,7 +174,7 @@ static PetscErrorCode AddEntry(const Reader *reader, const Entry *entry, Assembl
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadEntries(Input *input, Assembly *assembly)
+static PetscErrorCode ReadEntries(Input *input, PetscErrorCode (*add)(const Input *, const Entry *, void *), void *target)
 {
   Reader *reader = &input->reader;
 
@@ -142,14 +183,14 @@ static PetscErrorCode ReadEntries(Input *input, Assembly *assembly)
     const int count = (int)PetscMin(left, PIECE_ENTRIES);
 
     PetscCall(ReadPiece(input, count));
-    for (int i = 0; i < count; i++) PetscCall(AddEntry(reader, &input->piece[i], assembly));
+    for (int i = 0; i < count; i++) PetscCall(add(input, &input->piece[i], target));
   }
   if (reader->file) {
     if (ReaderFinish(reader) && reader->warning[0]) Complain("warning: %s", reader->warning);
+    ReaderEnd(reader);
     fclose(reader->file);
   }
   PetscCall(ShareError(PETSC_ERR_FILE_UNEXPECTED, reader->error));
-  PetscCall(AssemblyMerge(assembly, reader->name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,28 +206,43 @@ static PetscErrorCode DeclareSymmetry(const Shape *shape, Mat A)
 
 PetscErrorCode InputReadMatrix(Input **input, Mat *A)
 {
-  const Shape *shape = &(*input)->reader.shape;
-  Assembly     assembly;
+  const Reader  *reader = &(*input)->reader;
+  const PetscInt rows = (PetscInt)reader->shape.rows, columns = (PetscInt)reader->shape.columns;
+  int64_t        bytes = reader->bytes;
+  Assembly       assembly;
 
   PetscFunctionBegin;
-  PetscCall(AssemblyStart((PetscInt)shape->rows, &assembly));
-  PetscCall(ReadEntries(*input, &assembly));
-  PetscCall(AssemblyToMatrix(&assembly, A));
-  PetscCall(DeclareSymmetry(shape, *A));
+  /* Only a compressed file can have more entries than bytes; it must not fill the memory with repeats. */
+  PetscCallMPI(MPI_Bcast(&bytes, 1, MPI_INT64_T, 0, PETSC_COMM_WORLD));
+  PetscCall(
+    AssemblyStart((*input)->is_turned ? columns : rows, (*input)->is_turned ? rows : columns, (size_t)PetscMax(bytes, 0), &assembly));
+  PetscCall(ReadEntries(*input, AddToMatrix, &assembly));
+  PetscCall(AssemblyMerge(&assembly, reader->name));
+  PetscCall((*input)->role == ROLE_VECTORS ? AssemblyToDense(&assembly, A) : AssemblyToSparse(&assembly, A));
+  PetscCall(DeclareSymmetry(&reader->shape, *A));
   PetscCall(PetscFree(*input));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode InputReadVector(Input **input, Vec b)
+typedef struct {
+  PetscReal   *times;
+  PetscScalar *values;
+} Samples;
+
+static PetscErrorCode AddToSamples(const Input *input, const Entry *entry, void *target)
 {
-  Assembly assembly;
-  PetscInt rows;
+  const Samples *samples = target;
 
   PetscFunctionBegin;
-  PetscCall(VecGetSize(b, &rows));
-  PetscCall(AssemblyStart(rows, &assembly));
-  PetscCall(ReadEntries(*input, &assembly));
-  PetscCall(AssemblyToVector(&assembly, b));
+  if (entry->column) samples->values[entry->row * (input->reader.shape.columns - 1) + entry->column - 1] = entry->real;
+  else samples->times[entry->row] = entry->real;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InputReadTable(Input **input, PetscReal times[], PetscScalar values[])
+{
+  PetscFunctionBegin;
+  PetscCall(ReadEntries(*input, AddToSamples, &(Samples){times, values}));
   PetscCall(PetscFree(*input));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

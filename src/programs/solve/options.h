@@ -2,17 +2,24 @@
 #ifndef MFNRES_OPTIONS_H
 #define MFNRES_OPTIONS_H
 
+#include "input.h"
 #include "output.h"
+#include <mfnres.h>
 
 typedef struct {
-  char         matrix[PETSC_MAX_PATH_LEN], vector[PETSC_MAX_PATH_LEN], mass[PETSC_MAX_PATH_LEN], output[PETSC_MAX_PATH_LEN]; /* or empty */
-  OutputFormat format;
-  PetscInt     max_rows;
-  PetscInt     count;
-  PetscReal   *times;     /* the caller frees them */
-  PetscScalar  direction; /* of modulus 1; the times asked for are direction*times[i] */
+  char                file[ROLES][PETSC_MAX_PATH_LEN], output[PETSC_MAX_PATH_LEN]; /* or empty */
+  OutputFormat        format;
+  MFNResInterpolation interpolation;
+  PetscInt            max_rows;
+  PetscInt            steps; /* 0 without -steps */
+  PetscBool           has_times;
+  PetscInt            count;
+  PetscReal          *times;     /* the caller frees them */
+  PetscScalar         direction; /* of modulus 1; the times asked for are direction*times[i] */
 } Options;
 
 PetscErrorCode OptionsRead(Options *options);
+/* Completes the times, given those of the table of inputs, if there is one. */
+PetscErrorCode OptionsSettleTimes(Options *options, PetscInt samples, const PetscReal sample_times[]);
 
 #endif

@@ -17,9 +17,12 @@ enum {
 
 typedef struct {
   const Options *options;
+  const Model   *model;
   Output        *output;
-  PetscBool      is_ours; /* SLEPc's own types have no estimate and no counts */
-  PetscReal     *norms;   /* of the result at each time */
+  Vec            observed; /* C times a result */
+  PetscInt       column;   /* of b, which is being solved for */
+  PetscBool      is_ours;  /* SLEPc's own types have no estimate and no counts */
+  PetscReal     *norms;    /* of the results, for one time after the other */
   PetscInt       done;
   const char    *failure;  /* NULL while every solve has converged */
   PetscReal      estimate; /* the largest */
@@ -46,7 +49,9 @@ PetscErrorCode SolverCreate(const Options *options, MFN *mfn)
   PetscCall(FNSetType(function, FNEXP));
   PetscCall(MFNSetFromOptions(*mfn));
   PetscCall(IsOurs(*mfn, &is_ours));
-  PetscCheck(is_ours || !options->mass[0], PETSC_COMM_WORLD, PETSC_ERR_SUP, "SLEPc's own types take no mass matrix; drop -mfn_type or -M");
+  PetscCheck(is_ours || !options->file[ROLE_MASS][0], PETSC_COMM_WORLD, PETSC_ERR_SUP,
+             "SLEPc's own types take no mass matrix; drop -mfn_type or -M");
+  PetscCheck(is_ours || !options->file[ROLE_TABLE][0], PETSC_COMM_WORLD, PETSC_ERR_SUP, "SLEPc's own types take no inputs; drop -mfn_type");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -69,15 +74,21 @@ static PetscErrorCode SafeNorm(Vec x, PetscReal *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TakeResult(PETSC_UNUSED MFN mfn, PetscInt index, PETSC_UNUSED PetscReal time, Vec x, void *context)
+static PetscErrorCode TakeResult(PETSC_UNUSED MFN mfn, PetscInt index, PetscReal time, Vec x, void *context)
 {
-  Results *results = (Results *)context;
+  Results       *results = (Results *)context;
+  const Model   *model   = results->model;
+  const PetscInt place   = index * model->vectors + results->column;
 
   PetscFunctionBegin;
-  PetscCall(SafeNorm(x, &results->norms[index]));
-  if (results->output) PetscCall(OutputWrite(results->output, index, x));
+  if (model->C) {
+    PetscCall(MatMult(model->C, x, results->observed));
+    x = results->observed;
+  }
+  PetscCall(SafeNorm(x, &results->norms[place]));
+  if (results->output) PetscCall(OutputWrite(results->output, place, results->options->direction * time, x));
   results->done++;
-  ProgressShow("%" PetscInt_FMT " of %" PetscInt_FMT " times done", results->done, results->options->count);
+  ProgressShow("%" PetscInt_FMT " of %" PetscInt_FMT " results done", results->done, results->options->count * model->vectors);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -125,6 +136,7 @@ static PetscErrorCode SolveOneByOne(MFN mfn, Vec b, Results *results)
     }
     PetscCall(TakeResult(mfn, i, options->times[i], x, results));
   }
+  PetscCall(FNSetScale(function, alpha, beta));
   PetscCall(VecDestroy(&x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -132,17 +144,19 @@ static PetscErrorCode SolveOneByOne(MFN mfn, Vec b, Results *results)
 static PetscErrorCode PrintNorms(const Results *results)
 {
   const Options *options = results->options;
+  const PetscInt vectors = results->model->vectors;
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < options->count; i++)
+  for (PetscInt i = 0; i < options->count * vectors; i++)
     PetscCheck(isfinite(results->norms[i]), PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED, "not converged: a result is not finite");
-  for (PetscInt i = 0; i < options->count; i++) {
-    const PetscScalar time          = options->direction * options->times[i];
-    char              imaginary[32] = "";
+  for (PetscInt i = 0; i < options->count * vectors; i++) {
+    const PetscScalar time          = options->direction * options->times[i / vectors];
+    char              imaginary[32] = "", column[48] = "";
 
     if (PetscImaginaryPart(time) != 0) snprintf(imaginary, sizeof(imaginary), "%+.10gi", (double)PetscImaginaryPart(time));
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Norm at t = %.10g%s: %.10e\n", (double)PetscRealPart(time) + 0.0, imaginary,
-                          (double)results->norms[i]));
+    if (vectors > 1) snprintf(column, sizeof(column), " of column %" PetscInt_FMT, i % vectors + 1);
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Norm%s%s at t = %.10g%s: %.10e\n", results->model->C ? " of C y" : "", column,
+                          (double)PetscRealPart(time) + 0.0, imaginary, (double)results->norms[i]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -170,7 +184,7 @@ static PetscErrorCode Report(MFN mfn, const Results *results)
 }
 
 /* One solve serves all times, unless the type or the function cannot. A single time goes to MFNSolve(), which has more viewers. */
-static PetscErrorCode SolveAll(MFN mfn, FN function, Vec b, Results *results)
+static PetscErrorCode SolveForVector(MFN mfn, FN function, Vec b, Results *results)
 {
   const Options *options = results->options;
   PetscBool      is_phi;
@@ -179,28 +193,64 @@ static PetscErrorCode SolveAll(MFN mfn, FN function, Vec b, Results *results)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)function, FNPHI, &is_phi));
   PetscCall(VecNorm(b, NORM_2, &norm));
-  if (results->is_ours && !is_phi && (options->count > 1 || options->times[0] == 0 || norm == 0)) {
+  if (results->model->is_driven) {
+    PetscCall(MFNResDrivenSolveWithCallback(mfn, results->model->start, b, options->count, options->times, TakeResult, results));
+    PetscCall(TallySolve(mfn, results));
+  } else if (results->is_ours && !is_phi && (options->count > 1 || options->times[0] == 0 || norm == 0)) {
     PetscCall(MFNResSolveWithCallback(mfn, 1, &b, options->count, options->times, TakeResult, results));
     PetscCall(TallySolve(mfn, results));
   } else PetscCall(SolveOneByOne(mfn, b, results));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SolveAndReport(MFN mfn, const Options *options, Vec b, Output *output)
+/* Overwrites the block with its results, which is worth doing if there is one time. */
+static PetscErrorCode SolveForBlock(MFN mfn, FN function, Results *results)
 {
-  Results     results = {.options = options, .output = output, .is_bound = PETSC_TRUE};
+  PetscScalar alpha, beta;
+
+  PetscFunctionBegin;
+  PetscCall(FNGetScale(function, &alpha, &beta));
+  PetscCall(FNSetScale(function, alpha * results->options->times[0], beta));
+  PetscCall(MFNResMatSolve(mfn, results->model->block, results->model->block));
+  PetscCall(TallySolve(mfn, results));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveAll(MFN mfn, FN function, Results *results)
+{
+  const Options *options  = results->options;
+  const Model   *model    = results->model;
+  const bool     as_block = results->is_ours && !model->is_driven && model->vectors > 1 && options->count == 1 && options->times[0] != 0;
+  Vec            column;
+
+  PetscFunctionBegin;
+  if (as_block) PetscCall(SolveForBlock(mfn, function, results));
+  PetscCall(MatCreateVecs(model->block, NULL, &column));
+  for (results->column = 0; !results->failure && results->column < model->vectors; results->column++) {
+    PetscCall(MatGetColumnVector(model->block, column, results->column));
+    PetscCall(as_block ? TakeResult(mfn, 0, options->times[0], column, results) : SolveForVector(mfn, function, column, results));
+  }
+  PetscCall(VecDestroy(&column));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SolveAndReport(MFN mfn, const Options *options, const Model *model, Output *output)
+{
+  Results     results = {.options = options, .model = model, .output = output, .is_bound = PETSC_TRUE};
   FN          function;
   PetscScalar alpha, beta;
 
   PetscFunctionBegin;
   PetscCall(IsOurs(mfn, &results.is_ours));
-  PetscCall(PetscCalloc1(options->count, &results.norms));
+  PetscCall(PetscCalloc1(options->count * model->vectors, &results.norms));
+  if (model->C) PetscCall(MatCreateVecs(model->C, NULL, &results.observed));
   PetscCall(MFNGetFN(mfn, &function));
   PetscCall(FNGetScale(function, &alpha, &beta));
   PetscCall(FNSetScale(function, alpha * options->direction, beta));
   PetscCall(ProgressWatch(mfn));
-  PetscCall(SolveAll(mfn, function, b, &results));
+  PetscCall(SolveAll(mfn, function, &results));
   PetscCall(Report(mfn, &results));
+  PetscCall(VecDestroy(&results.observed));
   PetscCall(PetscFree(results.norms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -23,7 +23,7 @@ static bool ReadBits(Reader *reader, Stream *stream, int size, uint64_t *bits)
   for (int i = 0; i < size; i++) {
     const int byte = StreamByte(stream);
 
-    if (byte == EOF) return ReaderFail(reader, "%s", stream->error ? strerror(stream->error) : "the file is truncated");
+    if (byte == EOF) return ReaderFail(reader, "%s", stream->error ? stream->error : "the file is truncated");
     *bits = *bits << 8 | (uint64_t)byte;
   }
   return true;
@@ -121,6 +121,7 @@ bool BinaryStart(Reader *reader)
 {
   int64_t end = 0;
 
+  if (reader->text.stream.unpacker) return ReaderFail(reader, "PETSc binary data cannot be read while compressed; unpack them with gunzip");
   if (reader->bytes < 0) return ReaderFail(reader, "PETSc binary data cannot be read from a pipe; save them in a file");
   /* PETSc's examples keep b after A in one file. */
   do {

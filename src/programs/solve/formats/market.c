@@ -46,19 +46,27 @@ static bool ReadKeyword(Reader *reader, int position, const char *const keywords
 }
 
 /* Passes over comments, and gives the position of the word after "MatrixMarket". */
-static bool FindBanner(Reader *reader, int *position)
+static bool FindBanner(Text *text, int *position)
 {
-  const Text *text = &reader->text;
-
   do {
-    if (!NextLine(reader, true)) return false;
+    if (TextNextLine(text, true) != TEXT_LINE) return false;
     for (*position = 1; *position <= text->words; ++*position) {
       const char *word = text->word[*position - 1], *name = word + strspn(word, "%");
 
       if (!strcasecmp(name, "MatrixMarket") && (*position == 1 || !strcmp(text->word[0], "%%"))) return true;
     }
   } while (text->words && strchr("%#", text->word[0][0]));
-  return ReaderFail(reader, "the file is not PETSc binary, and lacks the banner with which Matrix Market starts, such as \"%s\"", BANNER);
+  return false;
+}
+
+/* Looks at the first block, and consumes nothing. */
+bool MarketHasBanner(const Reader *reader)
+{
+  Text text = reader->text;
+  int  position;
+
+  text.stream.file = NULL;
+  return FindBanner(&text, &position);
 }
 
 static bool ReadBanner(Reader *reader)
@@ -66,7 +74,9 @@ static bool ReadBanner(Reader *reader)
   Market *market   = &reader->market;
   int     position = 0, is_vector = 0, is_array = 0, field = 0, symmetry = 0;
 
-  if (!FindBanner(reader, &position) || !ReadKeyword(reader, position, objects, "matrix or vector", &is_vector) ||
+  if (!FindBanner(&reader->text, &position))
+    return ReaderFail(reader, "the file is not PETSc binary, and lacks the banner with which Matrix Market starts, such as \"%s\"", BANNER);
+  if (!ReadKeyword(reader, position, objects, "matrix or vector", &is_vector) ||
       !ReadKeyword(reader, position + 1, formats, "coordinate or array", &is_array) ||
       !ReadKeyword(reader, position + 2, fields, "real, integer, pattern or complex", &field) ||
       !ReadKeyword(reader, position + 3, symmetries, "general, symmetric, skew-symmetric or hermitian", &symmetry))
@@ -131,7 +141,8 @@ static double ArrayEntries(const Shape *shape)
 
 static bool CheckClaim(Reader *reader, double entries)
 {
-  const double least_bytes = 2 * entries * (reader->market.indices + reader->market.values);
+  const double least_bytes =
+    2 * entries * (reader->market.indices + reader->market.values) / (reader->text.stream.unpacker ? GZIP_RATIO : 1);
 
   if (reader->bytes >= 0 && least_bytes > (double)reader->bytes)
     return ReaderFail(reader,
@@ -166,7 +177,6 @@ static bool ReadSizes(Reader *reader)
 
 bool MarketStart(Reader *reader)
 {
-  TextDetectEncoding(&reader->text);
   return ReadBanner(reader) && ReadSizes(reader);
 }
 

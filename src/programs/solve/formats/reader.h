@@ -1,4 +1,4 @@
-/* Reads a matrix or a vector from a file of either format, entry by entry and in constant memory. This folder needs no PETSc. */
+/* Reads a matrix or a vector from a file of any format, entry by entry. Only a table is held in memory. This folder needs no PETSc. */
 #ifndef MFNRES_READER_H
 #define MFNRES_READER_H
 
@@ -11,7 +11,8 @@ enum {
 };
 
 enum {
-  MESSAGE_SIZE = 1024
+  MESSAGE_SIZE = 1024,
+  GZIP_RATIO   = 1032 /* the most that gzip can shrink a file */
 };
 
 typedef enum {
@@ -49,37 +50,60 @@ typedef struct {
 } Binary;
 
 typedef struct {
+  /* Set by a caller who takes a table in place of the other formats */
+  int64_t     columns, max_rows;
+  bool        has_times;           /* the first column ascends, and no other format will do */
+  const char *meaning, *if_longer; /* for messages: what a row holds, and what to do about too many */
+
+  int     titles; /* lines above the first row, apart from comments and blank ones */
+  double *values; /* by rows */
+} Table;
+
+typedef enum {
+  FORMAT_MARKET,
+  FORMAT_BINARY,
+  FORMAT_TABLE
+} Format;
+
+typedef struct {
   /* Set by the caller, who zeroes the rest */
   FILE       *file;
   const char *name;
   int64_t     bytes; /* negative for a pipe */
   bool        takes_complex, wants_vector;
+  Table       table;
 
   Shape   shape;
   int64_t delivered;
   char    error[MESSAGE_SIZE]; /* with file and line, once a function has returned false */
   char    warning[MESSAGE_SIZE];
 
-  bool   is_binary;
+  Format format;
   Text   text;
   Market market;
   Binary binary;
 } Reader;
 
-/* Call ReaderStart(), ReaderNext() shape.entries times, and ReaderFinish(). Indices are in range and values finite. */
+/* Call ReaderStart(), ReaderNext() shape.entries times, and ReaderFinish(). Indices are in range and values finite.
+   ReaderEnd() frees the memory, after a failure too; the file stays open. */
 bool ReaderStart(Reader *reader);
 bool ReaderNext(Reader *reader, Entry *entry);
 bool ReaderFinish(Reader *reader);
+void ReaderEnd(Reader *reader);
 
 /* Records an error at the present line, and returns false. */
 bool ReaderFail(Reader *reader, const char format[], ...) __attribute__((format(printf, 2, 3)));
 bool ReaderAllowComplex(Reader *reader);
 
+bool MarketHasBanner(const Reader *reader);
 bool MarketStart(Reader *reader);
 bool MarketNext(Reader *reader, Entry *entry);
 bool MarketFinish(Reader *reader);
 
 bool BinaryStart(Reader *reader);
 bool BinaryNext(Reader *reader, Entry *entry);
+
+bool TableStart(Reader *reader);
+bool TableNext(Reader *reader, Entry *entry);
 
 #endif

@@ -1,4 +1,4 @@
-/* Buffered bytes from a file. Several streams can read different parts of one file. */
+/* Buffered bytes from a file, unpacked if it is gzipped. Several streams can read different parts of one plain file. */
 #ifndef MFNRES_STREAM_H
 #define MFNRES_STREAM_H
 
@@ -6,16 +6,25 @@
 #include <stdint.h>
 #include <stdio.h>
 
+enum {
+  BLOCK_SIZE = 16384
+};
+
+typedef struct Unpacker Unpacker;
+
 typedef struct {
-  FILE         *file;
-  int64_t       offset; /* of the next block; negative to read on without seeking */
-  int           error;  /* errno of a failed read */
+  FILE         *file;     /* NULL if the present block is the last */
+  int64_t       offset;   /* of the next block; negative to read on without seeking */
+  Unpacker     *unpacker; /* NULL for a plain file */
+  const char   *error;    /* the cause of a failed read */
   size_t        used, filled;
-  unsigned char block[16384];
+  unsigned char block[BLOCK_SIZE];
 } Stream;
 
 void StreamStart(Stream *stream, FILE *file, int64_t offset);
 bool StreamFill(Stream *stream);
+bool StreamUnpack(Stream *stream);
+void StreamEnd(Stream *stream);
 
 /* The next byte, or EOF */
 static inline int StreamByte(Stream *stream)

@@ -55,7 +55,7 @@ static int CompleteSequence(Stream *stream, int first)
   return character < 0x80 ? REPLACEMENT : character;
 }
 
-/* Gives printable ASCII, a line end, NUL or EOF, so that a word is safe to quote in a message. */
+/* Gives printable ASCII, a tab, a line end, NUL or EOF, so that a word is safe to quote in a message. */
 static int NextCharacter(Text *text)
 {
   int character = text->unit_size == 1 ? StreamByte(&text->stream) : NextWideUnit(text);
@@ -67,8 +67,8 @@ static int NextCharacter(Text *text)
   case '\0':
   case '\n':
   case '\r':
-    return character;
   case '\t':
+    return character;
   case '\f':
   case '\v':
   case DOS_END_OF_FILE:
@@ -84,20 +84,50 @@ static int NextCharacter(Text *text)
   }
 }
 
-/* A line ends with LF, CR LF or CR. It may have no words. */
-static TextStatus ReadLine(Text *text, bool keep_comments)
+/* The first character of the next line. A line ends with LF, CR LF or CR. */
+static int StartLine(Text *text)
 {
-  int  character = NextCharacter(text), length = 0;
-  bool dropping = false;
+  int character = NextCharacter(text);
 
   if (text->after_return && character == '\n') character = NextCharacter(text);
+  text->line += character != EOF;
+  return character;
+}
+
+static bool EndsLine(Text *text, int character)
+{
+  text->after_return = character == '\r';
+  return character == '\n' || character == '\r' || character == EOF;
+}
+
+/* The next line as it stands, for a reader that does its own splitting. */
+TextStatus TextWholeLine(Text *text, char line[], size_t size)
+{
+  int    character = StartLine(text);
+  size_t length    = 0;
+
+  if (character == EOF) return TEXT_END;
+  for (; !EndsLine(text, character); character = NextCharacter(text)) {
+    if (!character) return TEXT_NUL;
+    if (length + 1 == size) return TEXT_LONG_WORD;
+    line[length++] = (char)character;
+  }
+  line[length] = '\0';
+  return TEXT_LINE;
+}
+
+/* The line may have no words. */
+static TextStatus ReadLine(Text *text, bool keep_comments)
+{
+  int  character = StartLine(text), length = 0;
+  bool dropping = false;
+
   text->words = 0;
   if (character == EOF) return TEXT_END;
-  text->line++;
-  for (; character != '\n' && character != '\r' && character != EOF; character = NextCharacter(text)) {
+  for (; !EndsLine(text, character); character = NextCharacter(text)) {
     if (!character) return TEXT_NUL;
     if (!keep_comments && !length && (character == '%' || character == '#')) dropping = true;
-    if (character == ' ') length = 0;
+    if (character == ' ' || character == '\t') length = 0;
     else if (!dropping && (length || text->words < MAX_WORDS)) {
       if (length == MAX_WORD_LENGTH) return TEXT_LONG_WORD;
       if (!length) text->words++;
@@ -105,7 +135,6 @@ static TextStatus ReadLine(Text *text, bool keep_comments)
       text->word[text->words - 1][length]   = '\0';
     }
   }
-  text->after_return    = character == '\r';
   text->is_unterminated = character == EOF && length;
   return TEXT_LINE;
 }

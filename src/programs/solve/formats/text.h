@@ -29,6 +29,7 @@ typedef struct {
 
 void       TextDetectEncoding(Text *text);
 TextStatus TextNextLine(Text *text, bool keep_comments);
+TextStatus TextWholeLine(Text *text, char line[], size_t size);
 bool       WordToNumber(const char word[], double *number);
 
 #endif

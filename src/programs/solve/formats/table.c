@@ -1,0 +1,277 @@
+/*
+   Tables of numbers as spreadsheets save them and people type them. The caller knows the number of columns, so the first line that
+   some separator splits into that many numbers settles the separator; the lines above it are titles and headers.
+*/
+#include "reader.h"
+#include <ctype.h>
+#include <inttypes.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define SEPARATORS "\t;,| " /* in the order in which they are tried */
+#define DIGITS     "0123456789"
+
+enum {
+  MAX_TITLE_LINES = 100,
+  SHORTEST_LIMIT  = 65536, /* on the length of a line */
+  CELL_LENGTH     = 64     /* what each column adds to that limit */
+};
+
+typedef struct {
+  const char *start;
+  int         length;
+} Cell;
+
+/* A line, split at one separator */
+typedef struct {
+  int64_t indent;  /* empty cells on the left */
+  int64_t cells;   /* from the first that is not empty to the last */
+  int64_t numbers; /* among them */
+  bool    starts_with_number;
+  bool    counts_up; /* the numbers are 0, 1, 2, ... or 1, 2, 3, ... */
+  Cell    bad;
+  int64_t bad_column;                   /* from 1, of the first cell that is no number; 0 if there is none */
+  Cell    point, comma, doubtful_comma; /* a number with that decimal mark; a doubtful one could also set off thousands */
+} Row;
+
+typedef struct {
+  int64_t line; /* 0 if there has been no such number */
+  char    text[41];
+} Sighting;
+
+typedef struct {
+  Reader  *reader;
+  char    *line;
+  char     separator; /* 0 above the first row */
+  int64_t  indent, capacity;
+  Sighting point, comma, doubtful_comma;
+} Parser;
+
+static bool IsPadding(char character)
+{
+  return character == ' ' || character == '\t' || character == '"' || character == '\'';
+}
+
+/* Leaves *at after the separator, or NULL at the end of the line. Spaces separate in runs. */
+static Cell NextCell(const char **at, char separator)
+{
+  const char *start     = *at, *end;
+  bool        is_quoted = false;
+
+  if (separator == ' ') start += strspn(start, " \t");
+  for (end = start; *end && (is_quoted || (*end != separator && (separator != ' ' || *end != '\t'))); end++) is_quoted ^= *end == '"';
+  *at = *end ? end + 1 : NULL;
+  while (start < end && IsPadding(*start)) start++;
+  while (start < end && IsPadding(end[-1])) end--;
+  return (Cell){start, (int)(end - start)};
+}
+
+static bool CouldSetOffThousands(const char word[])
+{
+  const char  *digits = word + strspn(word, "+-");
+  const size_t before = strspn(digits, DIGITS);
+
+  return before >= 1 && before <= 3 && digits[0] != '0' && strspn(digits + before + 1, DIGITS) == 3 && !digits[before + 4];
+}
+
+static bool CellToNumber(Cell cell, Row *row, double *number)
+{
+  char word[MAX_WORD_LENGTH + 1], *comma;
+
+  if (cell.length > MAX_WORD_LENGTH) return false;
+  memcpy(word, cell.start, (size_t)cell.length);
+  word[cell.length] = '\0';
+  comma             = strchr(word, ',');
+  if (comma && isdigit(comma[1])) *comma = '.';
+  if (!WordToNumber(word, number) || !isfinite(*number)) return false;
+  if (comma) *(CouldSetOffThousands(word) ? &row->doubtful_comma : &row->comma) = cell;
+  else if (strchr(word, '.')) row->point = cell;
+  return true;
+}
+
+/* Stores at most `columns` values. */
+static Row SplitLine(const char *at, char separator, int64_t columns, double values[])
+{
+  Row    row  = {.counts_up = true};
+  double last = 0;
+
+  for (int64_t position = 0; at; position++) {
+    const Cell cell = NextCell(&at, separator);
+    double     number;
+
+    if (!cell.length) continue;
+    if (!row.cells) row.indent = position;
+    if (!row.bad_column && position - row.indent > row.cells) row.bad_column = row.cells + 1;
+    row.cells = position - row.indent + 1;
+    if (CellToNumber(cell, &row, &number)) {
+      if (row.numbers ? number != last + 1 : number != 0 && number != 1) row.counts_up = false;
+      if (row.cells == 1) row.starts_with_number = true;
+      if (row.cells <= columns) values[row.cells - 1] = number;
+      row.numbers++;
+      last = number;
+    } else if (!row.bad_column) {
+      row.bad        = cell;
+      row.bad_column = row.cells;
+    }
+  }
+  return row;
+}
+
+static bool RefuseRow(const Parser *parser, const Row *row)
+{
+  Reader       *reader  = parser->reader;
+  const int64_t columns = reader->table.columns;
+
+  if (row->bad.length)
+    return ReaderFail(reader,
+                      "\"%.*s\" in column %" PRId64 " is not a finite decimal number; write numbers without units or thousands "
+                      "separators, and start a remark with #",
+                      row->bad.length < 40 ? row->bad.length : 40, row->bad.start, row->bad_column);
+  if (row->bad_column || row->cells == columns)
+    return ReaderFail(reader, "column %" PRId64 " is empty; give every row all its values, in the same columns",
+                      row->bad_column ? row->bad_column : 1);
+  return ReaderFail(reader, "expected %" PRId64 " number%s (%s) and found %" PRId64 "%s", columns, columns == 1 ? "" : "s",
+                    reader->table.meaning, row->cells,
+                    row->cells > columns && strchr(parser->line, ',') ? "; with decimal commas, separate columns by semicolons" : "");
+}
+
+/* Tells a first row with a fault in it from a title, so that no data are passed over in silence. */
+static bool LooksLikeData(const Row *row, int64_t columns)
+{
+  const bool lacks_only_first = columns > 1 && row->numbers == columns - 1 && row->cells + (row->indent > 0) == columns;
+
+  if (lacks_only_first && (row->indent || !row->starts_with_number)) return !row->counts_up;
+  return row->starts_with_number && (2 * row->numbers >= row->cells || row->cells == columns);
+}
+
+/* Leaves the separator unset if the line is a title or a header. */
+static bool FindSeparator(Parser *parser, double values[])
+{
+  Table *table = &parser->reader->table;
+  Row    best  = {0};
+
+  for (const char *separator = SEPARATORS; *separator; separator++) {
+    const Row row = SplitLine(parser->line, *separator, table->columns, values);
+
+    if (row.cells == table->columns && !row.bad_column) {
+      parser->separator = *separator;
+      parser->indent    = row.indent;
+      return true;
+    }
+    if (row.numbers > best.numbers) best = row;
+  }
+  if (LooksLikeData(&best, table->columns)) return RefuseRow(parser, &best);
+  return ++table->titles <= MAX_TITLE_LINES ||
+         ReaderFail(parser->reader, "no line so far has %" PRId64 " plain numbers (%s)", table->columns, table->meaning);
+}
+
+static void Note(Cell cell, int64_t line, Sighting *sighting)
+{
+  if (!cell.length || sighting->line) return;
+  sighting->line = line;
+  snprintf(sighting->text, sizeof(sighting->text), "%.*s", cell.length, cell.start);
+}
+
+static bool TakeRow(Parser *parser, double values[])
+{
+  Reader      *reader = parser->reader;
+  const Table *table  = &reader->table;
+  const Row    row    = SplitLine(parser->line, parser->separator, table->columns, values);
+
+  if (row.cells != table->columns || row.bad_column || row.indent != parser->indent) return RefuseRow(parser, &row);
+  if (reader->shape.rows == table->max_rows) return ReaderFail(reader, "more than %" PRId64 " rows; %s", table->max_rows, table->if_longer);
+  if (table->has_times && reader->shape.rows && values[0] < values[-table->columns])
+    return ReaderFail(reader, "the time %.15g comes after %.15g; the first column must be the time, and ascend", values[0],
+                      values[-table->columns]);
+  Note(row.point, reader->text.line, &parser->point);
+  Note(row.comma, reader->text.line, &parser->comma);
+  Note(row.doubtful_comma, reader->text.line, &parser->doubtful_comma);
+  reader->shape.rows++;
+  reader->shape.entries += table->columns;
+  return true;
+}
+
+static bool CheckDecimalMarks(const Parser *parser)
+{
+  const Sighting *comma = parser->comma.line ? &parser->comma : &parser->doubtful_comma;
+
+  if (!comma->line || (parser->comma.line && !parser->point.line)) return true;
+  parser->reader->text.line = comma->line;
+  if (parser->point.line)
+    return ReaderFail(parser->reader,
+                      "\"%s\" has a comma and \"%s\" on line %" PRId64 " has a point; use one decimal mark, and no thousands separators",
+                      comma->text, parser->point.text, parser->point.line);
+  return ReaderFail(parser->reader,
+                    "\"%s\" may have a decimal comma or a thousands separator; write decimal points, and no thousands separators",
+                    comma->text);
+}
+
+static bool MakeRoomForRow(Parser *parser)
+{
+  Table        *table  = &parser->reader->table;
+  const int64_t needed = parser->reader->shape.entries + table->columns;
+  double       *values;
+
+  if (needed <= parser->capacity) return true;
+  parser->capacity = 2 * needed;
+  values           = realloc(table->values, (size_t)parser->capacity * sizeof(double));
+  if (values) table->values = values;
+  return values || ReaderFail(parser->reader, "out of memory");
+}
+
+/* As in #N/A, #DIV/0! and #NAME? */
+static bool IsSpreadsheetError(const char cell[])
+{
+  const size_t length = strspn(cell + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ/0");
+
+  return cell[0] == '#' && isupper(cell[1]) && strchr("!?\t;,", cell[1 + length]);
+}
+
+static bool IsBlankOrComment(const char line[])
+{
+  const char *first = line + strspn(line, SEPARATORS "\"");
+
+  return !*first || ((*first == '#' || *first == '%') && first == line + strspn(line, " \t") && !IsSpreadsheetError(first));
+}
+
+static bool ReadRows(Parser *parser, size_t line_size)
+{
+  Reader    *reader = parser->reader;
+  TextStatus status;
+
+  while ((status = TextWholeLine(&reader->text, parser->line, line_size)) == TEXT_LINE) {
+    if (IsBlankOrComment(parser->line)) continue;
+    if (!MakeRoomForRow(parser)) return false;
+    if (!parser->separator && !FindSeparator(parser, reader->table.values)) return false;
+    if (parser->separator && !TakeRow(parser, reader->table.values + reader->shape.entries)) return false;
+  }
+  if (status == TEXT_NUL) return ReaderFail(reader, "a NUL byte: the file is damaged, or is not text");
+  if (status == TEXT_LONG_WORD)
+    return ReaderFail(reader, "a line of more than %zu characters; expected %s", line_size - 1, reader->table.meaning);
+  if (!reader->shape.rows)
+    return ReaderFail(reader, "no line has %" PRId64 " plain number%s (%s)", reader->table.columns, reader->table.columns == 1 ? "" : "s",
+                      reader->table.meaning);
+  return CheckDecimalMarks(parser);
+}
+
+/* Reads the whole file, as nothing announces its length. */
+bool TableStart(Reader *reader)
+{
+  const size_t line_size = SHORTEST_LIMIT + CELL_LENGTH * (size_t)reader->table.columns;
+  Parser       parser    = {.reader = reader, .line = malloc(line_size)};
+  bool         is_read;
+
+  reader->shape.columns = reader->table.columns;
+  is_read               = parser.line ? ReadRows(&parser, line_size) : ReaderFail(reader, "out of memory");
+  free(parser.line);
+  return is_read;
+}
+
+bool TableNext(Reader *reader, Entry *entry)
+{
+  entry->row    = reader->delivered / reader->table.columns;
+  entry->column = reader->delivered % reader->table.columns;
+  entry->real   = reader->table.values[reader->delivered];
+  return true;
+}
