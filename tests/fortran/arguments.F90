@@ -93,6 +93,17 @@ contains
     ierr = 0
   end subroutine
 
+  subroutine input(solver, time, inputs, u, level, ierr)
+    MFN            :: solver
+    PetscReal      :: time, level
+    PetscInt       :: inputs
+    PetscScalar    :: u(inputs)
+    PetscErrorCode :: ierr
+
+    u = level
+    ierr = 0
+  end subroutine
+
 end module model
 
 program arguments
@@ -101,6 +112,7 @@ program arguments
 
   PetscReal, parameter  :: times(3) = [0.5d0, 0d0, 2d0]
   type(Tally), volatile :: first, second
+  PetscReal, volatile   :: half = 0.5d0
   PetscReal             :: seen(3), estimate
   PetscInt              :: steps, i
   PetscEnum             :: basis
@@ -164,6 +176,14 @@ program arguments
   seen = -1
   PetscCallA(MFNResSolveWithCallback(solver, two, [ones, ones], three, times, output, seen, ierr))
   call expect(all(seen == times), 'the outputs')
+  seen = -1
+  PetscCallA(MFNResDrivenSetFunction(solver, M, 0*one, times, input, half, PETSC_NULL_FUNCTION, ierr))
+  PetscCallA(MFNResDrivenSolveWithCallback(solver, 0d0, ones, three, times, output, seen, ierr))
+  call expect(all(seen == times), 'the outputs for an input function')
+  seen = -1
+  PetscCallA(MFNResDrivenSetTable(solver, M, one, [0d0], [(half*unit, i=1, rows)], MFNRES_INTERPOLATION_STEP, ierr))
+  PetscCallA(MFNResDrivenSolveWithCallback(solver, 0d0, ones, three, times, output, seen, ierr))
+  call expect(all(seen == times), 'the outputs for a table')
   PetscCallA(MFNResGetFailure(solver, text, ierr))
   call expect(text == '', 'an empty string')
 

@@ -78,6 +78,48 @@ def test_sources_and_times(mfn):
         assert max(error_of(x, modal_solution(0.01 * time, source)) for x in (results[index], handed[index][1])) <= TOL
 
 
+def test_block(mfn):
+    B = to_matrix(numpy.outer(START, [1, 0, -1]), "dense")
+    mfnres.mat_solve(mfn, B, B)
+    for column, factor in enumerate([1, 0, -1]):
+        assert error_of(B.getColumnVector(column), factor * modal_solution(0.01)) <= TOL
+
+
+def test_tabulated_inputs(mfn):
+    """Seven heaters and 200 sensors, read at 200 times. A piecewise linear input is a sum of ramps, each with a closed form."""
+    random = numpy.random.default_rng(2)
+    B, C = random.random((SIZE, 7)), random.random((200, SIZE)) * (random.random((200, SIZE)) < 0.03)
+    knots, table, times = numpy.linspace(0, 1, 12), random.standard_normal((12, 7)), numpy.linspace(0.005, 1, 200)
+    kinks = numpy.diff(numpy.diff(table, axis=0) / numpy.diff(knots)[:, None], axis=0, prepend=0)
+    exact = numpy.transpose([modal_solution(time, B @ table[0]) for time in times])
+    for knot, kink in zip(knots, kinks):
+        exponents = numpy.outer(RATES, numpy.maximum(times - knot, 0))
+        exact += MODES @ ((numpy.expm1(exponents) - exponents) * (MODES.T @ B @ kink / RATES**2)[:, None])
+
+    mfn.getFN().setScale(1)
+    mfnres.driven_set_table(mfn, to_matrix(B), knots, table, "linear")
+    Y = to_matrix(numpy.zeros((200, 200)), "dense")
+    mfnres.driven_solve(mfn, 0, to_vector(START), times, to_matrix(C), Y)
+    allowed = TOL * numpy.linalg.norm(C, 2) * numpy.linalg.norm(numpy.column_stack([START, exact]), axis=0).max()
+    assert max((Y.getColumnVector(i) - to_vector(C @ exact[:, i])).norm() for i in range(200)) <= allowed
+    assert mfnres.get_count(mfn, "inner_setups") == 1
+    with pytest.raises(ValueError, match=r"must have \(12, 7\)"):
+        mfnres.driven_set_table(mfn, to_matrix(B), knots, table.T, "linear")
+
+
+def test_input_function(mfn):
+    """From rest, with a second input that is switched on halfway."""
+    B, Y = numpy.column_stack([numpy.ones(SIZE), START]), to_matrix(numpy.zeros((SIZE, 1)), "dense")
+    mfn.getFN().setScale(1)
+    mfnres.driven_set_function(mfn, to_matrix(B), [0.5], lambda _, time: [1, time > 0.5])
+    mfnres.driven_solve(mfn, 0, None, [1], None, Y)
+    exact = modal_solution(1, B[:, 0]) - modal_solution(1) + modal_solution(0.5, B[:, 1]) - modal_solution(0.5)
+    assert error_of(Y.getColumnVector(0), exact) <= TOL
+    mfnres.driven_set_function(mfn, to_matrix(B), [], lambda _, time: 1)
+    with pytest.raises(ValueError, match="result of the callback"):
+        mfnres.driven_solve(mfn, 0, None, [1], None, Y)
+
+
 def test_settings(mfn):
     mfnres.set_relative_to_solution(mfn, True)
     mfnres.set_absolute_tolerance(mfn, 0.25)
@@ -136,6 +178,18 @@ def test_exception_on_one_rank(mfn, solve):
 def test_exception_in_output(mfn):
     with pytest.raises(ZeroDivisionError):
         mfnres.solve_with_callback(mfn, [to_vector(START)], [1, 2], lambda _, index, time, x: 1 / index)
+
+
+def test_dropped_results_are_freed(mfn):
+    """Each result gets a reference to one object, and gives it up when it is destroyed."""
+    witness, held = to_vector(), []
+
+    def output(_, index, time, x):
+        x.compose("witness", witness)
+        held.append(witness.getRefCount())
+
+    mfnres.solve_with_callback(mfn, [to_vector(START)], numpy.arange(1, 9), output)
+    assert held == [2] * 8
 
 
 def test_monitor_lives_until_cancelled(mfn):

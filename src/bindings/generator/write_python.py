@@ -142,8 +142,8 @@ def adapter(interface: Interface, callback: Function) -> list[str]:
             return f"{kind}.view({address[parameter.name]}, _convert.INT.read({address[parameter.length]}))"
         return f"{kind}.read({address[parameter.name]})"
 
-    arguments = [receive(parameter) + ".copy()" * (parameter.role == Role.ARRAY or (callback.name, parameter.name) in COPIED)
-                 for parameter in callback.having(Role.INPUT, Role.ARRAY)]
+    arguments = [f"_calls.copy_of({receive(parameter)})" if (callback.name, parameter.name) in COPIED else
+                 receive(parameter) + ".copy()" * (parameter.role == Role.ARRAY) for parameter in callback.having(Role.INPUT, Role.ARRAY)]
     statement = f"function({', '.join(arguments)})"
     if len(filled := callback.having(Role.FILLED)) > 1:
         raise Unsupported(f"the callback {callback.name} fills more than one array")

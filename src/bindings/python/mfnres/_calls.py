@@ -55,6 +55,12 @@ def relay(c_type: str, name: str, function: object) -> Any:
     return getattr(relays, f"Relay{c_type}")
 
 
+def copy_of(vector: PETSc.Vec) -> PETSc.Vec:
+    """Collective. petsc4py frees the earlier copies that the user dropped only when asked."""
+    PETSc.garbage_cleanup(vector.getComm())
+    return vector.copy()
+
+
 def retained(function: Callable[[int], None]) -> Any:
     """A context that lives until the library passes it to RELEASE."""
     context = ctypes.py_object(function)

@@ -5,7 +5,7 @@ import contextlib
 import math
 import numbers
 import threading
-from typing import Any, Iterator
+from typing import Any
 
 import numpy
 import scipy.sparse
@@ -21,37 +21,41 @@ petsc_lock = threading.RLock()  # PETSc is not safe for threads
 
 
 def destroying(petsc_object: Any, stack: contextlib.ExitStack) -> Any:
+    """petsc4py frees an object that is merely dropped only when PETSc ends."""
     stack.callback(petsc_object.destroy)
     return petsc_object
 
 
-@contextlib.contextmanager
-def solver(A: Any, M: Any, alpha: complex, tol: float) -> Iterator[SLEPc.MFN]:
-    with petsc_lock, contextlib.ExitStack() as stack:
-        operator = destroying(to_petsc("A", A), stack)
-        mass = None if M is None else destroying(to_petsc("M", M), stack)
-        mfn = destroying(SLEPc.MFN().create(PETSc.COMM_SELF), stack)
-        mfn.setOptionsPrefix(OPTIONS_PREFIX)
-        mfn.setType(_functions.MFNKRYLOVRICHARDSON)
-        mfn.setOperator(operator)
-        mfn.getFN().setType(SLEPc.FN.Type.EXP)
-        mfn.getFN().setScale(alpha, 1)
-        mfn.setTolerances(tol)
-        mfn.setFromOptions()
-        _functions.set_mass_matrix(mfn, mass)
-        yield mfn
+def create_solver(A: Any, M: Any, alpha: complex, tol: float, stack: contextlib.ExitStack) -> SLEPc.MFN:
+    operator = destroying(to_petsc("A", A), stack)
+    mass = None if M is None else destroying(to_petsc("M", M), stack)
+    mfn = destroying(SLEPc.MFN().create(PETSc.COMM_SELF), stack)
+    mfn.setOptionsPrefix(OPTIONS_PREFIX)
+    mfn.setType(_functions.MFNKRYLOVRICHARDSON)
+    mfn.setOperator(operator)
+    mfn.getFN().setType(SLEPc.FN.Type.EXP)
+    mfn.getFN().setScale(alpha, 1)
+    mfn.setTolerances(tol)
+    mfn.setFromOptions()
+    _functions.set_mass_matrix(mfn, mass)
+    return mfn
 
 
 def propagate(A: Any, M: Any, starts: NDArray[Any], alpha: complex, times: NDArray[Any], tol: float) -> NDArray[Any]:
-    """Entry [i, j] is exp(times[i] alpha A) starts[j]. All the data fit PETSc's scalars."""
-    def vector(row: NDArray[Any]) -> PETSc.Vec:
-        return PETSc.Vec().createWithArray(row, comm=PETSc.COMM_SELF)
-
+    """Entry [i, j] is exp(times[i] alpha A) starts[j]. All the data fit PETSc's scalars, and PETSc writes straight to NumPy's arrays."""
     starts = numpy.array(starts, PETSc.ScalarType, order="C")
-    results = numpy.empty((len(times), *starts.shape), PETSc.ScalarType)
-    with solver(A, M, alpha, tol) as mfn:
+    with petsc_lock, contextlib.ExitStack() as stack:
+        if len(starts) > 1 and len(times) == 1 and times[0]:
+            block = destroying(PETSc.Mat().createDense(starts.T.shape, array=starts.T, comm=PETSc.COMM_SELF), stack)
+            _functions.mat_solve(create_solver(A, M, alpha * times[0], tol, stack), block, block)
+            return starts[None]
+        results = numpy.empty((len(times), *starts.shape), PETSc.ScalarType)
+        mfn = create_solver(A, M, alpha, tol, stack)
         for column, start in enumerate(starts):
-            _functions.solve_at_times(mfn, [vector(start)], times, [vector(row) for row in results[:, column]])
+            with contextlib.ExitStack() as vectors:
+                b, *x = (destroying(PETSc.Vec().createWithArray(row, comm=PETSc.COMM_SELF), vectors)
+                         for row in (start, *results[:, column]))
+                _functions.solve_at_times(mfn, [b], times, x)
     return results
 
 
