@@ -221,11 +221,12 @@ int main(int argc, char **argv)
   static const Box boxes[] = {
     {"plane", SAI, 210, 1, "(direct", "redundant"},
 #if defined(PETSC_HAVE_HYPRE)
-    {"plane-hypre", SAI "-mfn_sai_pc_type hypre", 70, 1, "backward-l1-Gauss-Seidel", "HMIS"},
+    {"plane-hypre", SAI "-mfn_sai_pc_type hypre", 70, 1, "strong coupling 0.1", "HMIS"},
+    {"symmetric-for-cg", SAI "-mfn_sai_pc_type hypre -mfn_sai_ksp_type cg", 70, 1, "symmetric-SOR", "  SOR/Jacobi"},
     {"solid-hypre", SAI "-mfn_sai_pc_type hypre", 30, 30, "HMIS", "symmetric-SOR"},
     {"options-win",
      SAI "-mfn_sai_pc_type hypre -mfn_sai_pc_hypre_boomeramg_relax_type_all Jacobi -mfn_sai_pc_hypre_boomeramg_coarsen_type PMIS", 10, 10,
-     "PMIS", "l1-Gauss-Seidel"},
+     "PMIS", "SOR/Jacobi"},
 #endif
   };
   static const Box meshes[] = {

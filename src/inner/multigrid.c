@@ -1,5 +1,5 @@
 #include "multigrid.h"
-#include <petsc/private/petscimpl.h>
+#include <petsc/private/kspimpl.h>
 
 #define RADIUS 10
 /* Halving the radius divides a ball by about 3.6 on a plane mesh, and by 6.8 on a solid one. */
@@ -67,27 +67,30 @@ static PetscErrorCode IsBoomerAMG(PC pc, PetscBool *is_boomer)
 }
 
 /*
-   One sweep on each way halves the cost of a cycle, and adds a sixth to their number. On a solid mesh or in a small world the classical
-   coarse levels are far denser than the matrix, and thin ones repay their weaker cycles. PETSc takes these settings only as options.
+   One forward sweep on each way makes a cycle a third cheaper than symmetric sweeps do, and adds a tenth to their number. On a plane
+   mesh a low threshold thins the coarse levels at no loss. Elsewhere the classical ones are far denser than the matrix, and aggressive
+   coarsening repays its weaker cycles. PETSc takes these settings only as options.
 */
-PetscErrorCode MultigridTune(PC pc, Mat matrix)
+PetscErrorCode MultigridTune(KSP ksp, Mat matrix)
 {
   static const struct {
-    const char *name, *value, *overruled_by;
-    PetscBool   only_if_solid;
+    const char *name, *overruled_by, *value[2]; /* for a plane mesh, and for any other */
   } settings[] = {
-    {"relax_type_down", "l1-Gauss-Seidel", "relax_type_all", PETSC_FALSE},
-    {"relax_type_up", "backward-l1-Gauss-Seidel", "relax_type_all", PETSC_FALSE},
-    {"coarsen_type", "HMIS", "nodal_coarsen", PETSC_TRUE},
-    {"interp_type", "ext+i", "coarsen_type", PETSC_TRUE},
-    {"P_max", "4", "interp_type", PETSC_TRUE},
-    {"agg_nl", "1", "coarsen_type", PETSC_TRUE},
-    {"no_CF", "true", "coarsen_type", PETSC_TRUE},
+    {"relax_type_down", "relax_type_all", {"SOR/Jacobi", "SOR/Jacobi"}},
+    {"relax_type_up", "relax_type_all", {"SOR/Jacobi", "SOR/Jacobi"}},
+    {"keeptranspose", "restriction_type", {"true", "true"}},
+    {"strong_threshold", "coarsen_type", {"0.1", NULL}},
+    {"coarsen_type", "nodal_coarsen", {NULL, "HMIS"}},
+    {"interp_type", "coarsen_type", {NULL, "ext+i"}},
+    {"P_max", "interp_type", {NULL, "4"}},
+    {"agg_nl", "coarsen_type", {NULL, "1"}},
+    {"no_CF", "coarsen_type", {NULL, "true"}},
   };
+  PC                pc     = ksp->pc;
   const PetscObject object = (PetscObject)pc;
   PetscOptions      users  = object->options, ours;
   PetscReal         reached[RADIUS + 1];
-  PetscBool         is_boomer, is_solid;
+  PetscBool         is_boomer, is_solid, takes_unsymmetric;
   PetscInt          size;
 
   PetscFunctionBegin;
@@ -96,17 +99,19 @@ PetscErrorCode MultigridTune(PC pc, Mat matrix)
   PetscCall(MeasureBalls(matrix, reached));
   PetscCall(MatGetSize(matrix, &size, NULL));
   is_solid = (PetscBool)(reached[RADIUS] >= SOLID_GROWTH * reached[RADIUS / 2] || IsSmallWorld(reached, size));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &takes_unsymmetric, KSPFGMRES, KSPGMRES, KSPLGMRES, KSPGCR, KSPBCGS, KSPBCGSL, ""));
   PetscCall(PetscOptionsCreate(&ours));
   for (size_t k = 0; k < sizeof(settings) / sizeof(settings[0]); k++) {
-    PetscBool skip = (PetscBool)(settings[k].only_if_solid && !is_solid);
-    char      option[512];
+    const char *value = settings[k].value[is_solid];
+    PetscBool   skip  = (PetscBool)(!value || (!takes_unsymmetric && strstr(settings[k].name, "relax")));
+    char        option[512];
 
     for (int own = 0; own < 2 && !skip; own++) {
       PetscCall(PetscSNPrintf(option, sizeof(option), "-%spc_hypre_boomeramg_%s", object->prefix ? object->prefix : "",
                               own ? settings[k].name : settings[k].overruled_by));
       PetscCall(PetscOptionsHasName(users, NULL, option, &skip));
     }
-    if (!skip) PetscCall(PetscOptionsSetValue(ours, option, settings[k].value));
+    if (!skip) PetscCall(PetscOptionsSetValue(ours, option, value));
   }
   PetscCall(PetscObjectSetOptions(object, ours));
   PetscCall(PCSetFromOptions(pc));

@@ -8,6 +8,6 @@
 PetscErrorCode MultigridSuits(Mat matrix, PetscBool *suits);
 
 /* Gives BoomerAMG the settings that its options leave open. Does nothing to another preconditioner. */
-PetscErrorCode MultigridTune(PC pc, Mat matrix);
+PetscErrorCode MultigridTune(KSP ksp, Mat matrix);
 
 #endif
