@@ -166,6 +166,8 @@ PetscErrorCode InnerSolve(Inner *inner, Vec rhs, Vec x, PetscReal tolerance, Inn
   for (again = (PetscBool)(rhs_norm != 0); again;) {
     PetscCall(SolveAndRefine(inner, rhs, rhs_norm, x, result, &unstable));
     again = (PetscBool)(isfinite(rhs_norm) && (result->failure || (unstable && inner->kind == PLAN_LU)));
+    /* The factors of a mere approximation gain nothing by pivoting, unless they have broken down. */
+    if (inner->kind == PLAN_LU && inner->matrix != inner->preconditioning && !inner->has_broken_down) again = PETSC_FALSE;
     if (again) PetscCall(InnerFallBack(inner, &again));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
