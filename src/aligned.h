@@ -1,5 +1,4 @@
-/* Arrays for vectorised loops. Huge pages are not asked for: they gain a few percent, but double a short solve in a virtual
-   machine that hands free memory back to its host. */
+/* Arrays for vectorised loops. */
 #ifndef MFNRES_ALIGNED_H
 #define MFNRES_ALIGNED_H
 
@@ -13,5 +12,6 @@ enum {
 #define AlignedAllocate(count, owner, items) AlignedAllocateBytes((size_t)(count) * sizeof(**(items)), owner, (void **)(items))
 
 PetscErrorCode AlignedAllocateBytes(size_t bytes, char **owner, void **items);
+void           AdviseHugePages(void *array, size_t bytes);
 
 #endif
