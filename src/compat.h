@@ -29,8 +29,10 @@ typedef PetscReal         EventValue;
 #if PETSC_VERSION_LT(3, 22, 0)
   #define PetscOptionsCreateViewer PetscOptionsGetViewer
   #define UNSET_INTEGER            PETSC_DEFAULT
+typedef PetscInt RankCount;
 #else
   #define UNSET_INTEGER PETSC_DETERMINE
+typedef PetscMPIInt       RankCount;
 #endif
 #if PETSC_VERSION_GE(3, 21, 0) && PETSC_VERSION_LT(3, 22, 0)
   #define OptionsViewerDestroy PetscOptionsRestoreViewer

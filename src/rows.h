@@ -6,7 +6,7 @@
 
 typedef struct {
   Mat                matrix;
-  PetscInt           rows;
+  PetscInt           rows, columns;
   const PetscInt    *start, *column;
   const PetscScalar *value;
 } Rows;
