@@ -33,7 +33,7 @@ Targets
   run            solve the convection-diffusion problem on 2 ranks; OPTIONS=... adds PETSc options
   test           build and run the tests for each of FLAVORS; TEST=... adds arguments (see TEST=--help)
   test-programs  build the tests without running them
-  bench          compare with other solvers, in minutes; BENCH=... adds arguments (see BENCH=--help)
+  bench          compare with other solvers, and 1 rank with 2, in minutes; BENCH=... adds arguments (see BENCH=--help)
   bench-plots    draw work-precision plots, in build/bench
   bench-programs build the benchmark without running it
   paper          rerun the tables and figures of the paper; PAPER=... adds arguments (see PAPER=--help)

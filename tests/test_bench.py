@@ -1,4 +1,6 @@
-"""The benchmark, at tiny sizes, fills its table with runs that reach the target error. Times are not judged."""
+"""The benchmark, at tiny sizes, fills its tables with runs that reach the target error. Times are not judged."""
+import os
+import re
 import sys
 import unittest
 
@@ -14,8 +16,11 @@ def run_table(build, *arguments):
     run = build.attempt([sys.executable, ROOT / "share/bench/run.py", "--builds", build.directory, "--output", build.scratch,
                          "--scale", 0.002, "--tol", TARGET, "--repeats", 1, *arguments])
     assert not run.status, run.status
-    titles, _, *lines = ([cell.strip() for cell in line.split("|")[1:-1]] for line in run.output.splitlines() if line.startswith("|"))
-    rows = {line[0]: dict(zip(titles, line)) for line in lines}
+    rows = {}
+    for table in re.findall(r"(?:^\|.*\n)+", run.output, re.MULTILINE):
+        titles, _, *lines = ([cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines())
+        for line in lines:
+            rows.setdefault(line[0], {}).update(zip(titles, line))
     assert all(float(row["Error"]) <= TARGET for row in rows.values())
     assert (build.scratch / "exponential.csv").exists()
     return rows
@@ -27,8 +32,8 @@ def empty_columns(row):
 
 
 def test_every_real_case(build):
-    rows = run_table(build, "--no-peers")
-    assert len(rows) == 9
+    rows = run_table(build, "--no-peers", "--no-scaling")
+    assert len(rows) == 15
     assert all(empty_columns(row) == set(PEER_COLUMNS) for row in rows.values())
 
 
@@ -36,3 +41,5 @@ def test_peers(build):
     rows = run_table(build, "--only", "wave", "stiff")
     assert empty_columns(rows["wave"]) <= {"Peer's products"}  # SciPy, should it win, counts none
     assert empty_columns(rows["stiff"]) <= {"Ratio to SciPy", "Peer's products"}
+    assert os.cpu_count() < 2 or all(float(row["Gain"]) > 0 for row in rows.values())
+    assert (build.scratch / "exponential-work-precision.png").exists()

@@ -36,6 +36,7 @@ class Contender:
     solve: Callable[[float, float], Measurement]  # of a setting and a time limit
     ladder: Callable[[float], Ladder]  # of the target error
     sweep: list[float]  # the settings for a work-precision plot; empty to stay out of it
+    family: str = ""  # contenders of one family have one ladder, and need about the same rung
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Contest:
     ours: list[Contender]
     peers: list[Contender]
     outsider: Optional[Contender] = None  # from outside PETSc; has a column of its own, and counts as a peer too
+    doubled: Optional[Contender] = None  # our first, on twice the ranks
 
 
 @dataclass(frozen=True)

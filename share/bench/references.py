@@ -8,7 +8,7 @@ from typing import Callable
 from launch import Build
 
 HERE = Path(__file__).resolve().parent
-SOURCES = [*(HERE / "driver" / file for file in ("operators.c", "problem.c", "taylor.c", "ts.c")),
+SOURCES = [HERE / "meshes.py", *(HERE / "driver" / file for file in ("operators.c", "problem.c", "taylor.c", "ts.c")),
            *(HERE.parents[1] / "tutorials" / "common" / file for file in ("convdiff.c", "allen_cahn.c", "allen_cahn.h"))]
 
 
@@ -18,7 +18,7 @@ def cached_reference(name: str, build: Build, problem: list[object], compute: Ca
     path = build.directory / "bench" / "references" / f"{name}-{digest[:12]}.bin"
     if path.exists():
         return path
-    print(f"{name}: computing the reference", file=sys.stderr)
+    sys.stderr.write(f"{name}: computing what later runs reuse\n")
     path.parent.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
         draft = Path(scratch) / "solution.bin"

@@ -1,17 +1,19 @@
-"""The Markdown table and the CSV file."""
+"""The Markdown tables and the CSV file."""
 import csv
 import dataclasses
 import os
 import platform
 import re
 import statistics
+from collections import defaultdict
 from pathlib import Path
-from typing import Optional
+from typing import Callable, Optional
 
 from model import FINISHED, TIMED_OUT, Measurement, Row
 from search import Result
 
 MISSING = "-"
+RESULTS_MARK = "<!-- written by make bench BENCH=--update-docs -->"
 
 
 def finished(row: Optional[Row]) -> Optional[Measurement]:
@@ -33,6 +35,8 @@ def figure(value: Optional[float], row: Optional[Row]) -> str:
 def cells(result: Result, outsider_name: str) -> dict[str, str]:
     ours, peer = finished(result.ours), finished(result.peer)
     outsider = {f"Ratio to {outsider_name}": figure(ratio(result.ours, result.outsider), result.outsider)} if outsider_name else {}
+    doubled = {"Time on twice the ranks, s": figure(result.doubled.measured.seconds, result.doubled),
+               "Gain": figure(ratio(result.doubled, result.ours), result.ours)} if result.doubled else {}
     memory = ours if ours and ours.extra_bytes >= 0 else None
     return {
         "Case": result.case,
@@ -49,23 +53,37 @@ def cells(result: Result, outsider_name: str) -> dict[str, str]:
         "MatMult times a step": f"{ours.seconds / ours.steps / ours.product_seconds:.2f}" if ours and ours.steps else MISSING,
         "Peak vectors": f"{memory.extra_bytes / memory.unknowns / memory.scalar_bytes:.1f}" if memory else MISSING,
         "Peak MB": f"{memory.extra_bytes / 1e6:.1f}" if memory else MISSING,
+        **doubled,
     }
 
 
-def table(results: list[Result], outsider_name: str, hidden: tuple[str, ...]) -> str:
-    rows = [cells(result, outsider_name) for result in results]
-    widths = {title: max(len(title), *(len(row[title]) for row in rows)) for title in rows[0] if title not in hidden}
+def table(results: list[Result], outsider_name: str, shown: Callable[[str], bool]) -> str:
+    rows = [defaultdict(lambda: MISSING, cells(result, outsider_name)) for result in results]
+    titles = dict.fromkeys(title for row in rows for title in row)
+    widths = {title: max(len(title), *(len(row[title]) for row in rows)) for title in titles if shown(title)}
     lines = [{title: title for title in widths}, {title: "-" * width for title, width in widths.items()}, *rows]
     return "\n".join("| " + " | ".join(line[title].ljust(width) for title, width in widths.items()) + " |" for line in lines)
 
 
+def mean_and_worst(subject: str, ratios: dict[str, Optional[float]]) -> list[str]:
+    known = {case: value for case, value in ratios.items() if value}
+    if not known:
+        return []
+    worst = min(known, key=lambda case: known[case])
+    return [f"{subject}, on {len(known)} of {len(ratios)} cases: "
+            f"geometric mean {statistics.geometric_mean(known.values()):.2f}, worst {known[worst]:.2f} (`{worst}`)."]
+
+
 def summary(results: list[Result]) -> str:
-    ratios = {result.case: value for result in results if (value := ratio(result.ours, result.peer))}
-    if not ratios:
-        return "No peer was compared."
-    worst = min(ratios, key=lambda case: ratios[case])
-    return (f"The best peer's time over ours, on {len(ratios)} of {len(results)} cases: "
-            f"geometric mean {statistics.geometric_mean(ratios.values()):.2f}, worst {ratios[worst]:.2f} ({worst}).")
+    peers = mean_and_worst("The best peer's time over ours", {each.case: ratio(each.ours, each.peer) for each in results})
+    ranks = mean_and_worst("The gain from twice the ranks", {each.case: ratio(each.doubled, each.ours) for each in results})
+    return "\n".join([*(peers or ["No peer was compared."]), *ranks])
+
+
+def replace_results(page: Path, text: str) -> None:
+    """Replaces what stands between the two marks of a page of the manual."""
+    before, _, after = page.read_text().split(RESULTS_MARK)
+    page.write_text(RESULTS_MARK.join([before, f"\n\n{text}\n\n", after]))
 
 
 def hardware() -> str:

@@ -1,23 +1,31 @@
 """Finds the cheapest run that reaches a given true error, in few runs."""
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Optional
 
 from model import FINISHED, TIMED_OUT, Contender, Contest, Ladder, Row
 
-TOLERANCE_SWEEP = [10.0**-digits for digits in range(3, 12)]
+TOLERANCE_SWEEP = [10.0**-digits for digits in range(3, 12, 2)]
 # A run this close to the target leaves no room for a cheaper rung.
 CLOSE_TO_TARGET = 0.5
 # A run longer than this averages out the machine's noise by itself.
-LONGEST_REPEATED_SECONDS = 5
+LONGEST_REPEATED_SECONDS = 2
 # A contender may exceed the best time by this factor before it is stopped, so that noise does not eliminate it.
 NOISE_ALLOWANCE = 1.1
+# The same for the outsider, whose ratio is of interest even if it loses.
+OUTSIDER_ALLOWANCE = 1.5
 
 
 def tolerance_ladder(target: float) -> Ladder:
     """Tolerances on both sides of the target: some solvers are far more accurate than asked, others less."""
     return Ladder([float(f"{target * 10.0**power:.3g}") for power in range(6, -7, -1) if target * 10.0**power < 0.5])
+
+
+def ladder_from(contender: Contender, setting: float, target: float) -> Ladder:
+    """The rungs of the contender that are no cheaper than the setting."""
+    ladder = contender.ladder(target)
+    return replace(ladder, settings=ladder.settings[ladder.settings.index(setting):], start=0)
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,7 @@ class Result:
     ours: Optional[Row]
     peer: Optional[Row]
     outsider: Optional[Row]
+    doubled: Optional[Row]
 
 
 class Search:
@@ -51,10 +60,10 @@ class Search:
         candidates = sorted(accurate or timed_out, key=lambda row: row.measured.seconds)
         return candidates[0] if candidates else None
 
-    def climb(self, case: str, contender: Contender, time_limit: float) -> Optional[Row]:
+    def climb(self, case: str, contender: Contender, time_limit: float, hint: Optional[float]) -> Optional[Row]:
         """Narrows the rungs between one that is too coarse and one that is accurate or too slow, jumping by the observed error."""
         ladder = contender.ladder(self.target)
-        coarse, enough, rung = -1, len(ladder.settings), ladder.start
+        coarse, enough, rung = -1, len(ladder.settings), ladder.settings.index(hint) - 1 if hint else ladder.start
         rows: list[Row] = []
         while coarse + 1 < enough:
             rung = min(max(rung, coarse + 1), enough - 1)
@@ -76,10 +85,13 @@ class Search:
 
     def best(self, case: str, contenders: list[Contender], time_limit: float) -> Optional[Row]:
         rows: list[Row] = []
+        hints: dict[str, float] = {}
         limit = time_limit
         for contender in contenders:
-            if row := self.climb(case, contender, limit):
+            if row := self.climb(case, contender, limit, hints.get(contender.family)):
                 rows.append(row)
+                if contender.family and row.measured.status == FINISHED:
+                    hints[contender.family] = row.setting
                 limit = min(limit, NOISE_ALLOWANCE * row.measured.seconds)
         winner = self.fastest(rows)
         if not winner or winner.measured.status != FINISHED or winner.measured.seconds > LONGEST_REPEATED_SECONDS:
@@ -90,8 +102,13 @@ class Search:
     def compare(self, case: str, contest: Contest) -> Result:
         ours = self.best(case, contest.ours, self.time_limit)
         peer = self.best(case, contest.peers, self.time_limit)
-        outsider = self.best(case, [contest.outsider], self.time_limit) if contest.outsider else None
-        return Result(case, ours, self.fastest([row for row in (peer, outsider) if row]), outsider)
+        limit = min(self.time_limit, OUTSIDER_ALLOWANCE * peer.measured.seconds) if peer else self.time_limit
+        outsider = self.best(case, [contest.outsider], limit) if contest.outsider else None
+        doubled = None
+        if contest.doubled and ours:
+            ladder = ladder_from(contest.doubled, ours.setting, self.target)
+            doubled = self.best(case, [replace(contest.doubled, ladder=lambda _: ladder)], self.time_limit)
+        return Result(case, ours, self.fastest([row for row in (peer, outsider) if row]), outsider, doubled)
 
     def sweep(self, case: str, contest: Contest) -> None:
         """Runs every setting of every contender, up to the first that does not finish."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Optional
 
+import meshes
 from launch import Build, execute, measure
 from model import FINISHED, Contender, Contest, Ladder, Measurement
 from references import cached_reference
@@ -23,33 +24,52 @@ class Case:
     dimensions: int = 2  # 0 for a spin chain, which has 2**side unknowns
     solves: int = 1
     stiff: bool = False  # out of reach of polynomials in A, SciPy's among them
-    ours: tuple[str, ...] = ("krylovrichardson",)  # MFN types; the table shows the fastest
+    storage: str = "aij"
+
+    def scaled_side(self, scale: float) -> int:
+        return max(round(self.side * scale**(1 / self.dimensions) if self.dimensions else self.side + math.log2(scale)), 4)
 
     def arguments(self, scale: float) -> list[object]:
-        side = self.side * scale**(1 / self.dimensions) if self.dimensions else self.side + math.log2(scale)
         time = f"{self.time.imag}i" if self.time.imag else self.time.real
-        return [*self.options.split(), "-side", max(round(side), 4), "-dimensions", self.dimensions or 1, "-time", time,
+        return [*self.options.split(), "-side", self.scaled_side(scale), "-dimensions", self.dimensions or 1, "-time", time,
                 "-solves", self.solves]
 
 
+MESH = "-operator mesh"
+VORTEX = "-operator vortex -peclet 1 -initial bump"
+SPECIES = "-operator species -peclet 0.5 -initial bump"
+# The dearest references come first, so that they are computed beside the others.
 CASES = {
+    "stiff": Case("-operator convection_diffusion -peclet 100 -physical", 300, 2e-3, stiff=True),
     "convection-small": Case("-operator convection_diffusion -peclet 100", 100, 1),
     "convection": Case("-operator convection_diffusion -peclet 1000", 400, 1),
-    "convection-rough": Case("-operator convection_diffusion -peclet 1000 -initial noise", 400, 1),
-    "transport": Case("-operator transport -peclet 0.5 -initial bump", 80, 40, dimensions=3),
-    "heat": Case("-operator transport -hermitian -initial noise", 80, 100, dimensions=3),
-    "wave": Case("-operator wave -initial noise", 250, 200),
-    "master-equation": Case("-operator master_equation -initial first_state", 400, 5),
-    "stepping": Case("-operator transport -peclet 0.5 -initial bump", 300, 100, solves=100),
-    "spin-chain": Case("-operator spin_chain -hermitian -initial alternating_spins", 17, -50j, dimensions=0),
-    "stiff": Case("-operator convection_diffusion -peclet 100 -physical", 400, 2e-3, stiff=True),
+    "convection-rough": Case("-operator convection_diffusion -peclet 1000 -initial noise", 300, 1),
+    "transport": Case("-operator transport -peclet 0.5 -initial bump", 64, 40, dimensions=3),
+    "heat": Case("-operator transport -hermitian -initial noise", 64, 100, dimensions=3),
+    "vortex": Case(VORTEX, 64, 30, dimensions=3),
+    "vortex-shell": Case(VORTEX, 64, 30, dimensions=3, storage="shell"),
+    "triangles": Case(MESH, 350, 100),
+    "tetrahedra": Case(MESH, 32, 40, dimensions=3),
+    "species": Case(SPECIES, 200, 80),
+    "species-baij": Case(SPECIES, 200, 80, storage="baij"),
+    "wave": Case("-operator wave -initial noise", 180, 150),
+    "master-equation": Case("-operator master_equation -initial first_state", 250, 5),
+    "stepping": Case("-operator transport -peclet 0.5 -initial bump", 250, 100, solves=100),
+    "spin-chain": Case("-operator spin_chain -hermitian -initial alternating_spins", 16, -40j, dimensions=0),
 }
-PLOTTED = ["convection", "transport", "wave", "stiff"]
+PLOTTED = ["convection", "triangles", "wave", "stiff"]
+OURS = "krylovrichardson"
 OUTSIDER = "SciPy"
+PAGE = HERE.parents[1] / "docs" / "performance.md"
+TABLES = {
+    "Against the best peer": ("Case", "Unknowns", "Time, s", "Error", "Best peer", "Its time, s", "Ratio", "Ratio to SciPy"),
+    "Work, memory and more ranks": ("Case", "Products", "Peer's products", "MatMult times a step", "Peak vectors",
+                                    "Time on twice the ranks, s", "Gain"),
+}
 
 # The usual winners come first, so that the others are stopped early.
-RESTART_LENGTHS = (15, 30, 10)
-PLOTTED_RESTART_LENGTHS = {"expokit": (15, 30), "krylov": (30,)}
+PEER_TYPES = ("krylov", "expokit")
+RESTART_LENGTHS = (15, 10, 30)
 ARKIMEX = "-method ts -ts_type arkimex -ts_arkimex_type 5 -ts_adapt_type none -ksp_type preonly -pc_type lu -fixed_steps".split()
 BDF = "-method ts -ts_type bdf -ts_bdf_order 5 -ksp_type gmres -ksp_rtol 1e-8 -pc_type lu".split()
 # Five rungs double the steps, which at order five gains a factor of 32.
@@ -76,7 +96,16 @@ def reference(name: str, build: Build, problem: list[object], ranks: int) -> Pat
             return integrate_tightly(build, problem, ranks, path)
         return build.measure([*problem, "-method", "taylor", "-save_solution", path], 0, ranks).status == FINISHED
 
-    return cached_reference(name, build, problem, compute)
+    return cached_reference(name.removesuffix(f"-{CASES[name].storage}"), build, problem, compute)
+
+
+def problem_arguments(name: str, build: Build, scale: float) -> list[object]:
+    case = CASES[name]
+    if case.options != MESH:
+        return case.arguments(scale)
+    mesh = cached_reference(f"{name}-mesh", build, case.arguments(scale),
+                            lambda path: meshes.save(case.scaled_side(scale), case.dimensions, build.description, path))
+    return [*case.arguments(scale), "-problem_file", mesh]
 
 
 def scipy_contender(case: Case, build: Build, problem: list[object], solution: Path) -> Contender:
@@ -99,23 +128,24 @@ def contest(name: str, builds: list[Build], options: argparse.Namespace) -> Opti
     if not suitable:
         return None
     build = min(suitable, key=lambda build: bool(build.description["complex"]))
-    problem = case.arguments(options.scale)
+    problem = problem_arguments(name, build, options.scale)
     solution = reference(name, build, problem, options.ranks)
 
-    def run(arguments: list[object], time_limit: float) -> Measurement:
-        return build.measure([*problem, "-reference", solution, *arguments], time_limit, options.ranks)
+    def run(arguments: list[object], time_limit: float, ranks: int = options.ranks) -> Measurement:
+        return build.measure([*problem, "-storage", case.storage, "-reference", solution, *arguments], time_limit, ranks)
 
-    def mfn(label: str, arguments: list[object], plotted: bool = True) -> Contender:
-        return Contender(label, lambda tolerance, limit: run([*arguments, "-mfn_tol", tolerance], limit), tolerance_ladder,
-                         TOLERANCE_SWEEP if plotted else [])
+    def mfn(label: str, kind: str, arguments: list[object], ranks: int = options.ranks) -> Contender:
+        return Contender(label, lambda tolerance, limit: run(["-mfn_type", kind, *arguments, "-mfn_tol", tolerance], limit, ranks),
+                         tolerance_ladder, TOLERANCE_SWEEP, kind)
 
-    ours = [mfn(kind, ["-mfn_type", kind, *options.options]) for kind in case.ours]
     if case.stiff:
-        return Contest(ours, [
-            Contender("TS ARKIMEX 5", lambda steps, limit: run([*ARKIMEX, steps, "-count_products"], limit), lambda _: STEP_COUNTS,
-                      [4, 8, 16, 32, 64, 128]),
-            Contender("TS BDF 5", lambda tolerance, limit: run([*BDF, "-ts_rtol", tolerance, "-ts_atol", tolerance], limit),
-                      tolerance_ladder, TOLERANCE_SWEEP)])
-    peers = [mfn(f"{kind}, ncv {ncv}", ["-mfn_type", kind, "-mfn_ncv", ncv, "-mfn_max_it", 10**6, "-count_products"], ncv in plotted)
-             for kind, plotted in PLOTTED_RESTART_LENGTHS.items() for ncv in RESTART_LENGTHS]
-    return Contest(ours, peers, scipy_contender(case, build, problem, solution))
+        peers = [Contender("TS ARKIMEX 5", lambda steps, limit: run([*ARKIMEX, steps, "-count_products"], limit), lambda _: STEP_COUNTS,
+                           [4, 8, 16, 32, 64]),
+                 Contender("TS BDF 5", lambda tolerance, limit: run([*BDF, "-ts_rtol", tolerance, "-ts_atol", tolerance], limit),
+                           tolerance_ladder, TOLERANCE_SWEEP)]
+    else:
+        peers = [mfn(f"{kind}, ncv {ncv}", kind, ["-mfn_ncv", ncv, "-mfn_max_it", 10**6, "-count_products"])
+                 for kind in PEER_TYPES for ncv in RESTART_LENGTHS]
+    outsider = scipy_contender(case, build, problem, solution) if case.storage == "aij" and not case.stiff else None
+    return Contest([mfn(OURS, OURS, options.options)], peers, outsider,
+                   mfn(f"{OURS}, {2 * options.ranks} ranks", OURS, options.options, 2 * options.ranks))

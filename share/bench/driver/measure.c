@@ -11,7 +11,7 @@
 #include "compat.h"
 #include "measure.h"
 
-#define PRODUCT_TRIALS 20
+#define PRODUCT_TRIALS 10
 
 static PetscErrorCode (*multiply)(Mat, Vec, Vec);
 static PetscInt counted_products;
@@ -145,9 +145,10 @@ static const char *BLASName(void)
 PetscErrorCode DescribeBuild(MPI_Comm comm)
 {
   PetscFunctionBeginUser;
-  PetscCall(PetscPrintf(comm, "{\"versions\": \"MFNRes %d.%d.%d, PETSc %d.%d.%d, SLEPc %d.%d.%d\", \"blas\": \"%s\", \"complex\": %s}\n",
-                        MFNRES_VERSION_MAJOR, MFNRES_VERSION_MINOR, MFNRES_VERSION_SUBMINOR, PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR,
-                        PETSC_VERSION_SUBMINOR, SLEPC_VERSION_MAJOR, SLEPC_VERSION_MINOR, SLEPC_VERSION_SUBMINOR, BLASName(),
-                        PetscDefined(USE_COMPLEX) ? "true" : "false"));
+  PetscCall(PetscPrintf(
+    comm, "{\"versions\": \"MFNRes %d.%d.%d, PETSc %d.%d.%d, SLEPc %d.%d.%d\", \"blas\": \"%s\", \"complex\": %s, \"index_bytes\": %d}\n",
+    MFNRES_VERSION_MAJOR, MFNRES_VERSION_MINOR, MFNRES_VERSION_SUBMINOR, PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, PETSC_VERSION_SUBMINOR,
+    SLEPC_VERSION_MAJOR, SLEPC_VERSION_MINOR, SLEPC_VERSION_SUBMINOR, BLASName(), PetscDefined(USE_COMPLEX) ? "true" : "false",
+    (int)sizeof(PetscInt)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,6 +3,7 @@
 #include "operators.h"
 
 #define LONGEST_ROW 64
+#define SPECIES     4
 
 typedef struct {
   PetscInt    count;
@@ -29,6 +30,47 @@ static void TransportRow(const Parameters *parameters, PetscInt index, Row *row)
 
     if (position > 0) Append(row, index - stride, 1 + parameters->peclet / 2);
     if (position < side - 1) Append(row, index + stride, 1 - parameters->peclet / 2);
+  }
+}
+
+/* Transport by a vortex about the last axis through a medium of varying diffusivity, so that no two rows are alike. */
+static void VortexRow(const Parameters *parameters, PetscInt index, Row *row)
+{
+  const PetscInt  side    = parameters->side;
+  const PetscReal x       = 2.0 * (PetscReal)(index % side) / (PetscReal)side - 1,
+                  y       = 2.0 * (PetscReal)(index / side % side) / (PetscReal)side - 1;
+  const PetscReal wind[]  = {-y, x, x * y};
+  PetscReal       outflow = 0;
+
+  for (PetscInt axis = 0, stride = 1; axis < parameters->dimensions; axis++, stride *= side) {
+    for (PetscInt way = -1; way <= 1; way += 2) {
+      const PetscInt  position = index / stride % side + way;
+      const PetscReal face =
+        ((PetscReal)index + 0.5 * (PetscReal)(way * stride)) / PetscPowRealInt((PetscReal)side, parameters->dimensions);
+      const PetscReal diffusivity = 1 + 2 * face * (1 - face);
+
+      if (position >= 0 && position < side)
+        Append(row, index + way * stride, diffusivity - (PetscReal)way * parameters->peclet * wind[axis] / 2);
+      outflow += diffusivity;
+    }
+  }
+  Append(row, index, -outflow);
+}
+
+/* Interlaced species, each transported at a rate of its own, and each turning into every other. */
+static void SpeciesRow(const Parameters *parameters, PetscInt index, Row *row)
+{
+  const PetscInt cell = index / SPECIES, species = index % SPECIES;
+
+  TransportRow(parameters, cell, row);
+  for (PetscInt k = 0; k < row->count; k++) {
+    row->columns[k] = SPECIES * row->columns[k] + species;
+    row->values[k] *= (PetscReal)(species + 1) / SPECIES;
+  }
+  for (PetscInt other = 0; other < SPECIES; other++) {
+    if (other == species) continue;
+    Append(row, SPECIES * cell + other, 0.05 * (PetscReal)(1 + species));
+    row->values[0] -= 0.05 * (PetscReal)(1 + other);
   }
 }
 
@@ -94,7 +136,12 @@ static PetscErrorCode Assemble(MPI_Comm comm, const Parameters *parameters, Pets
 
   PetscFunctionBeginUser;
   PetscCheck(unknowns < (PetscReal)PETSC_MAX_INT, comm, PETSC_ERR_ARG_OUTOFRANGE, "%g unknowns overflow PetscInt", (double)unknowns);
-  PetscCall(MatCreateAIJ(comm, PETSC_DECIDE, PETSC_DECIDE, (PetscInt)unknowns, (PetscInt)unknowns, width, NULL, width, NULL, A));
+  PetscCall(MatCreate(comm, A));
+  PetscCall(MatSetSizes(*A, PETSC_DECIDE, PETSC_DECIDE, (PetscInt)unknowns, (PetscInt)unknowns));
+  if (fill == SpeciesRow) PetscCall(MatSetBlockSize(*A, SPECIES));
+  PetscCall(MatSetType(*A, MATAIJ));
+  PetscCall(MatSeqAIJSetPreallocation(*A, width, NULL));
+  PetscCall(MatMPIAIJSetPreallocation(*A, width, NULL, width, NULL));
   PetscCall(MatGetOwnershipRange(*A, &first, &end));
   for (PetscInt index = first; index < end; index++) {
     Row row;
@@ -119,6 +166,10 @@ PetscErrorCode OperatorCreate(MPI_Comm comm, const char name[], const Parameters
     PetscCall(ConvectionDiffusionCreateMatrix(comm, parameters->side + 2, parameters->peclet, parameters->physical, A));
   else if (!strcmp(name, "transport"))
     PetscCall(Assemble(comm, parameters, PetscPowRealInt(side, dimensions), 2 * dimensions + 1, TransportRow, A));
+  else if (!strcmp(name, "vortex"))
+    PetscCall(Assemble(comm, parameters, PetscPowRealInt(side, dimensions), 2 * dimensions + 1, VortexRow, A));
+  else if (!strcmp(name, "species"))
+    PetscCall(Assemble(comm, parameters, SPECIES * PetscPowRealInt(side, dimensions), 2 * dimensions + SPECIES, SpeciesRow, A));
   else if (!strcmp(name, "wave")) PetscCall(Assemble(comm, parameters, 3 * side * side, 4, WaveRow, A));
   else if (!strcmp(name, "master_equation")) PetscCall(Assemble(comm, parameters, side * side, 5, MasterEquationRow, A));
   else if (!strcmp(name, "spin_chain"))

@@ -15,6 +15,13 @@ typedef enum {
 } Initial;
 static const char *const Initials[] = {"constant", "noise", "bump", "first_state", "alternating_spins", "Initial", "INITIAL_", NULL};
 
+typedef enum {
+  STORAGE_AIJ,
+  STORAGE_BAIJ,
+  STORAGE_SHELL
+} Storage;
+static const char *const Storages[] = {"aij", "baij", "shell", "Storage", "STORAGE_", NULL};
+
 /* A hash of the index (SplitMix64's), so that the vector is the same on any number of ranks. */
 static PetscReal Noise(PetscInt index)
 {
@@ -35,13 +42,13 @@ static PetscReal Bump(const Parameters *parameters, PetscInt index)
   return PetscExpReal(exponent);
 }
 
-static PetscReal InitialEntry(Initial initial, const Parameters *parameters, PetscInt index, PetscInt size)
+static PetscReal InitialEntry(Initial initial, const Parameters *parameters, PetscInt index, PetscInt size, PetscInt fields)
 {
   switch (initial) {
   case INITIAL_NOISE:
     return Noise(index);
   case INITIAL_BUMP:
-    return Bump(parameters, index);
+    return index % fields ? 0 : Bump(parameters, index / fields);
   case INITIAL_FIRST_STATE:
     return index == 0;
   case INITIAL_ALTERNATING_SPINS:
@@ -53,14 +60,15 @@ static PetscReal InitialEntry(Initial initial, const Parameters *parameters, Pet
 
 static PetscErrorCode Fill(Initial initial, const Parameters *parameters, Vec b)
 {
-  PetscInt     first, end, size;
+  PetscInt     first, end, size, fields;
   PetscScalar *entries;
 
   PetscFunctionBeginUser;
   PetscCall(VecGetSize(b, &size));
+  PetscCall(VecGetBlockSize(b, &fields));
   PetscCall(VecGetOwnershipRange(b, &first, &end));
   PetscCall(VecGetArrayWrite(b, &entries));
-  for (PetscInt index = first; index < end; index++) entries[index - first] = InitialEntry(initial, parameters, index, size);
+  for (PetscInt index = first; index < end; index++) entries[index - first] = InitialEntry(initial, parameters, index, size, fields);
   PetscCall(VecRestoreArrayWrite(b, &entries));
   PetscCall(VecNormalize(b, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -88,12 +96,57 @@ static PetscErrorCode CreateInitialValue(Initial initial, const Parameters *para
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Load(MPI_Comm comm, const char path[], Problem *problem)
+{
+  PetscViewer viewer;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscViewerBinaryOpen(comm, path, FILE_MODE_READ, &viewer));
+  PetscCall(MatCreate(comm, &problem->A));
+  PetscCall(MatLoad(problem->A, viewer));
+  PetscCall(MatCreateVecs(problem->A, &problem->b, NULL));
+  PetscCall(VecLoad(problem->b, viewer));
+  PetscCall(PetscViewerDestroy(&viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultiplyHidden(Mat shell, Vec x, Vec y)
+{
+  Mat hidden;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatShellGetContext(shell, &hidden));
+  PetscCall(MatMult(hidden, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChangeStorage(Mat *A)
+{
+  PetscEnum storage = (PetscEnum)STORAGE_AIJ;
+  PetscInt  rows;
+  Mat       aij = *A;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetEnum(NULL, NULL, "-storage", Storages, &storage, NULL));
+  if ((Storage)storage == STORAGE_AIJ) PetscFunctionReturn(PETSC_SUCCESS);
+  if ((Storage)storage == STORAGE_BAIJ) PetscCall(MatConvert(aij, MATBAIJ, MAT_INITIAL_MATRIX, A));
+  else {
+    PetscCall(MatGetLocalSize(aij, &rows, NULL));
+    PetscCall(MatCreateShell(PetscObjectComm((PetscObject)aij), rows, rows, PETSC_DETERMINE, PETSC_DETERMINE, aij, A));
+    PetscCall(MatShellSetOperation(*A, MATOP_MULT, (ShellOperation)MultiplyHidden));
+    PetscCall(PetscObjectCompose((PetscObject)*A, "hidden", (PetscObject)aij));
+  }
+  PetscCall(MatDestroy(&aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem)
 {
   char       name[PETSC_MAX_OPTION_NAME] = "convection_diffusion";
   Parameters parameters                  = {.side = 100, .dimensions = 2};
   PetscEnum  initial                     = (PetscEnum)INITIAL_CONSTANT;
-  PetscBool  hermitian                   = PETSC_FALSE;
+  PetscBool  hermitian                   = PETSC_FALSE, is_in_file;
+  char       path[PETSC_MAX_PATH_LEN];
 
   PetscFunctionBeginUser;
   *problem = (Problem){.time = 1, .solves = 1};
@@ -107,6 +160,7 @@ PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem)
   PetscCall(PetscOptionsGetScalar(NULL, NULL, "-time", &problem->time, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-solves", &problem->solves, NULL));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-source_period", &problem->period, NULL));
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-problem_file", path, sizeof(path), &is_in_file));
 
   problem->reacts = (PetscBool)!strcmp(name, "allen_cahn");
   if (problem->reacts) {
@@ -114,9 +168,10 @@ PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem)
     PetscCall(AllenCahnCreateInitialValue(problem->A, &problem->b));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(OperatorCreate(comm, name, &parameters, &problem->A));
+  PetscCall(is_in_file ? Load(comm, path, problem) : OperatorCreate(comm, name, &parameters, &problem->A));
+  if (!is_in_file) PetscCall(CreateInitialValue((Initial)initial, &parameters, problem->A, &problem->b));
+  PetscCall(ChangeStorage(&problem->A));
   if (hermitian) PetscCall(MatSetOption(problem->A, MAT_HERMITIAN, PETSC_TRUE));
-  PetscCall(CreateInitialValue((Initial)initial, &parameters, problem->A, &problem->b));
   if (problem->period <= 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CreateInitialValue(INITIAL_BUMP, &parameters, problem->A, &problem->source));
   PetscCall(VecScale(problem->source, 1 / problem->period));

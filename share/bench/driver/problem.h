@@ -14,7 +14,10 @@ typedef struct {
   PetscBool   reacts; /* as in the Allen-Cahn equation */
 } Problem;
 
-/* Collective. Reads -operator, -side, -dimensions, -peclet, -physical, -hermitian, -initial, -source_period, -time and -solves. */
+/*
+   Collective. Reads -operator, -side, -dimensions, -peclet, -physical, -hermitian and -initial, or else -problem_file;
+   and -source_period, -time, -solves and -storage.
+*/
 PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem);
 PetscErrorCode ProblemDestroy(Problem *problem);
 
