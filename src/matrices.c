@@ -1,4 +1,5 @@
 #include "matrices.h"
+#include "blocks.h"
 #include <petsc/private/matimpl.h>
 
 PetscErrorCode MatrixHasEntries(Mat matrix, PetscBool *has_entries)
@@ -13,7 +14,7 @@ PetscErrorCode MatrixHasEntries(Mat matrix, PetscBool *has_entries)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Converting a parallel BAIJ or SELL matrix takes it apart and assembles it again, which must not pass for a change. */
+/* Converting a parallel SELL matrix takes it apart and assembles it again, which must not pass for a change. */
 static PetscErrorCode Convert(Mat matrix, Mat *aij)
 {
   const PetscObjectState state = matrix->hdr.state, nonzero_state = matrix->nonzerostate;
@@ -32,12 +33,14 @@ static PetscErrorCode Convert(Mat matrix, Mat *aij)
 /* A new reference to the matrix or its transpose in AIJ format, which every preconditioner accepts. */
 PetscErrorCode MatrixGetAIJ(Mat matrix, PetscBool transposed, Mat *aij)
 {
-  PetscBool is_aij;
+  PetscBool is_aij, is_baij;
   Mat       converted = matrix;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)matrix, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
-  PetscCall(is_aij ? PetscObjectReference((PetscObject)matrix) : Convert(matrix, &converted));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)matrix, &is_baij, MATSEQBAIJ, MATMPIBAIJ, ""));
+  if (is_aij) PetscCall(PetscObjectReference((PetscObject)matrix));
+  else PetscCall(is_baij ? BlocksConvertToAIJ(matrix, &converted) : Convert(matrix, &converted));
   *aij = converted;
   if (!transposed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatTranspose(converted, MAT_INITIAL_MATRIX, aij));

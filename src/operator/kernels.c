@@ -2,9 +2,10 @@
 #include "kernels.h"
 #include "dispatch.h"
 
-#define PARTS       ((size_t)(PetscDefined(USE_COMPLEX) ? 2 : 1))
-#define REALS(x)    ((const PetscReal *)(x))
-#define WRITABLE(x) ((PetscReal *)(x))
+#define NARROW_WIDTH 3 /* the levels of a recurrence */
+#define PARTS        ((size_t)(PetscDefined(USE_COMPLEX) ? 2 : 1))
+#define REALS(x)     ((const PetscReal *)(x))
+#define WRITABLE(x)  ((PetscReal *)(x))
 
 DISPATCHED static void RealProducts(size_t n, PetscReal scale, const PetscReal *z, const PetscReal *v, const PetscReal *u,
                                     PetscScalar products[])
@@ -92,13 +93,13 @@ void KernelStepUpdate(PetscInt n, PetscBool real, PetscReal scale, PetscScalar z
 #endif
 }
 
-DISPATCHED static void CombineFullWidth(size_t n, const PetscScalar *const vectors[], const PetscScalar weights[], PetscBool add,
-                                        PetscReal *x)
+static inline __attribute__((always_inline)) void CombineLoop(int width, size_t n, const PetscScalar *const vectors[],
+                                                              const PetscScalar weights[], PetscBool add, PetscReal *x)
 {
   const PetscReal *v[COMBINE_WIDTH];
   PetscReal        real[COMBINE_WIDTH], imaginary[COMBINE_WIDTH];
 
-  for (int k = 0; k < COMBINE_WIDTH; k++) {
+  for (int k = 0; k < width; k++) {
     v[k]         = REALS(vectors[k]);
     real[k]      = PetscRealPart(weights[k]);
     imaginary[k] = PetscImaginaryPart(weights[k]);
@@ -109,7 +110,7 @@ DISPATCHED static void CombineFullWidth(size_t n, const PetscScalar *const vecto
     PetscReal    sum = 0, imaginary_sum = 0;
 
 #pragma GCC unroll 8
-    for (int k = 0; k < COMBINE_WIDTH; k++) {
+    for (int k = 0; k < width; k++) {
       sum += real[k] * v[k][first];
       if (PARTS == 1) continue;
       sum -= imaginary[k] * v[k][first + 1];
@@ -118,6 +119,13 @@ DISPATCHED static void CombineFullWidth(size_t n, const PetscScalar *const vecto
     x[first] = add ? x[first] + sum : sum;
     if (PARTS == 2) x[first + 1] = add ? x[first + 1] + imaginary_sum : imaginary_sum;
   }
+}
+
+DISPATCHED static void CombinePadded(PetscInt count, size_t n, const PetscScalar *const vectors[], const PetscScalar weights[],
+                                     PetscBool add, PetscReal *x)
+{
+  if (count <= NARROW_WIDTH) CombineLoop(NARROW_WIDTH, n, vectors, weights, add, x);
+  else CombineLoop(COMBINE_WIDTH, n, vectors, weights, add, x);
 }
 
 /* x = the weighted sum of up to COMBINE_WIDTH vectors, plus x if `add`. */
@@ -131,5 +139,5 @@ void KernelCombine(PetscInt n, PetscInt count, const PetscScalar *const vectors[
     padded_vectors[k] = vectors[k < count ? k : 0];
     padded_weights[k] = k < count ? weights[k] : 0;
   }
-  CombineFullWidth((size_t)n, padded_vectors, padded_weights, add, WRITABLE(x));
+  CombinePadded(count, (size_t)n, padded_vectors, padded_weights, add, WRITABLE(x));
 }

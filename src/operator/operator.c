@@ -1,5 +1,6 @@
 #include "operator.h"
 #include "events.h"
+#include "matrices.h"
 
 #define GUESSED_ENTRIES_PER_ROW 10
 
@@ -14,6 +15,30 @@ static PetscErrorCode MeasureSize(Operator *op)
   PetscCall(MatGetSize(op->A, &op->size, NULL));
   op->rows_per_rank   = (PetscReal)op->size / ranks;
   op->entries_per_row = op->watch.has_entries ? entries / (PetscReal)op->size : GUESSED_ENTRIES_PER_ROW;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. A new reference to A, which has entries, as AIJ and not transposed. Those who ask before a product share one conversion. */
+PetscErrorCode OperatorGetAIJ(Operator *op, Mat *aij)
+{
+  PetscFunctionBegin;
+  if (!op->aij) PetscCall(MatrixGetAIJ(op->product.aij ? op->product.aij : op->A, PETSC_FALSE, &op->aij));
+  PetscCall(PetscObjectReference((PetscObject)(*aij = op->aij)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UpdateProduct(Operator *op)
+{
+  PetscBool is_copyable;
+  Mat       aij = NULL;
+
+  PetscFunctionBegin;
+  if (ProductIsCurrent(&op->product, &op->watch)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProductReset(&op->product));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)op->A, &is_copyable, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, ""));
+  if (is_copyable && op->watch.is_stock && !op->transposed && !op->product.is_declined) PetscCall(OperatorGetAIJ(op, &aij));
+  PetscCall(ProductSetMatrix(&op->product, op->A, aij, &op->watch));
+  PetscCall(MatDestroy(&aij));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -41,7 +66,17 @@ PetscErrorCode OperatorUpdate(Operator *op, Mat A, Mass *mass, PetscScalar alpha
   if (PetscAbsScalar(alpha / op->scale - op->phase) > 4 * PETSC_MACHINE_EPSILON) op->phase = alpha / op->scale;
   OperatorForgetErrors(op);
   if (op->watch.version != seen) PetscCall(MeasureSize(op));
-  PetscCall(StencilUpdate(&op->stencil, A, &op->watch));
+  PetscCall(MatDestroy(&op->aij));
+  PetscCall(UpdateProduct(op));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Announces the work to come, which may repay a faster copy of A. */
+PetscErrorCode OperatorForecast(Operator *op, PetscReal products, PetscReal recurrence_steps)
+{
+  PetscFunctionBegin;
+  if (op->mass) PetscCall(ProductForecast(&op->product, products + recurrence_steps, 0));
+  else PetscCall(ProductForecast(&op->product, products, recurrence_steps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -49,9 +84,8 @@ PetscErrorCode OperatorUpdate(Operator *op, Mat A, Mass *mass, PetscScalar alpha
 PetscErrorCode OperatorMultiply(Operator *op, Vec x, Vec y)
 {
   PetscFunctionBegin;
-  if (op->transposed) PetscCall(MatMultTranspose(op->A, x, y));
-  else if (op->stencil.is_active) PetscCall(StencilMultiply(&op->stencil, op->A, x, y));
-  else PetscCall(MatMult(op->A, x, y));
+  PetscCall(MatDestroy(&op->aij));
+  PetscCall(op->transposed ? MatMultTranspose(op->A, x, y) : ProductMultiply(&op->product, x, y));
   op->products++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -85,14 +119,30 @@ PetscErrorCode OperatorApply(Operator *op, Vec x, const Feed *feed, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A step has three levels at hand, so the results are added to at every third, and at the last. The rows follow the slab's columns. */
+static PetscErrorCode GetDueWeights(Operator *op, const ThreeTerm *recurrence, PetscInt step, Dense *due)
+{
+  const PetscInt level[RECURRENCE_COLUMNS] = {[RECURRENCE_LAST] = step, [RECURRENCE_BEFORE] = step - 1, [RECURRENCE_NEXT] = step + 1};
+  const PetscInt pending                   = PetscMin(3, recurrence->steps - step / 3 * 3);
+
+  PetscFunctionBegin;
+  *due = (Dense){0};
+  if (step % 3 != (pending > 1)) PetscFunctionReturn(PETSC_SUCCESS);
+  *due = DenseWrap(NULL, pending, recurrence->weights.columns);
+  PetscCall(BufferReserve(&op->weights, due->rows * due->columns, &due->entry));
+  for (PetscInt j = 0; j < due->columns; j++)
+    for (PetscInt k = 0; k < pending; k++) At(*due, k, j) = At(recurrence->weights, level[k], j);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode RecurOnce(Operator *op, const ThreeTerm *recurrence, PetscInt step)
 {
-  const Dense weights = recurrence->weights;
-  Vec        *column = op->slab.vector, spent = column[RECURRENCE_BEFORE];
-  Feed        feed   = {recurrence->feeds.columns, {NULL}, {0}};
-  StepUpdate  update = {
-     RECURRENCE_NEXT,   RECURRENCE_LAST,  recurrence->sign != 0 ? RECURRENCE_BEFORE : RECURRENCE_LAST, PetscRealPart(recurrence->scale),
-     recurrence->shift, recurrence->sign, (PetscBool)(PetscImaginaryPart(recurrence->shift) == 0)};
+  Dense      weights;
+  Vec       *column = op->slab.vector, spent = column[RECURRENCE_BEFORE];
+  Feed       feed   = {recurrence->feeds.columns, {NULL}, {0}};
+  StepUpdate update = {
+    RECURRENCE_NEXT,   RECURRENCE_LAST,  recurrence->sign != 0 ? RECURRENCE_BEFORE : RECURRENCE_LAST, PetscRealPart(recurrence->scale),
+    recurrence->shift, recurrence->sign, (PetscBool)(PetscImaginaryPart(recurrence->shift) == 0)};
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < feed.count; j++) {
@@ -104,9 +154,9 @@ static PetscErrorCode RecurOnce(Operator *op, const ThreeTerm *recurrence, Petsc
     PetscCall(VecScale(column[RECURRENCE_NEXT], recurrence->scale));
     update.scale = 1;
   }
+  PetscCall(GetDueWeights(op, recurrence, step, &weights));
   PetscCall(PetscLogEventBegin(EventUpdate, 0, 0, 0, 0));
-  PetscCall(ColumnsUpdateAndCombine(&op->slab, &update, RECURRENCE_LAST, DenseBlock(weights, step, 0, 1, weights.columns), PETSC_TRUE,
-                                    recurrence->results));
+  PetscCall(ColumnsUpdateAndCombine(&op->slab, &update, RECURRENCE_LAST, weights, PETSC_TRUE, recurrence->results));
   PetscCall(PetscLogEventEnd(EventUpdate, 0, 0, 0, 0));
   column[RECURRENCE_BEFORE] = column[RECURRENCE_LAST];
   column[RECURRENCE_LAST]   = column[RECURRENCE_NEXT];
@@ -117,8 +167,17 @@ static PetscErrorCode RecurOnce(Operator *op, const ThreeTerm *recurrence, Petsc
 /* Collective. A stands for B/alpha, and the recurrence's two vectors are those of the slab. */
 PetscErrorCode OperatorRecur(Operator *op, ThreeTerm *recurrence)
 {
+  PetscBool done = PETSC_FALSE;
+
   PetscFunctionBegin;
-  for (PetscInt step = 0; step < recurrence->steps; step++) PetscCall(RecurOnce(op, recurrence, step));
+  PetscCall(MatDestroy(&op->aij));
+  recurrence->last   = op->slab.vector[RECURRENCE_LAST];
+  recurrence->before = op->slab.vector[RECURRENCE_BEFORE];
+  if (!op->mass) PetscCall(ProductRecur(&op->product, recurrence, &done));
+  op->slab.vector[RECURRENCE_LAST]   = recurrence->last;
+  op->slab.vector[RECURRENCE_BEFORE] = recurrence->before;
+  if (done) op->products += recurrence->steps;
+  for (PetscInt step = 0; !done && step < recurrence->steps; step++) PetscCall(RecurOnce(op, recurrence, step));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -153,12 +212,12 @@ PetscReal OperatorMatMultCost(const Operator *op)
 /* With the solves for the mass matrix. */
 PetscReal OperatorProductsCost(const Operator *op, PetscReal products)
 {
-  return products * OperatorMatMultCost(op) *
-         ((op->stencil.is_active && !op->transposed ? op->stencil.cost : 1) + (op->mass ? op->mass->solve_cost : 0));
+  return OperatorMatMultCost(op) * (ProductCost(&op->product, products, 0) + (op->mass ? products * op->mass->solve_cost : 0));
 }
 
 PetscReal OperatorRecurrenceCost(const Operator *op, PetscReal steps)
 {
+  if (!op->mass) return OperatorMatMultCost(op) * ProductCost(&op->product, 0, steps);
   return OperatorProductsCost(op, steps) + steps * (PetscDefined(USE_COMPLEX) ? 1 : 0.5) * op->rows_per_rank;
 }
 
@@ -167,7 +226,9 @@ PetscErrorCode OperatorReset(Operator *op)
 {
   PetscFunctionBegin;
   PetscCall(ColumnsFree(&op->slab));
-  PetscCall(StencilReset(&op->stencil));
-  *op = (Operator){.stencil = op->stencil, .version = op->version, .products = op->products};
+  PetscCall(ProductReset(&op->product));
+  PetscCall(MatDestroy(&op->aij));
+  PetscCall(BufferFree(&op->weights));
+  *op = (Operator){.product = op->product, .version = op->version, .products = op->products};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

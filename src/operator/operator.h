@@ -4,9 +4,8 @@
 
 #include "columns.h"
 #include "mass.h"
-#include "recurrence.h"
+#include "product.h"
 #include "source.h"
-#include "stencil.h"
 
 typedef struct {
   Mat         A;
@@ -18,7 +17,9 @@ typedef struct {
   PetscReal   rows_per_rank, entries_per_row; /* averages; a guess at the second if the entries are hidden */
   Watch       watch;
   PetscInt64  version, mass_version; /* the first rises whenever A, its flags or M change */
-  Stencil     stencil;
+  Mat         aij;                   /* A in that format, kept from its conversion until the first product; or NULL */
+  Product     product;
+  Buffer      weights;
   Vec         like;      /* borrowed for the solve; gives the type and the layout of vectors */
   Columns     slab;      /* belongs to whoever is at work: a method on one window, or the scout */
   PetscInt    products;  /* in this solve */
@@ -35,6 +36,8 @@ enum {
 };
 
 PetscErrorCode OperatorUpdate(Operator *op, Mat A, Mass *mass, PetscScalar alpha, PetscBool transposed, WatchMode mode, Vec like);
+PetscErrorCode OperatorGetAIJ(Operator *op, Mat *aij);
+PetscErrorCode OperatorForecast(Operator *op, PetscReal products, PetscReal recurrence_steps);
 PetscErrorCode OperatorMultiply(Operator *op, Vec x, Vec y);
 PetscErrorCode OperatorApply(Operator *op, Vec x, const Feed *feed, Vec y);
 PetscErrorCode OperatorRecur(Operator *op, ThreeTerm *recurrence);

@@ -8,12 +8,14 @@
 #define UPDATE_PRICE         3.0                                   /* a row of the vector operations of a step */
 #define FUSED_PRICE          0.5                                   /* the same within a sweep */
 #define INTERLACED_ROW_PRICE 1.0                                   /* and with interlaced vectors, which overflow the core's cache */
+#define BLOCK_ENTRY_PRICE    0.6                                   /* of MatMult() with BAIJ, which reads few indices */
 #define COPY_SETUP_PRICE     5e4                                   /* of a copy of any size */
 #define GUESSED_ENTRIES      10                                    /* in a row, if they are hidden */
 #define OWN_CODE_FACTOR      (PetscDefined(USE_COMPLEX) ? 0.6 : 1) /* MatMult() pays for C's care with complex infinities */
 
-#define STEPS_TO_REORDER 120 /* that repay a new order of a scattered mesh */
-#define MOST_REORDERED   8   /* results and sources, each of which then needs a vector of work space */
+#define BLOCK_MEMORY_LIMIT 1.4 /* times the values of a BAIJ matrix, for a sampled size */
+#define STEPS_TO_REORDER   120 /* that repay a new order of a scattered mesh */
+#define MOST_REORDERED     8   /* results and sources, each of which then needs a vector of work space */
 
 /* For each stored value. Those of the copy include its page faults. */
 static const struct {
@@ -25,18 +27,27 @@ static const struct {
   [SLICE_ROWS]      = {{1.2, 1.2}, {0.4, 0.35}, 12},
 };
 
+static PetscReal SlotBytes(const PetscReal slots[SLICE_KINDS])
+{
+  return slots[SLICE_DIAGONALS] * sizeof(PetscScalar) +
+         (slots[SLICE_GATHERED] + slots[SLICE_ROWS]) * (sizeof(PetscScalar) + sizeof(int32_t));
+}
+
 /* Collective. From a sample of the rows. */
 static PetscErrorCode SetPrices(Product *product)
 {
   enum {
     ROWS = SLICE_KINDS,
     ENTRIES,
+    BLOCK_ENTRIES,
     TALLIES
   };
-  const MPI_Comm comm           = PetscObjectComm((PetscObject)product->aij);
-  PetscReal      tally[TALLIES] = {0}, unit, share, fused;
-  PetscMPIInt    ranks;
-  Rows           parts[2];
+  const MPI_Comm  comm           = PetscObjectComm((PetscObject)product->aij);
+  PetscReal       tally[TALLIES] = {0}, unit, share, fused;
+  const PetscBool has_blocks     = (PetscBool)(product->A != product->aij && product->vectors == 1);
+  MatInfo         info           = {0};
+  PetscMPIInt     ranks;
+  Rows            parts[2];
 
   PetscFunctionBegin;
   PetscCall(PartsOpen(product->aij, parts));
@@ -46,9 +57,11 @@ static PetscErrorCode SetPrices(Product *product)
     tally[ENTRIES] += (PetscReal)parts[k].start[parts[k].rows];
   }
   PetscCall(PartsClose(parts));
+  if (has_blocks) PetscCall(MatGetInfo(product->A, MAT_LOCAL, &info));
+  tally[BLOCK_ENTRIES] = info.nz_used;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, tally, TALLIES, MPIU_REAL, MPIU_SUM, comm));
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
-  unit                = PetscMax(tally[ENTRIES] + ROW_PRICE * tally[ROWS], 1);
+  unit                = PetscMax((has_blocks ? BLOCK_ENTRY_PRICE * tally[BLOCK_ENTRIES] : tally[ENTRIES]) + ROW_PRICE * tally[ROWS], 1);
   product->plain.step = 1 + UPDATE_PRICE * tally[ROWS] / unit;
   share               = OWN_CODE_FACTOR / unit;
   fused               = share * tally[ROWS] * (product->vectors > 1 ? INTERLACED_ROW_PRICE : FUSED_PRICE);
@@ -62,11 +75,15 @@ static PetscErrorCode SetPrices(Product *product)
     product->copy_price += share * tally[kind] * slot_prices[kind].copy;
   }
   product->copy_price /= (PetscReal)product->vectors;
+  /* Slices keep within the limit for AIJ, but BAIJ with full blocks is smaller than that. */
+  if (product->copied.step >= product->plain.step ||
+      (has_blocks && SlotBytes(tally) > BLOCK_MEMORY_LIMIT * tally[BLOCK_ENTRIES] * sizeof(PetscScalar)))
+    PetscCall(MatDestroy(&product->aij));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
-   Collective, and cheap unless the watch has seen a change. `aij` has the entries of A, or is NULL if they must not be used.
+   Collective, and cheap unless the watch has seen a change. `aij` is A, or has the entries of a BAIJ A; or is NULL if they must not be used.
    If A is LANES times its size, A is its Kronecker product with the identity, as MATMAIJ is.
 */
 PetscErrorCode ProductSetMatrix(Product *product, Mat A, Mat aij, const Watch *watch)
@@ -76,8 +93,7 @@ PetscErrorCode ProductSetMatrix(Product *product, Mat A, Mat aij, const Watch *w
   PetscInt        size, aij_size;
 
   PetscFunctionBegin;
-  product->A = A;
-  if (is_wanted && product->version == watch->version) PetscFunctionReturn(PETSC_SUCCESS);
+  if (aij && ProductIsCurrent(product, watch)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProductReset(product));
   product->A     = A;
   product->plain = product->copied = (Prices){1, 1 + UPDATE_PRICE / (GUESSED_ENTRIES + ROW_PRICE)};
@@ -168,9 +184,9 @@ PetscErrorCode ProductView(const Product *product, PetscViewer viewer)
   PetscFunctionBegin;
   if (product->has_copy)
     PetscCall(
-      PetscViewerASCIIPrintf(viewer, "  products: from a%s copy of A, %.2g times its size as AIJ, up to %" PetscInt_FMT " in a sweep\n",
+      PetscViewerASCIIPrintf(viewer, "products: from a%s copy of A, %.2g times its size as AIJ, up to %" PetscInt_FMT " in a sweep\n",
                              product->copy.is_reordered ? " reordered" : "", (double)product->copy.size, product->copy.tiles.depth));
-  if (product->lacks_memory) PetscCall(PetscViewerASCIIPrintf(viewer, "  products: by MatMult(), as there is no room for a copy of A\n"));
+  if (product->lacks_memory) PetscCall(PetscViewerASCIIPrintf(viewer, "products: by MatMult(), as there is no room for a copy of A\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -25,6 +25,12 @@ typedef struct {
   SlicedCopy copy;
 } Product;
 
+/* Whether it was last given entries, and they are still those of the matrix and may be used. */
+static inline PetscBool ProductIsCurrent(const Product *product, const Watch *watch)
+{
+  return (PetscBool)(product->version == watch->version && !product->is_declined);
+}
+
 PetscErrorCode ProductSetMatrix(Product *product, Mat A, Mat aij, const Watch *watch);
 PetscErrorCode ProductForecast(Product *product, PetscReal products, PetscReal recurrence_steps);
 PetscReal      ProductCost(const Product *product, PetscReal products, PetscReal recurrence_steps);

@@ -4,14 +4,14 @@
 #define TIME_SLACK 2
 
 /* The rows of A over those of M make B itself if M is diagonal. Else they show its size, but prove nothing. */
-static PetscErrorCode TakeSurvey(const Operator *op, Survey *survey)
+static PetscErrorCode TakeSurvey(Operator *op, Survey *survey)
 {
   Mat aij, scaled = NULL;
 
   PetscFunctionBegin;
   *survey = NO_SURVEY;
   if (!op->watch.has_entries || (op->mass && op->mass->failure)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatrixGetAIJ(op->A, PETSC_FALSE, &aij));
+  PetscCall(OperatorGetAIJ(op, &aij));
   if (op->mass) {
     PetscCall(MatDuplicate(aij, MAT_COPY_VALUES, &scaled));
     PetscCall(MatDiagonalScale(scaled, op->mass->weight, NULL));

@@ -3,10 +3,10 @@
 
 PetscErrorCode ProductSetFromOptions(MFN mfn, OptionItems PetscOptionsObject)
 {
-  PetscBool use = (PetscBool)!SolverOf(mfn)->op.stencil.is_declined, detect = (PetscBool)(SolverOf(mfn)->watch_mode == WATCH_THOROUGHLY);
+  PetscBool use = (PetscBool)!SolverOf(mfn)->op.product.is_declined, detect = (PetscBool)(SolverOf(mfn)->watch_mode == WATCH_THOROUGHLY);
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsBool("-mfn_stencil_product", "Multiply faster where the rows of A repeat a stencil", "MFNResSetStencilProduct", use,
+  PetscCall(PetscOptionsBool("-mfn_stencil_product", "Multiply from a faster copy of A where that pays", "MFNResSetStencilProduct", use,
                              &use, NULL));
   PetscCall(PetscOptionsBool("-mfn_detect_changes", "Look for changes in the matrices that PETSc does not count", "MFNResSetDetectChanges",
                              detect, &detect, NULL));
@@ -70,8 +70,8 @@ PetscErrorCode MFNResGetDetectChanges(MFN mfn, PetscBool *detect)
 .  -mfn_stencil_product <bool> - sets the flag
 
    Note:
-   It does so for a MATAIJ matrix in which most rows have the columns of the row before, plus one, as on a structured mesh
-   with one field, and for any complex one. No entries are copied, and the results differ only by rounding.
+   It does so from a copy of a MATAIJ or MATBAIJ matrix, which is made only if the work ahead repays it, and takes at most
+   1.5 times the memory of A. The results differ only by rounding.
 
    Level: advanced
 @*/
@@ -80,7 +80,7 @@ PetscErrorCode MFNResSetStencilProduct(MFN mfn, PetscBool use)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
   PetscValidLogicalCollectiveBool(mfn, use, 2);
-  if (SolverIsOurs(mfn)) SolverOf(mfn)->op.stencil.is_declined = (PetscBool)!use;
+  if (SolverIsOurs(mfn)) SolverOf(mfn)->op.product.is_declined = (PetscBool)!use;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,6 +95,6 @@ PetscErrorCode MFNResGetStencilProduct(MFN mfn, PetscBool *use)
 {
   PetscFunctionBegin;
   CheckGetter(mfn, use);
-  *use = (PetscBool)!SolverOf(mfn)->op.stencil.is_declined;
+  *use = (PetscBool)!SolverOf(mfn)->op.product.is_declined;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

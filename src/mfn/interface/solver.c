@@ -108,8 +108,7 @@ static PetscErrorCode MFNView_Res(MFN mfn, PetscViewer viewer)
   PetscCall(AccuracyView(mfn, viewer));
   PetscCall(SolverViewResults(mfn, viewer));
   PetscCall(SolverOf(mfn)->type->view(mfn, viewer));
-  if (SolverOf(mfn)->op.stencil.is_active && !SolverOf(mfn)->op.transposed)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "products with A use the library's own loops\n"));
+  PetscCall(ProductView(&SolverOf(mfn)->op.product, viewer));
   PetscCall(MassView(mfn, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
