@@ -141,7 +141,7 @@ def main() -> int:
         plots.draw(search.rows if options.plots else sweep_winners(search, plotted), picture)
         print(f"The plot is in {picture}", file=sys.stderr)
     if options.update_docs:
-        report.replace_results(suite.PAGE, text)
+        report.replace_results(suite.PAGE, f"{text}\n\n![Time against true error, for MFNRes and the best peer](figures/{picture.name})")
         shutil.copy(picture, suite.PAGE.parent / "figures")
     return 0 if all(report.finished(result.ours) for result in results) else 1
 
