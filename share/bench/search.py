@@ -9,6 +9,8 @@ from model import FINISHED, TIMED_OUT, Contender, Contest, Ladder, Row
 TOLERANCE_SWEEP = [10.0**-digits for digits in range(3, 12, 2)]
 # A run this close to the target leaves no room for a cheaper rung.
 CLOSE_TO_TARGET = 0.5
+# A rung is not tried if it would have to be this many digits more accurate than the rungs before it suggest.
+LUCKY_DIGITS = 2
 # A run longer than this averages out the machine's noise by itself.
 LONGEST_REPEATED_SECONDS = 2
 # A contender may exceed the best time by this factor before it is stopped, so that noise does not eliminate it.
@@ -56,7 +58,7 @@ class Search:
 
     def fastest(self, rows: list[Row]) -> Optional[Row]:
         accurate = [row for row in rows if row.measured.meets(self.target)]
-        timed_out = [row for row in rows if row.measured.status == TIMED_OUT]
+        timed_out = [row for row in reversed(rows) if row.measured.status == TIMED_OUT]
         candidates = sorted(accurate or timed_out, key=lambda row: row.measured.seconds)
         return candidates[0] if candidates else None
 
@@ -64,23 +66,25 @@ class Search:
         """Narrows the rungs between one that is too coarse and one that is accurate or too slow, jumping by the observed error."""
         ladder = contender.ladder(self.target)
         coarse, enough, rung = -1, len(ladder.settings), ladder.settings.index(hint) - 1 if hint else ladder.start
+        hopeful = 0  # the cheapest rung that could be accurate
         rows: list[Row] = []
         while coarse + 1 < enough:
             rung = min(max(rung, coarse + 1), enough - 1)
             rows.append(self.run(case, contender, ladder.settings[rung], time_limit))
             measured = rows[-1].measured
             if measured.status != FINISHED:
-                if measured.status != TIMED_OUT or len(rows) == 1:
+                if measured.status != TIMED_OUT or len(rows) == 1 or rung <= hopeful:
                     break
-                enough, rung = rung, (coarse + rung) // 2
+                enough, rung = rung, hopeful if hopeful > coarse else (coarse + rung) // 2
                 continue
+            digits = math.log10(min(max(measured.error, sys.float_info.epsilon), 1) / self.target)
             if measured.meets(self.target):
                 enough = rung
                 if measured.error > CLOSE_TO_TARGET * self.target:
                     break
             else:
-                coarse = rung
-            rung += math.ceil(math.log10(min(max(measured.error, sys.float_info.epsilon), 1) / self.target) / ladder.digits_per_rung)
+                coarse, hopeful = rung, rung + math.floor((digits - LUCKY_DIGITS) / ladder.digits_per_rung)
+            rung += math.ceil(digits / ladder.digits_per_rung)
         return self.fastest(rows)
 
     def best(self, case: str, contenders: list[Contender], time_limit: float) -> Optional[Row]:
@@ -90,7 +94,7 @@ class Search:
         for contender in contenders:
             if row := self.climb(case, contender, limit, hints.get(contender.family)):
                 rows.append(row)
-                if contender.family and row.measured.status == FINISHED:
+                if contender.family and (row.measured.status == FINISHED or contender.family not in hints):
                     hints[contender.family] = row.setting
                 limit = min(limit, NOISE_ALLOWANCE * row.measured.seconds)
         winner = self.fastest(rows)

@@ -120,6 +120,32 @@ static PetscErrorCode MultiplyHidden(Mat shell, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For a star stencil. PETSc 3.18's MatConvert() takes a time that is quadratic in the size. */
+static PetscErrorCode CopyIntoBlocks(Mat aij, Mat *baij)
+{
+  const PetscInt blocks = 7; /* in a row */
+  PetscInt       first, rows, size;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetLocalSize(aij, &rows, NULL));
+  PetscCall(MatGetBlockSize(aij, &size));
+  PetscCall(
+    MatCreateBAIJ(PetscObjectComm((PetscObject)aij), size, rows, rows, PETSC_DETERMINE, PETSC_DETERMINE, blocks, NULL, blocks, NULL, baij));
+  PetscCall(MatGetOwnershipRange(aij, &first, NULL));
+  for (PetscInt i = first; i < first + rows; i++) {
+    const PetscInt    *columns;
+    const PetscScalar *values;
+    PetscInt           count;
+
+    PetscCall(MatGetRow(aij, i, &count, &columns, &values));
+    PetscCall(MatSetValues(*baij, 1, &i, count, columns, values, INSERT_VALUES));
+    PetscCall(MatRestoreRow(aij, i, &count, &columns, &values));
+  }
+  PetscCall(MatAssemblyBegin(*baij, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*baij, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ChangeStorage(Mat *A)
 {
   PetscEnum storage = (PetscEnum)STORAGE_AIJ;
@@ -129,7 +155,7 @@ static PetscErrorCode ChangeStorage(Mat *A)
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetEnum(NULL, NULL, "-storage", Storages, &storage, NULL));
   if ((Storage)storage == STORAGE_AIJ) PetscFunctionReturn(PETSC_SUCCESS);
-  if ((Storage)storage == STORAGE_BAIJ) PetscCall(MatConvert(aij, MATBAIJ, MAT_INITIAL_MATRIX, A));
+  if ((Storage)storage == STORAGE_BAIJ) PetscCall(CopyIntoBlocks(aij, A));
   else {
     PetscCall(MatGetLocalSize(aij, &rows, NULL));
     PetscCall(MatCreateShell(PetscObjectComm((PetscObject)aij), rows, rows, PETSC_DETERMINE, PETSC_DETERMINE, aij, A));
