@@ -213,6 +213,7 @@ PETSC_EXTERN PetscErrorCode MFNExpRichardsonGetKSP(MFN mfn, KSP *ksp);
 /* TSEXPONENTIAL */
 PETSC_EXTERN PetscErrorCode TSExponentialSetOrder(TS ts, PetscInt order);
 PETSC_EXTERN PetscErrorCode TSExponentialGetOrder(TS ts, PetscInt *order);
+PETSC_EXTERN PetscErrorCode TSExponentialSetBreakpoints(TS ts, PetscInt count, const PetscReal times[]);
 PETSC_EXTERN PetscErrorCode TSExponentialGetMFN(TS ts, MFN *mfn);
 
 #endif

@@ -22,8 +22,12 @@
 
 #if PETSC_VERSION_LT(3, 21, 0)
 typedef PetscScalar EventValue;
+  #define EventFunction(event)  (event)->eventhandler
+  #define EventIsPending(event) ((event)->status != TSEVENT_NONE)
 #else
 typedef PetscReal         EventValue;
+  #define EventFunction(event)  (event)->indicator
+  #define EventIsPending(event) (event)->processing
 #endif
 
 #if PETSC_VERSION_LT(3, 22, 0)
@@ -61,6 +65,12 @@ typedef PetscOptionItems  OptionItems;
 typedef void *ContainerContext;
 #else
 typedef void            **ContainerContext;
+#endif
+
+#if PETSC_VERSION_LT(3, 25, 0)
+  #define KSPSetDMInactive(ksp) KSPSetDMActive(ksp, PETSC_FALSE)
+#else
+  #define KSPSetDMInactive(ksp) KSPSetDMActive(ksp, KSP_DMACTIVE_ALL, PETSC_FALSE)
 #endif
 
 #if PETSC_VERSION_LT(3, 24, 0)

@@ -1,6 +1,7 @@
 """The time-stepping tutorials print what closed forms and an independent integration give."""
 import math
 import re
+import unittest
 
 
 def number(label, output):
@@ -67,3 +68,26 @@ def test_reaction_diffusion(build, ranks):
 
 
 test_reaction_diffusion.cases = [1, 2]
+
+
+def test_recover_diffusivity(build, ranks):
+    """TAO compares each gradient with central differences."""
+    if build.has("USE_COMPLEX"):
+        raise unittest.SkipTest("TAO needs real scalars")
+    output = build.output("tutorials/recover_diffusivity", "-elements", 20, "-diffusivity", 0.7, "-tao_test_gradient", ranks=ranks)
+    assert abs(number("Diffusivity", output) - 0.7) <= 1e-6
+    assert float(re.search(r"2-norm \|\|G - Gfd\|\|/\|\|G\|\| = (\S+),", output)[1]) <= 1e-5
+
+
+test_recover_diffusivity.cases = [1, 2]
+
+
+def test_geometric_multigrid(build, ranks):
+    problem = ["tutorials/convection_diffusion", "-physical", "-t", 2e-3, "-mesh", 35]
+    output = build.output(*problem, "-multigrid", 3, "-mfn_view", ranks=ranks)
+    expected = build.output(*problem, "-mfn_type", "krylov", "-mfn_tol", 1e-11, "-mfn_max_it", 1000, ranks=1)
+    assert "levels=3" in output
+    assert abs(number("Solution norm", output) - number("Solution norm", expected)) <= 1e-8
+
+
+test_geometric_multigrid.cases = [1, 2]

@@ -8,7 +8,7 @@
 
 static const ModelSpec order_models[] = {
   {"explicit", .n = 100, .reaction = 2},
-  {"dirichlet", FORM_SPLIT, MASS_CONSISTENT, .ends = ENDS_DIRICHLET, .n = 100, .reaction = 2, .options = POLYNOMIAL},
+  {"neumann", FORM_SPLIT, MASS_CONSISTENT, .ends = ENDS_NEUMANN, .n = 100, .reaction = 2, .options = POLYNOMIAL},
 };
 
 static const ModelSpec forms[] = {
@@ -48,6 +48,9 @@ static const ModelSpec forms[] = {
   {"dirichlet_consistent", FORM_IMPLICIT, MASS_CONSISTENT, .ends = ENDS_DIRICHLET, .reaction = 2, .view = "callback; algebraic rows: 2"},
   {"dirichlet_nonlinear", FORM_SPLIT, MASS_CONSISTENT, .ends = ENDS_NONLINEAR_DIRICHLET, .reaction = 2, .options = SAI},
   {"dirichlet_snes_mf", FORM_IMPLICIT, MASS_LUMPED, .ends = ENDS_DIRICHLET, .reaction = 2, .options = "-snes_mf"},
+  {"neumann", FORM_IMPLICIT, MASS_CONSISTENT, .ends = ENDS_NEUMANN, .reaction = 2, .options = SAI, .view = "algebraic rows: 2"},
+  {"neumann_snes_mf", FORM_IMPLICIT, .ends = ENDS_NEUMANN, .reaction = 2, .options = "-snes_mf -ts_max_time 0.2"},
+  {"dependent_rows", FORM_SPLIT, MASS_SINGULAR, .reaction = 2, .view = "algebraic rows: 1"},
   {"only_algebraic", FORM_IMPLICIT, .ends = ENDS_NONLINEAR_DIRICHLET, .n = 2},
   {"one_unknown", .n = 1, .reaction = 2},
 };
@@ -59,6 +62,7 @@ static const ModelSpec linear_forms[] = {
   {"fixed_step", .options = "-ts_adapt_type none -ts_rtol 1e-4 -ts_atol 1e-4"},
   {"consistent", FORM_SPLIT, MASS_CONSISTENT, .options = NULL},
   {"dirichlet", FORM_IMPLICIT, MASS_CONSISTENT, .ends = ENDS_DIRICHLET},
+  {"neumann", FORM_IMPLICIT, .ends = ENDS_NEUMANN},
   {"no_jacobian", .jacobian = JACOBIAN_NONE, .declared_linear = PETSC_TRUE},
 };
 

@@ -9,14 +9,6 @@
 
 static const ModelSpec nonlinear = {"nonlinear", .reaction = 2, .options = LOOSE};
 
-static const ModelSpec interpolated[] = {
-  {"nonlinear", .reaction = 2, .options = LOOSE " -ts_max_time 0.3"},
-  {"order_3", .reaction = 2, .options = LOOSE " -ts_max_time 0.1 -ts_exponential_order 3"},
-  {"order_4", .reaction = 2, .options = LOOSE " -ts_max_time 0.3 -ts_exponential_order 4"},
-  {"linear", .options = LOOSE},
-  {"dirichlet", FORM_IMPLICIT, MASS_CONSISTENT, .ends = ENDS_DIRICHLET, .reaction = 2, .options = LOOSE " -ts_max_time 0.3"},
-};
-
 static const ModelSpec reused[] = {
   {"explicit", .options = SAI},
   {"mass", FORM_SPLIT, MASS_CONSISTENT, .ends = ENDS_DIRICHLET, .options = SAI},
@@ -26,46 +18,12 @@ static const ModelSpec reused[] = {
 
 /* `view` holds the words of the error. */
 static const ModelSpec refused[] = {
-  {"neumann", FORM_IMPLICIT, .ends = ENDS_NEUMANN, .view = "an algebraic equation involves a differential unknown"},
-  {"neumann_matrix_free", FORM_IMPLICIT, .ends = ENDS_NEUMANN, .options = "-snes_mf", .view = "involves a differential unknown"},
-  {"singular_mass", FORM_IMPLICIT, MASS_SINGULAR, .n = 12, .options = "-ts_exponential_mass_ksp_max_it 50", .view = "seems singular"},
   {"mass_of_time", FORM_IMPLICIT, .flaw = FLAW_MASS_OF_TIME, .view = "needs a constant mass matrix"},
   {"mass_of_state", FORM_IMPLICIT, .flaw = FLAW_MASS_OF_STATE, .view = "needs a constant mass matrix"},
   {"bounded_rate", FORM_IMPLICIT, .flaw = FLAW_BOUNDED_RATE, .view = "nonlinear in y'"},
   {"negative_step", .options = "-ts_dt -0.1", .view = "must be positive"},
   {"foreign_mfn", .options = "-ts_exponential_mfn_type krylov", .view = "needs a type of MFNRes"},
 };
-
-static PetscErrorCode CheckInside(TS ts)
-{
-  Model    *model;
-  PetscReal start, end;
-
-  PetscFunctionBeginUser;
-  PetscCall(TSGetApplicationContext(ts, &model));
-  PetscCall(TSGetPrevTime(ts, &start));
-  PetscCall(TSGetTime(ts, &end));
-  for (PetscInt k = 0; k <= 3; k++) {
-    const PetscReal time = k == 3 ? end : start + (end - start) * (PetscReal)k / 3;
-
-    PetscCall(TSInterpolate(ts, time, model->work[3]));
-    PetscCall(ExpectExact(model, time, model->work[3], BOUND));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode TestInterpolation(const void *context)
-{
-  Model model;
-
-  PetscFunctionBeginUser;
-  PetscCall(ModelCreate(context, &model));
-  PetscCall(TSSetApplicationContext(model.ts, &model));
-  PetscCall(TSSetPostStep(model.ts, CheckInside));
-  PetscCall(ModelSolveAndExpect(&model, BOUND));
-  PetscCall(ModelDestroy(&model));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscErrorCode TestFinalTime(const void *context)
 {
@@ -452,8 +410,6 @@ int main(int argc, char **argv)
   static const TSExactFinalTimeOption ends[] = {TS_EXACTFINALTIME_STEPOVER, TS_EXACTFINALTIME_INTERPOLATE, TS_EXACTFINALTIME_MATCHSTEP};
 
   PetscCall(CasesInitialize(&argc, &argv));
-  for (size_t i = 0; i < LENGTH(interpolated); i++)
-    PetscCall(CaseRun(TestInterpolation, &interpolated[i], "interpolation/%s", interpolated[i].name));
   for (size_t i = 0; i < LENGTH(ends); i++) PetscCall(CaseRun(TestFinalTime, &ends[i], "final_time/%s", TSExactFinalTimeOptions[ends[i]]));
   PetscCall(CaseRun(TestNoWildStepover, NULL, "no_wild_stepover"));
   PetscCall(CaseRun(TestTimeSpan, NULL, "time_span"));

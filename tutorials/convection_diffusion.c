@@ -1,7 +1,9 @@
 static const char help[] = "Computes x = exp(tA)v for a convection-diffusion operator A on the unit square.\n"
-                           "Every MFN option applies; try -mfn_monitor, -mfn_view or -mfn_type saiarnoldi.\n\n";
+                           "Every MFN option applies; try -mfn_monitor, -mfn_view or -mfn_type saiarnoldi.\n"
+                           "For a stiff problem with geometric multigrid, try -physical -t 2e-3 -mesh 259 -multigrid 5.\n\n";
 
 #include <mfnres.h>
+#include <petscdmda.h>
 
 #include "common/convdiff.h"
 
@@ -10,6 +12,7 @@ typedef struct {
   PetscReal peclet;
   PetscReal time;
   PetscBool physical;
+  PetscInt  levels;
 } Options;
 
 static PetscErrorCode ReadOptions(Options *options)
@@ -21,11 +24,46 @@ static PetscErrorCode ReadOptions(Options *options)
   PetscCall(PetscOptionsReal("-peclet", "Peclet number", NULL, options->peclet, &options->peclet, NULL));
   PetscCall(PetscOptionsReal("-t", "Final time", NULL, options->time, &options->time, NULL));
   PetscCall(PetscOptionsBool("-physical", "Do not multiply the operator by h^2", NULL, options->physical, &options->physical, NULL));
+  PetscCall(PetscOptionsInt("-multigrid", "Levels of geometric multigrid under shift-and-invert; 0 for none", NULL, options->levels,
+                            &options->levels, NULL));
   PetscOptionsEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateSolver(Mat A, PetscReal time, MFN *mfn)
+/* The mesh gives the interpolations. Only the solver knows its shifted matrix, so the coarse ones are Galerkin products. */
+static PetscErrorCode UseMultigrid(MFN mfn, Mat A, PetscInt levels)
+{
+  DM       grid, coarse;
+  KSP      ksp;
+  PC       pc;
+  PetscInt side;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetDM(A, &grid));
+  PetscCall(DMDAGetInfo(grid, NULL, &side, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL));
+  PetscCheck(levels < 30 && (side - 1) % (1 << (levels - 1)) == 0, PETSC_COMM_WORLD, PETSC_ERR_ARG_INCOMP,
+             "For %" PetscInt_FMT " levels, -mesh must be 3 more than a multiple of 2^%" PetscInt_FMT, levels, levels - 1);
+  PetscCall(MFNKrylovRichardsonSetBasis(mfn, MFN_KRYLOVRICHARDSON_BASIS_SAI));
+  PetscCall(MFNResSAIGetKSP(mfn, &ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCSetType(pc, PCMG));
+  PetscCall(PCMGSetLevels(pc, levels, NULL));
+  PetscCall(PCMGSetGalerkin(pc, PC_MG_GALERKIN_BOTH));
+  PetscCall(PetscObjectReference((PetscObject)grid));
+  for (PetscInt level = levels - 1; level > 0; level--, grid = coarse) {
+    Mat interpolation;
+
+    PetscCall(DMCoarsen(grid, PETSC_COMM_WORLD, &coarse));
+    PetscCall(DMCreateInterpolation(coarse, grid, &interpolation, NULL));
+    PetscCall(PCMGSetInterpolation(pc, level, interpolation));
+    PetscCall(MatDestroy(&interpolation));
+    PetscCall(DMDestroy(&grid));
+  }
+  PetscCall(DMDestroy(&grid));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateSolver(Mat A, const Options *options, MFN *mfn)
 {
   FN function;
 
@@ -34,9 +72,10 @@ static PetscErrorCode CreateSolver(Mat A, PetscReal time, MFN *mfn)
   PetscCall(MFNSetOperator(*mfn, A));
   PetscCall(MFNGetFN(*mfn, &function));
   PetscCall(FNSetType(function, FNEXP));
-  PetscCall(FNSetScale(function, time, 1.0));
+  PetscCall(FNSetScale(function, options->time, 1.0));
   PetscCall(MFNSetType(*mfn, MFNKRYLOVRICHARDSON));
   PetscCall(MFNSetTolerances(*mfn, 1e-8, PETSC_DEFAULT));
+  if (options->levels > 0) PetscCall(UseMultigrid(*mfn, A, options->levels));
   PetscCall(MFNSetFromOptions(*mfn));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -102,7 +141,7 @@ int main(int argc, char **argv)
   PetscCall(ConvectionDiffusionCreateInitialValue(A, &v));
   PetscCall(VecDuplicate(v, &x));
 
-  PetscCall(CreateSolver(A, options.time, &mfn));
+  PetscCall(CreateSolver(A, &options, &mfn));
   PetscCall(MFNSolve(mfn, v, x));
   PetscCall(MFNGetConvergedReason(mfn, &reason));
   PetscCall(PrintResult(mfn, x));

@@ -20,7 +20,6 @@ static PetscErrorCode FindMissed(Stepper *stepper, PetscReal fraction, Vec misse
   PetscCall(VecWAXPY(vector[VECTOR_STAGE], fraction, vector[VECTOR_INCREMENT + STAGE_END], equation->state));
   PetscCall(EquationEvaluate(equation, equation->time, vector[VECTOR_STAGE], missed));
   PetscCall(VecAXPBYPCZ(missed, -1 / fraction, -1, 1 / fraction, vector[VECTOR_SLOPE], vector[VECTOR_ERROR]));
-  PetscCall(MassTermMask(&stepper->mass, missed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -33,15 +32,15 @@ PetscErrorCode StepperAuditJacobian(Stepper *stepper)
 
   PetscFunctionBegin;
   if (!ts->steps || (ts->steps & (ts->steps - 1)) || !JacobianUsesCallback(&stepper->jacobian)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatMult(stepper->jacobian.reduced, stepper->vector[VECTOR_INCREMENT + STAGE_END], stepper->vector[VECTOR_ERROR]));
+  PetscCall(MatMult(stepper->jacobian.matrix, stepper->vector[VECTOR_INCREMENT + STAGE_END], stepper->vector[VECTOR_ERROR]));
   PetscCall(FindMissed(stepper, NEAR, missed[0]));
-  PetscCall(MassTermEffect(&stepper->mass, stepper->length, missed[0], &effect));
+  PetscCall(ConstraintsLoadEffect(&stepper->constraints, stepper->length, missed[0], &effect));
   if (!(effect > stepper->accuracy.tolerance)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindMissed(stepper, FAR, missed[1]));
   PetscCall(VecAXPY(missed[1], -1, missed[0]));
-  PetscCall(MassTermEffect(&stepper->mass, stepper->length, missed[1], &discrepancy));
+  PetscCall(ConstraintsLoadEffect(&stepper->constraints, stepper->length, missed[1], &discrepancy));
   if (!(discrepancy < CONSISTENCY * effect)) PetscFunctionReturn(PETSC_SUCCESS);
   stepper->jacobian.callback_is_inexact = PETSC_TRUE;
-  PetscCall(PetscInfo(ts, "The Jacobian callback is inexact; from now on it only preconditions, and products are differenced\n"));
+  PetscCall(PetscInfo(ts, "The Jacobian callback is inexact; from now on differences take its place\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -43,17 +43,15 @@ static PetscErrorCode UndoShift(TS ts, Mat matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CallExplicit(Equation *equation, Mat A, Mat B)
+static PetscErrorCode CallExplicit(TS ts, PetscReal time, Vec y, Mat A, Mat B)
 {
-  const TS ts = equation->ts;
-
   PetscFunctionBegin;
   PetscCall(UndoShift(ts, A));
   if (B != A) PetscCall(UndoShift(ts, B));
   ts->rhsjacobian.shift = 0;
   /* PETSc's cache knows nothing of what an event or the implicit callback has changed. */
   ts->rhsjacobian.time = PETSC_MIN_REAL;
-  PetscCall(TSComputeRHSJacobian(ts, equation->time, equation->state, A, B));
+  PetscCall(TSComputeRHSJacobian(ts, time, y, A, B));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -73,15 +71,19 @@ static PetscErrorCode CallJacobian(Equation *equation, DMTS callbacks, Part part
 {
   Mat       A, B;
   PetscBool differenced, unassembled, readable[2];
+  PetscReal time = equation->time;
+  Vec       y = equation->state, rate = equation->zero;
 
   PetscFunctionBegin;
   if (part == PART_IMPLICIT) PetscCall(GetSolverMatrices(equation->ts, &A, &B, &differenced));
   else PetscCall(GetExplicitMatrices(equation->ts, (PetscBool)(callbacks->ops->ijacobian != NULL), &A, &B, &differenced));
   PetscCall(PetscObjectTypeCompare((PetscObject)B, MATMFFD, &unassembled));
   if (unassembled) PetscFunctionReturn(PETSC_SUCCESS);
-  if (part == PART_IMPLICIT)
-    PetscCall(TSComputeIJacobian(equation->ts, equation->time, equation->state, equation->zero, shift, A, B, PETSC_TRUE));
-  else PetscCall(CallExplicit(equation, A, B));
+  PetscCall(EquationAnnounce(equation, &time));
+  PetscCall(EquationExport(equation, ARGUMENT_STATE, &y));
+  PetscCall(EquationExport(equation, ARGUMENT_RATE, &rate));
+  if (part == PART_IMPLICIT) PetscCall(TSComputeIJacobian(equation->ts, time, y, rate, shift, A, B, PETSC_TRUE));
+  else PetscCall(CallExplicit(equation->ts, time, y, A, B));
   PetscCall(MatrixIsReadable(A, &readable[0]));
   PetscCall(MatrixIsReadable(B, &readable[1]));
   /* TSComputeRHSFunctionLinear() would move a shell to the time of each stage, and a shell cannot be copied. */

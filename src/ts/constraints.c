@@ -1,124 +1,232 @@
 #include "constraints.h"
 
-/* Newton's method aims at rounding for this many steps, as its error would be noise in the interpolation of the forcing. */
-#define EXACTING_STEPS 10
+#define WORK_VECTORS 3
+/* A new tau means a new mass matrix, so the old one stays until it is off by this factor. */
+#define TAU_SLACK 16
 
-static PetscErrorCode FindRows(Constraints *constraints, Vec mask)
+/* Adds `factor` times the algebraic entries of x. */
+PetscErrorCode ConstraintsAddAlgebraic(Constraints *constraints, PetscReal factor, Vec x, Vec sum)
 {
-  const PetscScalar *entries;
-  PetscInt           first, last, count = 0, *rows;
-
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(mask, &first, &last));
-  PetscCall(PetscMalloc1(last - first, &rows));
-  PetscCall(VecGetArrayRead(mask, &entries));
-  for (PetscInt i = first; i < last; i++)
-    if (entries[i - first] == 0) rows[count++] = i;
-  PetscCall(VecRestoreArrayRead(mask, &entries));
-  PetscCall(ISCreateGeneral(PetscObjectComm((PetscObject)mask), count, rows, PETSC_COPY_VALUES, &constraints->rows));
-  PetscCall(PetscFree(rows));
-  PetscCall(VecCreate(PetscObjectComm((PetscObject)mask), &constraints->residual));
-  PetscCall(VecSetSizes(constraints->residual, count, PETSC_DETERMINE));
-  PetscCall(VecSetType(constraints->residual, VECSTANDARD));
-  PetscCall(VecDuplicate(constraints->residual, &constraints->correction));
+  PetscCall(VecPointwiseMult(constraints->work[0], constraints->mass->algebraic, x));
+  PetscCall(VecAXPY(sum, factor, constraints->work[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Copies the algebraic entries to the residual. */
-static PetscErrorCode RestrictToAlgebraic(Constraints *constraints, Vec whole, PetscReal *norm)
+/* The shortest time scale of the differential rows. It makes the problem no stiffer than it is. */
+static PetscErrorCode ChooseTau(Constraints *constraints)
 {
+  const MassTerm *mass  = constraints->mass;
+  const Vec       rates = constraints->work[0];
+  PetscReal       rate;
+
   PetscFunctionBegin;
-  PetscCall(VecISCopy(whole, constraints->rows, SCATTER_REVERSE, constraints->residual));
-  PetscCall(VecNorm(constraints->residual, NORM_2, norm));
+  PetscCall(MatrixMeasureRows(constraints->jacobian->matrix, mass->equation->probe, rates));
+  PetscCall(VecPointwiseMult(rates, mass->weight, rates));
+  PetscCall(VecPointwiseMult(rates, mass->differential, rates));
+  PetscCall(VecNorm(rates, NORM_INFINITY, &rate));
+  if (!isfinite(rate) || rate < 1e-100) rate = 1 / (constraints->tau > 0 ? constraints->tau : PetscAbsReal(mass->equation->ts->time_step));
+  if (rate * constraints->tau > TAU_SLACK || rate * constraints->tau * TAU_SLACK < 1) constraints->tau = ldexp(1, -ilogb(rate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Call it whenever the Jacobian has changed. Refuses a DAE of any other kind. */
+static PetscErrorCode MultiplyRegular(Mat shell, Vec x, Vec y)
+{
+  Constraints *constraints;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &constraints));
+  PetscCall(MatMult(constraints->mass->matrix, x, y));
+  PetscCall(VecPointwiseMult(y, constraints->mass->differential, y));
+  PetscCall(MatMult(constraints->jacobian->matrix, x, constraints->work[0]));
+  PetscCall(ConstraintsAddAlgebraic(constraints, -constraints->tau, constraints->work[0], y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not the diagonal, but what the MFN wants of it: the sizes of the rows, which differ by the factor tau. */
+static PetscErrorCode GetRowSizes(Mat shell, Vec sizes)
+{
+  Constraints *constraints;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &constraints));
+  PetscCall(VecCopy(constraints->solver.weight, sizes));
+  PetscCall(VecReciprocal(sizes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves out stored zeros, with which a nearly diagonal matrix would cost as much as J. */
+static PetscErrorCode AssembleRegular(Constraints *constraints, Mat *regular)
+{
+  const Mat          sources[] = {constraints->mass->matrix, constraints->jacobian->matrix};
+  const PetscScalar *algebraic;
+  PetscInt           first, last, *lengths;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(sources[0], &first, &last));
+  PetscCall(PetscMalloc1(last - first, &lengths));
+  PetscCall(VecGetArrayRead(constraints->mass->algebraic, &algebraic));
+  for (int pass = 0; pass < 2; pass++) {
+    if (pass) PetscCall(MatrixCreateByRows(constraints->mass->algebraic, lengths, regular));
+    for (PetscInt i = first; i < last; i++) {
+      const int          is_algebraic = algebraic[i - first] != 0;
+      const PetscInt    *column;
+      const PetscScalar *value;
+      PetscInt           count;
+
+      PetscCall(MatGetRow(sources[is_algebraic], i, &count, &column, &value));
+      lengths[i - first] = count;
+      for (PetscInt k = 0; k < count && pass; k++)
+        if (value[k] != 0) PetscCall(MatSetValue(*regular, i, column[k], (is_algebraic ? -constraints->tau : 1) * value[k], INSERT_VALUES));
+      PetscCall(MatRestoreRow(sources[is_algebraic], i, &count, &column, &value));
+    }
+  }
+  PetscCall(VecRestoreArrayRead(constraints->mass->algebraic, &algebraic));
+  PetscCall(PetscFree(lengths));
+  PetscCall(MatrixAssemble(*regular));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UpdateRegular(Constraints *constraints, Change *change)
+{
+  PetscBool has_entries[2];
+  Mat       regular;
+
+  PetscFunctionBegin;
+  PetscCall(ChooseTau(constraints));
+  PetscCall(MatrixHasEntries(constraints->mass->matrix, &has_entries[0]));
+  PetscCall(MatrixHasEntries(constraints->jacobian->matrix, &has_entries[1]));
+  if (has_entries[0] && has_entries[1]) {
+    PetscCall(AssembleRegular(constraints, &regular));
+    PetscCall(MatrixKeepEntries(regular, 0, CHANGE_PATTERN, &constraints->matrix, change));
+    PetscCall(MatDestroy(&regular));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(MatDestroy(&constraints->matrix));
+  PetscCall(MatrixCreateShell(constraints->work[0], constraints, MultiplyRegular, &constraints->matrix));
+  PetscCall(MatShellSetOperation(constraints->matrix, MATOP_GET_DIAGONAL, (ShellOperation)GetRowSizes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* M and J are up to date. Reset after a change of M. */
 PetscErrorCode ConstraintsUpdate(Constraints *constraints)
 {
-  const Jacobian *jacobian = constraints->jacobian;
-  PetscReal       dependence;
+  const MassTerm *mass   = constraints->mass;
+  Change          change = CHANGE_PATTERN;
 
   PetscFunctionBegin;
-  if (!jacobian->mask) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!constraints->rows) PetscCall(FindRows(constraints, jacobian->mask));
-  if (!constraints->work) PetscCall(VecDuplicateVecs(jacobian->mask, 2, &constraints->work));
-  constraints->block_is_current = PETSC_FALSE;
-  PetscCall(VecPointwiseMult(constraints->work[0], jacobian->mask, jacobian->equation->probe));
-  PetscCall(MatMult(jacobian->full, constraints->work[0], constraints->work[1]));
-  PetscCall(RestrictToAlgebraic(constraints, constraints->work[1], &dependence));
-  PetscCheck(!(dependence > 0), EquationComm(jacobian->equation), PETSC_ERR_SUP,
-             "The only DAE that the TS type exponential solves has Dirichlet conditions as its algebraic rows, but here an algebraic "
-             "equation involves a differential unknown; eliminate that equation, or use -ts_type bdf");
+  if (constraints->work && (!mass->algebraic || constraints->of_jacobian == constraints->jacobian->version))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (!constraints->work) PetscCall(VecDuplicateVecs(mass->equation->state, WORK_VECTORS, &constraints->work));
+  constraints->of_jacobian = constraints->jacobian->version;
+  if (mass->algebraic) PetscCall(UpdateRegular(constraints, &change));
+  else {
+    PetscCall(PetscObjectReference((PetscObject)mass->matrix));
+    constraints->matrix = mass->matrix;
+  }
+  if (change == CHANGE_NONE) PetscFunctionReturn(PETSC_SUCCESS);
+  constraints->version++;
+  if (constraints->matrix)
+    PetscCall(MassSolverSetMatrix(&constraints->solver, mass->equation, constraints->matrix, (PetscBool)(mass->algebraic != NULL)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Constant conditions that hold from the start never need it. */
-static PetscErrorCode SetUpSolver(Constraints *constraints)
+/* A random right-hand side lies outside the range of a singular matrix. */
+PetscErrorCode ConstraintsCheckIndex(Constraints *constraints, PetscBool *is_regular)
 {
+  const Vec load = constraints->work[1], response = constraints->work[2];
+
   PetscFunctionBegin;
-  if (constraints->block_is_current) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KSPDestroy(&constraints->ksp));
-  PetscCall(MatDestroy(&constraints->block));
-  PetscCall(MatCreateSubMatrix(constraints->jacobian->full, constraints->rows, constraints->rows, MAT_INITIAL_MATRIX, &constraints->block));
-  PetscCall(EquationCreateKSP(constraints->jacobian->equation, OPTION_PREFIX "algebraic_", constraints->block, &constraints->ksp));
-  constraints->block_is_current = PETSC_TRUE;
+  *is_regular = PETSC_TRUE;
+  if (!constraints->matrix) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(constraints->solver.weight, load));
+  PetscCall(VecReciprocal(load));
+  PetscCall(VecPointwiseMult(load, constraints->mass->equation->probe, load));
+  PetscCall(MassSolverSolve(&constraints->solver, load, response, is_regular));
+  PetscCall(VecNorm(response, NORM_INFINITY, &constraints->gain));
+  /* Without algebraic equations, the factors are of no further use. */
+  if (!constraints->mass->algebraic) PetscCall(InnerReset(&constraints->solver.inner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
-   One Newton step on the algebraic entries of y, where the function has the value f. `change` is the norm of that step; or 0
-   if it is within the accuracy, and then y stays as it is; or not finite if there is none.
+   One Newton step on the algebraic equations, at y where the function has the value f. It leaves M y as it is, as a very short
+   implicit step would. After convergence y has not moved, so f still belongs to it.
 */
-PetscErrorCode ConstraintsCorrect(Constraints *constraints, PetscInt iteration, PetscReal accuracy, Vec f, Vec y, PetscReal *change)
+PetscErrorCode ConstraintsCorrect(Constraints *constraints, Vec f, Vec y, Newton *newton)
 {
-  KSPConvergedReason reason;
-  PetscReal          norm;
+  const Accuracy *accuracy = constraints->accuracy;
+  const PetscReal before   = newton->steps++ ? newton->change : PETSC_MAX_REAL;
+  const Vec       load = constraints->work[1], step = constraints->work[2];
+  PetscBool       solved;
 
   PetscFunctionBegin;
-  *change = 0;
-  if (constraints->rows) PetscCall(RestrictToAlgebraic(constraints, f, change));
-  if (*change == 0 || !isfinite(*change)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SetUpSolver(constraints));
-  PetscCall(KSPSolve(constraints->ksp, constraints->residual, constraints->correction));
-  PetscCall(KSPGetConvergedReason(constraints->ksp, &reason));
-  PetscCheck(reason > 0, PetscObjectComm((PetscObject)y), PETSC_ERR_SUP,
-             "The algebraic equations do not seem to fix the algebraic unknowns (%s), and the only DAE that the TS type exponential "
-             "solves has Dirichlet conditions as its algebraic rows; use -ts_type bdf, or -" OPTION_PREFIX "algebraic_pc_type none",
-             KSPConvergedReasons[reason]);
-  PetscCall(VecNorm(constraints->correction, NORM_2, change));
-  PetscCall(VecNorm(y, NORM_2, &norm));
-  if (*change <= 4 * PETSC_MACHINE_EPSILON * norm + (iteration < EXACTING_STEPS ? 0 : accuracy)) *change = 0;
-  else PetscCall(VecISAXPY(y, constraints->rows, -1, constraints->correction));
+  newton->converged = (PetscBool)!constraints->mass->algebraic;
+  if (newton->converged) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecZeroEntries(load));
+  PetscCall(ConstraintsAddAlgebraic(constraints, constraints->tau, f, load));
+  PetscCall(MassSolverSolve(&constraints->solver, load, step, &solved));
+  PetscCall(VecCopy(step, load));
+  PetscCall(AccuracyNorm(accuracy, load, &newton->change));
+  /* Rounding may stop it short of its aim. */
+  newton->converged =
+    (PetscBool)(solved && (newton->change <= accuracy->negligible || (newton->change <= accuracy->limit && newton->change > before / 2)));
+  newton->failed = (PetscBool)(!newton->converged && (!solved || newton->steps >= MAX_NEWTON_STEPS));
+  if (!newton->converged && !newton->failed) PetscCall(VecAXPY(y, 1, step));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Makes y satisfy the algebraic equations, and evaluates f there. Sets `failure` if either fails. */
-PetscErrorCode ConstraintsEvaluate(Constraints *constraints, PetscReal time, PetscReal accuracy, Vec y, Vec f, const char **failure)
+PetscErrorCode ConstraintsEvaluate(Constraints *constraints, PetscReal time, Vec y, Vec f, const char **failure)
 {
-  PetscReal change = 1, norm = 0;
+  Newton    newton = {0};
+  PetscReal norm;
 
   PetscFunctionBegin;
-  for (PetscInt iteration = 0; iteration < MAX_NEWTON_STEPS && change > 0; iteration++) {
-    PetscCall(EquationEvaluate(constraints->jacobian->equation, time, y, f));
+  while (!newton.converged && !*failure) {
+    PetscCall(EquationEvaluate(constraints->mass->equation, time, y, f));
     PetscCall(VecNorm(f, NORM_2, &norm));
-    if (!isfinite(norm)) break;
-    PetscCall(ConstraintsCorrect(constraints, iteration, accuracy, f, y, &change));
+    if (!isfinite(norm)) *failure = "the function is not finite";
+    else PetscCall(ConstraintsCorrect(constraints, f, y, &newton));
+    if (newton.failed) *failure = "Newton's method did not solve the algebraic equations";
   }
-  if (!isfinite(norm)) *failure = "the function is not finite";
-  else if (change != 0) *failure = "Newton's method did not solve the algebraic equations";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* About the change that a load causes in this time if nothing damps it, in the units of the accuracy. The vectors may be one. */
+PetscErrorCode ConstraintsWeighLoad(Constraints *constraints, PetscReal length, Vec load, Vec change)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(load, change));
+  PetscCall(VecScale(change, length));
+  if (constraints->mass->algebraic) {
+    PetscCall(VecPointwiseMult(constraints->work[0], constraints->mass->algebraic, change));
+    PetscCall(VecPointwiseMult(change, constraints->mass->differential, change));
+    PetscCall(VecAXPY(change, constraints->gain * constraints->tau / length, constraints->work[0]));
+  }
+  if (constraints->matrix) PetscCall(VecPointwiseMult(change, constraints->solver.weight, change));
+  if (constraints->accuracy->units) PetscCall(VecPointwiseDivide(change, change, constraints->accuracy->units));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The norm of that change. */
+PetscErrorCode ConstraintsLoadEffect(Constraints *constraints, PetscReal length, Vec load, PetscReal *effect)
+{
+  const PetscBool is_plain = (PetscBool)(!constraints->matrix && !constraints->accuracy->units);
+
+  PetscFunctionBegin;
+  if (!is_plain) PetscCall(ConstraintsWeighLoad(constraints, length, load, constraints->work[1]));
+  PetscCall(VecNorm(is_plain ? load : constraints->work[1], NORM_2, effect));
+  if (is_plain) *effect *= length;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ConstraintsReset(Constraints *constraints)
 {
   PetscFunctionBegin;
-  PetscCall(ISDestroy(&constraints->rows));
-  PetscCall(MatDestroy(&constraints->block));
-  PetscCall(KSPDestroy(&constraints->ksp));
-  PetscCall(VecDestroy(&constraints->residual));
-  PetscCall(VecDestroy(&constraints->correction));
-  if (constraints->work) PetscCall(VecDestroyVecs(2, &constraints->work));
-  *constraints = (Constraints){.jacobian = constraints->jacobian};
+  PetscCall(MassSolverReset(&constraints->solver));
+  PetscCall(MatDestroy(&constraints->matrix));
+  if (constraints->work) PetscCall(VecDestroyVecs(WORK_VECTORS, &constraints->work));
+  constraints->tau = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

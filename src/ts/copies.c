@@ -19,7 +19,7 @@ PetscErrorCode MatrixCreateShell(Vec like, void *context, PetscErrorCode (*multi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Assemble(Mat matrix)
+PetscErrorCode MatrixAssemble(Mat matrix)
 {
   PetscFunctionBegin;
   PetscCall(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
@@ -27,19 +27,46 @@ static PetscErrorCode Assemble(Mat matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Stores zeros on the diagonal, or everywhere if `full`. */
-PetscErrorCode MatrixCreateAIJ(Vec like, PetscBool full, Mat *matrix)
+/* An empty AIJ matrix with room for rows of these lengths, or of length 1 for NULL. Longer ones are slow, but allowed. */
+PetscErrorCode MatrixCreateByRows(Vec like, const PetscInt lengths[], Mat *matrix)
 {
   PetscLayout layout;
+  PetscInt   *own, *outside;
 
   PetscFunctionBegin;
   PetscCall(VecGetLayout(like, &layout));
-  PetscCall(MatCreateAIJ(PetscObjectComm((PetscObject)like), layout->n, layout->n, layout->N, layout->N, full ? layout->n : 1, NULL,
-                         full ? layout->N - layout->n : 0, NULL, matrix));
-  for (PetscInt i = layout->rstart; i < layout->rend; i++) {
-    for (PetscInt j = full ? 0 : i; j < (full ? layout->N : i + 1); j++) PetscCall(MatSetValue(*matrix, i, j, 0, INSERT_VALUES));
+  PetscCall(PetscMalloc2(layout->n, &own, layout->n, &outside));
+  for (PetscInt i = 0; i < layout->n; i++) {
+    own[i]     = lengths ? PetscMin(lengths[i], layout->n) : 1;
+    outside[i] = lengths ? PetscMin(lengths[i], layout->N - layout->n) : 0;
   }
-  PetscCall(Assemble(*matrix));
+  PetscCall(MatCreate(PetscObjectComm((PetscObject)like), matrix));
+  PetscCall(MatSetSizes(*matrix, layout->n, layout->n, layout->N, layout->N));
+  PetscCall(MatSetBlockSize(*matrix, PetscAbs(layout->bs)));
+  PetscCall(MatSetType(*matrix, MATAIJ));
+  PetscCall(MatSeqAIJSetPreallocation(*matrix, 0, own));
+  PetscCall(MatMPIAIJSetPreallocation(*matrix, 0, own, 0, outside));
+  PetscCall(MatSetOption(*matrix, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+  PetscCall(PetscFree2(own, outside));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An AIJ matrix that stores zeros everywhere. */
+PetscErrorCode MatrixCreateFull(Vec like, Mat *matrix)
+{
+  PetscLayout layout;
+  PetscInt   *lengths;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLayout(like, &layout));
+  PetscCall(PetscMalloc1(layout->n, &lengths));
+  for (PetscInt i = 0; i < layout->n; i++) lengths[i] = layout->N;
+  PetscCall(MatrixCreateByRows(like, lengths, matrix));
+  PetscCall(PetscFree(lengths));
+  for (PetscInt i = layout->rstart; i < layout->rend; i++) {
+    for (PetscInt j = 0; j < layout->N; j++) PetscCall(MatSetValue(*matrix, i, j, 0, INSERT_VALUES));
+  }
+  PetscCall(MatrixAssemble(*matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -73,6 +100,22 @@ static PetscErrorCode CompareEntries(Mat first, Mat second, PetscReal noise, Cha
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Brings a copy, which may be NULL, up to date, given the largest change that is possible. It keeps its identity if it can. */
+PetscErrorCode MatrixKeepEntries(Mat aij, PetscReal noise, Change possible, Mat *copy, Change *change)
+{
+  PetscBool same_type;
+
+  PetscFunctionBegin;
+  *change = CHANGE_PATTERN;
+  PetscCall(PetscObjectTypeCompare((PetscObject)*copy, ((PetscObject)aij)->type_name, &same_type));
+  if (same_type) PetscCall(CompareEntries(*copy, aij, noise, possible, change));
+  if (*change == CHANGE_PATTERN) {
+    PetscCall(MatDestroy(copy));
+    PetscCall(MatDuplicate(aij, MAT_COPY_VALUES, copy));
+  } else if (*change == CHANGE_VALUES) PetscCall(MatCopy(aij, *copy, SAME_NONZERO_PATTERN));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CopyProperties(Mat original, Mat copy)
 {
   PetscBool    known, hermitian;
@@ -99,13 +142,72 @@ PetscErrorCode SnapshotUpdate(Snapshot *snapshot, Mat original, Vec like, PetscR
   if (!original || *change == CHANGE_NONE) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatrixGetAIJ(original, PETSC_FALSE, &aij));
   /* A conversion drops zeros, so its pattern may change with the values. */
-  if (snapshot->watch.pattern == before.pattern)
-    PetscCall(CompareEntries(snapshot->copy, aij, noise, aij == original ? CHANGE_VALUES : CHANGE_PATTERN, change));
-  if (*change == CHANGE_PATTERN) {
-    PetscCall(MatDestroy(&snapshot->copy));
-    PetscCall(MatDuplicate(aij, MAT_COPY_VALUES, &snapshot->copy));
-  } else if (*change == CHANGE_VALUES) PetscCall(MatCopy(aij, snapshot->copy, SAME_NONZERO_PATTERN));
+  PetscCall(MatrixKeepEntries(aij, noise, aij == original && snapshot->watch.pattern == before.pattern ? CHANGE_VALUES : CHANGE_PATTERN,
+                              &snapshot->copy, change));
   if (*change != CHANGE_NONE) PetscCall(CopyProperties(original, snapshot->copy));
   PetscCall(MatDestroy(&aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultiplyScaled(Mat shell, Vec x, Vec y)
+{
+  Scaled *scaled;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &scaled));
+  if (scaled->columns) PetscCall(VecPointwiseMult(scaled->work, scaled->columns, x));
+  PetscCall(MatMult(scaled->original, scaled->columns ? scaled->work : x, y));
+  PetscCall(VecPointwiseMult(y, scaled->rows, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GetScaledDiagonal(Mat shell, Vec diagonal)
+{
+  Scaled *scaled;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &scaled));
+  PetscCall(MatGetDiagonal(scaled->original, diagonal));
+  PetscCall(VecPointwiseMult(diagonal, scaled->rows, diagonal));
+  if (scaled->columns) PetscCall(VecPointwiseMult(diagonal, scaled->columns, diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ScaleEntries(Scaled *scaled)
+{
+  Mat    fresh;
+  Change change;
+
+  PetscFunctionBegin;
+  PetscCall(MatDuplicate(scaled->original, MAT_COPY_VALUES, &fresh));
+  PetscCall(MatDiagonalScale(fresh, scaled->rows, scaled->columns));
+  PetscCall(MatrixKeepEntries(fresh, 0, CHANGE_PATTERN, &scaled->matrix, &change));
+  PetscCall(CopyProperties(scaled->original, scaled->matrix));
+  PetscCall(MatSetOption(scaled->matrix, MAT_SYMMETRIC, PETSC_FALSE));
+  PetscCall(MatSetOption(scaled->matrix, MAT_HERMITIAN, PETSC_FALSE));
+  PetscCall(MatDestroy(&fresh));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Call it after any change. Without factors for the rows the result is the original itself, which may be NULL, as `columns` may. */
+PetscErrorCode ScaledUpdate(Scaled *scaled, Mat original, Vec rows, Vec columns)
+{
+  PetscBool has_entries = PETSC_FALSE, has_diagonal;
+
+  PetscFunctionBegin;
+  if (original && rows) PetscCall(MatrixHasEntries(original, &has_entries));
+  if (!has_entries || !scaled->original || !scaled->rows) PetscCall(MatDestroy(&scaled->matrix));
+  PetscCall(VecDestroy(&scaled->work));
+  *scaled = (Scaled){scaled->matrix, original, rows, columns, NULL};
+  if (has_entries) PetscCall(ScaleEntries(scaled));
+  else if (original && rows) {
+    PetscCall(VecDuplicate(rows, &scaled->work));
+    PetscCall(MatrixCreateShell(rows, scaled, MultiplyScaled, &scaled->matrix));
+    PetscCall(MatHasOperation(original, MATOP_GET_DIAGONAL, &has_diagonal));
+    if (has_diagonal) PetscCall(MatShellSetOperation(scaled->matrix, MATOP_GET_DIAGONAL, (ShellOperation)GetScaledDiagonal));
+  } else {
+    PetscCall(PetscObjectReference((PetscObject)original));
+    scaled->matrix = original;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

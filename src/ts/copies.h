@@ -1,11 +1,11 @@
-/* Private AIJ copies of the user's matrices, rewritten only when the entries change. */
+/* Private matrices: AIJ copies of the user's, rewritten only when the entries change, and shells. */
 #ifndef MFNRES_TS_COPIES_H
 #define MFNRES_TS_COPIES_H
 
+#include "equation.h"
 #include "matrices.h"
 #include "operator/watch.h"
 #include "sum.h"
-#include "equation.h"
 
 typedef enum {
   CHANGE_NONE,
@@ -18,10 +18,21 @@ typedef struct {
   Watch watch; /* of the original */
 } Snapshot;
 
+/* A matrix with its rows and columns multiplied by factors. */
+typedef struct {
+  Mat matrix;
+  Mat original; /* this and the factors are not referenced */
+  Vec rows, columns, work;
+} Scaled;
+
 /* All are collective. */
 PetscErrorCode MatrixIsReadable(Mat matrix, PetscBool *readable);
 PetscErrorCode MatrixCreateShell(Vec like, void *context, PetscErrorCode (*multiply)(Mat, Vec, Vec), Mat *shell);
-PetscErrorCode MatrixCreateAIJ(Vec like, PetscBool full, Mat *matrix);
+PetscErrorCode MatrixCreateByRows(Vec like, const PetscInt lengths[], Mat *matrix);
+PetscErrorCode MatrixCreateFull(Vec like, Mat *matrix);
+PetscErrorCode MatrixAssemble(Mat matrix);
+PetscErrorCode MatrixKeepEntries(Mat aij, PetscReal noise, Change possible, Mat *copy, Change *change);
 PetscErrorCode SnapshotUpdate(Snapshot *snapshot, Mat original, Vec like, PetscReal noise, Change *change);
+PetscErrorCode ScaledUpdate(Scaled *scaled, Mat original, Vec rows, Vec columns);
 
 #endif

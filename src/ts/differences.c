@@ -7,17 +7,30 @@
 #define FORWARD_INCREMENT PETSC_SQRT_MACHINE_EPSILON
 #define CENTRAL_INCREMENT 1e-6
 #define LINEAR_INCREMENT  0.125
-/* An increment far below the largest unknown would be lost in the rounding of its neighbors. */
+/* An increment far below the largest unknown would be lost in the rounding of its neighbors, and one far above its own unknown
+   would give the slope somewhere else. */
 #define SMALLEST_SCALE 1e-4
+#define LARGEST_SCALE  100
 /* The rounding error of a quotient, in units of eps/increment. */
 #define QUOTIENT_NOISE 16
 
-/* Call it before a Jacobian or a product. The ratio of the tolerances says which magnitudes the user considers small. */
+/* The ratio of an unknown's tolerances says which magnitudes the user considers small. */
+static PetscReal TypicalSize(PetscReal size, PetscReal absolute, PetscReal relative, PetscReal largest)
+{
+  const PetscReal small = absolute < relative * largest ? absolute / relative : largest, own = PetscMax(small, size);
+
+  return size + PetscMax(small, own > 0 ? PetscMin(SMALLEST_SCALE * largest, LARGEST_SCALE * own) : SMALLEST_SCALE * largest);
+}
+
+/* Call it before a Jacobian or a product. */
 PetscErrorCode DifferencesBeginStep(Differences *differences)
 {
-  const Equation *equation = differences->equation;
-  const TS        ts       = equation->ts;
-  PetscReal       largest, least;
+  const Equation    *equation = differences->equation;
+  const TS           ts       = equation->ts;
+  const PetscScalar *absolute = NULL, *relative = NULL;
+  PetscScalar       *scale;
+  PetscReal          largest;
+  PetscInt           rows;
 
   PetscFunctionBegin;
   if (!differences->scale) {
@@ -27,11 +40,17 @@ PetscErrorCode DifferencesBeginStep(Differences *differences)
   }
   PetscCall(VecNorm(equation->state, NORM_INFINITY, &largest));
   if (largest < PETSC_SQRT_MACHINE_EPSILON * ts->atol || largest == 0) largest = 1;
-  least = ts->rtol > 0 && !ts->vatol ? PetscClipInterval(ts->atol / ts->rtol, SMALLEST_SCALE * largest, largest) : largest;
   PetscCall(VecCopy(equation->state, differences->scale));
-  PetscCall(VecAbs(differences->scale));
-  PetscCall(VecShift(differences->scale, least));
-  PetscCall(VecNorm(differences->scale, NORM_2, &differences->scale_norm));
+  PetscCall(VecGetLocalSize(differences->scale, &rows));
+  PetscCall(VecGetArray(differences->scale, &scale));
+  if (ts->vatol) PetscCall(VecGetArrayRead(ts->vatol, &absolute));
+  if (ts->vrtol) PetscCall(VecGetArrayRead(ts->vrtol, &relative));
+  for (PetscInt i = 0; i < rows; i++)
+    scale[i] = TypicalSize(PetscAbsScalar(scale[i]), absolute ? PetscRealPart(absolute[i]) : ts->atol,
+                           relative ? PetscRealPart(relative[i]) : ts->rtol, largest);
+  if (ts->vrtol) PetscCall(VecRestoreArrayRead(ts->vrtol, &relative));
+  if (ts->vatol) PetscCall(VecRestoreArrayRead(ts->vatol, &absolute));
+  PetscCall(VecRestoreArray(differences->scale, &scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -52,36 +71,40 @@ PetscErrorCode DifferencesMultiply(Differences *differences, Part part, Vec x, V
 {
   Equation *equation = differences->equation;
   PetscReal norm, increment;
+  PetscInt  size;
 
   PetscFunctionBegin;
-  PetscCall(VecNorm(x, NORM_2, &norm));
+  PetscCall(VecGetSize(x, &size));
+  PetscCall(VecPointwiseDivide(differences->point, x, differences->scale));
+  PetscCall(VecNorm(differences->point, NORM_2, &norm));
   if (norm == 0) {
     PetscCall(VecZeroEntries(product));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  increment = (equation->ts->problem_type == TS_LINEAR ? LINEAR_INCREMENT : CENTRAL_INCREMENT) * differences->scale_norm / norm;
+  increment = (equation->ts->problem_type == TS_LINEAR ? LINEAR_INCREMENT : CENTRAL_INCREMENT) * PetscSqrtReal((PetscReal)size) / norm;
   PetscCall(VecWAXPY(differences->point, increment, x, equation->state));
-  PetscCall(EquationEvaluatePart(equation, part, equation->time, differences->point, product));
+  PetscCall(EquationEvaluatePart(equation, part, equation->time, differences->point, equation->zero, product));
   PetscCall(VecWAXPY(differences->point, -increment, x, equation->state));
-  PetscCall(EquationEvaluatePart(equation, part, equation->time, differences->point, differences->value));
+  PetscCall(EquationEvaluatePart(equation, part, equation->time, differences->point, equation->zero, differences->value));
   PetscCall(VecAXPY(product, -1, differences->value));
   PetscCall(VecScale(product, 0.5 / increment));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The function that the coloring differences at x = 0. */
+/* The function that the coloring differences at x = 0. Its vectors come from the matrix, so the user must not see them. */
 static PetscErrorCode EvaluateForColoring(PETSC_UNUSED void *solver, Vec x, Vec value, void *context)
 {
   Differences *differences = context;
   Equation    *equation    = differences->equation;
 
   PetscFunctionBegin;
-  if (differences->part == PARTS) PetscCall(EquationApplyMass(equation, equation->time, equation->state, x, value));
+  if (differences->part == PARTS) PetscCall(EquationApplyMass(equation, equation->time, equation->state, x, differences->value));
   else {
     PetscCall(VecPointwiseMult(differences->point, differences->scale, x));
     PetscCall(VecAXPY(differences->point, 1, equation->state));
-    PetscCall(EquationEvaluatePart(equation, differences->part, equation->time, differences->point, value));
+    PetscCall(EquationEvaluatePart(equation, differences->part, equation->time, differences->point, equation->zero, differences->value));
   }
+  PetscCall(VecCopy(differences->value, value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -124,7 +147,7 @@ static PetscErrorCode FindPattern(const Equation *equation, Mat *pattern)
     PetscCall(MatDestroy(&matrix));
   }
   PetscCall(VecGetSize(equation->state, &size));
-  if (!*pattern && size <= DENSE_LIMIT) PetscCall(MatrixCreateAIJ(equation->state, PETSC_TRUE, pattern));
+  if (!*pattern && size <= DENSE_LIMIT) PetscCall(MatrixCreateFull(equation->state, pattern));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -179,6 +202,7 @@ PetscErrorCode DifferencesGetJacobian(Differences *differences, Part part, Mat *
 PetscErrorCode DifferencesGetMass(Differences *differences, Mat *mass)
 {
   PetscFunctionBegin;
+  PetscCall(DifferencesBeginStep(differences));
   PetscCall(ApplyColoring(differences, PARTS, 1, mass));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

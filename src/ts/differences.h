@@ -7,7 +7,6 @@
 typedef struct {
   Equation     *equation;
   Vec           scale; /* the typical size of each unknown */
-  PetscReal     scale_norm;
   Vec           point, value;
   PetscBool     has_searched;
   Mat           matrix; /* NULL if no pattern is known */

@@ -1,33 +1,100 @@
 #include "equation.h"
-#include "inner/child.h"
 #include "vectors.h"
+#include <petsc/private/snesimpl.h>
+#include <petscdm.h>
 
 /* With y' this large, all of F but M y' is lost in rounding. What remains of it in a zero row of M is below REMNANT. */
 #define HUGE_RATE 0x1p300
 #define REMNANT   1e-55
 
-PetscErrorCode EquationSetUp(Equation *equation, TS ts)
+/* VecCopy() needs both vectors to be nested, or neither. */
+PetscErrorCode VectorCopyEntries(Vec from, Vec to)
 {
-  DM        dm;
-  DMTS      callbacks;
-  PetscBool transformed;
-  PetscInt  size;
+  const PetscScalar *source;
+  PetscScalar       *target;
+  PetscInt           rows;
+  PetscBool          same_type;
 
   PetscFunctionBegin;
-  equation->ts = ts;
+  PetscCall(PetscObjectTypeCompare((PetscObject)from, ((PetscObject)to)->type_name, &same_type));
+  if (same_type) {
+    PetscCall(VecCopy(from, to));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(VecGetLocalSize(from, &rows));
+  PetscCall(VecGetArrayRead(from, &source));
+  PetscCall(VecGetArray(to, &target));
+  PetscCall(PetscArraycpy(target, source, rows));
+  PetscCall(VecRestoreArray(to, &target));
+  PetscCall(VecRestoreArrayRead(from, &source));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode HasBounds(TS ts, PetscBool *bounded)
+{
+  PetscReal lower = PETSC_NINFINITY, upper = PETSC_INFINITY;
+  PetscBool heeds_mesh;
+
+  PetscFunctionBegin;
+  *bounded = PETSC_FALSE;
+  if (!ts->snes) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->snes, &heeds_mesh, SNESVINEWTONRSLS, SNESVINEWTONSSLS, ""));
+  if (heeds_mesh) PetscCall(DMHasVariableBounds(ts->dm, bounded));
+  if (ts->snes->xl) PetscCall(VecMax(ts->snes->xl, NULL, &lower));
+  if (ts->snes->xu) PetscCall(VecMin(ts->snes->xu, NULL, &upper));
+  if (lower > PETSC_NINFINITY || upper < PETSC_INFINITY || ts->snes->ops->computevariablebounds) *bounded = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Between two steps a program may change the callbacks, or ask for more. */
+static PetscErrorCode ReadProblem(Equation *equation)
+{
+  const TS       ts   = equation->ts;
+  const MPI_Comm comm = EquationComm(equation);
+  DM             dm;
+  DMTS           callbacks;
+  PetscBool      transformed, bounded;
+
+  PetscFunctionBegin;
   PetscCall(TSGetDM(ts, &dm));
   PetscCall(DMGetDMTS(dm, &callbacks));
   PetscCall(TSHasTransientVariable(ts, &transformed));
-  PetscCheck(!callbacks->ops->i2function, EquationComm(equation), PETSC_ERR_SUP,
+  PetscCall(HasBounds(ts, &bounded));
+  PetscCheck(!callbacks->ops->i2function, comm, PETSC_ERR_SUP,
              "The TS type exponential needs an equation of first order; rewrite it as one, or use -ts_type alpha2");
-  PetscCheck(!transformed, EquationComm(equation), PETSC_ERR_SUP,
-             "The TS type exponential does not support TSSetTransientVariable(); use -ts_type bdf");
-  PetscCall(VecDuplicate(ts->vec_sol, &equation->state));
-  PetscCall(VecDuplicate(ts->vec_sol, &equation->scratch));
-  PetscCall(VecDuplicate(ts->vec_sol, &equation->zero));
-  PetscCall(VecZeroEntries(equation->zero));
-  PetscCall(VecDuplicate(ts->vec_sol, &equation->probe));
+  PetscCheck(!transformed, comm, PETSC_ERR_SUP, "The TS type exponential does not support TSSetTransientVariable(); " OTHER_TYPE);
+  PetscCheck(!bounded, comm, PETSC_ERR_SUP,
+             "The TS type exponential cannot keep variables within bounds, as TSVISetVariableBounds() asks; " OTHER_TYPE);
+  PetscCheck(!ts->forward_solve && !ts->vecs_sensi2, comm, PETSC_ERR_SUP,
+             "The TS type exponential has no forward sensitivities or second-order adjoints; use TSAdjointSolve(), or -ts_type cn");
+  PetscCheck(!ts->quadraturets && !ts->vec_costintegral, comm, PETSC_ERR_SUP,
+             "The TS type exponential does not integrate a cost function; make the integral one more unknown, or use -ts_type cn");
+  equation->has[PART_IMPLICIT] = (PetscBool)(callbacks->ops->ifunction != NULL);
+  equation->has[PART_EXPLICIT] = (PetscBool)(callbacks->ops->rhsfunction != NULL);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EquationSetUp(Equation *equation)
+{
+  const TS  ts = equation->ts;
+  PetscInt  rows, size;
+  PetscBool is_nested;
+
+  PetscFunctionBegin;
+  PetscCall(ReadProblem(equation));
+  PetscCall(VecGetLocalSize(ts->vec_sol, &rows));
   PetscCall(VecGetSize(ts->vec_sol, &size));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts->vec_sol, VECNEST, &is_nested));
+  if (is_nested) {
+    PetscCall(VecDuplicateVecs(ts->vec_sol, ARGUMENTS, &equation->nested));
+    PetscCall(VecCreate(EquationComm(equation), &equation->state));
+    PetscCall(VecSetSizes(equation->state, rows, size));
+    PetscCall(VecSetType(equation->state, VECSTANDARD));
+  } else PetscCall(VecDuplicate(ts->vec_sol, &equation->state));
+  PetscCall(VecDuplicate(equation->state, &equation->scratch));
+  PetscCall(VecDuplicate(equation->state, &equation->zero));
+  PetscCall(VecZeroEntries(equation->zero));
+  PetscCall(VecDuplicate(equation->state, &equation->probe));
   PetscCall(VectorFillPseudoRandom(equation->probe, 0));
   PetscCall(VecAbs(equation->probe));
   PetscCall(VecScale(equation->probe, 2 * PetscSqrtReal((PetscReal)size)));
@@ -41,42 +108,79 @@ PetscErrorCode EquationReset(Equation *equation)
   PetscCall(VecDestroy(&equation->probe));
   PetscCall(VecDestroy(&equation->zero));
   PetscCall(VecDestroy(&equation->scratch));
+  PetscCall(MatDestroy(&equation->combination));
+  if (equation->nested) PetscCall(VecDestroyVecs(ARGUMENTS, &equation->nested));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Between two steps a program may change the solution and the callbacks. */
-PetscErrorCode EquationBeginStep(Equation *equation)
+PetscErrorCode EquationBeginStep(Equation *equation, PetscReal time, Vec y)
 {
-  DM   dm;
-  DMTS callbacks;
-
   PetscFunctionBegin;
-  PetscCall(TSGetDM(equation->ts, &dm));
-  PetscCall(DMGetDMTS(dm, &callbacks));
-  equation->has[PART_IMPLICIT] = (PetscBool)(callbacks->ops->ifunction != NULL);
-  equation->has[PART_EXPLICIT] = (PetscBool)(callbacks->ops->rhsfunction != NULL);
+  PetscCall(ReadProblem(equation));
   PetscCheck(equation->has[PART_IMPLICIT] || equation->has[PART_EXPLICIT], EquationComm(equation), PETSC_ERR_ARG_WRONGSTATE,
              "There is no equation; call TSSetRHSFunction() or TSSetIFunction()");
-  equation->time = equation->ts->ptime;
-  PetscCall(VecCopy(equation->ts->vec_sol, equation->state));
+  equation->time      = time;
+  equation->announced = equation->earliest = PETSC_MIN_REAL;
+  equation->latest                         = PETSC_MAX_REAL;
+  PetscCall(VectorCopyEntries(y, equation->state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode EquationEvaluatePart(Equation *equation, Part part, PetscReal time, Vec y, Vec value)
+/* Comes before every call to the user, who may bring data up to date in the pre-stage hook. Leaves the time for that call. */
+PetscErrorCode EquationAnnounce(Equation *equation, PetscReal *time)
 {
   PetscFunctionBegin;
-  if (part == PART_IMPLICIT) PetscCall(TSComputeIFunction(equation->ts, time, y, equation->zero, value, PETSC_TRUE));
-  else PetscCall(TSComputeRHSFunction(equation->ts, time, y, value));
+  *time = PetscClipInterval(*time, equation->earliest, equation->latest);
+  if (*time != equation->announced) PetscCall(TSPreStage(equation->ts, *time));
+  equation->announced = *time;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces one of our vectors by one of the user's type with the same entries. */
+PetscErrorCode EquationExport(Equation *equation, Argument argument, Vec *vector)
+{
+  PetscFunctionBegin;
+  if (!equation->nested) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VectorCopyEntries(*vector, equation->nested[argument]));
+  *vector = equation->nested[argument];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* F(t, y, rate) or G(t, y). Some programs write only the entries that are not zero. */
+PetscErrorCode EquationEvaluatePart(Equation *equation, Part part, PetscReal time, Vec y, Vec rate, Vec value)
+{
+  const Vec result = equation->nested ? equation->nested[ARGUMENT_RESULT] : value;
+
+  PetscFunctionBegin;
+  PetscCall(EquationAnnounce(equation, &time));
+  PetscCall(EquationExport(equation, ARGUMENT_STATE, &y));
+  PetscCall(VecZeroEntries(result));
+  if (part == PART_IMPLICIT) {
+    PetscCall(EquationExport(equation, ARGUMENT_RATE, &rate));
+    PetscCall(TSComputeIFunction(equation->ts, time, y, rate, result, PETSC_TRUE));
+  } else PetscCall(TSComputeRHSFunction(equation->ts, time, y, result));
+  PetscCall(VectorCopyEntries(result, value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EquationCombineRows(Equation *equation, PetscBool transposed, Vec x)
+{
+  PetscFunctionBegin;
+  if (!equation->combination) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(x, equation->scratch));
+  PetscCall((transposed ? MatMultTranspose : MatMult)(equation->combination, equation->scratch, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode EquationEvaluate(Equation *equation, PetscReal time, Vec y, Vec f)
 {
   PetscFunctionBegin;
-  PetscCall(EquationEvaluatePart(equation, PART_EXPLICIT, time, y, f));
-  if (!equation->has[PART_IMPLICIT]) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(EquationEvaluatePart(equation, PART_IMPLICIT, time, y, equation->scratch));
-  PetscCall(VecAXPY(f, -1, equation->scratch));
+  PetscCall(EquationEvaluatePart(equation, PART_EXPLICIT, time, y, NULL, f));
+  if (equation->has[PART_IMPLICIT]) {
+    PetscCall(EquationEvaluatePart(equation, PART_IMPLICIT, time, y, equation->zero, equation->scratch));
+    PetscCall(VecAXPY(f, -1, equation->scratch));
+  }
+  PetscCall(EquationCombineRows(equation, PETSC_FALSE, f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -88,21 +192,10 @@ PetscErrorCode EquationApplyMass(Equation *equation, PetscReal time, Vec y, Vec 
 
   PetscFunctionBegin;
   PetscCall(VecAXPBY(equation->scratch, HUGE_RATE, 0, x));
-  PetscCall(TSComputeIFunction(equation->ts, time, y, equation->scratch, product, PETSC_TRUE));
+  PetscCall(EquationEvaluatePart(equation, PART_IMPLICIT, time, y, equation->scratch, product));
   PetscCall(VecGetLocalSize(product, &rows));
   PetscCall(VecGetArray(product, &entries));
   for (PetscInt i = 0; i < rows; i++) entries[i] = PetscAbsScalar(entries[i]) < REMNANT * HUGE_RATE ? 0 : entries[i] * (1 / HUGE_RATE);
   PetscCall(VecRestoreArray(product, &entries));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A solver to nearly full accuracy. */
-PetscErrorCode EquationCreateKSP(const Equation *equation, const char prefix[], Mat matrix, KSP *ksp)
-{
-  PetscFunctionBegin;
-  PetscCall(ChildKSPCreate((PetscObject)equation->ts, prefix, ksp));
-  PetscCall(KSPSetOperators(*ksp, matrix, matrix));
-  PetscCall(KSPSetTolerances(*ksp, 1e-12, DBL_MIN, PETSC_DEFAULT, PETSC_DEFAULT));
-  PetscCall(KSPSetFromOptions(*ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,6 +6,7 @@
 #include "compat.h"
 
 #define OPTION_PREFIX "ts_exponential_"
+#define OTHER_TYPE    "use -ts_type bdf"
 
 typedef enum {
   PART_IMPLICIT, /* F(t, y, 0) */
@@ -13,13 +14,25 @@ typedef enum {
   PARTS
 } Part;
 
+/* The vectors of one call to the user. */
+typedef enum {
+  ARGUMENT_STATE,
+  ARGUMENT_RATE,
+  ARGUMENT_RESULT,
+  ARGUMENTS
+} Argument;
+
 typedef struct {
   TS        ts;
   PetscBool has[PARTS];
-  PetscReal time;  /* at which the step starts, */
-  Vec       state; /* and the solution there */
-  Vec       probe; /* random entries between 1 and 3 */
+  PetscReal time;             /* at which the step starts, */
+  Vec       state;            /* and the solution there */
+  PetscReal earliest, latest; /* the user sees no time beyond these, so that f is smooth within a step */
+  PetscReal announced;        /* the time that the pre-stage hook saw last */
+  Mat       combination;      /* of the rows, applied to f, that turns dependent rows of M into zero rows; NULL for none */
+  Vec       probe;            /* random entries between 1 and 3 */
   Vec       zero, scratch;
+  Vec      *nested; /* one for each argument if the user's vectors are nested, which ours never are */
 } Equation;
 
 static inline PetscReal PartSign(Part part)
@@ -33,12 +46,15 @@ static inline MPI_Comm EquationComm(const Equation *equation)
 }
 
 /* All are collective. */
-PetscErrorCode EquationSetUp(Equation *equation, TS ts);
+PetscErrorCode VectorCopyEntries(Vec from, Vec to);
+PetscErrorCode EquationSetUp(Equation *equation);
 PetscErrorCode EquationReset(Equation *equation);
-PetscErrorCode EquationBeginStep(Equation *equation);
-PetscErrorCode EquationEvaluatePart(Equation *equation, Part part, PetscReal time, Vec y, Vec value);
+PetscErrorCode EquationBeginStep(Equation *equation, PetscReal time, Vec y);
+PetscErrorCode EquationAnnounce(Equation *equation, PetscReal *time);
+PetscErrorCode EquationExport(Equation *equation, Argument argument, Vec *vector);
+PetscErrorCode EquationEvaluatePart(Equation *equation, Part part, PetscReal time, Vec y, Vec rate, Vec value);
 PetscErrorCode EquationEvaluate(Equation *equation, PetscReal time, Vec y, Vec f);
+PetscErrorCode EquationCombineRows(Equation *equation, PetscBool transposed, Vec x);
 PetscErrorCode EquationApplyMass(Equation *equation, PetscReal time, Vec y, Vec x, Vec product);
-PetscErrorCode EquationCreateKSP(const Equation *equation, const char prefix[], Mat matrix, KSP *ksp);
 
 #endif

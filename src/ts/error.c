@@ -12,34 +12,31 @@ void ErrorRecord(Stepper *stepper, LocalError error)
     stepper->error = error;
 }
 
-/* Overwrites the vector. */
-PetscErrorCode ErrorMeasure(Stepper *stepper, Vec error, PetscInt order)
+/* The distance of another result from the end of the step, in TSAdapt's norm; 0 where it has no use. */
+PetscErrorCode ErrorMeasure(Stepper *stepper, Vec other, PetscReal *norm)
 {
-  const TS  ts  = stepper->equation.ts;
-  const Vec end = stepper->vector[VECTOR_END];
-  PetscReal norm, absolute, relative;
+  const TS  ts = stepper->equation.ts;
+  PetscReal absolute, relative;
 
   PetscFunctionBegin;
+  *norm = 0;
   if (!StepperIsAdaptive(stepper) || StepperHasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecAXPY(error, 1, end));
-  PetscCall(TSErrorWeightedNorm(ts, end, error, ts->adapt->wnormtype, &norm, &absolute, &relative));
-  ErrorRecord(stepper, (LocalError){norm, order});
+  PetscCall(TSErrorWeightedNorm(ts, stepper->vector[VECTOR_END], other, ts->adapt->wnormtype, norm, &absolute, &relative));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The response to what the forcing's polynomial misses, taken as a constant load. */
 PetscErrorCode ErrorOfForcing(Stepper *stepper)
 {
-  const Vec       remainder = stepper->forcing.remainder, load = stepper->vector[VECTOR_DEFECT], error = stepper->vector[VECTOR_ERROR];
+  const Vec       remainder = stepper->forcing.remainder, other = stepper->vector[VECTOR_ERROR];
   const PetscReal end = 1;
 
   PetscFunctionBegin;
   if (!remainder || !StepperIsAdaptive(stepper) || StepperHasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecCopy(remainder, load));
-  PetscCall(MassTermMask(&stepper->mass, load));
-  PetscCall(StepperPropagate(stepper, 1, &load, stepper->accuracy.estimate, 1, &end, &error));
-  if (stepper->mass.mask) PetscCall(VecAXPBYPCZ(error, 1, -1, 1, remainder, load));
-  PetscCall(ErrorMeasure(stepper, error, stepper->forcing.degree + 2));
+  PetscCall(StepperPropagate(stepper, 1, &remainder, stepper->accuracy.estimate, 1, &end, &other));
+  PetscCall(VecAXPY(other, 1, stepper->vector[VECTOR_END]));
+  PetscCall(ErrorMeasure(stepper, other, &stepper->forcing_error));
+  ErrorRecord(stepper, (LocalError){stepper->forcing_error, stepper->forcing.degree + 2});
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -52,12 +49,13 @@ PetscErrorCode ErrorDoomsStep(Stepper *stepper, PetscBool *doomed)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTBASIC, doomed));
   if (stepper->failure || stepper->forcing.missed < UNRESOLVED || !stepper->forcing.remainder || adapt->always_accept ||
-      stepper->length < 2 * adapt->dt_min)
+      stepper->is_repeated || stepper->length < 2 * adapt->dt_min)
     *doomed = PETSC_FALSE;
   if (!*doomed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(stepper->equation.state, stepper->vector[VECTOR_END]));
   PetscCall(ErrorOfForcing(stepper));
   *doomed = (PetscBool)(stepper->error.norm > 1);
   if (!*doomed) stepper->error = before;
+  if (!*doomed) stepper->forcing_error = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

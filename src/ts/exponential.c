@@ -5,6 +5,8 @@
 #define DEFAULT_ORDER 5
 /* Relative to the increment. The tolerances of the TS reach the MFN as its absolute tolerance. */
 #define MFN_TOLERANCE 1e-13
+/* A solve that needs more is better served by a shorter step. */
+#define MFN_MAX_CYCLES 10000
 
 static PetscErrorCode FinalizeSLEPc(void)
 {
@@ -50,7 +52,7 @@ static PetscErrorCode CreateMFN(TS ts, MFN *mfn)
   PetscCall(MFNGetFN(*mfn, &function));
   PetscCall(FNSetType(function, FNEXP));
   PetscCall(MFNSetType(*mfn, MFNKRYLOVRICHARDSON));
-  PetscCall(MFNSetTolerances(*mfn, MFN_TOLERANCE, UNSET_INTEGER));
+  PetscCall(MFNSetTolerances(*mfn, MFN_TOLERANCE, MFN_MAX_CYCLES));
   PetscCall(MFNResSetScouting(*mfn, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -60,9 +62,10 @@ static PetscErrorCode TSReset_Exponential(TS ts)
   Stepper *stepper = StepperOf(ts);
 
   PetscFunctionBegin;
-  PetscCall(MFNReset(stepper->mfn));
-  PetscCall(MFNResSetMassMatrix(stepper->mfn, NULL));
-  if (stepper->gave_approximation) PetscCall(MFNResSAISetPreconditioningMatrix(stepper->mfn, NULL));
+  PetscCall(TSAdjointReset_Exponential(ts));
+  PetscCall(StepperResetOperators(stepper));
+  PetscCall(InterpolantReset(&stepper->interpolant));
+  PetscCall(InterpolantReset(&stepper->earlier_interpolant));
   PetscCall(ForcingReset(&stepper->forcing));
   PetscCall(ConstraintsReset(&stepper->constraints));
   PetscCall(JacobianReset(&stepper->jacobian));
@@ -70,8 +73,10 @@ static PetscErrorCode TSReset_Exponential(TS ts)
   PetscCall(DifferencesReset(&stepper->differences));
   PetscCall(EquationReset(&stepper->equation));
   if (stepper->vector) PetscCall(VecDestroyVecs(VECTORS, &stepper->vector));
-  stepper->gave_approximation = PETSC_FALSE;
-  stepper->length             = 0;
+  PetscCall(VecDestroy(&stepper->start));
+  PetscCall(VecDestroy(&stepper->accuracy.units));
+  CornersForgetFound(&stepper->corners);
+  stepper->accuracy.resolution = stepper->length = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -81,8 +86,9 @@ static PetscErrorCode TSSetUp_Exponential(TS ts)
 
   PetscFunctionBegin;
   if (stepper->vector) PetscCall(TSReset_Exponential(ts));
-  PetscCall(EquationSetUp(&stepper->equation, ts));
-  PetscCall(VecDuplicateVecs(ts->vec_sol, VECTORS, &stepper->vector));
+  PetscCall(EquationSetUp(&stepper->equation));
+  PetscCall(VecDuplicateVecs(stepper->equation.state, VECTORS, &stepper->vector));
+  PetscCall(VecDuplicate(ts->vec_sol, &stepper->start));
   /* TSAdaptCheckStage() would hold the failure of an earlier type against every stage. */
   if (ts->snes) PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -93,6 +99,7 @@ static PetscErrorCode TSDestroy_Exponential(TS ts)
   PetscFunctionBegin;
   PetscCall(TSReset_Exponential(ts));
   PetscCall(MFNDestroy(&StepperOf(ts)->mfn));
+  PetscCall(BufferFree(&StepperOf(ts)->corners.storage));
   PetscCall(PetscFree(ts->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -100,26 +107,31 @@ static PetscErrorCode TSDestroy_Exponential(TS ts)
 static PetscErrorCode TSRollBack_Exponential(TS ts)
 {
   PetscFunctionBegin;
-  PetscCall(VecCopy(StepperOf(ts)->equation.state, ts->vec_sol));
+  PetscCall(VecCopy(StepperOf(ts)->start, ts->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TSInterpolate_Exponential(TS ts, PetscReal time, Vec y)
+static PetscErrorCode TSGetStages_Exponential(TS ts, PetscInt *count, Vec *stages[])
 {
-  Stepper        *stepper = StepperOf(ts);
-  const PetscReal start   = stepper->equation.time;
+  PetscFunctionBegin;
+  if (count) *count = 1;
+  if (stages) *stages = &StepperOf(ts)->start;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* As PETSc's types do, it gives the embedded result for one order less, whatever order that result has. */
+static PetscErrorCode TSEvaluateStep_Exponential(TS ts, PetscInt order, Vec y, PetscBool *done)
+{
+  const Stepper  *stepper   = StepperOf(ts);
+  const PetscBool available = (PetscBool)(stepper->length > 0 && (order == stepper->order || order == stepper->order - 1));
 
   PetscFunctionBegin;
-  if (time == ts->ptime) {
-    PetscCall(VecCopy(ts->vec_sol, y));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCheck(stepper->length > 0 && time >= start && time <= start + stepper->length, PetscObjectComm((PetscObject)ts),
-             PETSC_ERR_ARG_WRONGSTATE, "Time %g is not in the latest step; interpolate before the next step or a rollback", (double)time);
-  stepper->failure = NULL;
-  PetscCall(StepperInterpolate(stepper, PetscMin((time - start) / stepper->length, 1), y));
-  PetscCheck(!stepper->failure, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED, "Interpolation to time %g has failed: %s",
-             (double)time, stepper->failure);
+  if (done) *done = available;
+  PetscCheck(done || available, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "There is no result of order %" PetscInt_FMT "; take a step, and ask for order %" PetscInt_FMT " or one less", order,
+             stepper->order);
+  if (available)
+    PetscCall(VectorCopyEntries(stepper->vector[order < stepper->order && stepper->has_embedded ? VECTOR_EMBEDDED : VECTOR_END], y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -140,6 +152,25 @@ static PetscErrorCode TSComputeLinearStability_Exponential(PETSC_UNUSED TS ts, P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReadBreakpoints(TS ts, OptionItems PetscOptionsObject)
+{
+  const PetscObject object = (PetscObject)ts;
+  const char       *text   = NULL;
+  PetscInt          count  = 1;
+  PetscReal        *times;
+  PetscBool         given;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsFindPair(object->options, object->prefix, "-ts_exponential_breakpoints", &text, NULL));
+  for (; text && *text; text++) count += *text == ',';
+  PetscCall(PetscCalloc1(count, &times));
+  PetscCall(PetscOptionsRealArray("-ts_exponential_breakpoints", "Times at which the function has a corner or a jump",
+                                  "TSExponentialSetBreakpoints", times, &count, &given));
+  if (given) PetscCall(TSExponentialSetBreakpoints(ts, count, times));
+  PetscCall(PetscFree(times));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode TSSetFromOptions_Exponential(TS ts, OptionItems PetscOptionsObject)
 {
   PetscInt order = StepperOf(ts)->order;
@@ -147,6 +178,7 @@ static PetscErrorCode TSSetFromOptions_Exponential(TS ts, OptionItems PetscOptio
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Exponential Rosenbrock options");
   PetscCall(PetscOptionsInt("-ts_exponential_order", "Order of the scheme: 2 to 5", "TSExponentialSetOrder", order, &order, NULL));
+  PetscCall(ReadBreakpoints(ts, PetscOptionsObject));
   PetscOptionsHeadEnd();
   PetscCall(TSExponentialSetOrder(ts, order));
   PetscCall(FollowPrefix(ts));
@@ -157,11 +189,16 @@ static PetscErrorCode TSSetFromOptions_Exponential(TS ts, OptionItems PetscOptio
 static PetscErrorCode ViewProblem(const Stepper *stepper, PetscViewer viewer)
 {
   const Totals *totals    = &stepper->totals;
-  PetscInt      algebraic = 0;
+  PetscReal     algebraic = 0;
 
   PetscFunctionBegin;
-  if (stepper->constraints.rows) PetscCall(ISGetSize(stepper->constraints.rows, &algebraic));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "mass matrix: %s; algebraic rows: %" PetscInt_FMT "\n", stepper->mass.form, algebraic));
+  if (stepper->mass.algebraic) PetscCall(VecNorm(stepper->mass.algebraic, NORM_1, &algebraic));
+  PetscCall(
+    PetscViewerASCIIPrintf(viewer, "mass matrix: %s; algebraic rows: %" PetscInt_FMT "\n", stepper->mass.form, (PetscInt)algebraic));
+  if (stepper->accuracy.units)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "the unknowns differ widely in size, and are scaled for the MFN\n"));
+  if (stepper->corners.count)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "breakpoints, listed or found by a search: %" PetscInt_FMT "\n", stepper->corners.count));
   PetscCall(JacobianView(&stepper->jacobian, viewer));
   PetscCall(PetscViewerASCIIPrintf(viewer,
                                    "totals: %" PetscInt_FMT " distinct Jacobians, %" PetscInt_FMT " MFN solves, %" PetscInt_FMT
@@ -180,6 +217,7 @@ static PetscErrorCode TSView_Exponential(TS ts, PetscViewer viewer)
   if (!is_ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(viewer, "exponential Rosenbrock scheme of order %" PetscInt_FMT "\n", stepper->order));
   if (stepper->mass.form) PetscCall(ViewProblem(stepper, viewer));
+  PetscCall(PreconditionerView(stepper, viewer));
   PetscCall(MFNView(stepper->mfn, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -188,16 +226,20 @@ static PetscErrorCode TSView_Exponential(TS ts, PetscViewer viewer)
    TSEXPONENTIAL - Exponential Rosenbrock schemes for M y' = f(t, y), with M constant
 
    Options Database Keys:
-+  -ts_exponential_order <5> - the order of the scheme: 2 to 5
--  -ts_exponential_mfn_...   - any option of the MFN
++  -ts_exponential_order <5>              - the order of the scheme: 2 to 5
+.  -ts_exponential_breakpoints <t1,t2,..> - times at which f has a corner or a jump
+.  -ts_exponential_mfn_...                - any option of the MFN; -ts_exponential_mfn_sai_pc_type takes the place of -pc_type
+-  -ts_exponential_adjoint_...            - any option of the TS that solves the adjoint equation
 
    Notes:
-   A linear problem with constant coefficients is solved to the tolerance in one step of any size. M may have zero rows whose
-   equations involve only their own unknowns, as Dirichlet conditions do.
+   A linear problem with constant coefficients is solved to the tolerance in one step of any size. M may be singular if the
+   index is 1. TSAdjointSolve() solves the continuous adjoint equation to the relative tolerance of the TS.
+
+   Bounds on the variables, forward sensitivities and cost integrands are refused.
 
    Level: beginner
 
-.seealso: TSExponentialSetOrder(), TSExponentialGetMFN()
+.seealso: TSExponentialSetOrder(), TSExponentialSetBreakpoints(), TSExponentialGetMFN()
 M*/
 PetscErrorCode TSCreate_Exponential(TS ts)
 {
@@ -207,11 +249,13 @@ PetscErrorCode TSCreate_Exponential(TS ts)
   PetscCall(InitializeSLEPc());
   PetscCall(PetscNew(&stepper));
   *stepper = (Stepper){.order       = DEFAULT_ORDER,
+                       .equation    = {.ts = ts},
                        .differences = {.equation = &stepper->equation},
                        .mass        = {.equation = &stepper->equation, .differences = &stepper->differences},
                        .jacobian    = {.equation = &stepper->equation, .differences = &stepper->differences},
-                       .constraints = {.jacobian = &stepper->jacobian},
-                       .forcing     = {.mass = &stepper->mass, .constraints = &stepper->constraints},
+                       .constraints = {.mass = &stepper->mass, .jacobian = &stepper->jacobian, .accuracy = &stepper->accuracy},
+                       .forcing     = {.equation = &stepper->equation, .constraints = &stepper->constraints},
+                       .corners     = {.last = PETSC_MIN_REAL},
                        .error       = {-1, DEFAULT_ORDER}};
 
   ts->data                 = stepper;
@@ -220,6 +264,10 @@ PetscErrorCode TSCreate_Exponential(TS ts)
   ts->ops->step            = TSStep_Exponential;
   ts->ops->rollback        = TSRollBack_Exponential;
   ts->ops->interpolate     = TSInterpolate_Exponential;
+  ts->ops->evaluatestep    = TSEvaluateStep_Exponential;
+  ts->ops->getstages       = TSGetStages_Exponential;
+  ts->ops->adjointstep     = TSAdjointStep_Exponential;
+  ts->ops->adjointreset    = TSAdjointReset_Exponential;
   ts->ops->evaluatewlte    = TSEvaluateWLTE_Exponential;
   ts->ops->linearstability = TSComputeLinearStability_Exponential;
   ts->ops->setfromoptions  = TSSetFromOptions_Exponential;
@@ -284,6 +332,39 @@ PetscErrorCode TSExponentialGetOrder(TS ts, PetscInt *order)
   PetscAssertPointer(order, 2);
   PetscCall(RequireExponential(ts, __func__));
   *order = StepperOf(ts)->order;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+   TSExponentialSetBreakpoints - Lists the times at which the equation has a corner or a jump, as a tabulated input has.
+
+   Logically Collective
+
+   Input Parameters:
++  ts    - the time-stepping context
+.  count - the number of times; 0 removes the list
+-  times - the times, in any order; they are copied
+
+   Options Database Key:
+.  -ts_exponential_breakpoints <t1,t2,...> - sets the list
+
+   Note:
+   A step ends on each of them, also with fixed steps. The callbacks are then called just before or just after that time, so it
+   does not matter which value they give at the time itself.
+
+   Level: intermediate
+@*/
+PetscErrorCode TSExponentialSetBreakpoints(TS ts, PetscInt count, const PetscReal times[])
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ts, TS_CLASSID, 1);
+  PetscValidLogicalCollectiveInt(ts, count, 2);
+  if (!IsExponential(ts)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(count >= 0 && (times || !count), PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
+             "The number of breakpoints is %" PetscInt_FMT "; give 0, or a positive number and that many times", count);
+  for (PetscInt i = 0; i < count; i++)
+    PetscCheck(isfinite(times[i]), PetscObjectComm((PetscObject)ts), PETSC_ERR_FP, "Breakpoint %" PetscInt_FMT " is not finite", i);
+  PetscCall(CornersList(&StepperOf(ts)->corners, count, times));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,10 +3,12 @@
 
 /* Of an unresolved forcing, a higher degree is taken only if it misses this much less: noise and jumps gain nothing from it. */
 #define WORTHWHILE_GAIN 0.5
+/* Where a corner at the end of the step shows, and a polynomial of the highest degree is not yet 100 times as far off. */
+#define JUST_BEYOND (1 + 1.0 / 64)
 
-/* The second point, which alone tells whether f depends on time, is no simple fraction, lest a period hide that. */
-static const PetscReal points[MAX_DEGREE + 2] = {0,        0.381966, 1,        0.751999, 0.142992, 0.907091, 0.553094, 0.051146, 0.965758,
-                                                 0.256134, 0.657725, 0.018609, 0.840459, 0.45959,  0.097185, 0.988071, 0.312713};
+/* The second point is no simple fraction, lest a period hide that f depends on time. */
+static const PetscReal points[FORCING_SAMPLES] = {0,        0.381966, 1,        0.751999, 0.142992, 0.907091, 0.553094, 0.051146, 0.965758,
+                                                  0.256134, 0.657725, 0.018609, 0.840459, 0.45959,  0.097185, 0.988071, 0.312713};
 
 /* The polynomial of degree k that is 1 at point k and 0 at the earlier ones. */
 static PetscReal CardinalPolynomial(PetscInt k, PetscReal x)
@@ -27,19 +29,66 @@ static PetscErrorCode AddTerms(const Forcing *forcing, PetscInt count, PetscReal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SampleForcing(Forcing *forcing, PetscInt k, PetscReal accuracy, const char **failure)
+/* Creates the vector if it is NULL. */
+static PetscErrorCode SampleForcing(Forcing *forcing, PetscReal x, Vec *sample)
 {
-  const Equation *equation = forcing->mass->equation;
-  const Vec       point    = forcing->mass->mask ? forcing->point : equation->state;
+  Equation *equation = forcing->equation;
 
   PetscFunctionBegin;
-  if (!forcing->term[k]) PetscCall(VecDuplicate(equation->state, &forcing->term[k]));
-  PetscCall(
-    ConstraintsEvaluate(forcing->constraints, equation->time + points[k] * forcing->length, accuracy, point, forcing->term[k], failure));
-  PetscCall(MassTermMask(forcing->mass, forcing->term[k]));
-  if (!forcing->mass->mask) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecWAXPY(equation->scratch, -1, equation->state, forcing->point));
-  PetscCall(VecAXPY(forcing->term[k], 1, equation->scratch));
+  if (!*sample) PetscCall(VecDuplicate(equation->state, sample));
+  PetscCall(EquationEvaluate(equation, equation->time + x * forcing->length, equation->state, *sample));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sum is the part of a load's effect that lies along the remainder's. */
+static PetscErrorCode SumTerms(Forcing *forcing)
+{
+  PetscFunctionBegin;
+  if (!forcing->sum_weights) PetscCall(VecDuplicate(forcing->remainder, &forcing->sum_weights));
+  PetscCall(ConstraintsWeighLoad(forcing->constraints, forcing->length, forcing->remainder, forcing->sum_weights));
+  PetscCall(VecNormalize(forcing->sum_weights, NULL));
+  PetscCall(ConstraintsWeighLoad(forcing->constraints, forcing->length, forcing->sum_weights, forcing->sum_weights));
+  PetscCall(VecMDot(forcing->sum_weights, FORCING_SAMPLES, forcing->term, forcing->sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At all points of the fit, in ascending order, less the sum at the start. Only if there is a remainder. */
+void ForcingGetSums(const Forcing *forcing, PetscReal x[FORCING_SAMPLES], PetscReal sums[FORCING_SAMPLES])
+{
+  for (PetscInt k = 0; k < FORCING_SAMPLES; k++) {
+    PetscInt place = 0;
+
+    for (PetscInt j = 0; j < FORCING_SAMPLES; j++) place += points[j] < points[k];
+    x[place]    = points[k];
+    sums[place] = 0;
+    for (PetscInt j = 1; j <= k; j++) sums[place] += PetscRealPart(forcing->sums[j]) * CardinalPolynomial(j, points[k]);
+  }
+}
+
+/* The same at any point. */
+PetscErrorCode ForcingSampleSum(Forcing *forcing, PetscReal x, PetscReal *sum)
+{
+  PetscFunctionBegin;
+  PetscCall(SampleForcing(forcing, x, &forcing->sample));
+  PetscCall(VecAXPY(forcing->sample, -1, forcing->slope));
+  PetscCall(VecDotRealPart(forcing->sum_weights, forcing->sample, sum));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether f leaves the polynomial right after the step. Only before the conversion to loads. */
+PetscErrorCode ForcingEndsOnCorner(Forcing *forcing, PetscBool *on_corner)
+{
+  const Equation *equation = forcing->equation;
+  PetscReal       effect;
+
+  PetscFunctionBegin;
+  *on_corner = PETSC_FALSE;
+  if (forcing->remainder || equation->time + JUST_BEYOND * forcing->length > PetscMin(equation->ts->max_time, equation->latest))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SampleForcing(forcing, JUST_BEYOND, &forcing->sample));
+  PetscCall(AddTerms(forcing, forcing->degree + 1, JUST_BEYOND, -1, forcing->sample));
+  PetscCall(ConstraintsLoadEffect(forcing->constraints, forcing->length, forcing->sample, &effect));
+  *on_corner = (PetscBool)(effect > forcing->constraints->accuracy->estimate);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -49,26 +98,25 @@ static PetscReal TurnOfWave(PetscInt k, PetscReal share)
   return PetscExpReal((PetscLogReal(share) + lgamma((PetscReal)k + 1)) / (PetscReal)k);
 }
 
-/* `slope` is f at the start. The degree rises until what is missed could change the solution by no more than `negligible`. */
-PetscErrorCode ForcingFit(Forcing *forcing, Vec slope, PetscReal length, PetscReal negligible, const char **failure)
+/* `slope` is f at the start. The degree rises until what is missed is negligible. */
+PetscErrorCode ForcingFit(Forcing *forcing, Vec slope, PetscReal length, const char **failure)
 {
-  const Equation *equation = forcing->mass->equation;
+  const PetscReal negligible = forcing->constraints->accuracy->negligible;
   PetscReal       least = INFINITY, largest = 0;
 
   PetscFunctionBegin;
-  if (!forcing->point && forcing->mass->mask) PetscCall(VecDuplicate(slope, &forcing->point));
   if (!forcing->term[0]) PetscCall(VecDuplicate(slope, &forcing->term[0]));
-  if (forcing->mass->mask) PetscCall(VecCopy(equation->state, forcing->point));
   PetscCall(VecCopy(slope, forcing->term[0]));
-  PetscCall(MassTermMask(forcing->mass, forcing->term[0]));
+  forcing->slope  = slope;
   forcing->length = length;
-  for (PetscInt k = 1; k <= MAX_DEGREE + 1; k++) {
+  for (PetscInt k = 1; k < FORCING_SAMPLES; k++) {
     PetscReal effect;
 
-    PetscCall(SampleForcing(forcing, k, negligible, failure));
-    if (*failure) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(SampleForcing(forcing, points[k], &forcing->term[k]));
     PetscCall(AddTerms(forcing, k, points[k], -1, forcing->term[k]));
-    PetscCall(MassTermEffect(forcing->mass, length, forcing->term[k], &effect));
+    PetscCall(ConstraintsLoadEffect(forcing->constraints, length, forcing->term[k], &effect));
+    if (!isfinite(effect)) *failure = "the function is not finite";
+    if (*failure) PetscFunctionReturn(PETSC_SUCCESS);
     largest = PetscMax(largest, effect);
     /* One small term may be an accident of symmetry, so the next must confirm it. */
     if (least <= negligible && effect <= negligible) break;
@@ -76,13 +124,13 @@ PetscErrorCode ForcingFit(Forcing *forcing, Vec slope, PetscReal length, PetscRe
     if (k > 1 && effect > negligible && effect > WORTHWHILE_GAIN * least) continue;
     least           = effect;
     forcing->degree = k - 1;
-    if (k == 1 && effect <= negligible) break;
   }
   forcing->remainder = least > negligible ? forcing->term[forcing->degree + 1] : NULL;
   forcing->missed    = least > 0 ? least / largest : 0;
   forcing->room      = INFINITY;
   if (forcing->degree > 0 && least > 0 && !forcing->remainder)
     forcing->room = PetscMax(TurnOfWave(MAX_DEGREE + 1, negligible / largest) / TurnOfWave(forcing->degree + 1, forcing->missed), 1);
+  if (forcing->remainder) PetscCall(SumTerms(forcing));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,7 +143,7 @@ PetscErrorCode ForcingEvaluate(const Forcing *forcing, PetscReal x, Vec value)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes term k the k-th time derivative, at the start, of the load on the differential equations. */
+/* Makes term k the k-th time derivative, at the start, of the load. */
 PetscErrorCode ForcingConvertToLoads(Forcing *forcing)
 {
   const PetscInt degree = forcing->degree;
@@ -113,19 +161,30 @@ PetscErrorCode ForcingConvertToLoads(Forcing *forcing)
     for (PetscInt j = k; j < degree; j++) PetscCall(VecAXPY(term[j], -points[k], term[j + 1]));
   }
   for (PetscInt k = 0; k <= degree; k++) {
-    if (forcing->mass->coupled && k < degree)
-      PetscCall(MassTermAddCoupling(forcing->mass, -(PetscReal)(k + 1) / forcing->length, term[k + 1], term[k]));
-    PetscCall(MassTermMask(forcing->mass, term[k]));
     PetscCall(VecScale(term[k], factor));
     factor *= (PetscReal)(k + 1) / forcing->length;
   }
+  forcing->loads = degree + 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds to the derivatives from number `first` on. It may overwrite the remainder. */
+PetscErrorCode ForcingAddLoads(Forcing *forcing, PetscInt first, PetscInt count, const Vec loads[])
+{
+  PetscFunctionBegin;
+  for (; count && forcing->loads < first + count; forcing->loads++) {
+    if (!forcing->term[forcing->loads]) PetscCall(VecDuplicate(loads[0], &forcing->term[forcing->loads]));
+    PetscCall(VecZeroEntries(forcing->term[forcing->loads]));
+  }
+  for (PetscInt k = 0; k < count; k++) PetscCall(VecAXPY(forcing->term[first + k], 1, loads[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ForcingReset(Forcing *forcing)
 {
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < MAX_DEGREE + 2; k++) PetscCall(VecDestroy(&forcing->term[k]));
-  PetscCall(VecDestroy(&forcing->point));
+  for (PetscInt k = 0; k < FORCING_SAMPLES; k++) PetscCall(VecDestroy(&forcing->term[k]));
+  PetscCall(VecDestroy(&forcing->sum_weights));
+  PetscCall(VecDestroy(&forcing->sample));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,48 +1,65 @@
 #include "jacobian.h"
 #include "callbacks.h"
 
-#define WORK_VECTORS 2
 /* Differences on a pattern must reproduce a product this well, or the function couples more than the pattern says. */
 #define PATTERN_TOLERANCE 1e-3
 
-static PetscErrorCode MultiplyFull(Mat shell, Vec x, Vec y)
+/* The user's shell may need vectors of the user's type, and data that the pre-stage hook has since moved to another time. */
+static PetscErrorCode MultiplyByShell(Equation *equation, Mat shell, PetscBool transposed, Vec x, Vec product)
+{
+  const Vec result = equation->nested ? equation->nested[ARGUMENT_RESULT] : product;
+  PetscReal time   = equation->time;
+
+  PetscFunctionBegin;
+  PetscCall(EquationAnnounce(equation, &time));
+  PetscCall(EquationExport(equation, ARGUMENT_RATE, &x));
+  PetscCall((transposed ? MatMultTranspose : MatMult)(shell, x, result));
+  PetscCall(VectorCopyEntries(result, product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultiplyParts(Mat shell, PetscBool transposed, Vec x, Vec y)
 {
   Jacobian *jacobian;
+  Equation *equation;
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(shell, &jacobian));
+  equation = jacobian->equation;
   PetscCall(VecZeroEntries(y));
   for (Part p = PART_IMPLICIT; p < PARTS; p++) {
     const JacobianPart *part = &jacobian->part[p];
 
     if (part->action == ACTION_NONE) continue;
-    if (part->action == ACTION_QUOTIENT) PetscCall(DifferencesMultiply(jacobian->differences, p, x, jacobian->work[0]));
-    else {
-      /* The user's shell may need vectors that belong to a DM. */
-      PetscCall(VecCopy(x, jacobian->equation->scratch));
-      PetscCall(MatMult(part->action == ACTION_SHELL ? part->shell : part->entries.copy, jacobian->equation->scratch, jacobian->work[0]));
-    }
-    PetscCall(VecAXPY(y, PartSign(p), jacobian->work[0]));
+    PetscCall(VecCopy(x, equation->scratch));
+    if (part->action == ACTION_QUOTIENT) PetscCall(DifferencesMultiply(jacobian->differences, p, x, jacobian->work));
+    else if (part->action == ACTION_SHELL) PetscCall(MultiplyByShell(equation, part->shell, transposed, equation->scratch, jacobian->work));
+    else PetscCall((transposed ? MatMultTranspose : MatMult)(part->entries.copy, x, jacobian->work));
+    PetscCall(VecAXPY(y, PartSign(p), jacobian->work));
   }
+  PetscCall(EquationCombineRows(equation, PETSC_FALSE, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MultiplyMasked(Mat shell, Vec x, Vec y)
+static PetscErrorCode MultiplyJacobian(Mat shell, Vec x, Vec y)
 {
-  Jacobian *jacobian;
-
   PetscFunctionBegin;
-  PetscCall(MatShellGetContext(shell, &jacobian));
-  PetscCall(VecPointwiseMult(jacobian->work[1], jacobian->mask, x));
-  PetscCall(MultiplyFull(shell, jacobian->work[1], y));
-  PetscCall(VecPointwiseMult(y, jacobian->mask, y));
+  PetscCall(MultiplyParts(shell, PETSC_FALSE, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Only where JacobianHasTranspose(). */
+static PetscErrorCode MultiplyTransposedJacobian(Mat shell, Vec x, Vec y)
+{
+  PetscFunctionBegin;
+  PetscCall(MultiplyParts(shell, PETSC_TRUE, x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CheckPattern(Jacobian *jacobian, Part p, Mat differenced)
 {
   JacobianPart *part      = &jacobian->part[p];
-  const Vec     direction = jacobian->work[0], product = jacobian->work[1];
+  const Vec     direction = jacobian->equation->scratch, product = jacobian->work;
   PetscReal     norm, distance;
 
   PetscFunctionBegin;
@@ -60,17 +77,19 @@ static PetscErrorCode CheckPattern(Jacobian *jacobian, Part p, Mat differenced)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* As a matrix if there is a pattern that fits. If not, the callback's matrix still serves the preconditioner. */
 static PetscErrorCode DifferencePart(Jacobian *jacobian, Part p, Derivative *derivative, PetscReal *noise)
 {
   JacobianPart *part = &jacobian->part[p];
 
   PetscFunctionBegin;
   PetscCall(DifferencesBeginStep(jacobian->differences));
-  if (derivative->approximate || derivative->forbids_matrix || part->pattern_is_short) PetscFunctionReturn(PETSC_SUCCESS);
+  if ((derivative->approximate && !jacobian->callback_is_inexact) || derivative->forbids_matrix || part->pattern_is_short)
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DifferencesGetJacobian(jacobian->differences, p, &derivative->exact, noise));
   if (derivative->exact && !part->pattern_is_checked) PetscCall(CheckPattern(jacobian, p, derivative->exact));
   if (part->pattern_is_short) derivative->exact = NULL;
-  derivative->approximate = derivative->exact;
+  if (derivative->exact) derivative->approximate = derivative->exact;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,82 +112,101 @@ static PetscErrorCode UpdatePart(Jacobian *jacobian, Part p, Change *change, Pet
     if (part->differenced) PetscCall(DifferencePart(jacobian, p, &derivative, &noise));
     part->action = !derivative.exact ? ACTION_QUOTIENT : ACTION_SHELL;
   }
-  PetscCall(SnapshotUpdate(&part->entries, derivative.approximate, jacobian->work[0], noise, change));
+  PetscCall(SnapshotUpdate(&part->entries, derivative.approximate, jacobian->work, noise, change));
   PetscCall(PetscObjectTypeCompare((PetscObject)derivative.exact, MATNEST, &is_nest));
   if (derivative.exact && derivative.exact == derivative.approximate && (part->entries.watch.has_entries || is_nest))
     part->action = ACTION_ENTRIES;
   part->shell = part->action == ACTION_SHELL ? derivative.exact : NULL;
-  PetscCall(WatchUpdate(&part->watch, part->shell, PETSC_FALSE, WATCH_THOROUGHLY, jacobian->work[0]));
+  PetscCall(WatchUpdate(&part->watch, part->shell, PETSC_FALSE, WATCH_THOROUGHLY, jacobian->equation->ts->vec_sol));
   *moved = (PetscBool)(part->action != before || part->action == ACTION_QUOTIENT || part->watch.version != version);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CombineRows(Jacobian *jacobian)
+{
+  Mat          product;
+  MatNullSpace near_null_space;
+  Change       change;
+
+  PetscFunctionBegin;
+  PetscCall(MatMatMult(jacobian->equation->combination, jacobian->sum, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &product));
+  PetscCall(MatrixKeepEntries(product, 0, CHANGE_PATTERN, &jacobian->combined, &change));
+  PetscCall(MatGetNearNullSpace(jacobian->sum, &near_null_space));
+  PetscCall(MatSetNearNullSpace(jacobian->combined, near_null_space));
+  PetscCall(MatDestroy(&product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sum takes the block size of its first term, so the larger comes first. */
 static PetscErrorCode SumEntries(Jacobian *jacobian, Change change)
 {
   Term     terms[PARTS];
-  PetscInt count = 0;
+  PetscInt count = 0, block_size[PARTS];
 
   PetscFunctionBegin;
   for (Part p = PART_IMPLICIT; p < PARTS; p++) {
     terms[count] = (Term){PartSign(p), jacobian->part[p].entries.copy};
+    if (terms[count].matrix) PetscCall(MatGetBlockSize(terms[count].matrix, &block_size[count]));
     if (terms[count].matrix) count++;
   }
-  if (change == CHANGE_PATTERN) {
-    PetscCall(MatDestroy(&jacobian->sum));
-    PetscCall(MatDestroy(&jacobian->masked_sum));
-  }
+  if (change == CHANGE_PATTERN) PetscCall(MatDestroy(&jacobian->sum));
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
-  if (jacobian->part[PART_IMPLICIT].entries.copy) PetscCall(MatrixSumTerms(count, terms, &jacobian->sum));
+  if (count > 1 && block_size[1] > block_size[0]) PetscCall(MatrixSumTerms(count, (Term[]){terms[1], terms[0]}, &jacobian->sum));
+  else if (jacobian->part[PART_IMPLICIT].entries.copy) PetscCall(MatrixSumTerms(count, terms, &jacobian->sum));
   else if (!jacobian->sum) {
     PetscCall(PetscObjectReference((PetscObject)terms[0].matrix));
     jacobian->sum = terms[0].matrix;
   }
-  if (!jacobian->mask) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatrixSumTerms(1, &(Term){1, jacobian->sum}, &jacobian->masked_sum));
-  PetscCall(MatDiagonalScale(jacobian->masked_sum, jacobian->mask, jacobian->mask));
+  if (jacobian->equation->combination) PetscCall(CombineRows(jacobian));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SelectResults(Jacobian *jacobian)
 {
-  const Mat entries = jacobian->mask ? jacobian->masked_sum : jacobian->sum;
+  const Mat entries = jacobian->sum && jacobian->combined ? jacobian->combined : jacobian->sum;
 
   PetscFunctionBegin;
-  if (entries && jacobian->part[PART_IMPLICIT].action <= ACTION_ENTRIES && jacobian->part[PART_EXPLICIT].action <= ACTION_ENTRIES) {
-    jacobian->full          = jacobian->sum;
-    jacobian->reduced       = entries;
-    jacobian->approximation = NULL;
+  jacobian->version++;
+  jacobian->matrix        = entries;
+  jacobian->approximation = NULL;
+  if (entries && jacobian->part[PART_IMPLICIT].action <= ACTION_ENTRIES && jacobian->part[PART_EXPLICIT].action <= ACTION_ENTRIES)
     PetscFunctionReturn(PETSC_SUCCESS);
+  if (!jacobian->shell) {
+    PetscCall(MatrixCreateShell(jacobian->work, jacobian, MultiplyJacobian, &jacobian->shell));
+    PetscCall(MatShellSetOperation(jacobian->shell, MATOP_MULT_TRANSPOSE, (ShellOperation)MultiplyTransposedJacobian));
   }
-  if (!jacobian->shell) PetscCall(MatrixCreateShell(jacobian->work[0], jacobian, MultiplyFull, &jacobian->shell));
-  if (!jacobian->masked_shell && jacobian->mask)
-    PetscCall(MatrixCreateShell(jacobian->work[0], jacobian, MultiplyMasked, &jacobian->masked_shell));
-  jacobian->full          = jacobian->shell;
-  jacobian->reduced       = jacobian->mask ? jacobian->masked_shell : jacobian->shell;
+  jacobian->matrix        = jacobian->shell;
   jacobian->approximation = entries;
-  PetscCall(PetscObjectStateIncrease((PetscObject)jacobian->reduced));
+  PetscCall(PetscObjectStateIncrease((PetscObject)jacobian->shell));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode JacobianUpdate(Jacobian *jacobian, Vec mask, PetscBool *changed)
+PetscErrorCode JacobianUpdate(Jacobian *jacobian)
 {
-  Change worst = CHANGE_NONE;
+  Change    worst   = CHANGE_NONE;
+  PetscBool changed = (PetscBool)!jacobian->matrix;
 
   PetscFunctionBegin;
-  if (!jacobian->work) PetscCall(VecDuplicateVecs(jacobian->equation->state, WORK_VECTORS, &jacobian->work));
-  jacobian->mask = mask;
-  *changed       = (PetscBool)!jacobian->full;
+  if (!jacobian->work) PetscCall(VecDuplicate(jacobian->equation->state, &jacobian->work));
   for (Part p = PART_IMPLICIT; p < PARTS; p++) {
-    Change    change;
-    PetscBool moved = PETSC_FALSE;
+    Change    change = CHANGE_NONE;
+    PetscBool moved  = PETSC_FALSE;
 
     PetscCall(UpdatePart(jacobian, p, &change, &moved));
-    worst    = PetscMax(worst, change);
-    *changed = (PetscBool)(*changed || moved || change != CHANGE_NONE);
+    worst   = PetscMax(worst, change);
+    changed = (PetscBool)(changed || moved || change != CHANGE_NONE);
   }
   if (worst != CHANGE_NONE) PetscCall(SumEntries(jacobian, worst));
-  if (*changed) PetscCall(SelectResults(jacobian));
+  if (changed) PetscCall(SelectResults(jacobian));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A user's shell that lacks the operation says so itself. */
+PetscBool JacobianHasTranspose(const Jacobian *jacobian)
+{
+  return (PetscBool)(jacobian->matrix != jacobian->shell ||
+                     (jacobian->part[PART_IMPLICIT].action != ACTION_QUOTIENT && jacobian->part[PART_EXPLICIT].action != ACTION_QUOTIENT &&
+                      !jacobian->equation->combination));
 }
 
 PetscBool JacobianUsesCallback(const Jacobian *jacobian)
@@ -183,19 +221,17 @@ PetscErrorCode JacobianReset(Jacobian *jacobian)
   PetscFunctionBegin;
   for (Part p = PART_IMPLICIT; p < PARTS; p++) PetscCall(MatDestroy(&jacobian->part[p].entries.copy));
   PetscCall(MatDestroy(&jacobian->sum));
-  PetscCall(MatDestroy(&jacobian->masked_sum));
+  PetscCall(MatDestroy(&jacobian->combined));
   PetscCall(MatDestroy(&jacobian->shell));
-  PetscCall(MatDestroy(&jacobian->masked_shell));
-  if (jacobian->work) PetscCall(VecDestroyVecs(WORK_VECTORS, &jacobian->work));
-  *jacobian = (Jacobian){.equation = jacobian->equation, .differences = jacobian->differences};
+  PetscCall(VecDestroy(&jacobian->work));
+  *jacobian = (Jacobian){.equation = jacobian->equation, .differences = jacobian->differences, .version = jacobian->version};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode JacobianView(const Jacobian *jacobian, PetscViewer viewer)
 {
   PetscFunctionBegin;
-  if (jacobian->callback_is_inexact)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "a Jacobian callback proved inexact, and only preconditions\n"));
+  if (jacobian->callback_is_inexact) PetscCall(PetscViewerASCIIPrintf(viewer, "a Jacobian callback proved inexact\n"));
   for (Part p = PART_IMPLICIT; p < PARTS; p++) {
     const JacobianPart *part = &jacobian->part[p];
 

@@ -23,20 +23,20 @@ typedef struct {
   Equation    *equation;
   Differences *differences;
   JacobianPart part[PARTS];
-  Vec          mask; /* see MassTerm */
-  Vec         *work;
-  Mat          sum, masked_sum, shell, masked_shell;
+  Vec          work;
+  Mat          sum, combined, shell; /* the second is the sum with the equation's rows combined */
   PetscBool    callback_is_inexact;
+  PetscInt64   version; /* rises with every change */
   /* The results, each one of the above or NULL */
-  Mat full;
-  Mat reduced;       /* with zeros in the algebraic rows and columns */
-  Mat approximation; /* of a reduced Jacobian that is a shell */
+  Mat matrix;
+  Mat approximation; /* of a matrix that is a shell */
 } Jacobian;
 
 PetscBool JacobianUsesCallback(const Jacobian *jacobian);
+PetscBool JacobianHasTranspose(const Jacobian *jacobian);
 
-/* All are collective. Reset before changing the mask. */
-PetscErrorCode JacobianUpdate(Jacobian *jacobian, Vec mask, PetscBool *changed);
+/* All are collective. Reset after a change to the combination of the rows. */
+PetscErrorCode JacobianUpdate(Jacobian *jacobian);
 PetscErrorCode JacobianReset(Jacobian *jacobian);
 PetscErrorCode JacobianView(const Jacobian *jacobian, PetscViewer viewer);
 

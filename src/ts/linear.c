@@ -1,52 +1,52 @@
 /* The linear problem of a step, M d' = J d + load(t) with d(0) = 0: its matrices, and its solution by the MFN. */
 #include "stepper.h"
 
-static PetscErrorCode GiveOperators(Stepper *stepper, PetscBool has_new_mass)
+/* A solve that has broken down with a larger relative error has met more than rounding. */
+#define ROUNDING_AT_WORST 1e-4
+/* The powers of t in a load cancel, so each costs this factor in the accuracy that a solve can reach. Asking for more is very slow. */
+#define LOSS_PER_DEGREE 1.5
+
+/* Refuses an implicit function that is not of the form M y' + g(t, y), or whose index is above 1. */
+static PetscErrorCode CheckForm(Stepper *stepper)
 {
-  const Jacobian *jacobian = &stepper->jacobian;
-  Mat             present;
+  MassTerm *mass = &stepper->mass;
+  PetscBool is_regular, has_entries = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(MFNGetOperator(stepper->mfn, &present));
-  /* Setting the same matrix again would discard the basis and the factorization. */
-  if (present != jacobian->reduced) PetscCall(MFNSetOperator(stepper->mfn, jacobian->reduced));
-  if (present != jacobian->reduced || has_new_mass) PetscCall(MFNResSetMassMatrix(stepper->mfn, stepper->mass.matrix));
-  if (jacobian->approximation || stepper->gave_approximation)
-    PetscCall(MFNResSAISetPreconditioningMatrix(stepper->mfn, jacobian->approximation));
-  stepper->gave_approximation = (PetscBool)(jacobian->approximation != NULL);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MassTermRequireLinear(mass, stepper->jacobian.matrix));
+  PetscCall(ConstraintsCheckIndex(&stepper->constraints, &is_regular));
+  if (!is_regular) PetscCall(MatrixHasEntries(mass->matrix, &has_entries));
+  if (has_entries) {
+    PetscCall(MassTermCombineRows(mass));
+    PetscCall(JacobianReset(&stepper->jacobian));
+    PetscCall(ConstraintsReset(&stepper->constraints));
+    PetscCall(JacobianUpdate(&stepper->jacobian));
+    PetscCall(ConstraintsUpdate(&stepper->constraints));
+    PetscCall(ConstraintsCheckIndex(&stepper->constraints, &is_regular));
+  }
+  if (is_regular) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MassTermReset(mass));
+  SETERRQ(EquationComm(mass->equation), PETSC_ERR_SUP,
+          "The TS type exponential solves DAEs of index 1, but at time %g the algebraic equations do not fix the unknowns that the mass "
+          "matrix leaves free. Either the index is higher, or rows of the mass matrix depend on each other in a block that is "
+          "matrix-free or has over 500 unknowns; reduce the index, write such equations as zero rows, or " OTHER_TYPE,
+          (double)mass->equation->time);
 }
 
-static PetscErrorCode UpdateMatrices(Stepper *stepper)
+static PetscErrorCode UpdateMatrices(Stepper *stepper, PetscBool *has_new_mass)
 {
-  PetscBool has_new_mass, changed;
+  const PetscInt64 version = stepper->jacobian.version;
 
   PetscFunctionBegin;
-  PetscCall(MassTermUpdate(&stepper->mass, &has_new_mass));
-  if (has_new_mass) {
+  PetscCall(MassTermUpdate(&stepper->mass, has_new_mass));
+  if (*has_new_mass) {
     PetscCall(ConstraintsReset(&stepper->constraints));
     PetscCall(JacobianReset(&stepper->jacobian));
   }
-  PetscCall(JacobianUpdate(&stepper->jacobian, stepper->mass.mask, &changed));
-  if (has_new_mass) PetscCall(MassTermValidate(&stepper->mass, stepper->jacobian.full, stepper->vector + VECTOR_DEFECT));
-  if (changed) PetscCall(ConstraintsUpdate(&stepper->constraints));
-  PetscCall(GiveOperators(stepper, has_new_mass));
-  stepper->totals.jacobians += changed;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A jump of the algebraic unknowns leaves M y as it is, as in the limit of a short implicit step. */
-static PetscErrorCode FollowJump(Stepper *stepper, Vec before)
-{
-  const Vec jump = stepper->vector[VECTOR_CORRECTION], load = stepper->vector[VECTOR_ERROR];
-
-  PetscFunctionBegin;
-  PetscCall(VecWAXPY(jump, -1, before, stepper->equation.state));
-  PetscCall(VecZeroEntries(load));
-  PetscCall(MassTermAddCoupling(&stepper->mass, -1, jump, load));
-  PetscCall(MassTermSolve(&stepper->mass, load, jump));
-  PetscCall(MassTermMask(&stepper->mass, jump));
-  PetscCall(VecAXPY(stepper->equation.state, 1, jump));
+  PetscCall(JacobianUpdate(&stepper->jacobian));
+  PetscCall(ConstraintsUpdate(&stepper->constraints));
+  if (*has_new_mass) PetscCall(CheckForm(stepper));
+  stepper->totals.jacobians += stepper->jacobian.version != version;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -54,21 +54,85 @@ static PetscErrorCode FollowJump(Stepper *stepper, Vec before)
 PetscErrorCode StepperLinearize(Stepper *stepper)
 {
   Equation *equation = &stepper->equation;
-  const Vec slope = stepper->vector[VECTOR_SLOPE], before = stepper->vector[VECTOR_STAGE];
-  PetscReal change = 1, norm = 0;
+  const Vec slope    = stepper->vector[VECTOR_SLOPE];
+  Newton    newton   = {0};
 
   PetscFunctionBegin;
-  for (PetscInt iteration = 0; iteration < MAX_NEWTON_STEPS && change > 0; iteration++) {
+  while (!newton.converged && !stepper->failure) {
+    const PetscBool was_combined = (PetscBool)(equation->combination != NULL);
+    PetscBool       has_new_mass;
+    PetscReal       norm;
+
     PetscCall(EquationEvaluate(equation, equation->time, equation->state, slope));
     PetscCall(VecNorm(slope, NORM_2, &norm));
-    if (!isfinite(norm)) break;
-    PetscCall(UpdateMatrices(stepper));
-    if (stepper->mass.coupled) PetscCall(VecCopy(equation->state, before));
-    PetscCall(ConstraintsCorrect(&stepper->constraints, iteration, stepper->accuracy.solve, slope, equation->state, &change));
-    if (stepper->mass.coupled && change > 0) PetscCall(FollowJump(stepper, before));
+    if (!isfinite(norm)) {
+      stepper->failure = "the function is not finite at the start of the step";
+      break;
+    }
+    PetscCall(AccuracyMeasure(&stepper->accuracy, equation->ts, equation->state));
+    PetscCall(UpdateMatrices(stepper, &has_new_mass));
+    if (has_new_mass && (was_combined || equation->combination))
+      PetscCall(EquationEvaluate(equation, equation->time, equation->state, slope));
+    PetscCall(ConstraintsCorrect(&stepper->constraints, slope, equation->state, &newton));
+    if (newton.failed) stepper->failure = "Newton's method did not solve the algebraic equations at the start of the step";
   }
-  if (!isfinite(norm)) stepper->failure = "the function is not finite at the start of the step";
-  else if (change != 0) stepper->failure = "Newton's method did not solve the algebraic equations at the start of the step";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode UpdateRowFactors(Operators *given, Vec units)
+{
+  PetscFunctionBegin;
+  if (!units && !given->balance) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!given->rows) PetscCall(VecDuplicate(units ? units : given->balance, &given->rows));
+  PetscCall(given->balance ? VecCopy(given->balance, given->rows) : VecSet(given->rows, 1));
+  if (units) PetscCall(VecPointwiseDivide(given->rows, given->rows, units));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GiveOperators(Stepper *stepper)
+{
+  Operators      *given     = &stepper->operators;
+  const Vec       units     = stepper->accuracy.units;
+  const PetscBool new_units = (PetscBool)(!given->jacobian.matrix || given->of_units != stepper->accuracy.units_version);
+  Mat             present;
+
+  PetscFunctionBegin;
+  if (!given->jacobian.matrix) PetscCall(PreconditionerSetUp(stepper));
+  if (new_units) PetscCall(UpdateRowFactors(given, units));
+  if (new_units || given->of_jacobian != stepper->jacobian.version) {
+    const PetscBool had_approximation = (PetscBool)(given->approximation.matrix != NULL);
+
+    PetscCall(ScaledUpdate(&given->jacobian, stepper->jacobian.matrix, given->rows, units));
+    PetscCall(ScaledUpdate(&given->approximation, stepper->jacobian.approximation, given->rows, units));
+    PetscCall(MFNGetOperator(stepper->mfn, &present));
+    /* Setting the same matrix again would discard the basis and the factorization. */
+    if (present != given->jacobian.matrix) PetscCall(MFNSetOperator(stepper->mfn, given->jacobian.matrix));
+    if (had_approximation || given->approximation.matrix)
+      PetscCall(MFNResSAISetPreconditioningMatrix(stepper->mfn, given->approximation.matrix));
+  }
+  if (new_units || given->of_mass != stepper->constraints.version)
+    PetscCall(ScaledUpdate(&given->mass, stepper->constraints.matrix ? stepper->constraints.matrix : given->identity, given->rows, units));
+  PetscCall(MFNResGetMassMatrix(stepper->mfn, &present));
+  if (present != given->mass.matrix) PetscCall(MFNResSetMassMatrix(stepper->mfn, given->mass.matrix));
+  given->of_jacobian = stepper->jacobian.version;
+  given->of_mass     = stepper->constraints.version;
+  given->of_units    = stepper->accuracy.units_version;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The MFN's form of a derivative of the load, from that and the next. Any of the three may be NULL. */
+static PetscErrorCode PrepareLoad(Stepper *stepper, PetscInt k, Vec next, Vec *load)
+{
+  Vec *prepared = &stepper->operators.load[k];
+
+  PetscFunctionBegin;
+  if (!stepper->mass.algebraic) next = NULL;
+  if (!next && !(*load && stepper->operators.rows)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!*prepared) PetscCall(VecDuplicate(stepper->equation.state, prepared));
+  PetscCall(VecCopy(*load ? *load : stepper->equation.zero, *prepared));
+  if (next) PetscCall(ConstraintsAddAlgebraic(&stepper->constraints, stepper->constraints.tau, next, *prepared));
+  if (stepper->operators.rows) PetscCall(VecPointwiseMult(*prepared, stepper->operators.rows, *prepared));
+  *load = *prepared;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,8 +146,8 @@ static PetscErrorCode AddCount(MFN mfn, MFNResCount which, PetscInt *total)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Our request has a wide margin, so an answer that rounding has kept from meeting it may still meet the tolerances. */
-static PetscErrorCode CheckSolveAccuracy(Stepper *stepper, PetscReal accuracy, PetscInt count, const Vec results[])
+/* An answer that rounding has kept from the MFN's tolerance may still meet those of the TS, so its error goes on record. */
+static PetscErrorCode RecordSolveError(Stepper *stepper, PetscReal accuracy, PetscInt count, const Vec results[])
 {
   MFNConvergedReason reason;
   PetscReal          estimate, tolerance, scale;
@@ -91,7 +155,6 @@ static PetscErrorCode CheckSolveAccuracy(Stepper *stepper, PetscReal accuracy, P
 
   PetscFunctionBegin;
   PetscCall(MFNGetConvergedReason(stepper->mfn, &reason));
-  if (reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MFNResGetErrorEstimate(stepper->mfn, &estimate, &is_bound));
   PetscCall(MFNGetTolerances(stepper->mfn, &tolerance, NULL));
   scale = accuracy / tolerance;
@@ -99,10 +162,11 @@ static PetscErrorCode CheckSolveAccuracy(Stepper *stepper, PetscReal accuracy, P
     PetscReal norm;
 
     PetscCall(VecNorm(results[i], NORM_2, &norm));
-    if (!(norm <= scale)) scale = norm;
+    if (isnan(norm) || norm > scale) scale = norm;
   }
-  if (reason != MFN_DIVERGED_BREAKDOWN || !(estimate * scale <= stepper->accuracy.limit))
+  if (reason < 0 && (reason != MFN_DIVERGED_BREAKDOWN || !isfinite(estimate) || !isfinite(scale) || estimate > ROUNDING_AT_WORST))
     PetscCall(MFNResGetFailure(stepper->mfn, &stepper->failure));
+  else stepper->solve_error = PetscMax(stepper->solve_error, estimate * scale);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -110,27 +174,55 @@ static PetscErrorCode CheckSolveAccuracy(Stepper *stepper, PetscReal accuracy, P
 PetscErrorCode StepperPropagate(Stepper *stepper, PetscInt terms, const Vec loads[], PetscReal accuracy, PetscInt count,
                                 const PetscReal times[], const Vec results[])
 {
-  const MFN mfn               = stepper->mfn;
-  Vec       b[MAX_DEGREE + 2] = {NULL};
+  const MFN mfn                = stepper->mfn;
+  Vec       b[FORCING_SAMPLES] = {NULL};
   FN        function;
+  PetscReal tolerance;
+  PetscInt  max_cycles;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < terms; k++) {
+  if (!stepper->failure) PetscCall(GiveOperators(stepper));
+  for (PetscInt k = 0; k < terms && !stepper->failure; k++) {
     PetscReal norm = 0;
 
     b[k + 1] = loads[k];
-    if (loads[k]) PetscCall(VecNorm(loads[k], NORM_1, &norm));
+    PetscCall(PrepareLoad(stepper, k, k + 1 < terms ? loads[k + 1] : NULL, &b[k + 1]));
+    if (b[k + 1]) PetscCall(VecNorm(b[k + 1], NORM_1, &norm));
     if (!isfinite(norm)) stepper->failure = "the derivatives of the function overflow";
   }
   if (stepper->failure) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MFNGetFN(mfn, &function));
   PetscCall(FNSetScale(function, stepper->length, 1));
   PetscCall(MFNResSetAbsoluteTolerance(mfn, accuracy));
+  PetscCall(MFNGetTolerances(mfn, &tolerance, &max_cycles));
+  PetscCall(MFNSetTolerances(mfn, tolerance * PetscPowRealInt(LOSS_PER_DEGREE, terms - 1), max_cycles));
   PetscCall(MFNResSolveAtTimes(mfn, terms + 1, b, count, times, results));
   stepper->totals.solves++;
   PetscCall(AddCount(mfn, MFNRES_COUNT_STEPS, &stepper->totals.steps));
   PetscCall(AddCount(mfn, MFNRES_COUNT_PRODUCTS, &stepper->totals.products));
   PetscCall(AddCount(mfn, MFNRES_COUNT_INNER_SETUPS, &stepper->totals.setups));
-  PetscCall(CheckSolveAccuracy(stepper, accuracy, count, results));
+  PetscCall(AddCount(mfn, MFNRES_COUNT_INNER_ITERATIONS, &stepper->equation.ts->ksp_its));
+  PetscCall(RecordSolveError(stepper, accuracy, count, results));
+  PetscCall(MFNSetTolerances(mfn, tolerance, max_cycles));
+  for (PetscInt i = 0; i < count && stepper->accuracy.units; i++)
+    PetscCall(VecPointwiseMult(results[i], stepper->accuracy.units, results[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperResetOperators(Stepper *stepper)
+{
+  Operators *given = &stepper->operators;
+
+  PetscFunctionBegin;
+  PetscCall(MFNReset(stepper->mfn));
+  PetscCall(MFNResSetMassMatrix(stepper->mfn, NULL));
+  if (given->approximation.matrix) PetscCall(MFNResSAISetPreconditioningMatrix(stepper->mfn, NULL));
+  PetscCall(ScaledUpdate(&given->jacobian, NULL, NULL, NULL));
+  PetscCall(ScaledUpdate(&given->mass, NULL, NULL, NULL));
+  PetscCall(ScaledUpdate(&given->approximation, NULL, NULL, NULL));
+  PetscCall(MatDestroy(&given->identity));
+  PetscCall(VecDestroy(&given->balance));
+  PetscCall(VecDestroy(&given->rows));
+  for (PetscInt k = 0; k < FORCING_SAMPLES; k++) PetscCall(VecDestroy(&given->load[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

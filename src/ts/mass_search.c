@@ -16,42 +16,32 @@ static PetscErrorCode ProductsAgree(const MassTerm *mass, Vec first, Vec second,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateMask(MassTerm *mass)
+static PetscErrorCode ApplyMass(MassTerm *mass, Vec x, Vec product)
 {
-  PetscScalar *entries;
-  PetscInt     rows;
-  PetscReal    coupling;
-
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(mass->image, &mass->mask));
-  PetscCall(VecCopy(mass->image, mass->mask));
-  PetscCall(VecGetLocalSize(mass->mask, &rows));
-  PetscCall(VecGetArray(mass->mask, &entries));
-  for (PetscInt i = 0; i < rows; i++) entries[i] = entries[i] != 0;
-  PetscCall(VecRestoreArray(mass->mask, &entries));
-  PetscCall(VecZeroEntries(mass->work[2]));
-  PetscCall(MassTermAddCoupling(mass, 1, mass->equation->probe, mass->work[2]));
-  PetscCall(VecNorm(mass->work[2], NORM_1, &coupling));
-  mass->coupled = (PetscBool)(coupling > 0);
+  PetscCall(EquationApplyMass(mass->equation, mass->equation->time, mass->equation->state, x, product));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MeasureRows(MassTerm *mass)
 {
-  PetscReal least;
+  PetscScalar *entries;
+  PetscInt     rows;
 
   PetscFunctionBegin;
   PetscCall(VecDuplicateVecs(mass->equation->state, MASS_WORK_VECTORS, &mass->work));
   PetscCall(VecDuplicate(mass->equation->state, &mass->image));
   PetscCall(VecDuplicate(mass->equation->state, &mass->weight));
-  PetscCall(MassTermApply(mass, mass->equation->probe, mass->image));
+  PetscCall(ApplyMass(mass, mass->equation->probe, mass->image));
   PetscCall(VecCopy(mass->image, mass->weight));
   PetscCall(VecAbs(mass->weight));
-  PetscCall(VecMin(mass->weight, NULL, &least));
-  PetscCall(VecMax(mass->weight, NULL, &mass->unit));
   PetscCall(VecReciprocal(mass->weight)); /* leaves zeros alone */
-  if (mass->unit == 0) mass->unit = 1;
-  if (least == 0) PetscCall(CreateMask(mass));
+  PetscCall(VecCopy(mass->image, mass->work[0]));
+  PetscCall(VecGetLocalSize(mass->image, &rows));
+  PetscCall(VecGetArray(mass->work[0], &entries));
+  for (PetscInt i = 0; i < rows; i++) entries[i] = entries[i] == 0;
+  PetscCall(VecRestoreArray(mass->work[0], &entries));
+  PetscCall(MassTermSetAlgebraic(mass, mass->work[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,35 +51,20 @@ static PetscErrorCode MultiplyMass(Mat shell, Vec x, Vec y)
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(shell, &mass));
-  PetscCall(VecCopy(x, mass->work[0]));
-  PetscCall(MassTermMask(mass, mass->work[0]));
-  PetscCall(MassTermApply(mass, mass->work[0], mass->work[1]));
-  PetscCall(VecWAXPY(y, -1, mass->work[0], x));
-  PetscCall(VecAYPX(y, mass->unit, mass->work[1]));
+  PetscCall(ApplyMass(mass, x, mass->work[1]));
+  PetscCall(VecCopy(mass->work[1], y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Keeps the matrix only if it reproduces F: a callback may give an approximation, and a pattern may be too small. */
 static PetscErrorCode VerifyMassMatrix(MassTerm *mass, const char form[])
 {
-  Vec      *work  = mass->work;
   PetscBool right = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (!mass->matrix) PetscFunctionReturn(PETSC_SUCCESS);
-  if (mass->mask) {
-    PetscCall(MatDiagonalScale(mass->matrix, mass->mask, mass->mask));
-    PetscCall(VecSet(work[0], mass->unit));
-    PetscCall(VecAXPY(work[0], -mass->unit, mass->mask));
-    PetscCall(MatSetOption(mass->matrix, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
-    PetscCall(MatSetOption(mass->matrix, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
-    PetscCall(MatDiagonalSet(mass->matrix, work[0], ADD_VALUES));
-  }
-  PetscCall(VecCopy(mass->equation->probe, work[0]));
-  PetscCall(MassTermMask(mass, work[0]));
-  PetscCall(MassTermApply(mass, work[0], work[1]));
-  PetscCall(MatMult(mass->matrix, work[0], work[2]));
-  PetscCall(ProductsAgree(mass, work[1], work[2], &right));
+  PetscCall(MatMult(mass->matrix, mass->equation->probe, mass->work[0]));
+  PetscCall(ProductsAgree(mass, mass->work[0], mass->image, &right));
   if (right) mass->form = form;
   else PetscCall(MatDestroy(&mass->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -102,14 +77,13 @@ static PetscErrorCode TryDiagonal(MassTerm *mass)
 
   PetscFunctionBegin;
   PetscCall(VecSet(ones, 1));
-  PetscCall(MassTermMask(mass, ones));
-  PetscCall(MassTermApply(mass, ones, diagonal));
-  PetscCall(VecAXPY(ones, -1, diagonal));
-  PetscCall(VecNorm(ones, NORM_1, &departure));
-  PetscCall(MatrixCreateAIJ(ones, PETSC_FALSE, &mass->matrix));
+  PetscCall(ApplyMass(mass, ones, diagonal));
+  PetscCall(VecWAXPY(mass->equation->scratch, -1, diagonal, mass->differential ? mass->differential : ones));
+  PetscCall(VecNorm(mass->equation->scratch, NORM_1, &departure));
+  PetscCall(MatrixCreateByRows(ones, NULL, &mass->matrix));
   PetscCall(MatDiagonalSet(mass->matrix, diagonal, INSERT_VALUES));
   PetscCall(VerifyMassMatrix(mass, departure < PETSC_MACHINE_EPSILON ? "identity" : "diagonal"));
-  if (departure < PETSC_MACHINE_EPSILON) PetscCall(MatDestroy(&mass->matrix));
+  if (departure < PETSC_MACHINE_EPSILON && !mass->algebraic) PetscCall(MatDestroy(&mass->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

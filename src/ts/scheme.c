@@ -10,14 +10,18 @@
      Order 4: a first sweep with t^2 through the defect at 1/2, and a last with t^2 and t^3 through those at 1/2 and 1.
      Order 5: the same with 3/5, which integrates t^4 exactly, and with that stage too brought up to date between the sweeps.
 
-   What the last sweep adds is the error estimate. Order 2 computes it, and leaves it out.
+   What the last sweep adds is the error estimate. Order 2 computes it, and leaves it out. Every stage and result of a DAE is
+   moved onto the algebraic equations, so the scheme has the order that it has for the ODE that they define.
 
    M. Hochbruck, A. Ostermann and J. Schweitzer, "Exponential Rosenbrock-type methods", SIAM J. Numer. Anal. 47 (2009).
 */
 #include "stepper.h"
 
 /* The tolerances refer to the end of the step. If they are tighter there by this factor, the step is taken again. */
-#define TIGHTENING 10
+#define TIGHTENING  10
+#define MAX_RETAKES 8
+/* The increment falls with the step, and so does the degree of the forcing, whose terms cancel. */
+#define ROUNDING_ORDER 3
 
 static PetscInt FirstStage(const Stepper *stepper)
 {
@@ -43,7 +47,7 @@ static PetscErrorCode PredictStages(Stepper *stepper)
   if (stepper->failure) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = first; i < STAGES && forcing->degree; i++) PetscCall(ForcingEvaluate(forcing, times[i], vector[VECTOR_MODEL + i]));
   PetscCall(ForcingConvertToLoads(forcing));
-  PetscCall(StepperPropagate(stepper, forcing->degree + 1, forcing->term, stepper->accuracy.solve, STAGES - first, times + first,
+  PetscCall(StepperPropagate(stepper, forcing->loads, forcing->term, stepper->accuracy.solve, STAGES - first, times + first,
                              vector + VECTOR_INCREMENT + first));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -51,35 +55,47 @@ static PetscErrorCode PredictStages(Stepper *stepper)
 /* The user's hooks may veto a stage. */
 static PetscErrorCode ShowStage(Stepper *stepper, PetscReal time, Vec y)
 {
-  const TS  ts       = stepper->equation.ts;
-  Vec       stages[] = {y, y, y, y};
+  const TS  ts    = stepper->equation.ts;
+  Vec       shown = y;
   PetscBool allowed;
 
   PetscFunctionBegin;
-  PetscCall(TSPreStage(ts, time));
-  PetscCall(TSPostStage(ts, time, stepper->stages_shown++, stages));
-  PetscCall(TSAdaptCheckStage(ts->adapt, ts, time, y, &allowed));
+  PetscCall(EquationAnnounce(&stepper->equation, &time));
+  PetscCall(EquationExport(&stepper->equation, ARGUMENT_STATE, &shown));
+  PetscCall(TSPostStage(ts, time, stepper->stages_shown++, (Vec[]){shown, shown, shown, shown}));
+  PetscCall(TSAdaptCheckStage(ts->adapt, ts, time, shown, &allowed));
+  PetscCall(VectorCopyEntries(shown, y));
   stepper->vetoed = (PetscBool)!allowed;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Forms a stage from its increment, and finds the part of f there that the linear problem has missed. */
-static PetscErrorCode FindDefect(Stepper *stepper, PetscInt stage)
+/* Forms a stage from its increment. `f` gets the function there if it is wanted, or if the algebraic equations need it. */
+static PetscErrorCode FormStage(Stepper *stepper, PetscInt stage, Vec y, Vec f, PetscBool wants_f)
 {
-  Vec            *vector = stepper->vector;
-  const PetscReal time   = stepper->equation.time + StageTimes(stepper)[stage] * stepper->length;
-  const Vec       y = vector[stage == STAGE_END ? VECTOR_END : VECTOR_STAGE], defect = vector[VECTOR_DEFECT + stage];
+  const PetscReal time = stepper->equation.time + StageTimes(stepper)[stage] * stepper->length;
 
   PetscFunctionBegin;
   if (StepperHasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecWAXPY(y, 1, vector[VECTOR_INCREMENT + stage], stepper->equation.state));
+  PetscCall(VecWAXPY(y, 1, stepper->vector[VECTOR_INCREMENT + stage], stepper->equation.state));
   PetscCall(ShowStage(stepper, time, y));
-  if (!stepper->vetoed) PetscCall(ConstraintsEvaluate(&stepper->constraints, time, stepper->accuracy.solve, y, defect, &stepper->failure));
+  if (!stepper->vetoed && (wants_f || stepper->mass.algebraic))
+    PetscCall(ConstraintsEvaluate(&stepper->constraints, time, y, f, &stepper->failure));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The part of f at a stage that the linear problem has missed. */
+static PetscErrorCode FindDefect(Stepper *stepper, PetscInt stage)
+{
+  Vec      *vector = stepper->vector;
+  const Vec y = vector[stage == STAGE_END ? VECTOR_END : VECTOR_STAGE], defect = vector[VECTOR_DEFECT + stage];
+  const Vec increment = vector[stepper->mass.algebraic ? VECTOR_EMBEDDED : VECTOR_INCREMENT + stage];
+
+  PetscFunctionBegin;
+  PetscCall(FormStage(stepper, stage, y, defect, PETSC_TRUE));
   if (StepperHasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatMult(stepper->jacobian.reduced, vector[VECTOR_INCREMENT + stage], vector[VECTOR_ERROR]));
-  PetscCall(VecAXPBYPCZ(defect, -1, -1, 1, vector[VECTOR_ERROR],
-                        stepper->forcing.degree ? vector[VECTOR_MODEL + stage] : stepper->forcing.term[0]));
-  PetscCall(MassTermMask(&stepper->mass, defect));
+  if (stepper->mass.algebraic) PetscCall(VecWAXPY(increment, -1, stepper->equation.state, y));
+  PetscCall(MatMult(stepper->jacobian.matrix, increment, vector[VECTOR_ERROR]));
+  PetscCall(VecAXPBYPCZ(defect, -1, -1, 1, vector[VECTOR_ERROR], vector[stepper->forcing.degree ? VECTOR_MODEL + stage : VECTOR_SLOPE]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,7 +152,7 @@ static PetscErrorCode DefectEffect(Stepper *stepper, PetscInt first, PetscInt la
   for (PetscInt i = first; i <= last && !StepperHasStopped(stepper); i++) {
     PetscReal effect;
 
-    PetscCall(MassTermEffect(&stepper->mass, stepper->length, stepper->vector[VECTOR_DEFECT + i], &effect));
+    PetscCall(ConstraintsLoadEffect(&stepper->constraints, stepper->length, stepper->vector[VECTOR_DEFECT + i], &effect));
     if (!(effect <= *largest)) *largest = effect;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -146,10 +162,10 @@ static PetscErrorCode DefectEffect(Stepper *stepper, PetscInt first, PetscInt la
 static PetscErrorCode SweepLast(Stepper *stepper)
 {
   Vec            *vector     = stepper->vector;
-  const Vec       correction = vector[VECTOR_CORRECTION];
+  const Vec       correction = vector[VECTOR_ERROR], embedded = vector[VECTOR_EMBEDDED];
   const PetscInt  terms = STAGES - FirstStage(stepper), error_order = 2 + terms;
   const PetscReal end = 1, accuracy = stepper->order > 2 ? stepper->accuracy.solve : stepper->accuracy.estimate;
-  PetscReal       effect;
+  PetscReal       effect, error;
 
   PetscFunctionBegin;
   if (stepper->order == 2 && !StepperIsAdaptive(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
@@ -160,12 +176,16 @@ static PetscErrorCode SweepLast(Stepper *stepper)
   }
   PetscCall(FitDefects(stepper));
   PetscCall(RespondToDefect(stepper, terms, vector + VECTOR_CORRECTOR, accuracy, 1, &end, &correction));
-  if (stepper->order > 2 && !stepper->failure) {
+  if (stepper->failure) PetscFunctionReturn(PETSC_SUCCESS);
+  if (stepper->order > 2) {
     stepper->corrector_terms = terms;
-    PetscCall(VecAXPY(vector[VECTOR_END], 1, correction));
-    PetscCall(ShowStage(stepper, stepper->equation.time + stepper->length, vector[VECTOR_END]));
-  }
-  PetscCall(ErrorMeasure(stepper, correction, error_order));
+    PetscCall(VecCopy(vector[VECTOR_END], embedded));
+    PetscCall(VecAXPY(vector[VECTOR_INCREMENT + STAGE_END], 1, correction));
+    PetscCall(FormStage(stepper, STAGE_END, vector[VECTOR_END], correction, PETSC_FALSE));
+  } else PetscCall(VecWAXPY(embedded, 1, correction, vector[VECTOR_END]));
+  stepper->has_embedded = PETSC_TRUE;
+  PetscCall(ErrorMeasure(stepper, embedded, &error));
+  ErrorRecord(stepper, (LocalError){error, error_order});
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -177,8 +197,12 @@ static PetscErrorCode AdvanceStages(Stepper *stepper)
 
   PetscFunctionBegin;
   stepper->corrector_terms = stepper->stages_shown = 0;
-  stepper->error                                   = (LocalError){StepperIsAdaptive(stepper) ? 0 : -1, stepper->order};
-  PetscCall(ForcingFit(&stepper->forcing, vector[VECTOR_SLOPE], stepper->length, stepper->accuracy.negligible, &stepper->failure));
+  stepper->forcing_error = stepper->solve_error = 0;
+  stepper->has_embedded = stepper->ends_on_corner = PETSC_FALSE;
+  stepper->error                                  = (LocalError){StepperIsAdaptive(stepper) ? 0 : -1, stepper->order};
+  PetscCall(ForcingFit(&stepper->forcing, vector[VECTOR_SLOPE], stepper->length, &stepper->failure));
+  if (stepper->length == stepper->corners.stride && !stepper->failure)
+    PetscCall(ForcingEndsOnCorner(&stepper->forcing, &stepper->ends_on_corner));
   PetscCall(ErrorDoomsStep(stepper, &doomed));
   if (doomed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PredictStages(stepper));
@@ -199,44 +223,31 @@ static PetscErrorCode AdvanceStages(Stepper *stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaves the result in VECTOR_END, and its error; or a failure, or a veto. The accuracy is that for the start. */
+/* Leaves the result in VECTOR_END with its error, and the accuracy for it; or a failure, or a veto. */
 PetscErrorCode StepperAttempt(Stepper *stepper, PetscReal length)
 {
-  const Accuracy at_start = stepper->accuracy;
-  Accuracy       at_end;
+  const TS  ts       = stepper->equation.ts;
+  Accuracy *accuracy = &stepper->accuracy;
 
   PetscFunctionBegin;
   stepper->length  = length;
   stepper->failure = NULL;
   stepper->vetoed  = PETSC_FALSE;
-  PetscCall(AdvanceStages(stepper));
-  while (!StepperHasStopped(stepper) && stepper->error.norm <= 1) {
-    PetscCall(AccuracyMeasure(stepper->equation.ts, stepper->vector[VECTOR_END], stepper->control, &at_end));
-    if (TIGHTENING * at_end.solve >= stepper->accuracy.solve) break;
-    stepper->accuracy = at_end;
+  for (PetscInt retakes = 0; retakes <= MAX_RETAKES; retakes++) {
+    const Accuracy used = *accuracy;
+
     PetscCall(AdvanceStages(stepper));
+    if (StepperHasStopped(stepper) || (stepper->error.norm > 1 && stepper->solve_error <= used.limit)) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(AccuracyMeasure(accuracy, ts, stepper->vector[VECTOR_END]));
+    if (accuracy->units_version != used.units_version || TIGHTENING * accuracy->solve < used.solve) continue;
+    if (stepper->solve_error > accuracy->limit) PetscCall(AccuracyRefineUnits(accuracy, ts, stepper->vector[VECTOR_END]));
+    if (accuracy->units_version != used.units_version) continue;
+    /* What rounding has added falls with the step, so TSAdapt controls it too. */
+    if (stepper->solve_error > PetscMin(used.estimate, accuracy->limit))
+      ErrorRecord(stepper, (LocalError){stepper->solve_error / accuracy->limit, ROUNDING_ORDER});
+    if (StepperIsAdaptive(stepper) || stepper->solve_error <= accuracy->limit) PetscFunctionReturn(PETSC_SUCCESS);
+    break;
   }
-  if (StepperHasStopped(stepper)) stepper->accuracy = at_start;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The solution of the step's own linear problem at this fraction of it. May set the failure. */
-PetscErrorCode StepperInterpolate(Stepper *stepper, PetscReal x, Vec y)
-{
-  const Forcing *forcing    = &stepper->forcing;
-  const Vec      correction = stepper->vector[VECTOR_CORRECTION], result = stepper->vector[VECTOR_STAGE];
-
-  PetscFunctionBegin;
-  PetscCall(StepperPropagate(stepper, forcing->degree + 1, forcing->term, stepper->accuracy.solve, 1, &x, &result));
-  if (stepper->corrector_terms) {
-    PetscCall(
-      RespondToDefect(stepper, stepper->corrector_terms, stepper->vector + VECTOR_CORRECTOR, stepper->accuracy.solve, 1, &x, &correction));
-    PetscCall(VecAXPY(result, 1, correction));
-  }
-  PetscCall(VecAXPY(result, 1, stepper->equation.state));
-  if (stepper->mass.mask && !stepper->failure)
-    PetscCall(ConstraintsEvaluate(&stepper->constraints, stepper->equation.time + x * stepper->length, stepper->accuracy.solve, result,
-                                  correction, &stepper->failure));
-  PetscCall(VecCopy(result, y));
+  stepper->failure = ROUNDING_FAILURE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
