@@ -47,8 +47,8 @@ def source_case(side: int, periods: int) -> Case:
     return Case(
         f"-operator convection_diffusion -peclet 100 -physical -source_period {PERIOD}", side, periods * PERIOD,
         Method("exponential", f"-form explicit -ts_type exponential -ts_dt {PERIOD}", cheap=1e-2),
-        (Method("arkimex 5", f"-ts_type arkimex -ts_arkimex_type 5 {FIXED} -pc_type lu", order=4, cheap=8 * periods),
-         Method("arkimex 4", f"-ts_type arkimex -ts_arkimex_type 4 {FIXED} -pc_type lu", order=4, cheap=12 * periods),
+        (Method("arkimex 5", f"-ts_type arkimex -ts_arkimex_type 5 {FIXED} -pc_type lu", order=4, cheap=11 * periods),
+         Method("arkimex 4", f"-ts_type arkimex -ts_arkimex_type 4 {FIXED} -pc_type lu", order=4, cheap=14 * periods),
          Method("rosw ra34pw2", f"-ts_type rosw -ts_rosw_type ra34pw2 {FIXED} -pc_type lu", order=3, cheap=16 * periods),
          Method("bdf 5", "-ts_type bdf -ts_bdf_order 5 -ksp_type gmres -ksp_rtol 1e-3 -pc_type lu", cheap=1e-3), RUNGE_KUTTA), periods)
 
@@ -58,9 +58,9 @@ CASES = {
     "source-long": source_case(200, 5),
     "allen-cahn": Case(
         "-operator allen_cahn", 200, 5,
-        Method("exponential", "-form explicit -ts_type exponential -ts_dt 0.1", cheap=1e-5),
+        Method("exponential", "-form explicit -ts_type exponential -ts_dt 0.1", cheap=3.2e-6),
         (Method("bdf 5", "-ts_type bdf -ts_bdf_order 5 -ts_dt 1e-4 -snes_type ksponly -ksp_type cg -ksp_rtol 1e-2 -pc_type none",
-                cheap=1e-8),
+                cheap=3.2e-9),
          Method("bdf 5, ICC(2)", "-ts_type bdf -ts_bdf_order 5 -ts_dt 1e-4 -snes_type ksponly -ksp_type cg -ksp_rtol 1e-2 -pc_type icc "
                 "-pc_factor_levels 2", cheap=1e-8),
          Method("arkimex 5", f"-form split -ts_type arkimex -ts_arkimex_type 5 {FIXED} {CHOLESKY}", order=5, cheap=32),
