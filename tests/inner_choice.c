@@ -235,12 +235,13 @@ int main(int argc, char **argv)
   };
 
   PetscCall(CasesInitialize(&argc, &argv));
+#if defined(__linux__) && !defined(__SANITIZE_ADDRESS__)
+  /* These come first, as memory that other cases have freed would add to the limit. */
+  PetscCall(CaseRun(OutOfMemory, SAI "-mfn_sai_pc_type lu -mfn_sai_pc_factor_mat_solver_type mfnres", "memory/chosen"));
+  PetscCall(CaseRun(OutOfMemory, SAI, "memory/default"));
+#endif
   for (size_t i = 0; i < LENGTH(networks); i++) PetscCall(CaseRun(OnNetwork, &networks[i], "network/%s", networks[i].name));
   for (size_t i = 0; i < LENGTH(boxes); i++) PetscCall(CaseRun(InBox, &boxes[i], "box/%s", boxes[i].name));
   for (size_t i = 0; i < LENGTH(meshes); i++) PetscCall(CaseRun(MeshIsKept, &meshes[i], "mesh/%s", meshes[i].name));
-#if defined(__linux__) && !defined(__SANITIZE_ADDRESS__)
-  PetscCall(CaseRun(OutOfMemory, SAI, "memory/default"));
-  PetscCall(CaseRun(OutOfMemory, SAI "-mfn_sai_pc_type lu -mfn_sai_pc_factor_mat_solver_type mfnres", "memory/chosen"));
-#endif
   return CasesFinalize();
 }
