@@ -134,6 +134,7 @@ static PetscErrorCode TestRefusals(PETSC_UNUSED const void *context)
   Vec             bound;
   Mat             sensitivities;
   TS              quadrature;
+  SNES            snes;
 
   PetscFunctionBeginUser;
   PetscCall(SmallCreate(&(SmallSpec){"", 2, PrescribedPosition, {0, 1}, .end = 1, .mass = {{1}}}, &small));
@@ -145,6 +146,8 @@ static PetscErrorCode TestRefusals(PETSC_UNUSED const void *context)
   PetscCall(VecDuplicate(small.y, &bound));
   PetscCall(VecSet(bound, 2));
   PetscCall(TSSetSolution(small.ts, small.y));
+  PetscCall(TSGetSNES(small.ts, &snes));
+  PetscCall(SNESSetType(snes, SNESVINEWTONRSLS));
   PetscCall(TSVISetVariableBounds(small.ts, small.y, bound));
   ExpectError(TSSetUp(small.ts), "TSVISetVariableBounds");
   PetscCall(VecDestroy(&bound));
