@@ -144,8 +144,9 @@ def contest(name: str, builds: list[Build], options: argparse.Namespace) -> Opti
                  Contender("TS BDF 5", lambda tolerance, limit: run([*BDF, "-ts_rtol", tolerance, "-ts_atol", tolerance], limit),
                            tolerance_ladder, TOLERANCE_SWEEP)]
     else:
+        kinds = ("krylov",) if case.storage == "shell" else PEER_TYPES  # expokit asks for the norm of A
         peers = [mfn(f"{kind}, ncv {ncv}", kind, ["-mfn_ncv", ncv, "-mfn_max_it", 10**6, "-count_products"])
-                 for kind in PEER_TYPES for ncv in RESTART_LENGTHS]
+                 for kind in kinds for ncv in RESTART_LENGTHS]
     outsider = scipy_contender(case, build, problem, solution) if case.storage == "aij" and not case.stiff else None
     return Contest([mfn(OURS, OURS, options.options)], peers, outsider,
                    mfn(f"{OURS}, {2 * options.ranks} ranks", OURS, options.options, 2 * options.ranks))
