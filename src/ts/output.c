@@ -12,7 +12,7 @@
 #define MAX_SHRINKS       24
 /* The shift that the step has set up serves times down to this share of the step. */
 #define SHIFT_RANGE (1.0 / 256)
-/* A solve for many times may meet rounding where that for the step has not. It is then asked for less, this often. */
+/* A solve for many times may meet rounding where that for the step has not. It then picks its shift, and is asked for less. */
 #define MAX_LOOSENINGS 3
 #define LOOSENING      10
 
@@ -34,9 +34,9 @@ static PetscErrorCode SolveAtNodes(Stepper *stepper)
     stepper->solve_error = 0;
     PetscCall(StepperPropagate(stepper, forcing->loads, forcing->term, accuracy, INTERPOLANT_NODES, times, interpolant->value));
     if (!stepper->failure && stepper->solve_error > stepper->accuracy.ceiling) stepper->failure = ROUNDING_FAILURE;
+    PetscCall(MFNResSAISetGamma(stepper->mfn, users_shift));
     if (!stepper->failure) break;
   }
-  PetscCall(MFNResSAISetGamma(stepper->mfn, users_shift));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
