@@ -64,7 +64,7 @@ static PetscErrorCode Attach(MFN mfn, Drive given, const PetscReal times[], cons
     PetscCall(PetscMalloc1(size, &drive->values));
     PetscCall(PetscArraycpy(drive->values, values, size));
     PetscCallMPI(MPI_Bcast(drive->values, size, MPIU_SCALAR, 0, comm));
-  } else PetscCall(PetscSortReal(drive->count, drive->times));
+  } else if (drive->count) PetscCall(PetscSortReal(drive->count, drive->times));
   PetscCall(PetscContainerCreate(comm, &container));
   PetscCall(PetscContainerSetPointer(container, drive));
   PetscCall(ContainerSetDestroy(container, DriveDestroy));
