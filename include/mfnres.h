@@ -142,6 +142,12 @@ PETSC_EXTERN PetscErrorCode MFNResSetAbsoluteTolerance(MFN mfn, PetscReal tolera
 PETSC_EXTERN PetscErrorCode MFNResGetAbsoluteTolerance(MFN mfn, PetscReal *tolerance);
 PETSC_EXTERN PetscErrorCode MFNResSetScouting(MFN mfn, PetscBool scout);
 PETSC_EXTERN PetscErrorCode MFNResGetScouting(MFN mfn, PetscBool *scout);
+PETSC_EXTERN PetscErrorCode MFNResSetDissipative(MFN mfn, PetscBool dissipative);
+PETSC_EXTERN PetscErrorCode MFNResGetDissipative(MFN mfn, PetscBool *dissipative);
+PETSC_EXTERN PetscErrorCode MFNResSetEnclosure(MFN mfn, PetscReal real_low, PetscReal real_high, PetscReal imaginary_low,
+                                               PetscReal imaginary_high);
+PETSC_EXTERN PetscErrorCode MFNResGetEnclosure(MFN mfn, PetscReal *real_low, PetscReal *real_high, PetscReal *imaginary_low,
+                                               PetscReal *imaginary_high);
 PETSC_EXTERN PetscErrorCode MFNResSetDetectChanges(MFN mfn, PetscBool detect);
 PETSC_EXTERN PetscErrorCode MFNResGetDetectChanges(MFN mfn, PetscBool *detect);
 PETSC_EXTERN PetscErrorCode MFNResSetStencilProduct(MFN mfn, PetscBool use);

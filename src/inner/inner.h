@@ -2,6 +2,7 @@
 #ifndef MFNRES_INNER_H
 #define MFNRES_INNER_H
 
+#include "metric.h"
 #include "plan.h"
 
 /* y = (the exact operator) x */
@@ -23,6 +24,7 @@ typedef struct {
   PetscBool        is_iterating;        /* within the KSP, whose products are counted here */
   PetscBool        is_well_conditioned; /* so that Jacobi will do */
   Vec              weight;              /* scales the entries of a residual; NULL for none */
+  const Metric    *metric;              /* of residuals, after that, and of solutions */
   Plan             plan;
   InnerMultiplyFn *multiply;
   void            *context;

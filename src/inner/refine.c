@@ -84,7 +84,7 @@ PetscErrorCode InnerNorm(Inner *inner, Vec residual, PetscReal *norm)
     PetscCall(VecPointwiseMult(inner->weighted, inner->weight, residual));
     residual = inner->weighted;
   }
-  PetscCall(VectorSafeNorm(residual, norm));
+  PetscCall(MetricNorm(inner->metric, residual, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -108,7 +108,7 @@ static PetscErrorCode Refine(Inner *inner, Vec rhs, Vec x, PetscReal scale, Pets
   PetscCall(RunKSP(inner, residual, correction, PetscMin(result->tolerance / *norm, LOOSEST_CORRECTION), result));
   PetscCall(ResidualNorm(inner, residual, correction, 1, inner->work[2], &result->residual));
   *left = PetscMax(*left, result->residual / *norm);
-  PetscCall(VecNorm(correction, NORM_2, &result->uncertainty));
+  PetscCall(MetricNorm(inner->metric, correction, &result->uncertainty));
   PetscCall(VecAXPY(x, 1, correction));
   /* A small correction leaves the rounding errors of the product as they were, and refinement would come to fit them.
      A multiple of x is rounded differently. */

@@ -41,7 +41,7 @@ static PetscReal PriceOfRest(const Course *course, PetscInt i)
 static PetscErrorCode Forecast(Course *course, PetscReal norm, PetscReal frequency, PetscBool in_full)
 {
   Choice   *choice   = &course->march->choice;
-  Question  question = {&course->problem->source, norm, frequency, course->problem->outputs, INFINITY};
+  Question  question = {&course->problem->source, norm, frequency, course->problem->outputs, INFINITY, in_full};
   PetscReal least    = INFINITY;
 
   PetscFunctionBegin;
@@ -97,7 +97,7 @@ static PetscErrorCode Explain(Course *course, const char *former, const char *wh
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Switch(Course *course, PetscInt next, const char why[])
+PetscErrorCode ChoiceSwitch(Course *course, PetscInt next, const char why[])
 {
   Choice     *choice = &course->march->choice;
   const char *former = MarchMethod(course->march)->ops->name;
@@ -110,6 +110,8 @@ static PetscErrorCode Switch(Course *course, PetscInt next, const char why[])
   course->pass.milestone.first_cycle = course->report->cycles;
   course->pass.milestone.cycles      = 0;
   course->pass.milestone.time        = 0;
+  /* It then owes nothing to what is known of growth. */
+  if (MarchMethod(course->march)->ops->measures_errors && course->window.start > 0) course->pass.is_over = PETSC_TRUE;
   PetscCall(Explain(course, former, why));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -119,9 +121,6 @@ PetscErrorCode ChoiceBegin(Course *course)
 {
   Choice         *choice = &course->march->choice;
   const Operator *op     = course->march->op;
-  const PetscReal norm   = SpectrumLikelyNorm(&course->march->spectrum);
-  PetscReal       price;
-  PetscInt        best;
 
   PetscFunctionBegin;
   if (choice->version != op->version || choice->phase != op->phase || choice->scale > STALE_RATIO * op->scale ||
@@ -144,7 +143,21 @@ PetscErrorCode ChoiceBegin(Course *course)
     if (method->ops->begin) PetscCall(method->ops->begin(method));
   }
   PetscCall(PetscStrncpy(choice->reason, "polynomial, as nothing shows that another method would pay", sizeof(choice->reason)));
-  if (choice->count == 1 || !isfinite(norm)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ChoiceMake(course));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. The first choice, as soon as the size of B is known. */
+PetscErrorCode ChoiceMake(Course *course)
+{
+  Choice         *choice = &course->march->choice;
+  const Operator *op     = course->march->op;
+  const PetscReal norm   = SpectrumLikelyNorm(&course->march->spectrum);
+  PetscReal       price;
+  PetscInt        best;
+
+  PetscFunctionBegin;
+  if (choice->count == 1 || choice->norm > 0 || choice->current || !isfinite(norm)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Forecast(course, norm, RangeReach(BoxInFrame(SpectrumLikelyBox(&course->march->spectrum), 1).imaginary), PETSC_FALSE));
   best = Cheapest(course, &price);
   if (best >= 0 && (choice->candidate[best].cost.setup > 0 ? SWITCH_MARGIN : 1) * price < PriceOfRest(course, 0)) {
@@ -189,12 +202,30 @@ PetscErrorCode ChoiceReview(Course *course, PetscBool *has_switched)
   if (SWITCH_MARGIN * price >= expected)
     present->penalty = PetscMax(present->penalty, STALE_RATIO * choice->spent / (present->cost.run * span));
   *has_switched = PETSC_TRUE;
-  PetscCall(Switch(course, best, NULL));
+  PetscCall(ChoiceSwitch(course, best, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. A method that measures its own errors and costs at most `most`; negative if there is none. */
+PetscErrorCode ChoiceFindMeasurer(Course *course, PetscReal most, PetscInt *found)
+{
+  Choice        *choice   = &course->march->choice;
+  const Question question = {&course->problem->source, choice->norm, choice->frequency, course->problem->outputs, most, PETSC_TRUE};
+
+  PetscFunctionBegin;
+  *found = -1;
+  for (PetscInt i = 0; i < choice->count; i++) {
+    Candidate *candidate = &choice->candidate[i];
+
+    if (candidate->has_failed || !candidate->method->ops->measures_errors) continue;
+    PetscCall(candidate->method->ops->cost(candidate->method, &course->budget, &question, &candidate->cost));
+    if (candidate->cost.run <= most) *found = i;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Collective. The present method cannot solve this problem, so the cheapest of the others gets its turn. */
-PetscErrorCode ChoiceFallBack(Course *course, const char why[], PetscBool *has_switched)
+PetscErrorCode ChoiceFallBack(Course *course, const char why[], PetscReal most, PetscBool *has_switched)
 {
   Choice   *choice = &course->march->choice;
   PetscReal price;
@@ -207,7 +238,7 @@ PetscErrorCode ChoiceFallBack(Course *course, const char why[], PetscBool *has_s
   choice->candidate[choice->current].penalty *= 1e3;
   PetscCall(Forecast(course, choice->norm, choice->frequency, PETSC_TRUE));
   best          = Cheapest(course, &price);
-  *has_switched = (PetscBool)(best >= 0);
-  if (*has_switched) PetscCall(Switch(course, best, why));
+  *has_switched = (PetscBool)(best >= 0 && price <= most);
+  if (*has_switched) PetscCall(ChoiceSwitch(course, best, why));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

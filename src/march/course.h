@@ -18,6 +18,16 @@ typedef struct {
   } milestone;
 } Pass;
 
+/* What has been tried against an error above the tolerance. */
+typedef struct {
+  PetscInt  tightenings;
+  PetscReal miss; /* the error that called for the last of them */
+  PetscInt  run;  /* among those that measure rounding errors, from 1; 0 for none */
+  PetscInt  best; /* the candidate that has come nearest, and its error */
+  PetscReal best_error;
+  PetscBool are_spent;
+} Remedies;
+
 typedef struct {
   March         *march;
   const Problem *problem;
@@ -25,8 +35,9 @@ typedef struct {
   Stores        *stores;
   PetscBool      is_probe;
   Pass           pass;
-  PetscInt       passes, delivered;  /* outputs that this or an earlier pass has finished */
-  PetscReal      worst, miss;        /* their largest error, and the one that ended the last pass */
+  PetscInt       delivered; /* outputs that this or an earlier pass has finished */
+  PetscReal      worst;     /* their largest error */
+  Remedies       remedies;
   PetscReal      tightening;         /* of the tolerance, after a pass has missed it */
   PetscReal      longest, expansion; /* limit on the length of a window, and its growth after a success */
   Window         window;
@@ -47,13 +58,22 @@ Error          CourseWindowError(const Course *course, const Estimate *estimate)
 Error          CourseTotalError(const Course *course, const Estimate *estimate, PetscReal time, PetscReal norm);
 PetscErrorCode CourseCertifyOutputs(Course *course);
 
+/* remedy.c */
+PetscErrorCode CourseJitterState(Course *course);
+PetscErrorCode CourseSampleOutput(Course *course, PetscInt k, PetscReal *spread);
+PetscErrorCode CourseSeekRemedy(Course *course, Error error);
+PetscErrorCode CourseFallBack(Course *course, const char why[], PetscReal most, PetscBool *has_switched);
+
 /* probe.c */
 PetscErrorCode CourseSettleGrowth(Course *course, PetscBool *has_changed);
 
 /* choice.c */
 PetscErrorCode ChoiceBegin(Course *course);
+PetscErrorCode ChoiceMake(Course *course);
 PetscErrorCode ChoiceReview(Course *course, PetscBool *has_switched);
-PetscErrorCode ChoiceFallBack(Course *course, const char why[], PetscBool *has_switched);
+PetscErrorCode ChoiceFallBack(Course *course, const char why[], PetscReal most, PetscBool *has_switched);
+PetscErrorCode ChoiceSwitch(Course *course, PetscInt next, const char why[]);
+PetscErrorCode ChoiceFindMeasurer(Course *course, PetscReal most, PetscInt *found);
 
 /* progress.c */
 StepListenerFn CourseHearStep;

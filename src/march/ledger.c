@@ -3,7 +3,8 @@
 static Error Plus(Error sum, PetscReal weight, Error error)
 {
   if (error.total == 0) return sum;
-  return (Error){sum.total + weight * error.total, sum.unavoidable + weight * error.unavoidable};
+  return (Error){sum.total + weight * error.total, sum.unavoidable + weight * error.unavoidable,
+                 sum.truncation + weight * error.truncation};
 }
 
 void LedgerClear(Ledger *ledger)
@@ -26,7 +27,7 @@ Error LedgerCarry(Ledger *ledger, PetscReal time, PetscReal rate, PetscReal norm
   Error carried;
 
   if (!ledger->count) return (Error){0};
-  if (rate != ledger->rate) *ledger = (Ledger){ledger->entry, ledger->count, ledger->storage, ledger->relative, rate, 0, {0, 0}};
+  if (rate != ledger->rate) *ledger = (Ledger){ledger->entry, ledger->count, ledger->storage, ledger->relative, rate, 0, {0, 0, 0}};
   for (; ledger->summed < ledger->count; ledger->summed++) {
     const LedgerEntry *entry = &ledger->entry[ledger->summed];
 

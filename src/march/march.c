@@ -107,7 +107,11 @@ static PetscErrorCode JudgeOutcome(Course *course, PetscBool *is_kept)
     PetscCall(
       PetscInfo(course->march->observer.object, "The window from %g is given up: %s\n", (double)course->window.start, outcome->why));
   if (course->delivered == course->problem->outputs) PetscFunctionReturn(PETSC_SUCCESS);
-  if (outcome->verdict == VERDICT_UNFIT) PetscCall(ChoiceFallBack(course, outcome->why, &has_switched));
+  if (outcome->verdict == VERDICT_UNFIT) PetscCall(CourseFallBack(course, outcome->why, INFINITY, &has_switched));
+  /* A product that has overflowed is no fault of A's if the state has been growing towards that. */
+  if (outcome->verdict == VERDICT_FAILED && !strcmp(outcome->why, NOT_FINITE_ADVICE) && course->window.start > 0 &&
+      course->window.state_norm > PetscSqrtReal(DBL_MAX))
+    outcome->why = OVERFLOW_ADVICE;
   if (outcome->verdict >= VERDICT_UNFIT && !has_switched) PetscCall(ReportFailure(report, MFN_DIVERGED_BREAKDOWN, "%s", outcome->why));
   if (!report->reason) PetscCall(CourseCheckPace(course));
   *is_kept = (PetscBool)(outcome->verdict == VERDICT_GO_ON);
@@ -136,7 +140,10 @@ static PetscErrorCode RunPass(Course *course)
   PetscFunctionBegin;
   course->pass =
     (Pass){.first_output = course->delivered, .unspent = 1, .is_bound = PETSC_TRUE, .milestone = {report->cycles, op->products, 0, 0}};
-  course->window = (Window){.state = problem->initial, .state_norm = problem->initial_norm, .source = &problem->source};
+  course->window =
+    (Window){.state = problem->initial, .state_norm = problem->initial_norm, .metric = &op->metric, .source = &problem->source};
+  if (course->remedies.run) PetscCall(CourseJitterState(course));
+  if (op->metric.weight && problem->initial) PetscCall(MetricNorm(&op->metric, problem->initial, &course->window.state_norm));
   LedgerClear(&course->stores->ledger);
   while (!report->reason && !course->pass.is_over && course->delivered < problem->outputs) {
     /* A probe changes what is known, and may change the method. */
@@ -180,7 +187,7 @@ PetscErrorCode CourseRun(Course *course)
   PetscFunctionBegin;
   course->tightening = course->longest = 1;
   course->expansion                    = FAST_EXPANSION;
-  for (; !course->report->reason && course->delivered < problem->outputs; course->passes++) PetscCall(RunPass(course));
+  while (!course->report->reason && course->delivered < problem->outputs) PetscCall(RunPass(course));
   if (course->delivered == problem->outputs) course->report->estimate = course->worst;
   else PetscCall(Abandon(course));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -194,7 +201,7 @@ PetscErrorCode MarchSolve(March *march, const Problem *problem, Report *report)
 
   PetscFunctionBegin;
   *report = (Report){.estimate = INFINITY, .residual = INFINITY};
-  PetscCall(SpectrumUpdate(&march->spectrum, op));
+  PetscCall(SpectrumUpdate(&march->spectrum, op, &march->declared));
   course.window = (Window){.state = problem->initial};
   course.budget = (Budget){.floor                = problem->floor,
                            .promised_floor       = problem->promised_floor,
@@ -231,6 +238,7 @@ PetscErrorCode StoresFree(Stores *stores)
   PetscCall(ColumnsFree(&stores->checkpoint));
   PetscCall(BufferFree(&stores->times));
   PetscCall(BufferFree(&stores->results));
+  PetscCall(BufferFree(&stores->sketches));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -238,8 +246,8 @@ PetscErrorCode StoresFree(Stores *stores)
 PetscErrorCode MarchReset(March *march)
 {
   PetscFunctionBegin;
-  march->spectrum = (Spectrum){0};
-  march->choice   = (Choice){0};
+  PetscCall(SpectrumReset(&march->spectrum));
+  march->choice = (Choice){0};
   PetscCall(StoresFree(&march->stores));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -35,16 +35,17 @@ typedef struct {
 typedef struct {
   Ledger  ledger;
   Columns checkpoint;
-  Buffer  times, results;
+  Buffer  times, results, sketches;
 } Stores;
 
 typedef struct {
-  Operator *op;
-  Spectrum  spectrum;
-  Choice    choice;
-  Observer  observer;
-  PetscBool skips_scouting; /* for callers with an error control of their own */
-  Stores    stores;
+  Operator    *op;
+  Spectrum     spectrum;
+  Choice       choice;
+  Observer     observer;
+  Declarations declared;       /* of this B */
+  PetscBool    skips_scouting; /* for callers with an error control of their own */
+  Stores       stores;
 } March;
 
 void           MarchOffer(March *march, PetscInt count, Method *const methods[]);

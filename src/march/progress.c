@@ -72,7 +72,7 @@ PetscErrorCode CourseCheckPace(Course *course)
   if (earlier == 0 ||
       (limit < PETSC_MAX_INT ? factor * (PetscReal)cycles < HOPELESS_RATIO * (PetscReal)limit : products < HOPELESS_PRODUCTS))
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ChoiceFallBack(course, "it would take too long", &has_switched));
+  PetscCall(CourseFallBack(course, "it would take too long", INFINITY, &has_switched));
   if (has_switched) OutcomeSet(&course->outcome, VERDICT_AGAIN, "another method takes over");
   else
     PetscCall(ReportFailure(report, MFN_DIVERGED_ITS,

@@ -6,8 +6,9 @@
 /* About this many windows get a share of the tolerance however short they are, as a stiff initial layer needs. */
 #define LAYER_WINDOWS 30
 /* A window aims lower for the growth that its errors may meet later, by at most this: a few steps now are cheaper than a second pass. */
-#define MOST_FORESIGHT  1e3
-#define UNDERFLOW_LIMIT 1e-290
+#define MOST_FORESIGHT 1e3
+/* Each run that measures rounding errors has windows shorter by this share. */
+#define STAGGER 0.29
 
 /* Equal windows, none longer than `length`, so that the last is no sliver. */
 static PetscReal ChooseEnd(const Course *course, PetscReal length)
@@ -42,17 +43,18 @@ PetscErrorCode CoursePlaceWindow(Course *course)
   Pass            *pass    = &course->pass;
   const PetscReal *outputs = problem->times + pass->first_output;
   const PetscReal  excess  = PetscMax(course->budget.growth.rate - PetscMax(pass->solution_rate, 0), 0);
+  const PetscInt   run     = course->remedies.run;
   PetscReal        reach   = 1, *times;
   Vec             *results;
 
   PetscFunctionBegin;
   if (method->ops->reach) PetscCall(method->ops->reach(method, &course->budget, course->is_probe ? 1 : outputs[0], &reach));
-  window->end    = ChooseEnd(course, PetscMin(course->longest, reach));
+  window->end = ChooseEnd(course, PetscMin(course->longest, reach) * (run && window->start == 0 ? 1 - STAGGER * (PetscReal)(run - 1) : 1));
   window->length = window->end - window->start;
   for (pass->outputs = 0; pass->first_output + pass->outputs < problem->outputs && outputs[pass->outputs] <= window->end;) pass->outputs++;
   window->count        = pass->outputs + (!pass->outputs || outputs[pass->outputs - 1] < window->end);
   window->first_judged = course->is_probe ? window->count - 1 : 0;
-  PetscCall(BufferReserve(&course->stores->times, 2 * window->count, &times));
+  PetscCall(BufferReserve(&course->stores->times, 2 * window->count + 1, &times));
   PetscCall(BufferReserve(&course->stores->results, window->count, &results));
   window->times   = times;
   window->norms   = times + window->count;
@@ -63,8 +65,10 @@ PetscErrorCode CoursePlaceWindow(Course *course)
     times[k]         = k < pass->outputs ? (outputs[k] - window->start) / window->length : 1;
     window->norms[k] = window->state_norm;
   }
-  course->budget.tolerance =
-    AimOfCourse(course) * ShareOfWindow(course) / PetscMin(PetscExpReal(excess * (1 - window->end)), MOST_FORESIGHT);
+  window->norms[window->count]    = window->state_norm;
+  course->budget.samples_rounding = (PetscBool)(run > 0);
+  course->budget.tolerance        = AimOfCourse(course) * ShareOfWindow(course) /
+                             PetscMin(PetscExpReal(excess * (1 - window->end)), run ? 1 / PETSC_MACHINE_EPSILON : MOST_FORESIGHT);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,22 +78,22 @@ PetscErrorCode CourseLeaveWindow(Course *course)
   const Problem  *problem = course->problem;
   Window         *window  = &course->window;
   Pass           *pass    = &course->pass;
-  const PetscReal norm    = window->norms[window->count - 1];
-  const Error     error   = CourseWindowError(course, &course->outcome.estimate);
+  const PetscReal norm = window->norms[window->count - 1], size = window->norms[window->count];
+  Error           error = CourseWindowError(course, &course->outcome.estimate);
 
   PetscFunctionBegin;
-  PetscCall(LedgerAppend(&course->stores->ledger, (LedgerEntry){window->end, norm, error}));
+  error.total += course->outcome.estimate.relative * PetscMax(problem->promised_floor, size);
+  PetscCall(LedgerAppend(&course->stores->ledger, (LedgerEntry){window->end, size, error}));
   if (error.total > 0)
     pass->unspent -= ShareOfWindow(course) * PetscMin(error.total / BudgetAllowance(&course->budget, PetscMax(problem->floor, norm)), 1);
-  pass->solution_rate = window->state_norm > 0 && norm > 0 ? PetscLogReal(norm / window->state_norm) / window->length : 0;
+  pass->solution_rate = window->state_norm > 0 && size > 0 ? PetscLogReal(size / window->state_norm) / window->length : 0;
   pass->first_output += pass->outputs;
   PetscCall(ColumnsSetUp(&course->stores->checkpoint, window->results[window->count - 1], 1));
   PetscCall(ColumnsGet(&course->stores->checkpoint, 0, &window->state));
   PetscCall(VecCopy(window->results[window->count - 1], window->state));
   window->start      = window->end;
-  window->state_norm = norm;
+  window->state_norm = size;
   if (problem->relative_to_solution && !problem->source.terms && norm < UNDERFLOW_LIMIT)
-    PetscCall(ReportFailure(course->report, MFN_DIVERGED_BREAKDOWN,
-                            "the solution underflows, so no accuracy relative to it is possible; scale b up"));
+    PetscCall(ReportFailure(course->report, MFN_DIVERGED_BREAKDOWN, UNDERFLOW_ADVICE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,6 +3,7 @@
 
 /* Truncation below this share of the other errors no longer improves the answer. */
 #define NEGLIGIBLE_SHARE 0.1
+#define DEEPEST_SHARE    1e-14
 /* Rounding is put up with while it is this share of the allowance, or this multiple of what no window can avoid. */
 #define ROUNDING_SHARE    0.5
 #define BASELINE_MULTIPLE 4
@@ -20,6 +21,7 @@ PetscReal BudgetTarget(const Budget *budget, const Estimate *estimate, PetscReal
 {
   const PetscReal others = estimate->rounding + estimate->inner;
 
+  if (budget->samples_rounding && estimate->is_open_ended) return PetscMax(BudgetAllowance(budget, scale), DEEPEST_SHARE * others);
   return PetscMax(BudgetAllowance(budget, scale) - others, NEGLIGIBLE_SHARE * others);
 }
 
@@ -90,16 +92,19 @@ PetscErrorCode WindowMeasure(const Window *window, const Budget *budget, PetscIn
     *scale = -MaxOrNaN(-*scale, -MaxOrNaN(budget->floor, window->norms[k]) *
                                   PetscExpReal(budget->growth.rate * window->length * (1 - window->times[k])));
   }
+  window->norms[window->count] = window->norms[window->count - 1];
+  if (window->metric->weight) PetscCall(MetricNorm(window->metric, window->results[window->count - 1], &window->norms[window->count]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Decides by the true norms of the results. */
 void OutcomeJudgeResults(Outcome *outcome, const Window *window, const Budget *budget, PetscReal scale)
 {
-  const PetscReal natural = budget->floor > 0 ? PetscMax(scale, window->state_norm) : BEARABLE_DECAY * scale;
+  const PetscReal size    = window->metric->weight ? PetscMax(scale, window->norms[window->count]) : scale;
+  const PetscReal natural = budget->floor > 0 ? PetscMax(size, window->state_norm) : BEARABLE_DECAY * size;
 
   outcome->has_results = PETSC_TRUE;
-  if (!isfinite(scale)) OutcomeSet(outcome, VERDICT_FAILED, "the solution overflows; check the sign of t, or take a shorter time");
+  if (!isfinite(scale)) OutcomeSet(outcome, VERDICT_FAILED, OVERFLOW_ADVICE);
   else if (!BudgetAccepts(budget, &outcome->estimate, scale)) return;
   else if (BudgetBearsRounding(budget, &outcome->estimate, scale, natural * budget->growth.amplification))
     outcome->verdict = VERDICT_ACCEPTED;

@@ -9,24 +9,27 @@
 /* A piece of the time interval that is solved to convergence before the next begins. */
 typedef struct {
   PetscReal        start, length, end;
-  Vec              state; /* at the start; NULL for zero */
-  PetscReal        state_norm;
+  Vec              state;      /* at the start; NULL for zero */
+  PetscReal        state_norm; /* in the metric, like all errors */
+  const Metric    *metric;
   const Source    *source;
   PetscInt         count, first_judged; /* of the results; those before the second need no accuracy */
   const PetscReal *times;               /* scaled to (0, 1]; the last is 1 */
   const Vec       *results;             /* the method fills these */
-  PetscReal       *norms;               /* and, through WindowMeasure(), these */
+  PetscReal       *norms; /* and, through WindowMeasure(), these: their plain norms, and then that of the last in the metric */
 } Window;
 
 /* Errors are absolute, and referred to the end of the window. */
 typedef struct {
   PetscReal truncation; /* what further steps remove; infinite if there is no usable approximation */
   PetscReal rounding, inner;
-  PetscReal baseline;                                         /* the rounding error for a unit solution if nothing cancelled */
+  PetscReal relative; /* an error measured on the results themselves, in the units of the tolerance */
+  PetscReal baseline; /* the rounding error for a unit solution if nothing cancelled */
   PetscReal final_residual, residual_integral, residual_peak; /* of the norm of the residual; the second is weighted by the growth */
   PetscReal criterion;                                        /* what a stopping rule other than the error compares */
   PetscReal rate;                                             /* the budget's, or a faster growth that has shown since */
   PetscReal slowest_decay;                                    /* of the modes in the state; 0 if not known */
+  PetscBool is_open_ended;                                    /* further steps shrink the truncation error even far below rounding */
 } Estimate;
 
 /* Hears of each step. `size` is a guess at the norm of the result. */
@@ -42,8 +45,9 @@ typedef struct {
   Growth             growth;
   PetscInt           ncv; /* 0 lets the method choose */
   PetscBool          is_last_cycle;
-  PetscInt           pause_after; /* steps of a window, if the march would like to see early what the state excites */
-  StepListenerFn    *listener;    /* NULL for none */
+  PetscBool          samples_rounding; /* so that its model does not count */
+  PetscInt           pause_after;      /* steps of a window, if the march would like to see early what the state excites */
+  StepListenerFn    *listener;         /* NULL for none */
   void              *context;
 } Budget;
 
@@ -77,6 +81,7 @@ typedef struct {
   PetscReal     norm, frequency; /* of B as the state excites it */
   PetscInt      outputs;
   PetscReal     to_beat; /* a method that is sure to cost more need not work out how much */
+  PetscBool     is_last_resort;
 } Question;
 
 /* In rough nanoseconds. */
@@ -90,8 +95,9 @@ typedef struct Method Method;
 /* Every entry is collective. Those marked optional may be NULL. */
 typedef struct {
   const char *name;
-  const char *advice;        /* for a solve that takes too many cycles, beside raising their limit */
-  PetscBool   guards_growth; /* it weighs its truncation error at Growth.guard */
+  const char *advice;          /* for a solve that takes too many cycles, beside raising their limit */
+  PetscBool   guards_growth;   /* it weighs its truncation error at Growth.guard */
+  PetscBool   measures_errors; /* of its results, so that a window over the whole interval needs no growth */
   /* Optional. Whether the automatic choice may take it, and what it would cost. */
   PetscBool (*accepts)(const Method *method, const Budget *budget);
   PetscErrorCode (*cost)(Method *method, const Budget *budget, const Question *question, Cost *cost);
@@ -118,6 +124,16 @@ struct Method {
 };
 
 #define NOT_FINITE_ADVICE "a product with A is not finite; check A for NaN and Inf, and t*A for overflow"
+#define OVERFLOW_ADVICE   "the solution overflows; check the sign of t, or take a shorter time"
+#define UNDERFLOW_ADVICE  "the solution underflows, so no accuracy relative to it is possible; scale b up"
+#define UNDERFLOW_LIMIT   1e-290
+
+/* Rounding errors are measured by runs that round differently. If they lie in one direction, with normal distribution, the error exceeds
+   this many times the largest distance between the runs about once in 200 times. */
+enum {
+  SAMPLED_RUNS   = 3,
+  SAMPLED_SAFETY = 8
+};
 
 /* budget.c */
 PetscReal      BudgetAllowance(const Budget *budget, PetscReal scale);

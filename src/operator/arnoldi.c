@@ -5,16 +5,17 @@
 /* Pythagoras gives the new norm without a second reduction, but loses the digits that cancel. */
 #define PYTHAGORAS_LIMIT 1e-6
 
-PetscErrorCode ArnoldiSetUp(Arnoldi *arnoldi, Vec like, PetscInt capacity, PetscInt tail_size)
+PetscErrorCode ArnoldiSetUp(Arnoldi *arnoldi, const Operator *op, PetscInt capacity, PetscInt tail_size)
 {
   const PetscInt room = capacity + arnoldi->spare;
   PetscScalar   *entries;
 
   PetscFunctionBegin;
-  PetscCall(ColumnsSetUp(arnoldi->columns, like, arnoldi->is_ring ? RING_SIZE : room + 1));
+  PetscCall(ColumnsSetUp(arnoldi->columns, op->like, arnoldi->is_ring ? RING_SIZE : room + 1));
   PetscCall(BufferReserve(&arnoldi->storage, (room + 1) * (room + tail_size), &entries));
   arnoldi->hessenberg = DenseWrap(entries, room + 1, room);
   arnoldi->tails      = DenseWrap(entries + (room + 1) * room, tail_size, room + 1);
+  arnoldi->metric     = &op->metric;
   arnoldi->capacity   = capacity;
   arnoldi->steps      = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -42,7 +43,8 @@ static PetscErrorCode Rescale(Arnoldi *arnoldi, PetscInt index, PetscReal factor
 static PetscErrorCode Normalize(Arnoldi *arnoldi, PetscInt index, PetscReal *norm)
 {
   PetscFunctionBegin;
-  PetscCall(VecNorm(arnoldi->columns->vector[index], NORM_2, norm));
+  PetscCall(MetricNorm(arnoldi->metric, arnoldi->columns->vector[index], norm));
+  if (*norm < PetscSqrtReal(DBL_MIN)) *norm = 0;
   *norm = PetscHypotReal(*norm, PetscSqrtReal(PetscRealPart(TailProduct(arnoldi, index, index))));
   if (*norm > 0) PetscCall(Rescale(arnoldi, index, 1 / *norm));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -54,7 +56,13 @@ static PetscErrorCode StepProducts(Arnoldi *arnoldi, const Vec vectors[3], Petsc
   const PetscScalar *array[3];
 
   PetscFunctionBegin;
-  if (arnoldi->columns->on_host) {
+  if (arnoldi->metric->weight) {
+    PetscScalar of_z[3], of_v[2];
+
+    PetscCall(MetricDots(arnoldi->metric, vectors[2], 3, vectors, of_z));
+    PetscCall(MetricDots(arnoldi->metric, vectors[1], 2, vectors, of_v));
+    PetscCall(PetscArraycpy(products, ((PetscScalar[]){of_z[1], of_z[0], of_v[0], of_v[1], of_z[2]}), STEP_PRODUCTS));
+  } else if (arnoldi->columns->on_host) {
     for (int k = 0; k < 3; k++) PetscCall(VecGetArrayRead(vectors[k], &array[k]));
     KernelStepProducts(arnoldi->columns->rows, (PetscBool)(arnoldi->recurrence == RECURRENCE_LANCZOS), scale, array[2], array[1], array[0],
                        products);
@@ -84,8 +92,10 @@ static PetscErrorCode OrthogonalizeShort(Arnoldi *arnoldi, PetscReal scale, Pets
   PetscBool   reliable;
 
   PetscFunctionBegin;
-  if (!arnoldi->columns->on_host) PetscCall(VecScale(vectors[2], scale));
-  if (!arnoldi->columns->on_host) scale = 1;
+  if (!arnoldi->columns->on_host || arnoldi->metric->weight) {
+    PetscCall(VecScale(vectors[2], scale));
+    scale = 1;
+  }
   PetscCall(StepProducts(arnoldi, vectors, scale, product));
   product[V_DOT_Z] += TailProduct(arnoldi, j, next);
   product[U_DOT_Z] = last ? product[U_DOT_Z] + TailProduct(arnoldi, before, next) : 0;
@@ -123,7 +133,7 @@ static PetscErrorCode ProjectOut(Arnoldi *arnoldi, PetscInt first, PetscScalar c
 
   PetscFunctionBegin;
   PetscCall(BufferReserve(&arnoldi->scratch, count + 1, &product));
-  PetscCall(VecMDot(vector[next], count + 1, vector + first, product));
+  PetscCall(MetricDots(arnoldi->metric, vector[next], count + 1, vector + first, product));
   for (PetscInt k = 0; k <= count; k++) product[k] += TailProduct(arnoldi, first + k, next);
   *left = PetscRealPart(product[count]);
   *size = PetscSqrtReal(*left);

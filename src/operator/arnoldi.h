@@ -26,18 +26,19 @@ typedef struct {
 } RitzValue;
 
 typedef struct {
-  Columns   *columns;           /* borrowed */
-  Dense      hessenberg, tails; /* one column for each step, and for each basis vector */
-  PetscInt   steps, capacity;
-  PetscInt   spare; /* room for steps beyond the capacity */
-  Recurrence recurrence;
-  PetscBool  is_ring;       /* only the last RING_SIZE vectors are kept; for the short recurrences */
-  PetscReal  novelty;       /* the part of the last vector that orthogonalisation left; NaN if it was not finite */
-  PetscReal  previous_norm; /* squared norm of the last vector but one, as measured */
-  Buffer     storage, scratch, lapack;
+  const Metric *metric;
+  Columns      *columns;           /* borrowed */
+  Dense         hessenberg, tails; /* one column for each step, and for each basis vector */
+  PetscInt      steps, capacity;
+  PetscInt      spare; /* room for steps beyond the capacity */
+  Recurrence    recurrence;
+  PetscBool     is_ring;       /* only the last RING_SIZE vectors are kept; for the short recurrences */
+  PetscReal     novelty;       /* the part of the last vector that orthogonalisation left; NaN if it was not finite */
+  PetscReal     previous_norm; /* squared norm of the last vector but one, as measured */
+  Buffer        storage, scratch, lapack;
 } Arnoldi;
 
-PetscErrorCode ArnoldiSetUp(Arnoldi *arnoldi, Vec like, PetscInt capacity, PetscInt tail_size);
+PetscErrorCode ArnoldiSetUp(Arnoldi *arnoldi, const Operator *op, PetscInt capacity, PetscInt tail_size);
 PetscErrorCode ArnoldiOrthogonalize(Arnoldi *arnoldi, PetscReal scale);
 PetscErrorCode ArnoldiExtend(Arnoldi *arnoldi, Operator *op, Tail *tail);
 PetscErrorCode ArnoldiRitzValues(Arnoldi *arnoldi, PetscBool harmonic, RitzValue values[], PetscBool *failed);
@@ -69,7 +70,7 @@ static inline PetscReal ArnoldiRemainder(const Arnoldi *arnoldi)
 /* Without its product. */
 static inline PetscReal ArnoldiShortStepCost(const Operator *op)
 {
-  return (PetscDefined(USE_COMPLEX) ? 3 : 1.5) * op->rows_per_rank;
+  return (PetscDefined(USE_COMPLEX) ? 3 : 1.5) * (op->metric.weight ? 3 : 1) * op->rows_per_rank;
 }
 
 #endif

@@ -193,7 +193,7 @@ PetscErrorCode MassSolve(Mass *mass, Vec x, PetscReal *error, const char **failu
   PetscCall(VecScale(mass->load, 1 / norm));
   PetscCall(InnerSolve(&mass->inner, mass->load, x, mass->tolerance, &result));
   if (result.failure) *failure = result.failure;
-  PetscCall(VecNorm(x, NORM_2, error));
+  PetscCall(MetricNorm(mass->inner.metric, x, error));
   *error = (result.residual + result.uncertainty) / *error;
   PetscCall(VecScale(x, norm));
   PetscFunctionReturn(PETSC_SUCCESS);

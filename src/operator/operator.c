@@ -189,7 +189,7 @@ PetscErrorCode OperatorLoadNorm(Operator *op, Vec load, PetscReal *norm)
     PetscCall(VecPointwiseMult(op->mass->load, op->mass->weight, load));
     load = op->mass->load;
   }
-  PetscCall(VectorSafeNorm(load, norm));
+  PetscCall(MetricNorm(&op->metric, load, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -226,6 +226,7 @@ PetscErrorCode OperatorReset(Operator *op)
 {
   PetscFunctionBegin;
   PetscCall(ColumnsFree(&op->slab));
+  PetscCall(MetricSet(&op->metric, NULL, PETSC_FALSE));
   PetscCall(ProductReset(&op->product));
   PetscCall(MatDestroy(&op->aij));
   PetscCall(BufferFree(&op->weights));

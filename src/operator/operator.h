@@ -4,6 +4,7 @@
 
 #include "columns.h"
 #include "mass.h"
+#include "metric.h"
 #include "product.h"
 #include "source.h"
 
@@ -20,6 +21,7 @@ typedef struct {
   Mat         aij;                   /* A in that format, kept from its conversion until the first product; or NULL */
   Product     product;
   Buffer      weights;
+  Metric      metric;    /* the spectrum chooses it */
   Vec         like;      /* borrowed for the solve; gives the type and the layout of vectors */
   Columns     slab;      /* belongs to whoever is at work: a method on one window, or the scout */
   PetscInt    products;  /* in this solve */

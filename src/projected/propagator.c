@@ -3,6 +3,7 @@
    exp(hH) - I and not exp(hH): doubling then keeps the slow modes of a very stiff H to full relative accuracy.
 */
 #include "propagator.h"
+#include "exponential.h"
 
 #define MAX_LEVELS       200
 #define POWER_ITERATIONS 4
@@ -33,17 +34,6 @@ PetscErrorCode ProjectionResize(Projection *projection, PetscInt size)
   projection->initial     = projection->output + size;
   projection->feedthrough = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Horner's rule for exp(step) - I. */
-static void TaylorChange(Dense step, Dense work, Dense change)
-{
-  DenseCopy(1.0 / TAYLOR_TERMS, step, change);
-  for (PetscInt k = TAYLOR_TERMS - 1; k >= 1; k--) {
-    DenseCopy(1, change, work);
-    DenseShift(work, 1);
-    DenseMultiply(1 / (PetscReal)k, step, work, 0, change);
-  }
 }
 
 /* Adds the Taylor series of the three blocks that involve psi. `work` holds four vectors. */
@@ -116,7 +106,7 @@ PetscErrorCode PropagatorBuild(Propagator *propagator, const Projection *project
   PetscCall(PetscArrayzero(PropagatorLevel(propagator, finest).entry, order * order));
   step = DenseWrap(work, m, m);
   DenseCopy(width, projection->H, step);
-  TaylorChange(step, DenseWrap(work + m * m, m, m), Split(PropagatorLevel(propagator, finest)).change);
+  DenseTaylorChange(step, DenseWrap(work + m * m, m, m), Split(PropagatorLevel(propagator, finest)).change);
   TaylorCoupling(projection, step, width, work + m * m, Split(PropagatorLevel(propagator, finest)));
   for (PetscInt level = finest; level > 0; level--)
     Double(PropagatorLevel(propagator, level), work, PropagatorLevel(propagator, level - 1));

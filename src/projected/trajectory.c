@@ -1,13 +1,15 @@
 /*
    The propagator makes u exact on any mesh. Only the next psi is approximated, by its projection on each panel, and
-   a panel is halved until the last Legendre coefficients are small. That grades the mesh towards a stiff start and
-   refines it where psi oscillates.
+   a panel is halved until the last Legendre coefficients are small. The mesh is graded towards a stiff start, and
+   refined where psi oscillates.
 */
 #include "trajectory.h"
 
 #define MAX_PANELS 2048
 /* A panel narrower than this gets the share of the tolerance that this width would: a graded mesh has few of them. */
 #define SMALLEST_SHARE (1.0 / 64)
+/* A brief psi may have no low moments, and so pass for zero on a wide panel. The first is therefore this near to the finest. */
+#define UNGRADED_LEVELS 6
 #define NOISE          (16 * PETSC_MACHINE_EPSILON)
 
 typedef struct {
@@ -56,6 +58,8 @@ static PetscErrorCode TryPanel(Sweep *sweep, const Panel *forcing, PetscBool *ac
   PetscReal       defect;
 
   PetscFunctionBegin;
+  *accepted = (PetscBool)(forcing->start > 0 || forcing->level + UNGRADED_LEVELS >= trajectory->propagator.finest);
+  if (!*accepted) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscArraycpy(sweep->data + m, forcing->coefficient, ORDER));
   DenseApply("N", level, sweep->data, 0, sweep->result);
   defect = PetscAbsScalar(sweep->result[m + ORDER - 1]) + PetscAbsScalar(sweep->result[m + ORDER - 2]);

@@ -1,9 +1,7 @@
 /* Every judgement of growth. docs/promise.md derives them. */
 #include "spectrum.h"
 
-/* A proof of this rate is always taken, as it costs less than any measurement. */
-#define FREE_RATE 1.0
-/* So is one up to this, some 15% more steps, while it leaves rounding errors this far below the tolerance. */
+/* A proof of a rate up to this is taken, some 15% more steps, while it leaves rounding errors this far below the tolerance. */
 #define AFFORDABLE_RATE   5.0
 #define ROUNDING_HEADROOM 100
 /* The residual of a polynomial method falls like exp(-K/s) towards s = 0, with K = 18 for 8 digits. Weighing it by
@@ -17,17 +15,17 @@
 /* No eigenvalue has a larger real part. */
 PetscReal GrowthRateLimit(const Spectrum *spectrum)
 {
-  return PetscMin(BoxGrowth(spectrum->box), spectrum->growth_of_sum);
+  return PetscMin(spectrum->growth_of_norm, spectrum->growth_of_sum);
 }
 
 /* The better of the bounds in the 2-norm and in the 1-norm or max norm, which differ from it by up to sqrt(n). */
 static Growth ProvedGrowth(const Spectrum *spectrum, const Operator *op)
 {
   const PetscReal root = PetscSqrtReal((PetscReal)op->size);
-  const PetscReal rate = PetscMax(BoxGrowth(spectrum->box), 0), rate_of_sum = PetscMax(spectrum->growth_of_sum, 0);
+  const PetscReal rate = PetscMax(spectrum->growth_of_norm, 0), rate_of_sum = PetscMax(spectrum->growth_of_sum, 0);
 
   if (rate <= FREE_RATE || rate <= PetscMin(rate_of_sum + PetscLogReal(root), PetscMax(rate_of_sum, AFFORDABLE_RATE)))
-    return (Growth){STANDING_PROVED, rate, 1, 1, rate};
+    return (Growth){spectrum->is_declared ? STANDING_DECLARED : STANDING_PROVED, rate, 1, 1, rate};
   /* Rounding errors have random signs, so their sum is about as large as their 2-norm. */
   return (Growth){STANDING_PROVED, rate_of_sum, PetscMin(root, SAMPLE_SPREAD), PetscMax(root / SAMPLE_SPREAD, 1), rate_of_sum};
 }
@@ -72,8 +70,8 @@ PetscErrorCode GrowthByScouting(Spectrum *spectrum, Operator *op, Growth *growth
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From the norms of a random unit vector at ascending times, of which the last is 1. Keeps the result for later solves. */
-Growth GrowthByMeasurement(Spectrum *spectrum, const Operator *op, PetscInt count, const PetscReal times[], const PetscReal norms[])
+/* From the norms of a random unit vector at ascending times, of which the last is 1. */
+Growth GrowthByMeasurement(const Spectrum *spectrum, const Operator *op, PetscInt count, const PetscReal times[], const PetscReal norms[])
 {
   const PetscReal share = LeastRandomShare(op->size), last = PetscMax(norms[count - 1], share);
   const PetscReal slope = PetscLogReal(last / PetscMax(norms[count - 2], share)) / (1 - times[count - 2]);
@@ -86,7 +84,6 @@ Growth GrowthByMeasurement(Spectrum *spectrum, const Operator *op, PetscInt coun
   /* The small problem is solved by squaring, which takes its own rounding errors over the hump twice. */
   typical = SAMPLE_SPREAD * hump * hump;
   if (rate > CLEAR_RATE) typical = PetscMax(typical, SAMPLE_SPREAD * UNLUCKY_SHARE / share * last * PetscExpReal(-rate));
-  typical            = PetscMin(typical, worst * hump);
-  spectrum->measured = (Growth){STANDING_MEASURED, rate, typical, PetscMax(worst / typical, 1), rate};
-  return spectrum->measured;
+  typical = PetscMin(typical, worst * hump);
+  return (Growth){STANDING_MEASURED, rate, typical, PetscMax(worst / typical, 1), rate};
 }

@@ -22,6 +22,9 @@ typedef struct {
   PetscReal guard;  /* a rate that is not ruled out, at least `rate`, at which a polynomial method weighs its truncation error */
 } Growth;
 
+/* A proof of this rate is always taken, as it costs less than any measurement. */
+#define FREE_RATE 1.0
+
 #define UNKNOWN_GROWTH ((Growth){STANDING_UNKNOWN, 0, 1, 1, 0})
 
 /* A random unit vector has about 1/sqrt(n) of its length along a given direction, and less than this share of that once in 40 times. */

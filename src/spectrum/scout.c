@@ -105,7 +105,7 @@ static PetscErrorCode ReadBasis(Arnoldi *arnoldi, const Operator *op, Sighting *
 {
   const PetscInt m = arnoldi->steps;
   RitzValue      values[MOST_STEPS];
-  PetscReal      rightmost = -INFINITY, abscissa = 0, damping = 0;
+  PetscReal      rightmost = -INFINITY, trusted = -INFINITY, abscissa = 0, damping = 0;
   PetscBool      failed = (PetscBool)(op->failure || isnan(arnoldi->novelty));
 
   PetscFunctionBegin;
@@ -117,9 +117,11 @@ static PetscErrorCode ReadBasis(Arnoldi *arnoldi, const Operator *op, Sighting *
     for (PetscInt i = 0; i < m; i++) {
       values[i].value *= op->phase;
       rightmost = PetscMax(rightmost, PetscRealPartComplex(values[i].value));
+      /* Those of a basis that is not orthogonal may stray from the numerical range. */
+      trusted = PetscMax(trusted, PetscRealPartComplex(values[i].value) - values[i].uncertainty);
     }
     PetscCall(HermitianPart(arnoldi, op->phase, &abscissa, &damping));
-    sighting->is_dissipative = (PetscBool)(PetscMax(abscissa, rightmost) <= HARMLESS_RATE);
+    sighting->is_dissipative = (PetscBool)(PetscMax(abscissa, trusted) <= HARMLESS_RATE);
     sighting->excluded       = ExcludedRate(arnoldi, values, rightmost, DenseNormOne(ArnoldiHessenberg(arnoldi)), op->size);
     /* A Hermitian part of B shows in H with at least the square of the share of its eigenvector. */
     sighting->excluded = PetscMin(sighting->excluded, damping / PetscSqr(LeastRandomShare(op->size)));
@@ -166,8 +168,8 @@ PetscErrorCode SpectrumScout(Spectrum *spectrum, Operator *op, PetscReal rate_to
   PetscFunctionBegin;
   if (seen->steps && seen->is_finite && (!seen->is_dissipative || seen->excluded <= rate_to_exclude)) PetscFunctionReturn(PETSC_SUCCESS);
   arnoldi.recurrence = is_small ? RECURRENCE_FULL : op->hermitian ? RECURRENCE_LANCZOS : RECURRENCE_SHORT;
-  PetscCall(ArnoldiSetUp(&arnoldi, op->like, PetscMin(isfinite(rate_to_exclude) ? MOST_STEPS : FIRST_STEPS, op->size), 0));
-  PetscCall(VectorFillRandomUnit(arnoldi.columns->vector[0], 0));
+  PetscCall(ArnoldiSetUp(&arnoldi, op, PetscMin(isfinite(rate_to_exclude) ? MOST_STEPS : FIRST_STEPS, op->size), 0));
+  PetscCall(MetricFillRandomUnit(&op->metric, arnoldi.columns->vector[0], NULL, 0));
   PetscCall(Explore(&arnoldi, op, rate_to_exclude, &spectrum->sighting));
   PetscCall(ArnoldiFree(&arnoldi));
   PetscCall(ColumnsFree(&own));
@@ -177,12 +179,14 @@ PetscErrorCode SpectrumScout(Spectrum *spectrum, Operator *op, PetscReal rate_to
 /* Collective. The same from a column of the slab, which it overwrites. */
 PetscErrorCode ScoutFromColumn(Operator *op, PetscInt column, Sighting *sighting)
 {
-  Arnoldi arnoldi = {.columns = &op->slab, .is_ring = PETSC_TRUE, .recurrence = op->hermitian ? RECURRENCE_LANCZOS : RECURRENCE_SHORT};
+  Arnoldi   arnoldi = {.columns = &op->slab, .is_ring = PETSC_TRUE, .recurrence = op->hermitian ? RECURRENCE_LANCZOS : RECURRENCE_SHORT};
+  PetscReal norm;
 
   PetscFunctionBegin;
-  PetscCall(ArnoldiSetUp(&arnoldi, op->like, FIRST_STEPS, 0));
+  PetscCall(ArnoldiSetUp(&arnoldi, op, FIRST_STEPS, 0));
   PetscCall(VecCopy(op->slab.vector[column], op->slab.vector[0]));
-  PetscCall(VecNormalize(op->slab.vector[0], NULL));
+  PetscCall(MetricNorm(&op->metric, op->slab.vector[0], &norm));
+  if (norm > 0) PetscCall(VecScale(op->slab.vector[0], 1 / norm));
   PetscCall(Explore(&arnoldi, op, INFINITY, sighting));
   PetscCall(ArnoldiFree(&arnoldi));
   PetscFunctionReturn(PETSC_SUCCESS);

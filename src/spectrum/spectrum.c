@@ -1,38 +1,39 @@
 #include "spectrum.h"
 
-/* What products have shown serves times within this factor of the one for which they were taken. */
-#define TIME_SLACK 2
-
-/* The rows of A over those of M make B itself if M is diagonal. Else they show its size, but prove nothing. */
-static PetscErrorCode TakeSurvey(Operator *op, Survey *survey)
+/* Collective. Also gives the operator its metric. */
+static PetscErrorCode TakeSurvey(Spectrum *spectrum, Operator *op, PetscBool may_weigh)
 {
-  Mat aij, scaled = NULL;
-
   PetscFunctionBegin;
-  *survey = NO_SURVEY;
-  if (!op->watch.has_entries || (op->mass && op->mass->failure)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(OperatorGetAIJ(op, &aij));
-  if (op->mass) {
-    PetscCall(MatDuplicate(aij, MAT_COPY_VALUES, &scaled));
-    PetscCall(MatDiagonalScale(scaled, op->mass->weight, NULL));
-  }
-  PetscCall(SurveyEntries(scaled ? scaled : aij, op->alpha, op->hermitian, survey));
-  PetscCall(MatDestroy(&scaled));
-  PetscCall(MatDestroy(&aij));
+  PetscCall(SpectrumReset(spectrum));
+  *spectrum = (Spectrum){.made_for = {op->version, op->phase, op->scale, op->scale, op->scale, NO_SURVEY, may_weigh, op->transposed}};
+  if (op->watch.has_entries && !(op->mass && op->mass->failure))
+    PetscCall(ScalingFind(op, op->A, may_weigh, &spectrum->plain_weight, &spectrum->made_for.survey));
+  PetscCall(MetricSet(&op->metric, spectrum->plain_weight, op->transposed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Before each solve. Reads the entries again only if they or the direction of alpha have changed. */
-PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op)
+static void HeedDeclarations(Spectrum *spectrum, const Operator *op, const Declarations *declared)
 {
-  PetscReal ratio;
+  const PetscReal proved    = BoxGrowth(spectrum->box);
+  const Box       enclosure = BoxScaled((Box){op->phase, declared->enclosure.real, declared->enclosure.imaginary}, op->scale);
+
+  spectrum->box = BoxIntersection(spectrum->box, enclosure);
+  if (declared->is_dissipative) spectrum->box = BoxIntersection(spectrum->box, (Box){1, {-INFINITY, 0}, {-INFINITY, INFINITY}});
+  spectrum->growth_of_norm = PetscMin(PetscMin(BoxGrowth(spectrum->box), BoxGrowth(enclosure)), declared->is_dissipative ? 0 : INFINITY);
+  spectrum->is_declared    = (PetscBool)(PetscMax(spectrum->growth_of_norm, 0) < proved);
+}
+
+/* Collective. Before each solve. Reads the entries again only if they or the direction of alpha have changed. */
+PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op, const Declarations *declared)
+{
+  /* What is declared holds in the user's own norm. */
+  const PetscBool may_weigh = (PetscBool) !(declared->needs_plain_norm || declared->is_dissipative || BoxHasSide(declared->enclosure));
+  PetscReal       ratio;
 
   PetscFunctionBegin;
-  if (spectrum->made_for.version != op->version || spectrum->made_for.phase != op->phase ||
-      (spectrum->survey.available && !isfinite(spectrum->made_for.survey.norm))) {
-    *spectrum = (Spectrum){.made_for = {op->version, op->phase, op->scale, op->scale, op->scale, NO_SURVEY}};
-    PetscCall(TakeSurvey(op, &spectrum->made_for.survey));
-  }
+  if (spectrum->made_for.version != op->version || spectrum->made_for.phase != op->phase || spectrum->made_for.may_weigh != may_weigh ||
+      spectrum->made_for.transposed != op->transposed || (spectrum->survey.available && !isfinite(spectrum->made_for.survey.norm)))
+    PetscCall(TakeSurvey(spectrum, op, may_weigh));
   spectrum->survey        = SurveyScaled(spectrum->made_for.survey, op->scale / spectrum->made_for.surveyed_scale);
   spectrum->box           = op->hermitian ? (Box){op->phase, {-INFINITY, INFINITY}, {0, 0}} : WHOLE_PLANE;
   spectrum->growth_of_sum = INFINITY;
@@ -40,6 +41,7 @@ PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op)
     if (spectrum->survey.available) spectrum->box = spectrum->survey.box;
     spectrum->growth_of_sum = spectrum->survey.growth_of_sum;
   }
+  HeedDeclarations(spectrum, op, declared);
 
   ratio                  = op->scale / spectrum->made_for.scale;
   spectrum->sighting.box = BoxScaled(spectrum->sighting.box, ratio);
@@ -52,6 +54,14 @@ PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op)
     spectrum->sighting.steps          = 0;
     spectrum->made_for.measured_scale = op->scale;
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SpectrumReset(Spectrum *spectrum)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&spectrum->plain_weight));
+  *spectrum = (Spectrum){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

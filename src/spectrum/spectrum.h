@@ -6,6 +6,9 @@
 #include "operator/operator.h"
 #include "survey.h"
 
+/* What has been found for one time serves times within this factor. */
+#define TIME_SLACK 2
+
 /* The least damped of some points in each third of an octave of frequency. */
 enum {
   ENVELOPE_BINS = 128
@@ -23,25 +26,57 @@ typedef struct {
   PetscReal excluded;       /* no eigenvalue has a larger real part, but by bad luck */
 } Sighting;
 
+/* Where the spectrum may leave the negative axis. */
 typedef struct {
-  Survey    survey;
-  Box       box;           /* holds the numerical range: from the entries and the flags */
-  PetscReal growth_of_sum; /* as in a survey, but infinite where that only shows the size of B */
-  Sighting  sighting;
-  Growth    measured; /* of standing STANDING_UNKNOWN until then */
+  PetscReal  scale; /* of alpha, to which the rest refers; 0 before the first look */
+  PetscInt64 stand_in_version;
+  PetscReal  fastest, peclet;
+  Envelope   envelope;
+} Oscillations;
+
+/* What the user vouches for. */
+typedef struct {
+  PetscBool is_dissipative;
+  Box       enclosure; /* of the numerical range of B/alpha */
+  PetscBool needs_plain_norm;
+} Declarations;
+
+typedef struct {
+  Survey       survey;         /* in the operator's metric, like all below */
+  Vec          plain_weight;   /* that of the metric, for B untransposed */
+  Box          box;            /* holds the numerical range: from the entries, the flags and the declarations */
+  PetscReal    growth_of_norm; /* the rate that bounds it in the 2-norm */
+  PetscBool    is_declared;    /* that rate, rather than proved */
+  PetscReal    growth_of_sum;  /* as in a survey, but infinite where that only shows the size of B */
+  Sighting     sighting;
+  Oscillations oscillations;
+  Growth       measured; /* of standing STANDING_UNKNOWN until then */
   struct {
     PetscInt64  version;
     PetscScalar phase;
     PetscReal   scale, surveyed_scale, measured_scale;
     Survey      survey;
+    PetscBool   may_weigh, transposed;
   } made_for;
 } Spectrum;
 
 /* spectrum.c */
-PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op);
+PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op, const Declarations *declared);
+PetscErrorCode SpectrumReset(Spectrum *spectrum);
 Box            SpectrumLikelyBox(const Spectrum *spectrum);
 PetscReal      SpectrumLikelyNorm(const Spectrum *spectrum);
 void           EnvelopeAdd(Envelope *envelope, PetscReal real, PetscReal imaginary);
+
+/* scaling.c */
+PetscErrorCode ScaledMatrixGet(Operator *op, Mat entries, Vec weight, Mat *scaled);
+PetscErrorCode ScalingFind(Operator *op, Mat entries, PetscBool is_wanted, Vec *weight, Survey *survey);
+
+/* oscillation.c */
+PetscErrorCode SpectrumFindOscillations(Spectrum *spectrum, Operator *op, Mat stand_in, PetscInt64 stand_in_version, PetscBool may_scout);
+PetscReal      SpectrumLastingFrequency(const Spectrum *spectrum, const Operator *op, PetscReal time, PetscReal digits);
+
+/* reach.c */
+PetscErrorCode ReachFind(const Operator *op, Vec initial, const Source *source, Vec *mask);
 
 /* scout.c */
 PetscErrorCode SpectrumScout(Spectrum *spectrum, Operator *op, PetscReal rate_to_exclude);
@@ -51,7 +86,7 @@ PetscReal      ScoutCost(const Operator *op);
 /* growth.c */
 Growth         GrowthWithoutProducts(const Spectrum *spectrum, const Operator *op, PetscReal tolerance, PetscBool may_assume);
 PetscErrorCode GrowthByScouting(Spectrum *spectrum, Operator *op, Growth *growth);
-Growth    GrowthByMeasurement(Spectrum *spectrum, const Operator *op, PetscInt count, const PetscReal times[], const PetscReal norms[]);
+Growth GrowthByMeasurement(const Spectrum *spectrum, const Operator *op, PetscInt count, const PetscReal times[], const PetscReal norms[]);
 PetscReal GrowthRateLimit(const Spectrum *spectrum);
 
 #endif

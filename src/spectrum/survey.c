@@ -13,6 +13,7 @@ enum {
   TOP,
   ROW_GROWTH,
   COLUMN_GROWTH,
+  IMBALANCE,
   NOT_FINITE,
   FINDINGS
 };
@@ -70,7 +71,7 @@ static inline PetscInt ScanBlock(const Scan *scan, const Rows *rows, const Rows 
 /* Returns the number of entries without a mirror image, whose columns have yet to hear of them. */
 static PetscInt ScanRows(Scan *scan)
 {
-  PetscReal found[FINDINGS] = {0, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, 0};
+  PetscReal found[FINDINGS] = {0, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, 1, 0};
   PetscInt  unmatched       = 0;
 
   for (PetscInt i = 0; i < scan->own.rows; i++) {
@@ -83,6 +84,7 @@ static PetscInt ScanRows(Scan *scan)
     if (scan->hermitian) radii = (Radii){radii.row, radii.row, 2 * radii.row, 0};
     {
       const PetscReal real = PetscRealPart(diagonal), imaginary = PetscImaginaryPart(diagonal), sum = Modulus(diagonal) + radii.row;
+      const PetscReal own              = Modulus(diagonal) + 1;
       const PetscReal of_row[FINDINGS] = {sum,
                                           radii.hermitian / 2 - real,
                                           radii.hermitian / 2 + real,
@@ -90,6 +92,7 @@ static PetscInt ScanRows(Scan *scan)
                                           radii.skew / 2 + imaginary,
                                           radii.row + real,
                                           radii.column + real,
+                                          (PetscMax(radii.row, radii.column) + own) / (PetscMin(radii.row, radii.column) + own),
                                           !isfinite(sum)};
 
       for (int k = 0; k < FINDINGS; k++) found[k] = PetscMax(found[k], of_row[k]);
@@ -180,8 +183,9 @@ PetscErrorCode SurveyEntries(Mat aij, PetscScalar alpha, PetscBool hermitian, Su
   *survey = (Survey){PETSC_TRUE,
                      found[NOT_FINITE] > 0 ? INFINITY : found[NORM],
                      {1, {-found[LEFT], found[RIGHT]}, {-found[BOTTOM], found[TOP]}},
-                     PetscMin(found[ROW_GROWTH], found[COLUMN_GROWTH])};
-  if (hermitian) *survey = (Survey){PETSC_TRUE, survey->norm, {alpha / scan.alpha, survey->box.real, {0, 0}}, INFINITY};
+                     PetscMin(found[ROW_GROWTH], found[COLUMN_GROWTH]),
+                     found[IMBALANCE]};
+  if (hermitian) *survey = (Survey){PETSC_TRUE, survey->norm, {alpha / scan.alpha, survey->box.real, {0, 0}}, INFINITY, 1};
   PetscCall(PetscLogEventEnd(EventSurvey, aij, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -189,5 +193,5 @@ PetscErrorCode SurveyEntries(Mat aij, PetscScalar alpha, PetscBool hermitian, Su
 /* The survey of a positive multiple of B. */
 Survey SurveyScaled(Survey survey, PetscReal factor)
 {
-  return (Survey){survey.available, factor * survey.norm, BoxScaled(survey.box, factor), factor * survey.growth_of_sum};
+  return (Survey){survey.available, factor * survey.norm, BoxScaled(survey.box, factor), factor * survey.growth_of_sum, survey.imbalance};
 }

@@ -16,10 +16,11 @@ typedef struct {
   PetscReal norm;          /* largest row sum; infinite if an entry is not finite */
   Box       box;           /* holds the numerical range */
   PetscReal growth_of_sum; /* |exp(sB)| <= exp(growth_of_sum s) in the 1-norm or in the max norm */
+  PetscReal imbalance;     /* the largest ratio between the sums of a row and of its column */
 } Survey;
 
 #define WHOLE_PLANE ((Box){1, {-INFINITY, INFINITY}, {-INFINITY, INFINITY}})
-#define NO_SURVEY   ((Survey){PETSC_FALSE, INFINITY, WHOLE_PLANE, INFINITY})
+#define NO_SURVEY   ((Survey){PETSC_FALSE, INFINITY, WHOLE_PLANE, INFINITY, 1})
 
 PetscErrorCode SurveyEntries(Mat aij, PetscScalar alpha, PetscBool hermitian, Survey *survey);
 Survey         SurveyScaled(Survey survey, PetscReal factor);
@@ -32,6 +33,11 @@ Box BoxIntersection(Box box, Box other);
 static inline PetscReal BoxGrowth(Box box)
 {
   return BoxInFrame(box, 1).real.high;
+}
+
+static inline PetscBool BoxHasSide(Box box)
+{
+  return (PetscBool)(isfinite(box.real.low) || isfinite(box.real.high) || isfinite(box.imaginary.low) || isfinite(box.imaginary.high));
 }
 
 static inline PetscReal RangeReach(Range range)

@@ -149,7 +149,7 @@ static PetscErrorCode Check(Chebyshev *chebyshev, const Window *window, const Bu
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < 2; i++) {
-    PetscCall(VecNorm(op->slab.vector[i ? RECURRENCE_LAST : RECURRENCE_BEFORE], NORM_2, &series->norm[i]));
+    PetscCall(MetricNorm(&op->metric, op->slab.vector[i ? RECURRENCE_LAST : RECURRENCE_BEFORE], &series->norm[i]));
     series->norm[i] += TailNormBound(&series->tail, series->tails[1 - i]) - 1;
     largest = MaxOrNaN(largest, series->norm[i]);
   }

@@ -20,7 +20,7 @@ PetscErrorCode KrylovSetUpBasis(Krylov *krylov, Recurrence recurrence)
   arnoldi->recurrence = recurrence;
   arnoldi->spare      = krylov->settings->continuation_steps;
   krylov->rotation    = (Dense){0};
-  PetscCall(ArnoldiSetUp(arnoldi, op->like, capacity, terms));
+  PetscCall(ArnoldiSetUp(arnoldi, op, capacity, terms));
   PetscCall(BufferReserve(&krylov->inner_storage, capacity + arnoldi->spare, &krylov->inner));
   PetscCall(PetscArrayzero(krylov->inner, capacity + arnoldi->spare));
   arnoldi->tails.rows = 0;
@@ -38,7 +38,7 @@ PetscErrorCode KrylovStartFromResidual(Krylov *krylov)
 
   PetscFunctionBegin;
   PetscCall(OperatorApply(op, krylov->window->state, &(Feed){source->terms, {source->vector[0]}, {source->weight[0] / op->alpha}}, first));
-  PetscCall(VectorSafeNorm(first, &norm));
+  PetscCall(MetricNorm(&op->metric, first, &norm));
   attempt->origin    = ORIGIN_RESIDUAL;
   attempt->amplitude = norm < DBL_MIN || norm * op->scale < DBL_MIN ? 0 : norm * op->scale;
   if (attempt->amplitude > 0) PetscCall(VecScale(first, op->phase / norm));

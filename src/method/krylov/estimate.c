@@ -14,7 +14,7 @@ static Resolution ResolutionOf(const Krylov *krylov)
   const Window *window = krylov->window;
   const Budget *budget = krylov->budget;
   /* With no lower bound on the solution, psi is resolved to rounding level. */
-  const PetscReal scale = budget->relative_to_solution ? 0 : PetscMax(budget->floor, window->state_norm);
+  const PetscReal scale = budget->relative_to_solution ? 0 : PetscMax(budget->floor, window->metric->weight ? 0 : window->state_norm);
 
   return (Resolution){.tolerance = DEFECT_SHARE * BudgetAllowance(budget, scale) / krylov->attempt.amplitude,
                       .rate      = krylov->attempt.rate * window->length,

@@ -20,6 +20,7 @@ PetscReal KrylovScale(const Krylov *krylov, const Check *check)
   const Attempt *attempt = &krylov->attempt;
 
   if (attempt->cycles) return attempt->scale;
+  if (krylov->method.op->metric.weight && krylov->budget->floor > 0) return krylov->budget->floor;
   return PetscMax(krylov->budget->floor, PetscAbsReal((attempt->from_residual ? krylov->window->state_norm : 0) - check->update_norm));
 }
 

@@ -93,11 +93,17 @@ static PetscErrorCode MeasureResponses(Krylov *krylov, PetscReal response[])
     PetscCall(VectorScaledCopy(1 / response[k], source->vector[k], unit));
     PetscCall(ShiftedSolve(krylov->shifted, unit, image, RESPONSE_TOLERANCE, &result));
     if (result.failure) break;
-    PetscCall(VecNorm(image, NORM_2, &fraction));
+    PetscCall(MetricNorm(window->metric, image, &fraction));
     response[k] *= fraction + result.residual;
     if (gain * response[k] > HARMLESS_SOURCE_RATIO * size) size = gain * response[k];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindOscillations(Krylov *krylov, PetscBool may_scout)
+{
+  return SpectrumFindOscillations(krylov->method.spectrum, krylov->method.op, krylov->shifted->approximation,
+                                  krylov->shifted->watch.version, may_scout);
 }
 
 static PetscErrorCode Start(Krylov *krylov)
@@ -108,6 +114,7 @@ static PetscErrorCode Start(Krylov *krylov)
   PetscReal       response[MAX_SOURCE_TERMS] = {0};
 
   PetscFunctionBegin;
+  PetscCall(FindOscillations(krylov, (PetscBool)(krylov->budget->growth.standing != STANDING_ASSUMED)));
   PetscCall(KrylovSetUpBasis(krylov, RECURRENCE_FULL));
   PetscCall(ColumnsSetUp(&krylov->work, op->like, 1));
   PetscCall(SetUpShift(krylov));
@@ -302,7 +309,8 @@ static PetscErrorCode Forecast(Method *method, const Budget *budget, const Quest
 {
   const PetscReal product = OperatorMatMultCost(method->op), frequency = question->frequency;
   const PetscReal per_radian = PetscMin(0.5 * frequency / PetscMax(question->norm - frequency, DBL_MIN), STEPS_PER_RADIAN);
-  const PetscReal steps      = 1.5 * BudgetDigits(budget) + frequency * per_radian;
+  const PetscReal digits     = BudgetDigits(budget);
+  PetscReal       steps      = 1.5 * digits + frequency * per_radian, step;
   PetscBool       is_possible;
   Plan            plan;
 
@@ -310,9 +318,13 @@ static PetscErrorCode Forecast(Method *method, const Budget *budget, const Quest
   *cost = (Cost){0, INFINITY};
   if (question->to_beat < CHEAPEST_SOLVE * product) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ShiftedPlan(((Krylov *)method)->shifted, method->op, &plan, &is_possible));
-  if (is_possible)
-    *cost = (Cost){plan.setup_cost * product,
-                   steps * (PlannedStepCost(method->op, &plan) + CheckCost(20, PetscLog2Real(question->norm + 2)) / 4)};
+  if (!is_possible) PetscFunctionReturn(PETSC_SUCCESS);
+  step = PlannedStepCost(method->op, &plan) + CheckCost(20, PetscLog2Real(question->norm + 2)) / 4;
+  if (steps * step < question->to_beat) {
+    PetscCall(FindOscillations((Krylov *)method, PETSC_FALSE));
+    steps = PetscMax(steps, STEPS_PER_RADIAN * SpectrumLastingFrequency(method->spectrum, method->op, 1, digits));
+  }
+  *cost = (Cost){plan.setup_cost * product, steps * step};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -11,6 +11,8 @@
 /* The negative axis is sampled finely up to FINE_REACH over the first output time, and coarsely a while longer. */
 #define FINE_REACH     256
 #define COARSE_SAMPLES 6
+/* Transport that is stronger over one window leaves Ritz values to outline it. */
+#define MOST_PECLET 50
 /* A direct solve, or one that stops short of its tolerance, reports one sample of rounding noise, which may be small by chance. */
 #define NOISE_SAFETY 4
 
@@ -57,15 +59,23 @@ static void SampleRealAxis(Sampler *sampler)
   for (PetscInt k = 0; k < COARSE_SAMPLES; k++) SampleAt(sampler, -ldexp(z, (int)(2 * k)));
 }
 
-/* To S^-1, a fast oscillation looks like a mode that has died out, so Ritz values may never show it. The entries do. */
+/* Wherever the entries allow an oscillation, whether or not a Ritz value has found it. */
 static void SampleOscillations(Sampler *sampler)
 {
-  const Box       box       = BoxInFrame(sampler->krylov->method.spectrum->survey.box, 1);
-  const PetscReal length    = sampler->krylov->window->length;
-  PetscReal       frequency = PetscMin(RangeReach(box.imaginary) * length, 1e6);
+  const Krylov       *krylov = sampler->krylov;
+  const Oscillations *found  = &krylov->method.spectrum->oscillations;
+  const PetscReal     unit   = found->scale > 0 ? krylov->window->length * krylov->method.op->scale / found->scale : 0;
+  const PetscReal     peclet = PetscMin(unit * found->peclet, MOST_PECLET), first = krylov->window->times[krylov->window->first_judged];
 
-  for (; sampler->krylov->method.spectrum->survey.available && frequency > 0.5 && frequency > -4 * box.real.low * length; frequency /= 2)
-    SampleBothSides(sampler, 0, frequency);
+  for (PetscInt bin = 0; unit > 0 && bin < ENVELOPE_BINS; bin++) {
+    const PetscComplex point = unit * found->envelope.value[0][bin];
+
+    if (PetscImaginaryPartComplex(point) > 0.5) SampleBothSides(sampler, PetscRealPartComplex(point), PetscImaginaryPartComplex(point));
+  }
+  for (PetscReal frequency = 1; frequency < unit * found->fastest && PetscSqr(frequency) < 2 * peclet * FINE_REACH / first;) {
+    SampleBothSides(sampler, -PetscSqr(frequency) / (2 * peclet), frequency);
+    frequency *= PETSC_SQRT2;
+  }
 }
 
 static PetscErrorCode GatherRitzValues(Sampler *sampler, PetscBool harmonic, Envelope *envelope)
@@ -85,6 +95,9 @@ static PetscErrorCode GatherRitzValues(Sampler *sampler, PetscBool harmonic, Env
     /* Far to the right lie only the artefacts of a nonnormal B: real growth is in the rate. */
     if (real > sampler->rate + 1 + 0.1 * PetscAbsReal(imaginary)) continue;
     SampleAt(sampler, PetscCMPLX(PetscMin(real, sampler->rate), imaginary));
+    /* With no entries to say otherwise, its mode may be less damped than it seems yet. */
+    if (!krylov->method.spectrum->survey.available && values[i].uncertainty > 0)
+      SampleAt(sampler, PetscCMPLX(PetscMin(real + krylov->window->length * values[i].uncertainty, sampler->rate), imaginary));
     EnvelopeAdd(envelope, PetscMin(real, sampler->rate), imaginary);
   }
   PetscFunctionReturn(PETSC_SUCCESS);

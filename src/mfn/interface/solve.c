@@ -100,21 +100,28 @@ static void PoseAccuracy(MFN mfn, const Task *task, Problem *problem)
   problem->promised_floor = PetscMax(problem->promised_floor, problem->floor);
 }
 
-/* The pair has the eigenvalues of A times i and -i. */
+/* The pair has the eigenvalues of A times i and -i, and the hull of those two numerical ranges. */
+static Box BoxOfPair(Box box)
+{
+  const PetscReal real = RangeReach(box.imaginary), imaginary = RangeReach(box.real);
+
+  return (Box){box.frame, {-real, real}, {-imaginary, imaginary}};
+}
+
 static PetscErrorCode SolvePair(Solver *solver, Problem *problem)
 {
-  const Box       given = solver->chebyshev.given;
-  const PetscReal real = RangeReach(given.imaginary), imaginary = RangeReach(given.real);
-  PetscErrorCode  code;
+  const Box      given = solver->chebyshev.given;
+  PetscErrorCode code;
 
   PetscFunctionBegin;
   if (problem->initial) {
     PetscCall(PairEmbed(&solver->pair, problem->initial));
     problem->initial = solver->pair.start;
   }
-  solver->chebyshev.given = (Box){given.frame, {-real, real}, {-imaginary, imaginary}};
-  code                    = MarchSolve(&solver->march, problem, &solver->report);
-  solver->chebyshev.given = given;
+  solver->chebyshev.given          = BoxOfPair(given);
+  solver->march.declared.enclosure = BoxOfPair(solver->declared.enclosure);
+  code                             = MarchSolve(&solver->march, problem, &solver->report);
+  solver->chebyshev.given          = given;
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -146,6 +153,9 @@ PetscErrorCode SolverIntegrate(MFN mfn, const Task *task, PetscReal span, Proble
   /* The pair is ours, and is made anew whenever A changes. */
   PetscCall(OperatorUpdate(&solver->op, A, solver->mass.M ? &solver->mass : NULL, alpha, mfn->transpose_solve,
                            A == mfn->A ? solver->watch_mode : WATCH_STATE_ONLY, problem->results[0]));
+  solver->march.declared =
+    (Declarations){(PetscBool)(solver->declared.is_dissipative && span > 0 && A == mfn->A), solver->declared.enclosure,
+                   (PetscBool)(solver->type->takes_only_exp_of_a || solver->rule != MFNRES_STOP_ERROR)};
   solver->type->offer(solver);
   PetscCall(A == mfn->A ? MarchSolve(&solver->march, problem, &solver->report) : SolvePair(solver, problem));
   PetscFunctionReturn(PETSC_SUCCESS);

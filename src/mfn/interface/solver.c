@@ -6,7 +6,7 @@
 /* Frees whatever depends on the operator's size. */
 PetscErrorCode SolverForgetOperator(Solver *solver)
 {
-  Method *const methods[] = {&solver->polynomial.method, &solver->shift_invert.method, &solver->chebyshev.method,
+  Method *const methods[] = {&solver->polynomial.method, &solver->shift_invert.method, &solver->chebyshev.method, &solver->squaring.method,
                              &solver->splitting.method};
 
   PetscFunctionBegin;
@@ -89,6 +89,7 @@ static PetscErrorCode MFNSetFromOptions_Res(MFN mfn, OptionItems PetscOptionsObj
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "MFNRes options");
   PetscCall(AccuracySetFromOptions(mfn, PetscOptionsObject));
+  PetscCall(DeclarationsSetFromOptions(mfn, PetscOptionsObject));
   PetscCall(ProductSetFromOptions(mfn, PetscOptionsObject));
   PetscCall(MonitorsSetFromOptions(mfn, PetscOptionsObject));
   PetscCall(solver->type->set_from_options(mfn, PetscOptionsObject));
@@ -106,6 +107,7 @@ static PetscErrorCode MFNView_Res(MFN mfn, PetscViewer viewer)
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &is_ascii));
   if (!is_ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AccuracyView(mfn, viewer));
+  PetscCall(DeclarationsView(mfn, viewer));
   PetscCall(SolverViewResults(mfn, viewer));
   PetscCall(SolverOf(mfn)->type->view(mfn, viewer));
   PetscCall(ProductView(&SolverOf(mfn)->op.product, viewer));
@@ -124,10 +126,11 @@ static PetscErrorCode GetSolver(MFN mfn, Solver **solver)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PetscNew(solver));
-  (*solver)->march.op      = &(*solver)->op;
-  (*solver)->krylov.relax  = PETSC_TRUE;
-  (*solver)->shifted.inner = (Inner){.owner = (PetscObject)mfn, .prefix = "mfn_sai_"};
-  (*solver)->mass.inner    = (Inner){.owner = (PetscObject)mfn, .prefix = "mfn_mass_"};
+  (*solver)->march.op           = &(*solver)->op;
+  (*solver)->krylov.relax       = PETSC_TRUE;
+  (*solver)->shifted.inner      = (Inner){.owner = (PetscObject)mfn, .prefix = "mfn_sai_", .metric = &(*solver)->op.metric};
+  (*solver)->mass.inner         = (Inner){.owner = (PetscObject)mfn, .prefix = "mfn_mass_", .metric = &(*solver)->op.metric};
+  (*solver)->declared.enclosure = WHOLE_PLANE;
   PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
   PetscCall(PetscContainerSetPointer(container, *solver));
   PetscCall(ContainerSetDestroy(container, SolverDestroy));
@@ -153,6 +156,7 @@ PetscErrorCode SolverCreate(MFN mfn, const SolverType *type)
   KrylovCreatePolynomial(&solver->polynomial, common, &solver->krylov);
   KrylovCreateShiftInvert(&solver->shift_invert, common, &solver->krylov, &solver->shifted);
   ChebyshevCreate(&solver->chebyshev, common);
+  SquaringCreate(&solver->squaring, common);
   SplittingCreate(&solver->splitting, common);
 
   mfn->data                = solver;

@@ -5,6 +5,7 @@
 #include "fn/pair.h"
 #include "march/march.h"
 #include "method/chebyshev/chebyshev.h"
+#include "method/dense/squaring.h"
 #include "method/krylov/krylov.h"
 #include "method/richardson/splitting.h"
 #include <slepc/private/mfnimpl.h>
@@ -39,7 +40,9 @@ struct Solver {
   March                    march;
   Krylov                   polynomial, shift_invert;
   Chebyshev                chebyshev;
+  Squaring                 squaring;
   Splitting                splitting;
+  Declarations             declared;
   KrylovSettings           krylov;
   MFNKrylovRichardsonBasis basis;
   Report                   report;
@@ -112,6 +115,10 @@ PetscErrorCode SolverRequire(MFN mfn, const char function[]);
 /* accuracy.c */
 PetscErrorCode AccuracySetFromOptions(MFN mfn, OptionItems PetscOptionsObject);
 PetscErrorCode AccuracyView(MFN mfn, PetscViewer viewer);
+
+/* declarations.c */
+PetscErrorCode DeclarationsSetFromOptions(MFN mfn, OptionItems PetscOptionsObject);
+PetscErrorCode DeclarationsView(MFN mfn, PetscViewer viewer);
 
 /* product.c */
 PetscErrorCode ProductSetFromOptions(MFN mfn, OptionItems PetscOptionsObject);

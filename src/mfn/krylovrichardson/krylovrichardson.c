@@ -40,7 +40,7 @@ static void Offer(Solver *solver)
   if (!is_automatic) MarchOffer(&solver->march, 1, solver->basis == MFN_KRYLOVRICHARDSON_BASIS_SAI ? &shift_invert : &polynomial);
   else if (solver->krylov.full_arnoldi || solver->krylov.continuation_steps)
     MarchOffer(&solver->march, 2, (Method *[]){polynomial, shift_invert});
-  else MarchOffer(&solver->march, 3, (Method *[]){polynomial, &solver->chebyshev.method, shift_invert});
+  else MarchOffer(&solver->march, 4, (Method *[]){polynomial, &solver->chebyshev.method, &solver->squaring.method, shift_invert});
 }
 
 static const SolverType type = {

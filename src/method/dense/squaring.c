@@ -1,0 +1,189 @@
+/*
+   A dense method has no truncation error, and no model foretells its rounding errors well. So it runs three times, cutting the window
+   into unlike numbers of steps so that every entry is rounded differently. The mean is the result, and the spread gives its error.
+*/
+#include "squaring.h"
+#include "projected/exponential.h"
+
+/* Some seconds, and 50 MB on each rank. */
+#define MAX_SIZE 1200
+/* Measured, with OpenBLAS on one core. */
+#define MULTIPLICATIONS_PER_NANOSECOND 10
+
+static const PetscInt steps_of_run[SAMPLED_RUNS] = {29, 31, 37};
+
+/* Collective. Every rank gets all entries. */
+static PetscErrorCode Gather(Squaring *squaring, Vec vector, PetscScalar whole[])
+{
+  const MPI_Comm     comm = PetscObjectComm((PetscObject)vector);
+  const PetscScalar *entries;
+  const PetscInt    *range;
+  PetscMPIInt        ranks, rank, *counts;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(comm, &ranks));
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCall(VecGetOwnershipRanges(vector, &range));
+  PetscCall(BufferReserve(&squaring->counts, 2 * ranks, &counts));
+  for (PetscMPIInt r = 0; r < ranks; r++) {
+    counts[r]         = (PetscMPIInt)(range[r + 1] - range[r]);
+    counts[ranks + r] = (PetscMPIInt)range[r];
+  }
+  PetscCall(VecGetArrayRead(vector, &entries));
+  PetscCallMPI(MPI_Allgatherv(entries, counts[rank], MPIU_SCALAR, whole, counts, counts + ranks, MPIU_SCALAR, comm));
+  PetscCall(VecRestoreArrayRead(vector, &entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Scatter(const PetscScalar whole[], Vec vector)
+{
+  PetscScalar *entries;
+  PetscInt     first, last;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(vector, &first, &last));
+  PetscCall(VecGetArray(vector, &entries));
+  PetscCall(PetscArraycpy(entries, whole + first, last - first));
+  PetscCall(VecRestoreArray(vector, &entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. X = h B, with the tail as further unknowns, from one product for each column. */
+static PetscErrorCode FormMatrix(Squaring *squaring, const Tail *tail, PetscReal h, Dense X)
+{
+  Operator *op   = squaring->method.op;
+  Vec       unit = op->slab.vector[0], image = op->slab.vector[1];
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(X.entry, X.rows * X.columns));
+  for (PetscInt j = 0; j < X.columns && !op->failure; j++) {
+    PetscScalar *column = &At(X, 0, j), entries[MAX_SOURCE_TERMS] = {0};
+    Feed         feed;
+
+    *(j < op->size ? &column[j] : &entries[j - op->size]) = j < op->size ? h * op->alpha : h;
+    feed                                                  = TailFeed(tail, 1, entries);
+    PetscCall(Scatter(column, unit));
+    PetscCall(OperatorApply(op, j < op->size ? unit : NULL, &feed, image));
+    PetscCall(Gather(squaring, image, column));
+    TailDifferentiate(tail, 1, entries, column + op->size);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The first run becomes the mean. Returns the largest error, relative to what the tolerance is. */
+static PetscReal Average(const Dense runs[SAMPLED_RUNS], const Window *window, PetscInt size, PetscReal initial, PetscReal floor,
+                         PetscScalar difference[])
+{
+  PetscReal worst = 0;
+
+  for (PetscInt k = 0; k < runs[0].columns; k++) {
+    PetscReal spread = 0, norm, fall;
+
+    for (int run = 0; run < SAMPLED_RUNS; run++) {
+      for (PetscInt i = 0; i < size; i++) difference[i] = At(runs[run], i, k) - At(runs[(run + 1) % SAMPLED_RUNS], i, k);
+      spread = MaxOrNaN(spread, DenseVectorNorm(size, difference));
+    }
+    for (PetscInt i = 0; i < size; i++) At(runs[0], i, k) = At(runs[0], i, k) / 3 + At(runs[1], i, k) / 3 + At(runs[2], i, k) / 3;
+    norm = DenseVectorNorm(size, &At(runs[0], 0, k));
+    /* A step that cancels may do so alike in every run. */
+    fall  = norm > 0 ? PetscPowReal(PetscMax(initial / norm, 1), 1 / PetscMax(window->times[k] * (PetscReal)steps_of_run[0], 1)) : 1;
+    worst = MaxOrNaN(worst, (SAMPLED_SAFETY * spread + 4 * PETSC_MACHINE_EPSILON * fall * norm + DBL_MIN) / PetscMax(floor, norm));
+  }
+  return worst;
+}
+
+static PetscErrorCode Advance(Method *method, const Window *window, const Budget *budget, PetscBool is_new, Outcome *outcome)
+{
+  Squaring    *squaring                   = (Squaring *)method;
+  Operator    *op                         = method->op;
+  PetscReal    response[MAX_SOURCE_TERMS] = {0}, initial, scale;
+  PetscScalar *matrices, *vectors;
+  Dense        runs[SAMPLED_RUNS];
+  Tail         tail;
+  Vec          image;
+  PetscInt     n;
+
+  (void)is_new;
+  PetscFunctionBegin;
+  OperatorForgetErrors(op);
+  if (op->mass) op->mass->tolerance = PETSC_MACHINE_EPSILON;
+  PetscCall(ColumnsSetUp(&op->slab, op->like, 2));
+  PetscCall(ColumnsGet(&op->slab, 1, &image));
+  PetscCall(OperatorSourceNorms(op, window->source, response));
+  TailSetUp(&tail, window->source, response, window->start, window->length);
+  if (!window->state && !tail.size) PetscCall(WindowKeepState(window, outcome));
+  if (outcome->verdict) PetscFunctionReturn(PETSC_SUCCESS);
+  n = op->size + tail.size;
+  PetscCall(BufferReserve(&squaring->matrices, n * (3 * n + window->count + 2), &matrices));
+  PetscCall(BufferReserve(&squaring->vectors, SAMPLED_RUNS * n * window->count, &vectors));
+  PetscCall(PetscArrayzero(vectors, n));
+  if (window->state) PetscCall(Gather(squaring, window->state, vectors));
+  initial = DenseVectorNorm(op->size, vectors);
+  for (PetscInt k = 0; k < tail.size; k++) vectors[op->size + k] = tail.initial[k];
+  for (PetscInt k = 1; k < SAMPLED_RUNS * window->count; k++) PetscCall(PetscArraycpy(vectors + k * n, vectors, n));
+  for (int run = 0; run < SAMPLED_RUNS; run++) {
+    runs[run] = DenseWrap(vectors + run * n * window->count, n, window->count);
+    PetscCall(FormMatrix(squaring, &tail, window->length / (PetscReal)steps_of_run[run], DenseWrap(matrices, n, n)));
+    if (!isfinite(DenseNormOne(DenseWrap(matrices, n, n)))) OutcomeSet(outcome, VERDICT_FAILED, NOT_FINITE_ADVICE);
+    if (outcome->verdict || op->failure) PetscFunctionReturn(PETSC_SUCCESS);
+    DenseExponentialApply(DenseWrap(matrices, n, n), steps_of_run[run], window->times, runs[run], matrices + n * n);
+  }
+  outcome->estimate =
+    (Estimate){.relative = Average(runs, window, op->size, initial, budget->promised_floor, matrices), .rate = budget->growth.rate};
+  PetscCallMPI(MPI_Bcast(&outcome->estimate.relative, 1, MPIU_REAL, 0, PetscObjectComm(method->owner)));
+  for (PetscInt k = 0; k < window->count; k++) PetscCall(Scatter(&At(runs[0], 0, k), window->results[k]));
+  PetscCall(WindowMeasure(window, budget, 0, &scale));
+  outcome->steps       = 1;
+  outcome->has_results = PETSC_TRUE;
+  outcome->verdict     = VERDICT_ACCEPTED;
+  if (!isfinite(window->norms[window->count - 1])) OutcomeSet(outcome, VERDICT_FAILED, OVERFLOW_ADVICE);
+  else if (budget->relative_to_solution && !tail.size && window->norms[window->count - 1] < UNDERFLOW_LIMIT)
+    OutcomeSet(outcome, VERDICT_UNFIT, UNDERFLOW_ADVICE);
+  if (budget->listener)
+    PetscCall(budget->listener(budget->context, &outcome->estimate, window->norms[window->count - 1], &(InnerResult){0}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A user who sets the restart length is asking for a Krylov basis, but would rather have an answer than none. */
+static PetscErrorCode Forecast(Method *method, const Budget *budget, const Question *question, Cost *cost)
+{
+  const PetscReal n = (PetscReal)(method->op->size + question->source->terms), squarings = 14 + PetscLog2Real(1 + question->norm / 10);
+
+  PetscFunctionBegin;
+  *cost = (Cost){0, INFINITY};
+  if (method->op->size > MAX_SIZE || budget->rule != MFNRES_STOP_ERROR || (budget->ncv && !question->is_last_resort))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  cost->run = SAMPLED_RUNS * (OperatorProductsCost(method->op, n) + 1e3 * n +
+                              (PetscDefined(USE_COMPLEX) ? 4 : 1) * n * n *
+                                (squarings * (n / MULTIPLICATIONS_PER_NANOSECOND + 4) + 10 * (PetscReal)question->outputs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode View(Method *method, PetscViewer viewer)
+{
+  (void)method;
+  return PetscViewerASCIIPrintf(viewer, "  used: dense scaling and squaring, on every rank\n");
+}
+
+static PetscErrorCode Reset(Method *method)
+{
+  PetscFunctionBegin;
+  PetscCall(BufferFree(&((Squaring *)method)->matrices));
+  PetscCall(BufferFree(&((Squaring *)method)->vectors));
+  PetscCall(BufferFree(&((Squaring *)method)->counts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void SquaringCreate(Squaring *squaring, Method common)
+{
+  static const MethodOps ops = {.name            = "dense",
+                                .advice          = "or ask for fewer output times at once",
+                                .measures_errors = PETSC_TRUE,
+                                .cost            = Forecast,
+                                .advance         = Advance,
+                                .view            = View,
+                                .reset           = Reset};
+
+  *squaring            = (Squaring){.method = common};
+  squaring->method.ops = &ops;
+}

@@ -1,0 +1,221 @@
+/*
+   To shift-and-invert, a fast oscillation looks like a mode that has died out, so its Ritz values may never show one. The entries do.
+
+   Each pair of entries has a Hermitian part h and a skew part s. Along a link of diffusion (h > 0), s is transport: it can turn only
+   a vector that varies, which diffusion damps, and its share of the numerical range lies in the parabola Im^2 <= 2 K |Re|, with K the
+   largest row sum of |s|^2/h. Any other s turns even a constant, and is damped only by what is left of the diagonal.
+*/
+#include "rows.h"
+#include "spectrum.h"
+
+/* Beyond this ratio of s to h, diffusion no longer tames the transport. */
+#define MOST_PECLET 32
+/* Slower than this share of its damping, an oscillation is too near the negative axis to need a look of its own. */
+#define LEAST_SLOPE 0.25
+/* Frequencies below this turn too little over the interval to matter. */
+#define LEAST_FREQUENCY 0.5
+/* The diagonal of a consistent mass matrix understates the frequencies of M^-1 A by up to this. */
+#define CONSISTENT_MASS_FACTOR 2
+
+/* This rank's rows and two rings of neighbours. */
+typedef struct {
+  PetscScalar alpha;
+  Rows        rows;
+  PetscReal  *damping;                /* of each row, beside its diffusion */
+  PetscReal   fastest[ENVELOPE_BINS]; /* the frequency, for each octave of damping */
+  PetscReal   peclet, slope;
+} Patch;
+
+static PetscScalar EntryOf(const Patch *patch, PetscInt row, PetscInt column)
+{
+  const PetscInt place = RowsFind(&patch->rows, row, column);
+
+  return place < 0 ? 0 : patch->alpha * patch->rows.value[place];
+}
+
+static PetscReal Conductance(const Patch *patch, PetscInt i, PetscInt j)
+{
+  return PetscRealPart(EntryOf(patch, i, j) + EntryOf(patch, j, i)) / 2;
+}
+
+/* Of the best path through one neighbour. Elements have edges that carry convection and next to no diffusion. */
+static PetscReal BridgedConductance(const Patch *patch, PetscInt i, PetscInt j)
+{
+  PetscReal best = 0;
+
+  for (PetscInt k = patch->rows.start[i]; k < patch->rows.start[i + 1]; k++) {
+    const PetscInt via = patch->rows.column[k];
+
+    if (via != i && via != j) best = PetscMax(best, PetscMin(Conductance(patch, i, via), Conductance(patch, via, j)) / 2);
+  }
+  return best;
+}
+
+static void MeasureDamping(Patch *patch)
+{
+  for (PetscInt i = 0; i < patch->rows.rows; i++) {
+    PetscReal sum = 0;
+
+    for (PetscInt k = patch->rows.start[i]; k < patch->rows.start[i + 1]; k++) {
+      const PetscInt  j     = patch->rows.column[k];
+      const PetscReal entry = PetscRealPart(patch->alpha * patch->rows.value[k]), mirror = j == i ? 0 : PetscRealPart(EntryOf(patch, j, i));
+
+      sum += j == i ? entry : entry != 0 && mirror != 0 ? PetscMax(entry + mirror, 0) / 2 : 0;
+    }
+    patch->damping[i] = PetscMax(-sum, 0);
+  }
+}
+
+/* `excess` is the row's sum before any scaling. Transport leaves a constant alone, where a rotation among fields does not. */
+static void ReadRow(Patch *patch, PetscInt i, PetscReal excess)
+{
+  PetscReal turning = PetscImaginaryPart(EntryOf(patch, i, i)), frequency = 0, damping = INFINITY, peclet = 0;
+
+  for (PetscInt k = patch->rows.start[i]; k < patch->rows.start[i + 1]; k++) {
+    const PetscInt    j     = patch->rows.column[k];
+    const PetscScalar entry = patch->alpha * patch->rows.value[k], mirror = EntryOf(patch, j, i), skew = (entry - PetscConj(mirror)) / 2;
+    const PetscReal   size = PetscAbsScalar(skew), shared = (patch->damping[i] + patch->damping[j]) / 2;
+    PetscReal         link        = PetscRealPart(entry + mirror) / 2;
+    const PetscBool   is_monotone = (PetscBool)(size <= link * (1 + 8 * PETSC_MACHINE_EPSILON));
+
+    if (j == i || size == 0) continue;
+    if (!is_monotone && patch->rows.start[i + 1] - patch->rows.start[i] < 200) link = PetscMax(link, BridgedConductance(patch, i, j));
+    if (is_monotone || (size <= MOST_PECLET * link && excess <= link / 2)) {
+      peclet += PetscSqr(PetscRealPart(skew)) / link;
+      turning += PetscImaginaryPart(skew);
+      patch->slope = PetscMax(patch->slope, PetscAbsReal(PetscImaginaryPart(skew)) / link);
+    } else if (size > LEAST_SLOPE * shared) {
+      frequency += mirror == 0 ? 2 * size : size;
+      damping = PetscMin(damping, shared);
+    }
+  }
+  patch->peclet = PetscMax(patch->peclet, peclet);
+  if (PetscAbsReal(turning) > LEAST_SLOPE * patch->damping[i]) {
+    frequency += PetscAbsReal(turning);
+    damping = PetscMin(damping, patch->damping[i]);
+  }
+  if (frequency > 0) {
+    PetscReal *fastest = &patch->fastest[(PetscInt)PetscClipInterval(PetscLog2Real(damping) + 1, 0, ENVELOPE_BINS - 1)];
+
+    *fastest = PetscMax(*fastest, frequency);
+  }
+}
+
+/* Collective. */
+static PetscErrorCode ReadRows(Mat scaled, Vec excess, Patch *patch)
+{
+  const PetscScalar *sums;
+  PetscInt           first, last, offset = 0;
+  PetscBool          is_parallel;
+  Mat               *fetched = NULL;
+  IS                 reach;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(scaled, &first, &last));
+  PetscCall(PetscObjectBaseTypeCompare((PetscObject)scaled, MATMPIAIJ, &is_parallel));
+  if (is_parallel) {
+    PetscCall(ISCreateStride(PETSC_COMM_SELF, last - first, first, 1, &reach));
+    PetscCall(MatIncreaseOverlap(scaled, 1, &reach, 2));
+    PetscCall(ISSort(reach));
+    if (last > first) PetscCall(ISLocate(reach, first, &offset));
+    PetscCall(MatCreateSubMatrices(scaled, 1, &reach, &reach, MAT_INITIAL_MATRIX, &fetched));
+    PetscCall(ISDestroy(&reach));
+  }
+  PetscCall(RowsOpen(fetched ? fetched[0] : scaled, &patch->rows));
+  PetscCall(PetscMalloc1(patch->rows.rows, &patch->damping));
+  MeasureDamping(patch);
+  PetscCall(VecGetArrayRead(excess, &sums));
+  for (PetscInt i = 0; i < last - first; i++) ReadRow(patch, offset + i, PetscRealPart(patch->alpha * sums[i]));
+  PetscCall(VecRestoreArrayRead(excess, &sums));
+  PetscCall(PetscFree(patch->damping));
+  PetscCall(RowsClose(&patch->rows));
+  if (fetched) PetscCall(MatDestroySubMatrices(1, &fetched));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Every frequency up to the given one, on the line Re = -(damping + frequency/slope). */
+static void AddLine(Oscillations *oscillations, PetscReal fastest, PetscReal damping, PetscReal slope)
+{
+  const PetscReal step = PetscCbrtReal(0.5);
+
+  for (PetscInt k = 0; k < 3 * ENVELOPE_BINS && fastest * PetscPowRealInt(step, k) > PetscMax(LEAST_FREQUENCY, LEAST_SLOPE * damping);
+       k++) {
+    const PetscReal frequency = fastest * PetscPowRealInt(step, k);
+
+    if (slope > LEAST_SLOPE) EnvelopeAdd(&oscillations->envelope, -damping - frequency / slope, frequency);
+  }
+}
+
+/* Collective. */
+static PetscErrorCode ReadEntries(Spectrum *spectrum, Operator *op, Mat entries)
+{
+  const MPI_Comm  comm   = PetscObjectComm((PetscObject)entries);
+  const PetscReal factor = op->mass && !op->mass->is_diagonal ? CONSISTENT_MASS_FACTOR : 1;
+  Oscillations   *found  = &spectrum->oscillations;
+  Patch           patch  = {.alpha = op->alpha};
+  Survey          survey = spectrum->survey;
+  Vec             weight = NULL, ones, excess;
+  Mat             scaled;
+
+  PetscFunctionBegin;
+  if (!survey.available) PetscCall(ScalingFind(op, entries, PETSC_TRUE, &weight, &survey));
+  PetscCall(ScaledMatrixGet(op, entries, NULL, &scaled));
+  PetscCall(MatCreateVecs(scaled, &ones, &excess));
+  PetscCall(VecSet(ones, 1));
+  PetscCall(MatMult(scaled, ones, excess));
+  if (weight || spectrum->plain_weight) {
+    PetscCall(MatDestroy(&scaled));
+    PetscCall(ScaledMatrixGet(op, entries, weight ? weight : spectrum->plain_weight, &scaled));
+  }
+  if (isfinite(survey.norm)) PetscCall(ReadRows(scaled, excess, &patch));
+  PetscCall(MatDestroy(&scaled));
+  PetscCall(VecDestroy(&ones));
+  PetscCall(VecDestroy(&excess));
+  PetscCall(VecDestroy(&weight));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, patch.fastest, ENVELOPE_BINS, MPIU_REAL, MPIU_MAX, comm));
+  PetscCallMPI(MPI_Allreduce(&patch.peclet, &found->peclet, 1, MPIU_REAL, MPIU_MAX, comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &patch.slope, 1, MPIU_REAL, MPIU_MAX, comm));
+  found->fastest = PetscMin(found->fastest, factor * RangeReach(BoxInFrame(survey.box, 1).imaginary));
+  for (int octave = 0; octave < ENVELOPE_BINS; octave++)
+    AddLine(found, PetscMin(factor * patch.fastest[octave], found->fastest), octave ? ldexp(0.5, octave) : 0, INFINITY);
+  AddLine(found, found->fastest, 0, patch.slope);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. `stand_in`, which may be NULL, gives entries where A has none. With neither, only what is declared is known. */
+PetscErrorCode SpectrumFindOscillations(Spectrum *spectrum, Operator *op, Mat stand_in, PetscInt64 stand_in_version, PetscBool may_scout)
+{
+  Oscillations   *found   = &spectrum->oscillations;
+  const PetscReal fastest = RangeReach(BoxInFrame(spectrum->box, 1).imaginary);
+
+  PetscFunctionBegin;
+  if (found->scale > 0 && found->stand_in_version == stand_in_version && op->scale <= TIME_SLACK * found->scale)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  *found = (Oscillations){.scale = op->scale, .stand_in_version = stand_in_version, .fastest = fastest};
+  if (fastest <= LEAST_FREQUENCY / TIME_SLACK) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!op->hermitian && (spectrum->survey.available || stand_in)) {
+    PetscCall(ReadEntries(spectrum, op, spectrum->survey.available ? op->A : stand_in));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  /* Without entries, the few steps of a scout are all that can show a frequency. */
+  if (!isfinite(fastest) && may_scout) PetscCall(SpectrumScout(spectrum, op, INFINITY));
+  if (!isfinite(fastest)) found->fastest = RangeReach(BoxInFrame(SpectrumLikelyBox(spectrum), 1).imaginary);
+  if (!isfinite(found->fastest)) found->scale = 0;
+  else if (op->hermitian) AddLine(found, found->fastest, 0, PetscAbsReal(PetscImaginaryPart(op->phase) / PetscRealPart(op->phase)));
+  else if (isfinite(fastest) || found->fastest > LEAST_SLOPE * SpectrumLikelyNorm(spectrum)) AddLine(found, found->fastest, 0, INFINITY);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The fastest that has not fallen to exp(-digits) by this time, per whole interval; 0 if there is none. */
+PetscReal SpectrumLastingFrequency(const Spectrum *spectrum, const Operator *op, PetscReal time, PetscReal digits)
+{
+  const Oscillations *found = &spectrum->oscillations;
+  const PetscReal     ratio = op->scale / found->scale;
+
+  for (PetscInt bin = ENVELOPE_BINS - 1; bin >= 0; bin--) {
+    const PetscComplex point = found->envelope.value[0][bin];
+
+    if (point != 0 && -PetscRealPartComplex(point) * ratio * time < digits) return ratio * PetscImaginaryPartComplex(point);
+  }
+  return 0;
+}

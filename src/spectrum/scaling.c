@@ -1,0 +1,195 @@
+/*
+   Unknowns in unlike units make B look far larger, and far less stable, than it is. Positive weights w undo that: errors are then
+   judged in the norm |w*y|, in which B acts as W B W^-1. The least weight is 1, so a bound in that norm is one in the user's too.
+*/
+#include "spectrum.h"
+
+/* Rows and columns that differ by less than this are left alone. */
+#define LEAST_IMBALANCE 4
+/* All weights move at once, so the two ends of a coupling would overshoot with Osborne's exponent of 1/2. */
+#define EXPONENT   (1.0 / 3)
+#define MAX_SWEEPS 100
+#define BALANCED   1e-4
+/* A scaling must shrink the norm or the bound on growth by this, or turn the latter into a proof. */
+#define NORM_GAIN   4
+#define GROWTH_GAIN 16
+
+/* Collective. The rows of A over the diagonal of M make B/alpha if M is diagonal. Else they show its size, but prove nothing. */
+static PetscErrorCode DivideByMass(const Mass *mass, Mat matrix)
+{
+  const PetscScalar *bound;
+  PetscScalar       *factor;
+  PetscInt           rows;
+  Vec                inverse;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(mass->entries, NULL, &inverse));
+  PetscCall(MatGetDiagonal(mass->entries, inverse));
+  PetscCall(VecGetLocalSize(inverse, &rows));
+  PetscCall(VecGetArray(inverse, &factor));
+  PetscCall(VecGetArrayRead(mass->weight, &bound));
+  for (PetscInt i = 0; i < rows; i++) factor[i] = PetscAbsScalar(factor[i] * bound[i]) > 1e-3 ? 1 / factor[i] : bound[i];
+  PetscCall(VecRestoreArrayRead(mass->weight, &bound));
+  PetscCall(VecRestoreArray(inverse, &factor));
+  PetscCall(MatDiagonalScale(matrix, inverse, NULL));
+  PetscCall(VecDestroy(&inverse));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. A new reference to W M^-1 A W^-1, for the entries of A or of a stand-in. The weights, if any, are for A untransposed. */
+PetscErrorCode ScaledMatrixGet(Operator *op, Mat entries, Vec weight, Mat *scaled)
+{
+  Mat aij;
+  Vec inverse;
+
+  PetscFunctionBegin;
+  PetscCall(entries == op->A ? OperatorGetAIJ(op, &aij) : MatrixGetAIJ(entries, PETSC_FALSE, &aij));
+  *scaled = aij;
+  if (!op->mass && !weight) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatDuplicate(aij, MAT_COPY_VALUES, scaled));
+  PetscCall(MatDestroy(&aij));
+  if (op->mass) PetscCall(DivideByMass(op->mass, *scaled));
+  if (!weight) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(weight, &inverse));
+  PetscCall(VecCopy(weight, inverse));
+  PetscCall(VecReciprocal(inverse));
+  PetscCall(MatDiagonalScale(*scaled, weight, inverse));
+  PetscCall(VecDestroy(&inverse));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. The moduli of the entries of B. */
+static PetscErrorCode CreateModuli(Operator *op, Mat entries, Mat *moduli)
+{
+  Mat       matrix, blocks[2] = {NULL, NULL};
+  PetscBool is_parallel;
+
+  PetscFunctionBegin;
+  PetscCall(ScaledMatrixGet(op, entries, NULL, &matrix));
+  PetscCall(MatDuplicate(matrix, MAT_COPY_VALUES, moduli));
+  PetscCall(MatDestroy(&matrix));
+  PetscCall(PetscObjectBaseTypeCompare((PetscObject)*moduli, MATMPIAIJ, &is_parallel));
+  if (is_parallel) PetscCall(MatMPIAIJGetSeqAIJ(*moduli, &blocks[0], &blocks[1], NULL));
+  else blocks[0] = *moduli;
+  for (int k = 0; k < 2 && blocks[k]; k++) {
+    PetscScalar *value;
+    MatInfo      info;
+
+    PetscCall(MatGetInfo(blocks[k], MAT_LOCAL, &info));
+    PetscCall(MatSeqAIJGetArray(blocks[k], &value));
+    for (size_t i = 0; i < (size_t)info.nz_used; i++) value[i] = op->scale * PetscAbsScalar(value[i]);
+    PetscCall(MatSeqAIJRestoreArray(blocks[k], &value));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. The sums hold the diagonal, and 1 for the length of the interval: a coupling weaker than those does no harm. */
+static PetscErrorCode Sweep(Mat moduli, Vec weight, Vec work[2], PetscReal *imbalance)
+{
+  const PetscScalar *row, *column;
+  PetscScalar       *w;
+  PetscInt           rows;
+  PetscReal          most = 1;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(weight, work[1]));
+  PetscCall(VecReciprocal(work[1]));
+  PetscCall(MatMult(moduli, work[1], work[0]));
+  PetscCall(MatMultTranspose(moduli, weight, work[1]));
+  PetscCall(VecGetLocalSize(weight, &rows));
+  PetscCall(VecGetArrayRead(work[0], &row));
+  PetscCall(VecGetArrayRead(work[1], &column));
+  PetscCall(VecGetArray(weight, &w));
+  for (PetscInt i = 0; i < rows; i++) {
+    const PetscReal ratio = (PetscRealPart(column[i]) / PetscRealPart(w[i]) + 1) / (PetscRealPart(row[i]) * PetscRealPart(w[i]) + 1);
+
+    w[i] *= PetscPowReal(ratio, EXPONENT);
+    most = PetscMax(most, PetscMax(ratio, 1 / ratio));
+  }
+  PetscCall(VecRestoreArray(weight, &w));
+  PetscCall(VecRestoreArrayRead(work[0], &row));
+  PetscCall(VecRestoreArrayRead(work[1], &column));
+  *imbalance = PetscLogReal(most);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, imbalance, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)moduli)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Osborne's iteration. It stops once it is slow and the rest is mild: to go on would grade the weights along a flow. */
+static PetscErrorCode Balance(Operator *op, Mat entries, Vec weight)
+{
+  PetscReal imbalance = INFINITY, before;
+  Mat       moduli;
+  Vec      *work;
+
+  PetscFunctionBegin;
+  PetscCall(CreateModuli(op, entries, &moduli));
+  PetscCall(VecDuplicateVecs(weight, 2, &work));
+  for (PetscInt sweep = 0; sweep < MAX_SWEEPS && imbalance > BALANCED; sweep++) {
+    before = imbalance;
+    PetscCall(Sweep(moduli, weight, work, &imbalance));
+    if (imbalance < PetscLogReal(2) && imbalance > 0.8 * before) break;
+  }
+  PetscCall(VecDestroyVecs(2, &work));
+  PetscCall(MatDestroy(&moduli));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SurveyWithWeights(Operator *op, Mat entries, Vec weight, Survey *survey)
+{
+  Mat scaled;
+
+  PetscFunctionBegin;
+  PetscCall(ScaledMatrixGet(op, entries, weight, &scaled));
+  PetscCall(SurveyEntries(scaled, op->alpha, op->hermitian, survey));
+  PetscCall(MatDestroy(&scaled));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool ProvesStability(const Survey *survey)
+{
+  return (PetscBool)(PetscMin(BoxGrowth(survey->box), survey->growth_of_sum) <= FREE_RATE);
+}
+
+/* Collective. Takes over the candidate if it is clearly better than what there is, and destroys the loser. */
+static PetscErrorCode Compete(Operator *op, Mat entries, Vec candidate, Vec *weight, Survey *survey)
+{
+  PetscReal least, most;
+  Survey    found = NO_SURVEY;
+
+  PetscFunctionBegin;
+  PetscCall(VecMin(candidate, NULL, &least));
+  PetscCall(VecMax(candidate, NULL, &most));
+  /* Their squares must be finite. */
+  if (least > 0 && most < 1e100 * least) PetscCall(SurveyWithWeights(op, entries, candidate, &found));
+  if (found.norm <= NORM_GAIN * survey->norm &&
+      (ProvesStability(&found) || NORM_GAIN * found.norm < survey->norm || GROWTH_GAIN * BoxGrowth(found.box) < BoxGrowth(survey->box))) {
+    PetscCall(VecDestroy(weight));
+    *weight = candidate;
+    *survey = found;
+  } else PetscCall(VecDestroy(&candidate));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Surveys the entries, under the weights that suit them best. Those are NULL if none are needed or wanted. */
+PetscErrorCode ScalingFind(Operator *op, Mat entries, PetscBool is_wanted, Vec *weight, Survey *survey)
+{
+  Vec candidate;
+
+  PetscFunctionBegin;
+  *weight = NULL;
+  PetscCall(SurveyWithWeights(op, entries, NULL, survey));
+  if (!is_wanted || op->hermitian || !isfinite(survey->norm)) PetscFunctionReturn(PETSC_SUCCESS);
+  /* In the norm of M, a dissipative A makes M^-1 A so. */
+  if (op->mass && BoxGrowth(survey->box) > FREE_RATE) {
+    PetscCall(MatCreateVecs(op->mass->entries, NULL, &candidate));
+    PetscCall(MatGetDiagonal(op->mass->entries, candidate));
+    PetscCall(VecSqrtAbs(candidate));
+    PetscCall(Compete(op, entries, candidate, weight, survey));
+  }
+  if (ProvesStability(survey) || survey->imbalance < LEAST_IMBALANCE) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatCreateVecs(entries, NULL, &candidate));
+  PetscCall(*weight ? VecCopy(*weight, candidate) : VecSet(candidate, 1));
+  PetscCall(Balance(op, entries, candidate));
+  PetscCall(Compete(op, entries, candidate, weight, survey));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
