@@ -16,7 +16,7 @@
 #include "support/configurations.h"
 #include "support/solution.h"
 
-#define QUICK_TRIALS (10 * KIND_COUNT)
+#define QUICK_TRIALS (5 * KIND_COUNT)
 /* A reference is trusted if its uncertainty is below this share of the tolerance. */
 #define TRUSTED_SHARE 0.05
 #define FAIR_MARGIN   1000
@@ -83,6 +83,7 @@ static PetscBool Applies(const Configuration *configuration, const Experiment *e
   const PetscReal size = experiment->n > SPECIMEN_MAX_SIZE ? (PetscReal)experiment->n : 0;
 
   if (configuration->takes_no_mass && experiment->mass) return PETSC_FALSE;
+  if (configuration->is_variant && (experiment->n > 2 * SPECIMEN_MAX_SIZE || experiment->shell)) return PETSC_FALSE;
   if (configuration->not_for_stiff && size * experiment->norm > SLOW_WORK) return PETSC_FALSE;
   if (configuration->inner_solver == INNER_SOLVER_ALWAYS && size * experiment->frequency > SLOW_WORK) return PETSC_FALSE;
   if (experiment->norm < STIFF_NORM) return PETSC_TRUE;

@@ -1,10 +1,11 @@
 #include "disguise.h"
 
-#define SCALING_CHANCE 0.1
-#define MASS_CHANCE    0.15
-#define TIMES_CHANCE   0.1
+#define SCALING_CHANCE  0.3
+#define MASS_CHANCE     0.3
+#define STAND_IN_CHANCE 0.5
+#define TIMES_CHANCE    0.1
 /* Units differ by at most twice so many powers of two. */
-#define WIDEST_SCALING 2
+#define WIDEST_SCALING 12
 
 typedef enum {
   SCALING_RANDOM,
@@ -98,12 +99,13 @@ void DisguiseSystem(Stream *stream, Experiment *experiment)
 {
   const PetscBool is_basic = (PetscBool)(experiment->phi_index < 0 && !experiment->transpose);
 
+  if (DrawChance(stream, STAND_IN_CHANCE)) experiment->has_stand_in = experiment->shell;
   if (DrawChance(stream, SCALING_CHANCE)) DrawScaling(stream, experiment);
   if (DrawChance(stream, MASS_CHANCE) && is_basic && experiment->kind != KIND_CIRCULANT) DrawMass(stream, experiment);
   if (experiment->scaling || experiment->mass) experiment->hermitian = PETSC_FALSE;
-  if (DrawChance(stream, TIMES_CHANCE) && is_basic) {
+  if ((DrawChance(stream, TIMES_CHANCE) || experiment->kind == KIND_EARLY_OUTPUT) && is_basic) {
     experiment->time_count = 2;
-    experiment->times[0]   = DrawLogarithmic(stream, 1e-5, 0.5);
+    experiment->times[0]   = DrawChance(stream, 0.5) ? DrawLogarithmic(stream, 1e-5, 0.5) : DrawLogarithmic(stream, 0.003, 0.02);
     experiment->times[1]   = 1;
   }
 }

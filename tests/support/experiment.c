@@ -112,6 +112,9 @@ static void DrawRequest(Stream *stream, PetscInt seed, Kind kind, PetscInt size,
   experiment->relative_to_solution = DrawChance(stream, 0.2);
   experiment->time_count           = 1;
   experiment->times[0]             = 1;
+  if (kind != KIND_EARLY_OUTPUT) return;
+  experiment->phi_index = -1;
+  experiment->transpose = PETSC_FALSE;
 }
 
 static PetscScalar RoundToMultiple(PetscScalar value, PetscReal quantum)
@@ -177,7 +180,6 @@ void ExperimentDraw(PetscInt seed, Experiment *experiment)
 
   if (place == 2) size = DrawLogarithmic(&stream, 100, 500);
   if (place == 4) size = 1 / DrawUniform(&stream, 1.0 / 5000, 1.0 / 500);
-  if (ExperimentKind(seed) == KIND_HIDDEN_GROWTH) size = 0; /* in a large system it can still escape the estimate */
   DrawRequest(&stream, seed, ExperimentKind(seed), (PetscInt)size, experiment);
   DisguiseSystem(&stream, experiment);
   JoinFactors(experiment);
@@ -238,7 +240,11 @@ PetscErrorCode ExperimentPrint(const Experiment *experiment)
   if (experiment->time_count > 1) PetscCall(PetscPrintf(comm, " early=%.1e", (double)experiment->times[0]));
   if (experiment->scaling) PetscCall(PetscPrintf(comm, " scaling=%s", experiment->scaling));
   if (experiment->mass) PetscCall(PetscPrintf(comm, " mass=%s", experiment->mass));
-  PetscCall(PetscPrintf(comm, "%s%s%s%s", experiment->shell ? " shell" : "", experiment->transpose ? " transpose" : "",
-                        experiment->hermitian ? " hermitian" : "", experiment->relative_to_solution ? " relative" : ""));
+  PetscCall(PetscPrintf(comm, "%s%s%s%s",
+                        experiment->has_stand_in ? " shell+stand-in"
+                        : experiment->shell      ? " shell"
+                                                 : "",
+                        experiment->transpose ? " transpose" : "", experiment->hermitian ? " hermitian" : "",
+                        experiment->relative_to_solution ? " relative" : ""));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

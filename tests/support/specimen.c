@@ -1,10 +1,12 @@
 #include "specimen.h"
+#include "applied.h"
 #include <string.h>
 
 #define LARGEST_DENSE 60
 
-const char *const kind_names[KIND_COUNT] = {"dissipative", "nonnormal", "skew",       "growing",       "markov",
-                                            "stiff",       "defective", "two-speeds", "hidden-growth", "circulant"};
+const char *const kind_names[KIND_COUNT] = {"dissipative", "nonnormal",  "skew",          "growing",    "markov",       "stiff",
+                                            "defective",   "two-speeds", "hidden-growth", "precession", "early-output", "steep",
+                                            "waves",       "companion",  "unreached",     "chain",      "circulant"};
 
 /* Each form puts its slowest mode first, and leaves in b an eigenvector or something near one. */
 static void Decays(Stream *stream, PetscReal size, Specimen *specimen)
@@ -243,9 +245,14 @@ void SpecimenDraw(Stream *stream, Kind kind, PetscInt n, Specimen *specimen)
   else if (size_class < 0.15) specimen->n = DrawInteger(stream, 1, 6);
   else if (size_class < 0.94) specimen->n = DrawInteger(stream, 7, LARGEST_DENSE);
   else specimen->n = DrawInteger(stream, LARGEST_DENSE + 1, SPECIMEN_MAX_SIZE);
+  if (kind >= KIND_PRECESSION) specimen->n = PetscMax(specimen->n, 2);
   specimen->is_sparse = (PetscBool)(n || specimen->n > LARGEST_DENSE);
   specimen->mixing    = "unmixed";
   for (PetscInt i = 0; i < specimen->n; i++) specimen->M[i][1] = 1;
+  if (kind >= KIND_PRECESSION) {
+    if (AppliedDraw(stream, kind, specimen) && DrawChance(stream, 0.6)) Mix(stream, specimen);
+    return;
+  }
   DrawMatrix(stream, kind, specimen);
   is_spectral = (PetscBool)(specimen->b[specimen->n - 1] == 0);
   DrawStart(stream, is_spectral, specimen);

@@ -18,7 +18,14 @@ typedef enum {
   KIND_DEFECTIVE,
   KIND_TWO_SPEEDS,    /* slow damped modes and fast oscillations */
   KIND_HIDDEN_GROWTH, /* one growing mode, with a small share of b */
-  KIND_CIRCULANT,     /* not a specimen: see circulant.h */
+  KIND_PRECESSION,    /* a fast oscillation beside stiff decay */
+  KIND_EARLY_OUTPUT,
+  KIND_STEEP,     /* very far from normal */
+  KIND_WAVES,     /* two fields in unlike units */
+  KIND_COMPANION, /* companion forms and source columns */
+  KIND_UNREACHED, /* growth that b reaches barely, or not at all */
+  KIND_CHAIN,
+  KIND_CIRCULANT, /* not a specimen: see circulant.h */
   KIND_COUNT
 } Kind;
 extern const char *const kind_names[KIND_COUNT];
