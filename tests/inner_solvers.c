@@ -175,6 +175,8 @@ static PetscErrorCode StiffFormat(const void *context)
   PetscCall(ReferenceApply(pencil.A, PETSC_FALSE, 1, 0, pencil.b, pencil.exact));
   PetscCall(MatConvert(pencil.A, context, MAT_INITIAL_MATRIX, &converted));
   PetscCall(MFNSetOperator(pencil.mfn, converted));
+  /* Keeps the dense method out. */
+  PetscCall(MFNSetDimensions(pencil.mfn, 30));
   PetscCall(PencilSolve(&pencil));
   PetscCall(PencilExpectView(&pencil, "direct, as the factors are small", PETSC_TRUE));
   PetscCall(PencilSolve(&pencil));

@@ -52,9 +52,9 @@ static PetscErrorCode ErrorOfOutput(Course *course, PetscInt k, Error *error)
   *error = CourseTotalError(course, &course->outcome.estimate, problem->times[course->pass.first_output + k], norm);
   if (course->remedies.run) {
     PetscCall(CourseSampleOutput(course, k, &spread));
-    spread = SAMPLED_SAFETY * (spread + PETSC_MACHINE_EPSILON * norm);
-    error->total =
-      PetscMin(error->total, error->truncation + spread / PetscMax(problem->promised_floor, PetscMax(norm - spread, norm / 2)));
+    spread =
+      (spread + PETSC_MACHINE_EPSILON * norm) / PetscMax(problem->promised_floor, PetscMax(norm - SAMPLED_SAFETY * spread, norm / 2));
+    error->total          = MaxOrNaN(PetscMin(error->total, error->truncation + SAMPLED_SAFETY * spread), 2 * spread);
     course->pass.is_bound = PETSC_FALSE;
   }
   if (!problem->sink.measure || error->total == 0) PetscFunctionReturn(PETSC_SUCCESS);

@@ -101,6 +101,14 @@ static void ForgetRemedies(Course *course)
   course->tightening                                  = 1;
 }
 
+static void StartSampling(Course *course)
+{
+  ForgetRemedies(course);
+  course->tightening   = 0.5 / SAMPLED_SAFETY;
+  course->remedies.run = 1;
+  course->pass.is_over = PETSC_TRUE;
+}
+
 /* Collective. The present method has failed, and the next gets its turn if it costs at most `most`. When none is left, the one that
    came nearest runs again, as the result must be the best available. */
 PetscErrorCode CourseFallBack(Course *course, const char why[], PetscReal most, PetscBool *has_switched)
@@ -155,14 +163,15 @@ PetscErrorCode CourseSeekRemedy(Course *course, Error error)
     *is_over = PETSC_TRUE;
   } else if (IsWorthSampling(course, error)) {
     PetscCall(PetscInfo(object, "Rounding errors may be as large as %g: measuring them\n", (double)error.total));
-    ForgetRemedies(course);
-    course->tightening = 0.5 / SAMPLED_SAFETY;
-    remedies->run      = 1;
-    *is_over           = PETSC_TRUE;
+    StartSampling(course);
   }
   if (*is_over) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CourseFallBack(course, "rounding errors limit its accuracy",
                            error.total < NEARLY_BEST ? TRIFLING_COST : PATIENCE_FACTOR * cost + PATIENCE_COST, &has_switched));
   *is_over = has_switched;
+  /* So near to what rounding allows, an estimate that rests on a few samples of noise needs a check. */
+  if (has_switched && !remedies->are_spent && !MarchMethod(course->march)->ops->guards_growth &&
+      !MarchMethod(course->march)->ops->measures_errors)
+    StartSampling(course);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,7 +10,7 @@
 #define SMALLEST_SHARE (1.0 / 64)
 /* A brief psi may have no low moments, and so pass for zero on a wide panel. The first is therefore this near to the finest. */
 #define UNGRADED_LEVELS 6
-#define NOISE          (16 * PETSC_MACHINE_EPSILON)
+#define NOISE           (16 * PETSC_MACHINE_EPSILON)
 
 typedef struct {
   Trajectory       *trajectory;

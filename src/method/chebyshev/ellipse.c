@@ -142,8 +142,7 @@ PetscErrorCode ChebyshevForecast(Method *method, const Budget *budget, const Que
 
   PetscFunctionBegin;
   *cost = (Cost){0, INFINITY};
-  if (!isfinite(SpectrumLikelyNorm(method->spectrum)) || PetscMin(HalfWidth(box.real), HalfWidth(box.imaginary)) > 0)
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (!isfinite(SpectrumLikelyNorm(method->spectrum))) PetscFunctionReturn(PETSC_SUCCESS);
   cost->run = CostOnBox(method->op, box, BudgetDigits(budget), &terms);
   if (terms > HOPELESS_TERMS) cost->run = INFINITY;
   cost->run += terms * (PetscReal)question->source->terms * ArnoldiShortStepCost(method->op) / 4;

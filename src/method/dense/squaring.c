@@ -10,6 +10,9 @@
 /* Measured, with OpenBLAS on one core. */
 #define MULTIPLICATIONS_PER_NANOSECOND 10
 
+/* Products that a user who has set the restart length is taken to prefer to this method. */
+#define KRYLOV_PATIENCE 5e4
+
 static const PetscInt steps_of_run[SAMPLED_RUNS] = {29, 31, 37};
 
 /* Collective. Every rank gets all entries. */
@@ -144,18 +147,17 @@ static PetscErrorCode Advance(Method *method, const Window *window, const Budget
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A user who sets the restart length is asking for a Krylov basis, but would rather have an answer than none. */
 static PetscErrorCode Forecast(Method *method, const Budget *budget, const Question *question, Cost *cost)
 {
   const PetscReal n = (PetscReal)(method->op->size + question->source->terms), squarings = 14 + PetscLog2Real(1 + question->norm / 10);
 
   PetscFunctionBegin;
   *cost = (Cost){0, INFINITY};
-  if (method->op->size > MAX_SIZE || budget->rule != MFNRES_STOP_ERROR || (budget->ncv && !question->is_last_resort))
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (method->op->size > MAX_SIZE || budget->rule != MFNRES_STOP_ERROR) PetscFunctionReturn(PETSC_SUCCESS);
   cost->run = SAMPLED_RUNS * (OperatorProductsCost(method->op, n) + 1e3 * n +
                               (PetscDefined(USE_COMPLEX) ? 4 : 1) * n * n *
                                 (squarings * (n / MULTIPLICATIONS_PER_NANOSECOND + 4) + 10 * (PetscReal)question->outputs));
+  if (budget->ncv && !question->is_last_resort) cost->run += KRYLOV_PATIENCE * OperatorMatMultCost(method->op);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

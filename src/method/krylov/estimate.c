@@ -93,6 +93,14 @@ static PetscErrorCode WeighErrors(Krylov *krylov, Check *check)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The tail of k entries is a Jordan block at 0, whose eigenvalue a perturbation of size d spreads to (k! d)^(1/k) over its time. */
+static PetscReal TailSpread(const Tail *tail)
+{
+  const PetscReal k = (PetscReal)tail->size;
+
+  return tail->size > 1 ? PetscExpReal((lgamma(k + 1) + PetscLogReal(PETSC_SQRT_MACHINE_EPSILON)) / k) / tail->end : 0;
+}
+
 /* Ritz values lie anywhere in the numerical range, so only one that has converged counts as growth. */
 static PetscErrorCode ReadRitzValues(Krylov *krylov, PetscBool watches_growth, Estimate *errors)
 {
@@ -107,7 +115,8 @@ static PetscErrorCode ReadRitzValues(Krylov *krylov, PetscBool watches_growth, E
     const PetscReal real = PetscRealPartComplex(values[i].value);
 
     if (!isfinite(real)) continue;
-    if (watches_growth && real > TRUST_RATIO * values[i].uncertainty && real * krylov->window->length < MAX_EXPONENT)
+    if (watches_growth && real > TRUST_RATIO * values[i].uncertainty + TailSpread(&krylov->attempt.tail) &&
+        real * krylov->window->length < MAX_EXPONENT)
       errors->rate = PetscMax(errors->rate, PetscMin(real, limit));
     rightmost = PetscMax(rightmost, PetscMin(real, limit));
   }
