@@ -21,6 +21,7 @@
 typedef struct {
   PetscScalar alpha;
   Rows        rows;
+  PetscBool   is_mixed;               /* by a mass matrix, which can put part of a rotation on the diagonal */
   PetscReal  *damping;                /* of each row, beside its diffusion */
   PetscReal   fastest[ENVELOPE_BINS]; /* the frequency, for each octave of damping */
   PetscReal   peclet, slope;
@@ -60,9 +61,9 @@ static void MeasureDamping(Patch *patch)
       const PetscInt  j     = patch->rows.column[k];
       const PetscReal entry = PetscRealPart(patch->alpha * patch->rows.value[k]), mirror = j == i ? 0 : PetscRealPart(EntryOf(patch, j, i));
 
-      sum += j == i ? entry : entry != 0 && mirror != 0 ? PetscMax(entry + mirror, 0) / 2 : 0;
+      sum += j == i ? entry : entry != 0 && mirror != 0 ? PetscAbsReal(entry + mirror) / 2 : 0;
     }
-    patch->damping[i] = PetscMax(-sum, 0);
+    patch->damping[i] = patch->is_mixed ? 0 : PetscMax(-sum, 0);
   }
 }
 
@@ -74,7 +75,7 @@ static void ReadRow(Patch *patch, PetscInt i, PetscReal excess)
   for (PetscInt k = patch->rows.start[i]; k < patch->rows.start[i + 1]; k++) {
     const PetscInt    j     = patch->rows.column[k];
     const PetscScalar entry = patch->alpha * patch->rows.value[k], mirror = EntryOf(patch, j, i), skew = (entry - PetscConj(mirror)) / 2;
-    const PetscReal   size = PetscAbsScalar(skew), shared = (patch->damping[i] + patch->damping[j]) / 2;
+    const PetscReal   size = PetscAbsScalar(skew), shared = PetscMin(patch->damping[i], patch->damping[j]);
     PetscReal         link        = PetscRealPart(entry + mirror) / 2;
     const PetscBool   is_monotone = (PetscBool)(size <= link * (1 + 8 * PETSC_MACHINE_EPSILON));
 
@@ -152,7 +153,7 @@ static PetscErrorCode ReadEntries(Spectrum *spectrum, Operator *op, Mat entries)
   const MPI_Comm  comm   = PetscObjectComm((PetscObject)entries);
   const PetscReal factor = op->mass && !op->mass->is_diagonal ? CONSISTENT_MASS_FACTOR : 1;
   Oscillations   *found  = &spectrum->oscillations;
-  Patch           patch  = {.alpha = op->alpha};
+  Patch           patch  = {.alpha = op->alpha, .is_mixed = (PetscBool)(factor > 1)};
   Survey          survey = spectrum->survey;
   Vec             weight = NULL, ones, excess;
   Mat             scaled;

@@ -121,7 +121,8 @@ static PetscErrorCode SampleRitzValues(Sampler *sampler)
 PetscErrorCode SpectralTruncation(Krylov *krylov, PetscReal rate, PetscReal *truncation)
 {
   const Window   *window  = krylov->window;
-  const Operator *op      = krylov->method.op;
+  const Box box = krylov->method.spectrum->box;
+  const PetscBool is_normal = (PetscBool)(box.imaginary.low == 0 && box.imaginary.high == 0);
   Sampler         sampler = {.krylov = krylov, .gamma = krylov->gamma / window->length, .rate = rate};
 
   PetscFunctionBegin;
@@ -131,8 +132,8 @@ PetscErrorCode SpectralTruncation(Krylov *krylov, PetscReal rate, PetscReal *tru
   SampleOscillations(&sampler);
   /* The tail is a Jordan block at 0, which brings in the derivatives of g there. */
   if (krylov->attempt.tail.size) SampleBothSides(&sampler, 0.5, 1);
-  if (!op->hermitian || PetscImaginaryPart(op->phase) != 0) PetscCall(SampleRitzValues(&sampler));
-  *truncation = (op->hermitian ? SAFETY : NONNORMAL_SAFETY) * sampler.largest;
+  if (!is_normal || PetscImaginaryPart(box.frame) != 0) PetscCall(SampleRitzValues(&sampler));
+  *truncation = (is_normal ? SAFETY : NONNORMAL_SAFETY) * sampler.largest;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
