@@ -2,4 +2,6 @@
 {"complex", "default", " 45 "},
 {"complex", "exprichardson", " 4 10 12 22 51 77 98 "},
 {"complex", "full-arnoldi", " 45 "},
-{"real", "exprichardson", " 8 10 12 18 51 70 77 "},
+{"real", "exprichardson", " 8 10 12 14 18 27 41 64 81 "},
+{"real", "polynomial", " 14 64 "},
+{"real", "saiarnoldi", " 64 "},
