@@ -29,6 +29,8 @@ EXAMPLES = {
     "ex52": (["ex52.c"], "-dm_plex_simplex 0 -dm_plex_box_faces 20,20 -dm_plex_boundary_label boundary -ts_max_time 0.002",
              RUNGE_KUTTA, [1]),
     "hybrid": (["hybrid/ex1.c"], "-ts_event_tol 1e-9", "-ts_type cn -ts_dt 1e-5", [1]),
+    "chemistry": (["advection-diffusion-reaction/ex2.c"], "-ts_max_time 14450",
+                  "-ts_type arkimex -ts_arkimex_type 4 -ts_atol 1e-6 -ts_max_reject -1", [1]),
     "ex5": (["advection-diffusion-reaction/ex5.c", "advection-diffusion-reaction/reaction_diffusion.c"],
             "-da_grid_x 24 -da_grid_y 24 -ts_max_time 50", RUNGE_KUTTA, [1, 2]),
 }

@@ -198,7 +198,8 @@ static PetscErrorCode TestEvaluateStep(PETSC_UNUSED const void *context)
 
 int main(int argc, char **argv)
 {
-  static const PetscReal tolerances[][2] = {{1e-4, 1e-4}, {1e-4, 1e-12}, {1e-6, 1e-14}};
+  static const PetscReal tolerances[][2] = {{1e-4, 1e-4},  {1e-4, 1e-12}, {1e-6, 1e-8},  {1e-6, 1e-14},
+                                            {1e-8, 1e-10}, {1e-8, 1e-14}, {1e-10, 1e-12}};
 
   PetscCall(CasesInitialize(&argc, &argv));
   for (size_t i = 0; i < LENGTH(interpolated); i++)
