@@ -166,8 +166,9 @@ PetscErrorCode CourseSeekRemedy(Course *course, Error error)
     StartSampling(course);
   }
   if (*is_over) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CourseFallBack(course, "rounding errors limit its accuracy",
-                           error.total < NEARLY_BEST ? TRIFLING_COST : PATIENCE_FACTOR * cost + PATIENCE_COST, &has_switched));
+  PetscCall(CourseFallBack(
+    course, "rounding errors limit its accuracy",
+    error.total < NEARLY_BEST || tolerance < NEARLY_BEST / 10 ? TRIFLING_COST : PATIENCE_FACTOR * cost + PATIENCE_COST, &has_switched));
   *is_over = has_switched;
   /* So near to what rounding allows, an estimate that rests on a few samples of noise needs a check. */
   if (has_switched && !remedies->are_spent && !MarchMethod(course->march)->ops->guards_growth &&

@@ -59,8 +59,9 @@ PetscErrorCode GrowthByScouting(Spectrum *spectrum, Operator *op, Growth *growth
 
   PetscFunctionBegin;
   PetscCall(SpectrumScout(spectrum, op, is_free ? INFINITY : GUARD_RATE));
-  *growth = sighting->is_dissipative && (is_free || sighting->excluded <= GUARD_RATE) ? GuardedGrowth(spectrum, op, STANDING_SCOUTED)
-                                                                                      : UNKNOWN_GROWTH;
+  *growth = sighting->is_dissipative && (is_free || sighting->excluded <= MOST_GUARD_RATE) ? GuardedGrowth(spectrum, op, STANDING_SCOUTED)
+                                                                                           : UNKNOWN_GROWTH;
+  if (growth->standing && !is_free) growth->guard = PetscMax(growth->guard, sighting->excluded);
   /* An invariant or a skew-Hermitian H leaves nothing to guard against. */
   if (growth->standing && sighting->excluded <= FREE_RATE) {
     const PetscReal rate = PetscMax(sighting->excluded, 0);

@@ -25,6 +25,9 @@ typedef struct {
 /* A proof of this rate is always taken, as it costs less than any measurement. */
 #define FREE_RATE 1.0
 
+/* To guard against this rate takes 40% more steps, beyond which a measurement is better. */
+#define MOST_GUARD_RATE 100.0
+
 #define UNKNOWN_GROWTH ((Growth){STANDING_UNKNOWN, 0, 1, 1, 0})
 
 /* A random unit vector has about 1/sqrt(n) of its length along a given direction, and less than this share of that once in 40 times. */

@@ -16,6 +16,7 @@
 #define LEAST_FREQUENCY 0.5
 /* The diagonal of a consistent mass matrix understates the frequencies of M^-1 A by up to this. */
 #define CONSISTENT_MASS_FACTOR 2
+#define SMALL_SHELL            200
 
 /* This rank's rows and two rings of neighbours. */
 typedef struct {
@@ -183,19 +184,36 @@ static PetscErrorCode ReadEntries(Spectrum *spectrum, Operator *op, Mat entries)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. One product for each column is less than shift-and-invert would take. Leaves NULL for a large shell. */
+static PetscErrorCode ExposeSmallShell(Operator *op, Mat *entries)
+{
+  PetscBool multiplies, on_host;
+
+  PetscFunctionBegin;
+  PetscCall(MatHasOperation(op->A, MATOP_MULT, &multiplies));
+  PetscCall(VectorIsOnHost(op->like, &on_host));
+  if (op->size > SMALL_SHELL || !multiplies || !on_host) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatComputeOperator(op->A, MATAIJ, entries));
+  op->products += op->size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective. `stand_in`, which may be NULL, gives entries where A has none. With neither, only what is declared is known. */
 PetscErrorCode SpectrumFindOscillations(Spectrum *spectrum, Operator *op, Mat stand_in, PetscInt64 stand_in_version, PetscBool may_scout)
 {
   Oscillations   *found   = &spectrum->oscillations;
   const PetscReal fastest = RangeReach(BoxInFrame(spectrum->box, 1).imaginary);
+  Mat             exposed = NULL;
 
   PetscFunctionBegin;
   if (found->scale > 0 && found->stand_in_version == stand_in_version && op->scale <= TIME_SLACK * found->scale)
     PetscFunctionReturn(PETSC_SUCCESS);
   *found = (Oscillations){.scale = op->scale, .stand_in_version = stand_in_version, .fastest = fastest};
   if (fastest <= LEAST_FREQUENCY / TIME_SLACK) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!op->hermitian && (spectrum->survey.available || stand_in)) {
-    PetscCall(ReadEntries(spectrum, op, spectrum->survey.available ? op->A : stand_in));
+  if (may_scout && !op->hermitian && !op->watch.has_entries && !isfinite(fastest)) PetscCall(ExposeSmallShell(op, &exposed));
+  if (!op->hermitian && (spectrum->survey.available || exposed || stand_in)) {
+    PetscCall(ReadEntries(spectrum, op, spectrum->survey.available ? op->A : exposed ? exposed : stand_in));
+    PetscCall(MatDestroy(&exposed));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   /* Without entries, the few steps of a scout are all that can show a frequency. */

@@ -17,6 +17,7 @@
 #define TRIVIAL_BYTES 1e6
 /* Growth at this rate over the whole interval does not count as such. */
 #define HARMLESS_RATE 1.0
+#define STALLED_GAIN  1.3
 #define BISECTIONS    12
 
 PetscReal ScoutCost(const Operator *op)
@@ -137,7 +138,8 @@ static PetscErrorCode ReadBasis(Arnoldi *arnoldi, const Operator *op, Sighting *
 /* Collective. The first column holds a unit vector. Goes on until the rate is excluded, or growth has shown. */
 static PetscErrorCode Explore(Arnoldi *arnoldi, Operator *op, PetscReal rate_to_exclude, Sighting *sighting)
 {
-  PetscInt goal = PetscMin(FIRST_STEPS, arnoldi->capacity);
+  PetscInt  goal   = PetscMin(FIRST_STEPS, arnoldi->capacity);
+  PetscReal before = INFINITY;
 
   PetscFunctionBegin;
   OperatorForgetErrors(op);
@@ -149,7 +151,11 @@ static PetscErrorCode Explore(Arnoldi *arnoldi, Operator *op, PetscReal rate_to_
     PetscCall(ReadBasis(arnoldi, op, sighting));
     PetscCall(PetscInfo(op->A, "%" PetscInt_FMT " steps from a random vector show %s, and rule out rates above %g\n", arnoldi->steps,
                         sighting->is_dissipative ? "no growth" : "that errors may grow", (double)sighting->excluded));
+    sighting->is_final = (PetscBool)isfinite(rate_to_exclude);
     if (!sighting->is_dissipative || sighting->excluded <= rate_to_exclude) break;
+    /* Far from a normal matrix the steps stall, and it is cheaper to guard against a higher rate. */
+    if (sighting->excluded <= MOST_GUARD_RATE && STALLED_GAIN * sighting->excluded > before) break;
+    before = sighting->excluded;
     /* The excluded rate falls with the square of the steps beside a real spectrum, and more slowly elsewhere. */
     goal = (PetscInt)PetscMin((PetscReal)goal * PetscMax(PetscSqrtReal(sighting->excluded / rate_to_exclude), 1.1) + 1, 2 * MOST_STEPS);
     if (goal > MOST_STEPS) break;
@@ -166,7 +172,8 @@ PetscErrorCode SpectrumScout(Spectrum *spectrum, Operator *op, PetscReal rate_to
   Arnoldi         arnoldi  = {.columns = is_small ? &own : &op->slab, .is_ring = (PetscBool)!is_small};
 
   PetscFunctionBegin;
-  if (seen->steps && seen->is_finite && (!seen->is_dissipative || seen->excluded <= rate_to_exclude)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (seen->steps && seen->is_finite && (seen->is_final || !seen->is_dissipative || seen->excluded <= rate_to_exclude))
+    PetscFunctionReturn(PETSC_SUCCESS);
   arnoldi.recurrence = is_small ? RECURRENCE_FULL : op->hermitian ? RECURRENCE_LANCZOS : RECURRENCE_SHORT;
   PetscCall(ArnoldiSetUp(&arnoldi, op, PetscMin(isfinite(rate_to_exclude) ? MOST_STEPS : FIRST_STEPS, op->size), 0));
   PetscCall(MetricFillRandomUnit(&op->metric, arnoldi.columns->vector[0], NULL, 0));

@@ -22,6 +22,7 @@ typedef struct {
   PetscInt  steps; /* 0 before the first look */
   Box       box;   /* around the Ritz values, widened for the steps not taken */
   PetscBool is_finite;
+  PetscBool is_final;       /* further steps have been tried */
   PetscBool is_dissipative; /* as far as the steps have shown */
   PetscReal excluded;       /* no eigenvalue has a larger real part, but by bad luck */
 } Sighting;

@@ -120,10 +120,10 @@ static PetscErrorCode SampleRitzValues(Sampler *sampler)
 
 PetscErrorCode SpectralTruncation(Krylov *krylov, PetscReal rate, PetscReal *truncation)
 {
-  const Window   *window  = krylov->window;
-  const Box box = krylov->method.spectrum->box;
+  const Window   *window    = krylov->window;
+  const Box       box       = krylov->method.spectrum->box;
   const PetscBool is_normal = (PetscBool)(box.imaginary.low == 0 && box.imaginary.high == 0);
-  Sampler         sampler = {.krylov = krylov, .gamma = krylov->gamma / window->length, .rate = rate};
+  Sampler         sampler   = {.krylov = krylov, .gamma = krylov->gamma / window->length, .rate = rate};
 
   PetscFunctionBegin;
   PetscCall(PsiCut(&krylov->trajectory.psi, window->count, window->times, &krylov->cut));
