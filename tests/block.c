@@ -3,6 +3,7 @@
 
    RANKS: 1 3
 */
+#include "support/draw.h"
 #include "support/trial.h"
 
 enum {
@@ -22,12 +23,17 @@ static const Problem problems[] = {
   {.name = "phi", .n = 24, .phi = PETSC_TRUE, .phi_index = 2},
 };
 
+static PetscReal SizeOfColumn(PetscInt j)
+{
+  return j % 11 ? PetscPowRealInt(1e10, j - COLUMNS / 2) : 0;
+}
+
 /* Rough and smooth ones, of sizes far apart, and two that are zero. */
 static PetscErrorCode FillColumn(PetscInt j, Vec b)
 {
   PetscFunctionBeginUser;
   PetscCall(StartFill((Start)(j % (START_HEAT_EIGENVECTOR + 1)), b));
-  PetscCall(VecScale(b, j % 11 ? PetscPowRealInt(1e10, j - COLUMNS / 2) : 0));
+  PetscCall(VecScale(b, SizeOfColumn(j)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -85,6 +91,129 @@ static PetscErrorCode EachColumn(const void *context)
   PetscCall(TrialDestroy(&trial));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* A random walk on a ring whose sites are shuffled, so that the matrix has no stencil. A second ring may grow. */
+enum {
+  RING = 4000
+};
+
+typedef struct {
+  const char *name, *options;
+  PetscReal   growth;
+  PetscBool   goes_in_groups;
+} Walk;
+
+#define HOPS 100.0 /* expected in each direction */
+
+/* There are two rings, of the even and of the odd rows. */
+static PetscInt RowOfSite(const PetscInt order[], PetscInt ring, PetscInt site)
+{
+  return 2 * order[(site + RING) % RING] + ring;
+}
+
+static PetscErrorCode CreateRings(const Walk *walk, PetscInt order[], Mat *A)
+{
+  Stream   stream = {1};
+  PetscInt first, last;
+
+  PetscFunctionBeginUser;
+  for (PetscInt i = 0; i < RING; i++) {
+    const PetscInt other = DrawInteger(&stream, PetscMax(i - 20, 0), i);
+
+    order[i]     = other < i ? order[other] : i;
+    order[other] = i;
+  }
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, 2 * RING, 2 * RING, 3, NULL, 2, NULL, A));
+  PetscCall(MatGetOwnershipRange(*A, &first, &last));
+  for (PetscInt k = 0; k < 2 * RING; k++) {
+    const PetscInt ring = k % 2, row = RowOfSite(order, ring, k / 2);
+
+    for (PetscInt hop = -1; hop <= 1 && first <= row && row < last; hop++)
+      PetscCall(
+        MatSetValue(*A, row, RowOfSite(order, ring, k / 2 + hop), hop ? HOPS : (PetscReal)ring * walk->growth - 2 * HOPS, INSERT_VALUES));
+  }
+  PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The chance of having moved this far is a Fourier integral, for which the trapezoidal rule is exact. */
+static PetscReal ChanceOfDistance(PetscInt distance)
+{
+  const int points = 512;
+  PetscReal sum    = 0;
+
+  for (int k = 0; k < points; k++)
+    sum += PetscExpReal(2 * HOPS * (PetscCosReal(2 * PETSC_PI * k / points) - 1)) *
+           PetscCosReal(2 * PETSC_PI * k * (PetscReal)distance / points);
+  return sum / points;
+}
+
+/* Column j starts at one site of ring j % 2. Adds the state at time 0, or -2 times that at time 1. */
+static PetscErrorCode AddWalks(const Walk *walk, const PetscInt order[], PetscInt time, Mat X)
+{
+  PetscInt first, last;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetOwnershipRange(X, &first, &last));
+  for (PetscInt distance = -150 * time; distance <= 150 * time; distance++) {
+    const PetscReal chance = time ? -2 * ChanceOfDistance(distance) : 1;
+
+    for (PetscInt j = 0; j < COLUMNS; j++) {
+      const PetscInt row = RowOfSite(order, j % 2, 211 * j + distance);
+
+      if (first <= row && row < last)
+        PetscCall(MatSetValue(X, row, j, SizeOfColumn(j) * chance * PetscExpReal((PetscReal)(time * (j % 2)) * walk->growth), ADD_VALUES));
+    }
+  }
+  PetscCall(MatAssemblyBegin(X, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(X, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Walks(const void *context)
+{
+  const Walk *walk = context;
+  PetscInt    order[RING];
+  PetscReal   norms[COLUMNS], errors[COLUMNS], estimate;
+  Mat         A, X;
+  MFN         mfn;
+  FN          function;
+
+  PetscFunctionBeginUser;
+  PetscCall(CaseAddOptions(walk->options));
+  PetscCall(CreateRings(walk, order, &A));
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, 2 * RING, COLUMNS, NULL, &X));
+  PetscCall(AddWalks(walk, order, 0, X));
+  PetscCall(MFNCreate(PETSC_COMM_WORLD, &mfn));
+  PetscCall(MFNSetOperator(mfn, A));
+  PetscCall(MFNSetType(mfn, MFNKRYLOVRICHARDSON));
+  PetscCall(MFNGetFN(mfn, &function));
+  PetscCall(FNSetType(function, FNEXP));
+  PetscCall(FNSetScale(function, 1, 2));
+  PetscCall(MFNSetFromOptions(mfn));
+  PetscCall(MFNResMatSolve(mfn, X, X));
+  PetscCall(MFNResGetErrorEstimate(mfn, &estimate, NULL));
+  Expect(estimate <= 1e-8, "estimate %g", (double)estimate);
+  PetscCall(MatGetColumnNorms(X, NORM_2, norms));
+  PetscCall(AddWalks(walk, order, 1, X));
+  PetscCall(MatGetColumnNorms(X, NORM_2, errors));
+  for (PetscInt j = 0; j < COLUMNS; j++)
+    Expect(errors[j] <= estimate * PetscMax(2 * SizeOfColumn(j), norms[j]), "column %" PetscInt_FMT " has the error %g", j,
+           (double)errors[j]);
+  /* A group holds five vectors for each of its eight columns. */
+  PetscCall(ExpectCount(mfn, MFNRES_COUNT_VECTORS, walk->goes_in_groups ? 40 : 1, walk->goes_in_groups ? 100 : 39));
+  PetscCall(MFNDestroy(&mfn));
+  PetscCall(MatDestroy(&A));
+  PetscCall(MatDestroy(&X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static const Walk walks[] = {
+  {"default", NULL, 0, PETSC_TRUE},
+  {"unequal-growth", "-mfn_type chebyshev", 9, PETSC_TRUE},
+  {"no-copy", "-mfn_stencil_product false", 0, PETSC_FALSE},
+};
 
 /* Column 4 is an eigenvector, and needs one step. */
 static PetscErrorCode FailingColumns(PETSC_UNUSED const void *context)
@@ -147,6 +276,7 @@ int main(int argc, char **argv)
   for (const Configuration *each = configurations; each < configurations + configuration_count; each++)
     for (size_t i = 0; i < (each == configurations ? LENGTH(problems) : !each->is_variant); i++)
       PetscCall(CaseRun(EachColumn, &(Case){each, &problems[i]}, "%s/%s", each->name, problems[i].name));
+  for (size_t i = 0; i < LENGTH(walks); i++) PetscCall(CaseRun(Walks, &walks[i], "walks/%s", walks[i].name));
   PetscCall(CaseRun(FailingColumns, NULL, "failing-columns"));
   PetscCall(CaseRun(BadInput, NULL, "bad-input"));
   return CasesFinalize();

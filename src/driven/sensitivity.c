@@ -61,21 +61,25 @@ static PetscBool TakeProof(const Growth *growth, PetscReal step, PetscReal span,
 */
 PetscErrorCode RunMeasureGrowth(DrivenRun *run)
 {
-  GrowthCurve    *curve = &run->growth;
+  GrowthCurve    *curve  = &run->growth;
+  const Metric   *metric = BatchMetric(run->batch);
   const PetscReal span = RunEnd(run) - run->start, longest = span / GROWTH_STRIDES;
-  PetscReal       step = PetscClipInterval(run->typical_length, longest / FIRST_STRIDE, longest), tolerance, norm;
+  PetscReal       step    = PetscClipInterval(run->typical_length, longest / FIRST_STRIDE, longest), tolerance, norm;
+  const Request   request = {.terms = 1, .b = run->term, .count = 1, .times = &step, .x = &run->next};
   PetscInt        size;
 
   PetscFunctionBegin;
   PetscCall(VecGetSize(run->next, &size));
   tolerance = MODE_ACCURACY / PetscSqrtReal((PetscReal)size);
+  *curve    = (GrowthCurve){.count = 1};
+  /* The first solve brings the metric and any proof up to date. */
   PetscCall(VectorFillRandomUnit(run->term[0], GROWTH_STREAM));
-  *curve = (GrowthCurve){.count = 1};
+  PetscCall(SolveLoosely(run, &request, tolerance, "how errors grow"));
+  if (run->batch->total.reason < 0 || TakeProof(&run->batch->total.growth, step, span, curve)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (metric->weight) PetscCall(MetricFillRandomUnit(metric, run->term[0], NULL, GROWTH_STREAM));
   for (PetscInt i = 1; i < MAX_GROWTH_SAMPLES; i++) {
-    PetscCall(
-      SolveLoosely(run, &(Request){.terms = 1, .b = run->term, .count = 1, .times = &step, .x = &run->next}, tolerance, "how errors grow"));
-    if (i == 1 && TakeProof(&run->batch->total.growth, step, span, curve)) break;
-    PetscCall(VectorSafeNorm(run->next, &norm));
+    if (i > 1 || metric->weight) PetscCall(SolveLoosely(run, &request, tolerance, "how errors grow"));
+    PetscCall(MetricNorm(metric, run->next, &norm));
     /* What has died out within one step cannot grow over a longer time. */
     if (run->batch->total.reason < 0 || norm < 2 * tolerance) break;
     curve->time[i]      = curve->time[i - 1] + step;
@@ -103,8 +107,9 @@ PetscReal GrowthOver(const GrowthCurve *curve, PetscReal span)
 }
 
 typedef struct {
-  Vec       previous;
-  PetscReal length;
+  const Metric *metric;
+  Vec           previous;
+  PetscReal     length;
 } Path;
 
 static PetscErrorCode ExtendPath(PETSC_UNUSED MFN mfn, PetscInt index, PETSC_UNUSED PetscReal time, Vec x, void *context)
@@ -114,7 +119,7 @@ static PetscErrorCode ExtendPath(PETSC_UNUSED MFN mfn, PetscInt index, PETSC_UNU
 
   PetscFunctionBegin;
   if (index) PetscCall(VecAXPY(path->previous, -1, x));
-  PetscCall(VectorSafeNorm(index ? path->previous : x, &norm));
+  PetscCall(MetricNorm(path->metric, index ? path->previous : x, &norm));
   PetscCall(VecCopy(x, path->previous));
   path->length = (index ? path->length : 0) + norm;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -135,7 +140,7 @@ PetscErrorCode RunMeasureGains(DrivenRun *run)
   for (int i = 1; i <= GAIN_SAMPLES; i++)
     times[i - 1] = run->typical_length * (i + GAIN_IRREGULARITY * PetscSinReal(i * (GAIN_SAMPLES - i))) / GAIN_SAMPLES;
   for (PetscInt j = 0; j < pieces->inputs && run->batch->total.reason > 0; j++) {
-    Path      path     = {.previous = run->next};
+    Path      path     = {.metric = BatchMetric(run->batch), .previous = run->next};
     PetscBool is_exact = PETSC_TRUE;
 
     for (PetscInt i = 0; i < pieces->count; i++)

@@ -37,7 +37,7 @@ static PetscErrorCode UpdateProduct(Operator *op)
   PetscCall(ProductReset(&op->product));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)op->A, &is_copyable, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, ""));
   if (is_copyable && op->watch.is_stock && !op->transposed && !op->product.is_declined) PetscCall(OperatorGetAIJ(op, &aij));
-  PetscCall(ProductSetMatrix(&op->product, op->A, aij, &op->watch));
+  PetscCall(ProductSetMatrix(&op->product, op->A, op->repeated ? op->repeated : aij, &op->watch));
   PetscCall(MatDestroy(&aij));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,6 +19,7 @@ typedef struct {
   Watch       watch;
   PetscInt64  version, mass_version; /* the first rises whenever A, its flags or M change */
   Mat         aij;                   /* A in that format, kept from its conversion until the first product; or NULL */
+  Mat         repeated;              /* borrowed; if not NULL, A is this AIJ matrix acting on interlaced vectors */
   Product     product;
   Buffer      weights;
   Metric      metric;    /* the spectrum chooses it */

@@ -68,6 +68,9 @@ Box            SpectrumLikelyBox(const Spectrum *spectrum);
 PetscReal      SpectrumLikelyNorm(const Spectrum *spectrum);
 void           EnvelopeAdd(Envelope *envelope, PetscReal real, PetscReal imaginary);
 
+/* repeat.c */
+PetscErrorCode SpectrumRepeat(const Spectrum *original, Operator *op, Spectrum *spectrum);
+
 /* scaling.c */
 PetscErrorCode ScaledMatrixGet(Operator *op, Mat entries, Vec weight, Mat *scaled);
 PetscErrorCode ScalingFind(Operator *op, Mat entries, PetscBool is_wanted, Vec *weight, Survey *survey);

@@ -1,5 +1,5 @@
 static const char help[] = "Solves one problem of the benchmark once and prints the measurements as JSON. See share/bench/run.py.\n\
-  -method mfn|ts|taylor  the solver\n\
+  -method NAME           the solver: mfn, ts, taylor or columns\n\
   -time_limit SECONDS    give up after this long\n\
   -reference FILE        report the distance from this vector\n\
   -save_solution FILE    write the solution\n\
@@ -11,8 +11,8 @@ static const char help[] = "Solves one problem of the benchmark once and prints 
 #include "compat.h"
 #include "measure.h"
 
-static const char *const method_names[] = {"mfn", "ts", "taylor"};
-static Method *const     methods[]      = {SolveWithMFN, SolveWithTS, SolveWithTaylor};
+static const char *const method_names[] = {"mfn", "ts", "taylor", "columns"};
+static Method *const     methods[]      = {SolveWithMFN, SolveWithTS, SolveWithTaylor, SolveWithColumns};
 
 /* The viewer is NULL if the option is absent. */
 static PetscErrorCode OpenFromOption(const char option[], PetscFileMode mode, PetscViewer *viewer)

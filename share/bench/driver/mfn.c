@@ -3,7 +3,7 @@
 #include "compat.h"
 #include "methods.h"
 
-static PetscErrorCode AddCounts(MFN mfn, Work *work)
+PetscErrorCode WorkAddCounts(MFN mfn, Work *work)
 {
   PetscInt steps, products;
 
@@ -15,20 +15,28 @@ static PetscErrorCode AddCounts(MFN mfn, Work *work)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ProblemCreateMFN(const Problem *problem, MFN *mfn)
+{
+  FN function;
+
+  PetscFunctionBeginUser;
+  PetscCall(MFNCreate(PetscObjectComm((PetscObject)problem->A), mfn));
+  PetscCall(MFNSetOperator(*mfn, problem->A));
+  PetscCall(MFNGetFN(*mfn, &function));
+  PetscCall(FNSetType(function, FNEXP));
+  PetscCall(FNSetScale(function, problem->time / (PetscReal)problem->solves, 1));
+  PetscCall(MFNSetFromOptions(*mfn));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SolveWithMFN(const Problem *problem, Vec x, Work *work)
 {
   MFN                mfn;
-  FN                 function;
   MFNConvergedReason reason;
   PetscBool          from_slepc;
 
   PetscFunctionBeginUser;
-  PetscCall(MFNCreate(PetscObjectComm((PetscObject)x), &mfn));
-  PetscCall(MFNSetOperator(mfn, problem->A));
-  PetscCall(MFNGetFN(mfn, &function));
-  PetscCall(FNSetType(function, FNEXP));
-  PetscCall(FNSetScale(function, problem->time / (PetscReal)problem->solves, 1));
-  PetscCall(MFNSetFromOptions(mfn));
+  PetscCall(ProblemCreateMFN(problem, &mfn));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)mfn, &from_slepc, MFNKRYLOV, MFNEXPOKIT, ""));
 
   work->converged = PETSC_TRUE;
@@ -36,7 +44,7 @@ PetscErrorCode SolveWithMFN(const Problem *problem, Vec x, Work *work)
     PetscCall(MFNSolve(mfn, problem->solves == 1 ? problem->b : x, x));
     PetscCall(MFNGetConvergedReason(mfn, &reason));
     work->converged = (PetscBool)(reason > 0);
-    if (!from_slepc) PetscCall(AddCounts(mfn, work));
+    if (!from_slepc) PetscCall(WorkAddCounts(mfn, work));
   }
   PetscCall(MFNDestroy(&mfn));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -26,6 +26,12 @@ static inline PetscReal BatchOperatorNorm(const Batch *batch)
   return SpectrumLikelyNorm(&SolverOf(batch->mfn)->march.spectrum);
 }
 
+/* The norm in which the solves so far have estimated their errors, and proved their growth. It is never below the 2-norm. */
+static inline const Metric *BatchMetric(const Batch *batch)
+{
+  return &SolverOf(batch->mfn)->op.metric;
+}
+
 /* The matrix must be dense, and have this many columns. */
 PetscErrorCode BatchCheckBlock(MFN mfn, Mat block, const char name[], Mat rows_like, const char like_name[], PetscInt columns);
 PetscErrorCode BatchCheckLayout(MFN mfn, PetscLayout given, const char name[], PetscLayout wanted, const char wanted_name[]);

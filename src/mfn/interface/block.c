@@ -1,9 +1,10 @@
 /* Many right-hand sides. */
-#include "batch.h"
+#include "interlaced.h"
 
 typedef struct {
-  Mat B, X;
-  Vec b, x;
+  Mat        B, X;
+  Vec        b, x;
+  Interlaced interlaced;
 } Block;
 
 static PetscErrorCode CheckBlocks(MFN mfn, Mat B, Mat X, PetscInt columns)
@@ -29,6 +30,23 @@ static PetscErrorCode CheckBlocks(MFN mfn, Mat B, Mat X, PetscInt columns)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode TakeColumn(Block *block, PetscInt j)
+{
+  Vec column;
+
+  PetscFunctionBegin;
+  PetscCall(MatDenseGetColumnVecRead(block->B, j, &column));
+  PetscCall(VecCopy(column, block->b));
+  PetscCall(MatDenseRestoreColumnVecRead(block->B, j, &column));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void TallyColumn(Batch *batch, PetscReal estimate, PetscBool is_bound)
+{
+  batch->total.estimate = MaxOrNaN(batch->total.estimate, estimate);
+  if (!is_bound) batch->total.is_bound = PETSC_FALSE;
+}
+
 static PetscErrorCode SolveColumn(Batch *batch, Block *block, PetscInt j)
 {
   const PetscReal end = 1;
@@ -36,31 +54,58 @@ static PetscErrorCode SolveColumn(Batch *batch, Block *block, PetscInt j)
   Vec             column;
 
   PetscFunctionBegin;
-  PetscCall(MatDenseGetColumnVecRead(block->B, j, &column));
-  PetscCall(VecCopy(column, block->b));
-  PetscCall(MatDenseRestoreColumnVecRead(block->B, j, &column));
+  PetscCall(TakeColumn(block, j));
   PetscCall(BatchSolve(batch, &(Request){.terms = 1, .b = &block->b, .count = 1, .times = &end, .x = &block->x}, batch->tolerance,
                        batch->absolute_tolerance, &report));
   PetscCall(MatDenseGetColumnVecWrite(block->X, j, &column));
   PetscCall(VecCopy(block->x, column));
   PetscCall(MatDenseRestoreColumnVecWrite(block->X, j, &column));
-  batch->total.estimate = MaxOrNaN(batch->total.estimate, report.estimate);
+  TallyColumn(batch, report.estimate, report.is_bound);
   batch->total.residual = MaxOrNaN(batch->total.residual, report.residual);
-  if (!report.is_bound) batch->total.is_bound = PETSC_FALSE;
   if (report.reason < 0) PetscCall(ReportFailure(&batch->total, report.reason, "in column %" PetscInt_FMT ", %s", j, report.failure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Takes columns from *next on. Those that the group does not settle are solved alone. */
+static PetscErrorCode SolveGroup(Batch *batch, Block *block, PetscInt smallest, PetscInt columns, PetscInt *next)
+{
+  Group group = {0};
+
+  PetscFunctionBegin;
+  for (; *next < columns && group.count < LANES; ++*next) {
+    PetscCall(TakeColumn(block, *next));
+    PetscCall(VectorSafeNorm(block->b, &group.norm[group.count]));
+    group.estimate[group.count] = INFINITY;
+    if (group.norm[group.count] > 0) group.column[group.count++] = *next;
+    else PetscCall(SolveColumn(batch, block, *next));
+  }
+  if (group.count >= smallest) PetscCall(InterlacedSolve(&block->interlaced, batch, block->B, block->X, &group));
+  for (PetscInt j = 0; j < group.count; j++) {
+    if (isfinite(group.estimate[j])) TallyColumn(batch, group.estimate[j], group.is_bound);
+    else PetscCall(SolveColumn(batch, block, group.column[j]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Columns go one by one until one of them shows that groups would be faster. */
 static PetscErrorCode SolveColumns(Batch *batch, void *context)
 {
   Block   *block = context;
-  PetscInt columns;
+  PetscInt columns, next = 0, smallest = LANES + 1;
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(block->B, NULL, &columns));
   PetscCall(CheckBlocks(batch->mfn, block->B, block->X, columns));
   PetscCall(MatCreateVecs(batch->mfn->A, &block->b, &block->x));
-  for (PetscInt j = 0; j < columns; j++) PetscCall(SolveColumn(batch, block, j));
+  batch->held = 2;
+  while (next < columns) {
+    if (smallest <= PetscMin(LANES, columns - next) && !block->interlaced.is_ruled_out)
+      PetscCall(SolveGroup(batch, block, smallest, columns, &next));
+    else {
+      PetscCall(SolveColumn(batch, block, next++));
+      if (columns - next > 1) PetscCall(InterlacedSmallestGroup(&block->interlaced, batch, &smallest));
+    }
+  }
   PetscCall(MatAssemblyBegin(block->X, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(block->X, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -100,6 +145,7 @@ PetscErrorCode MFNResMatSolve(MFN mfn, Mat B, Mat X)
   PetscCheckSameComm(mfn, 1, B, 2);
   PetscCheckSameComm(mfn, 1, X, 3);
   code = BatchRun(mfn, SolveColumns, &block);
+  PetscCall(InterlacedDestroy(&block.interlaced));
   PetscCall(VecDestroy(&block.b));
   PetscCall(VecDestroy(&block.x));
   PetscCall(code);

@@ -1,5 +1,5 @@
 /* Solves with source terms and with many output times. */
-#include "solver.h"
+#include "batch.h"
 
 static PetscErrorCode CheckArguments(MFN mfn, const Request *request)
 {
@@ -33,26 +33,21 @@ static PetscErrorCode CheckArguments(MFN mfn, const Request *request)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What MFNSolve() does around a type's routine. */
-static PetscErrorCode Solve(MFN mfn, const char function[], const Request *request)
+static PetscErrorCode SolveOnce(Batch *batch, void *request)
 {
-  PetscLogEvent event;
+  PetscFunctionBegin;
+  PetscCall(SolverServe(batch->mfn, request));
+  batch->total = SolverOf(batch->mfn)->report;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
+static PetscErrorCode Solve(MFN mfn, const char function[], Request *request)
+{
   PetscFunctionBegin;
   PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
   PetscCall(SolverRequire(mfn, function));
   PetscCall(CheckArguments(mfn, request));
-  PetscCall(MFNSetUp(mfn));
-  mfn->its             = 0;
-  mfn->transpose_solve = PETSC_FALSE;
-  PetscCall(MFNViewFromOptions(mfn, NULL, "-mfn_view_pre"));
-  PetscCall(PetscLogEventRegister("MFNSolve", MFN_CLASSID, &event)); /* finds SLEPc's, which it does not export */
-  PetscCall(PetscLogEventBegin(event, mfn, 0, 0, 0));
-  PetscCall(SolverServe(mfn, request));
-  PetscCall(SolverConclude(mfn));
-  PetscCall(PetscLogEventEnd(event, mfn, 0, 0, 0));
-  PetscCall(MFNViewFromOptions(mfn, NULL, "-mfn_view"));
-  PetscCall(MFNConvergedReasonViewFromOptions(mfn));
+  PetscCall(BatchRun(mfn, SolveOnce, request));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
