@@ -175,7 +175,7 @@ PetscErrorCode ChoiceReview(Course *course, PetscBool *has_switched)
   const Outcome  *outcome = &course->outcome;
   Candidate      *present = &choice->candidate[choice->current];
   const PetscReal span    = 1 - course->window.start;
-  PetscReal       price, expected;
+  PetscReal       price, expected, overrun;
   PetscInt        best;
 
   PetscFunctionBegin;
@@ -197,8 +197,9 @@ PetscErrorCode ChoiceReview(Course *course, PetscBool *has_switched)
     PetscCall(Forecast(course, choice->norm, choice->frequency, PETSC_FALSE));
   }
   best = Cheapest(course, &price);
-  if (best < 0 || !(SWITCH_MARGIN * price < PetscMax(expected, choice->spent * PetscMin(span / course->window.length, 1))))
-    PetscFunctionReturn(PETSC_SUCCESS);
+  /* What has been spent says nothing of what is left while the forecast roughly holds. */
+  overrun = choice->spent > STALE_RATIO * present->cost.run ? choice->spent * PetscMin(span / course->window.length, 1) : 0;
+  if (best < 0 || !(SWITCH_MARGIN * price < PetscMax(expected, overrun))) PetscFunctionReturn(PETSC_SUCCESS);
   if (SWITCH_MARGIN * price >= expected)
     present->penalty = PetscMax(present->penalty, STALE_RATIO * choice->spent / (present->cost.run * span));
   *has_switched = PETSC_TRUE;

@@ -61,6 +61,7 @@ PetscErrorCode CourseCertifyOutputs(Course *course);
 /* remedy.c */
 PetscErrorCode CourseJitterState(Course *course);
 PetscErrorCode CourseSampleOutput(Course *course, PetscInt k, PetscReal *spread);
+void           CourseDoubtDecay(Course *course, PetscReal norm);
 PetscErrorCode CourseSeekRemedy(Course *course, Error error);
 PetscErrorCode CourseFallBack(Course *course, const char why[], PetscReal most, PetscBool *has_switched);
 

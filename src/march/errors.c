@@ -95,6 +95,7 @@ PetscErrorCode CourseCertifyOutputs(Course *course)
     if (!course->is_probe) PetscCall(ErrorOfOutput(course, k, &error));
     if (is_trial) continue;
     if (!(error.total <= problem->tolerance) && problem->rule == MFNRES_STOP_ERROR) PetscCall(CourseSeekRemedy(course, error));
+    else if (problem->rule == MFNRES_STOP_ERROR) CourseDoubtDecay(course, course->window.norms[k]);
     if (pass->is_over) break;
     course->worst                = MaxOrNaN(course->worst, error.total);
     course->report->largest_norm = PetscMax(course->report->largest_norm, course->window.norms[k]);

@@ -22,6 +22,7 @@
 #define PATIENCE_COST   2e10
 #define NEARLY_BEST     1e-12
 #define TRIFLING_COST   1e8
+#define STEEP_FALL      1e-6
 
 /* Collective. The runs must not share even their first rounding errors, so each starts from other last bits. */
 PetscErrorCode CourseJitterState(Course *course)
@@ -107,6 +108,16 @@ static void StartSampling(Course *course)
   course->tightening   = 0.5 / SAMPLED_SAFETY;
   course->remedies.run = 1;
   course->pass.is_over = PETSC_TRUE;
+}
+
+/* Earlier errors are taken to decay with the solution. Far from a normal matrix they need not, so after a steep fall that is checked. */
+void CourseDoubtDecay(Course *course, PetscReal norm)
+{
+  const Problem *problem = course->problem;
+
+  if (!problem->relative_to_solution || !course->stores->ledger.count || course->remedies.run || course->march->skips_scouting) return;
+  if (SpectrumIsNormal(&course->march->spectrum) || course->budget.is_last_cycle || course->worst > problem->tolerance) return;
+  if (PetscMax(norm, problem->promised_floor) < STEEP_FALL * problem->initial_norm) StartSampling(course);
 }
 
 /* Collective. The present method has failed, and the next gets its turn if it costs at most `most`. When none is left, the one that

@@ -55,6 +55,14 @@ PetscReal BudgetDigits(const Budget *budget)
   return PetscClipInterval(-PetscLogReal(budget->solve_tolerance), 4, 36);
 }
 
+/* The same for a polynomial method, which pays for its guard against growth. */
+PetscReal BudgetGuardedDigits(const Budget *budget)
+{
+  const PetscReal digits = BudgetDigits(budget), guard = PetscMax(budget->growth.guard - budget->growth.rate, digits);
+
+  return PetscSqr(guard + digits) / (4 * guard);
+}
+
 /* For the stopping rules of the literature, from the norm of t (A y - y') at the end of the window. `size` stands in for a zero b. */
 PetscReal BudgetRuleOfResidual(const Budget *budget, const Operator *op, PetscReal residual, PetscReal size)
 {

@@ -142,6 +142,7 @@ PetscBool      BudgetAccepts(const Budget *budget, const Estimate *estimate, Pet
 PetscBool      BudgetBearsRounding(const Budget *budget, const Estimate *estimate, PetscReal scale, PetscReal natural_size);
 PetscBool      BudgetMayBearRounding(const Budget *budget, const Window *window, const Estimate *estimate, PetscReal source_effect);
 PetscReal      BudgetDigits(const Budget *budget);
+PetscReal      BudgetGuardedDigits(const Budget *budget);
 PetscReal      BudgetRuleOfResidual(const Budget *budget, const Operator *op, PetscReal residual, PetscReal size);
 PetscErrorCode WindowFillWithState(const Window *window);
 PetscErrorCode WindowKeepState(const Window *window, Outcome *outcome);

@@ -93,4 +93,10 @@ PetscErrorCode GrowthByScouting(Spectrum *spectrum, Operator *op, Growth *growth
 Growth GrowthByMeasurement(const Spectrum *spectrum, const Operator *op, PetscInt count, const PetscReal times[], const PetscReal norms[]);
 PetscReal GrowthRateLimit(const Spectrum *spectrum);
 
+/* As its numerical range is known to lie on a line. */
+static inline PetscBool SpectrumIsNormal(const Spectrum *spectrum)
+{
+  return (PetscBool)(spectrum->box.imaginary.low == 0 && spectrum->box.imaginary.high == 0);
+}
+
 #endif

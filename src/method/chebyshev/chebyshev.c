@@ -64,7 +64,7 @@ static PetscErrorCode Open(Chebyshev *chebyshev, const Window *window, const Bud
   if (series->amplitude == 0) PetscCall(WindowKeepState(window, outcome));
   else {
     PetscCall(OperatorForecast(op, 0,
-                               SeriesDegree(series->ellipse.segment, series->ellipse.frame, window->length, BudgetDigits(budget)) *
+                               SeriesDegree(series->ellipse.segment, series->ellipse.frame, window->length, BudgetGuardedDigits(budget)) *
                                  (1 - window->start) / window->length));
     PetscCall(Tabulate(chebyshev, window, &budget->growth));
     for (PetscInt k = 0; k < window->count; k++) PetscCall(VecZeroEntries(window->results[k]));

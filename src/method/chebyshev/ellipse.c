@@ -82,7 +82,7 @@ static PetscReal GainOfScouting(const Method *method, const Budget *budget)
 
   if (method->spectrum->sighting.steps) return 0;
   if (!isfinite(SpectrumLikelyNorm(method->spectrum)) || BoxGrowth(box) > budget->growth.rate + 1) return INFINITY;
-  return waste * CostOnBox(method->op, box, BudgetDigits(budget), &terms) - ScoutCost(method->op);
+  return waste * CostOnBox(method->op, box, BudgetGuardedDigits(budget), &terms) - ScoutCost(method->op);
 }
 
 /* Collective. Leaves a box that is not finite if the products are not. */
@@ -143,7 +143,7 @@ PetscErrorCode ChebyshevForecast(Method *method, const Budget *budget, const Que
   PetscFunctionBegin;
   *cost = (Cost){0, INFINITY};
   if (!isfinite(SpectrumLikelyNorm(method->spectrum))) PetscFunctionReturn(PETSC_SUCCESS);
-  cost->run = CostOnBox(method->op, box, BudgetDigits(budget), &terms);
+  cost->run = CostOnBox(method->op, box, BudgetGuardedDigits(budget), &terms);
   if (terms > HOPELESS_TERMS) cost->run = INFINITY;
   cost->run += terms * (PetscReal)question->source->terms * ArnoldiShortStepCost(method->op) / 4;
   cost->run += isfinite(GainOfScouting(method, budget)) ? -PetscMax(GainOfScouting(method, budget), 0) : ScoutCost(method->op);

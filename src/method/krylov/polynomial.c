@@ -146,7 +146,7 @@ static PetscBool Shorten(Method *method, const Window *window)
 static PetscErrorCode Forecast(Method *method, const Budget *budget, const Question *question, Cost *cost)
 {
   const PetscReal m = (PetscReal)(budget->ncv ? budget->ncv : DefaultRestartLength(method)), norm = question->norm;
-  const PetscReal near  = PetscSqrtReal(0.7 * BudgetDigits(budget) * norm) + 0.3 * BudgetDigits(budget);
+  const PetscReal near  = PetscSqrtReal(0.7 * BudgetGuardedDigits(budget) * norm) + 0.3 * BudgetGuardedDigits(budget);
   const PetscReal steps = near + norm / (2 * m) + 1.1 * question->frequency;
 
   PetscFunctionBegin;

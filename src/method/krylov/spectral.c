@@ -121,8 +121,7 @@ static PetscErrorCode SampleRitzValues(Sampler *sampler)
 PetscErrorCode SpectralTruncation(Krylov *krylov, PetscReal rate, PetscReal *truncation)
 {
   const Window   *window    = krylov->window;
-  const Box       box       = krylov->method.spectrum->box;
-  const PetscBool is_normal = (PetscBool)(box.imaginary.low == 0 && box.imaginary.high == 0);
+  const PetscBool is_normal = SpectrumIsNormal(krylov->method.spectrum);
   Sampler         sampler   = {.krylov = krylov, .gamma = krylov->gamma / window->length, .rate = rate};
 
   PetscFunctionBegin;
@@ -132,7 +131,7 @@ PetscErrorCode SpectralTruncation(Krylov *krylov, PetscReal rate, PetscReal *tru
   SampleOscillations(&sampler);
   /* The tail is a Jordan block at 0, which brings in the derivatives of g there. */
   if (krylov->attempt.tail.size) SampleBothSides(&sampler, 0.5, 1);
-  if (!is_normal || PetscImaginaryPart(box.frame) != 0) PetscCall(SampleRitzValues(&sampler));
+  if (!is_normal || PetscImaginaryPart(krylov->method.spectrum->box.frame) != 0) PetscCall(SampleRitzValues(&sampler));
   *truncation = (is_normal ? SAFETY : NONNORMAL_SAFETY) * sampler.largest;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
