@@ -42,7 +42,7 @@ static PetscErrorCode FromShiftInvert(const void *multiple)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A wave runs into a damping layer, which the first steps do not reach. Without the layer, the series solves it. */
+/* A wave runs into a damping layer, whose spectrum fits no ellipse. Without the layer, the series needs one window. */
 static PetscErrorCode FromChebyshev(const void *context)
 {
   Trial trial;
@@ -58,7 +58,8 @@ static PetscErrorCode FromChebyshev(const void *context)
     PetscCall(VecAssemblyEnd(damping));
     PetscCall(MatDiagonalSet(trial.A, damping, ADD_VALUES));
     PetscCall(TrialSolveAndExpectPromise(&trial));
-    PetscCall(ExpectCount(trial.mfn, MFNRES_COUNT_VECTORS, damped ? SERIES_VECTORS + 1 : 1, damped ? 100 : SERIES_VECTORS));
+    PetscCall(ExpectCount(trial.mfn, MFNRES_COUNT_VECTORS, 1, SERIES_VECTORS));
+    PetscCall(ExpectCount(trial.mfn, MFNRES_COUNT_WINDOWS, damped ? 2 : 1, damped ? 100 : 1));
     PetscCall(VecDestroy(&damping));
     PetscCall(TrialDestroy(&trial));
   }
@@ -85,7 +86,7 @@ int main(int argc, char **argv)
   PetscCall(CasesInitialize(&argc, &argv));
   PetscCall(CaseRun(FromShiftInvert, &(PetscReal){NAN}, "shift-invert-fails"));
   PetscCall(CaseRun(FromShiftInvert, &(PetscReal){1e-3}, "shift-invert-falls-behind"));
-  PetscCall(CaseRun(FromChebyshev, &automatic, "chebyshev-fails"));
+  PetscCall(CaseRun(FromChebyshev, &automatic, "chebyshev-retreats"));
   PetscCall(CaseRun(FromOneWindow, &automatic, "one-window-fails"));
   return CasesFinalize();
 }

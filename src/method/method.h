@@ -149,6 +149,12 @@ PetscErrorCode WindowKeepState(const Window *window, Outcome *outcome);
 PetscErrorCode WindowMeasure(const Window *window, const Budget *budget, PetscInt first, PetscReal *scale);
 void           OutcomeJudgeResults(Outcome *outcome, const Window *window, const Budget *budget, PetscReal scale);
 
+/* What a step of a polynomial method pays to take in every source vector, and to join every further result. */
+static inline PetscReal QuestionStepCost(const Question *question, const Operator *op)
+{
+  return (PetscReal)(question->source->terms + question->outputs - 1) * (150 + (PetscDefined(USE_COMPLEX) ? 0.8 : 0.4) * op->rows_per_rank);
+}
+
 static inline void OutcomeSet(Outcome *outcome, Verdict verdict, const char why[])
 {
   outcome->verdict = verdict;

@@ -187,14 +187,30 @@ static PetscErrorCode ReadEntries(Spectrum *spectrum, Operator *op, Mat entries)
 /* Collective. One product for each column is less than shift-and-invert would take. Leaves NULL for a large shell. */
 static PetscErrorCode ExposeSmallShell(Operator *op, Mat *entries)
 {
-  PetscBool multiplies, on_host;
+  PetscInt     first, last;
+  PetscScalar *entry, *column;
+  Vec         *work;
 
   PetscFunctionBegin;
-  PetscCall(MatHasOperation(op->A, MATOP_MULT, &multiplies));
-  PetscCall(VectorIsOnHost(op->like, &on_host));
-  if (op->size > SMALL_SHELL || !multiplies || !on_host) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatComputeOperator(op->A, MATAIJ, entries));
-  op->products += op->size;
+  if (op->size > SMALL_SHELL) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetOwnershipRange(op->like, &first, &last));
+  PetscCall(MatCreateDense(PetscObjectComm((PetscObject)op->A), last - first, last - first, op->size, op->size, NULL, entries));
+  PetscCall(VecDuplicateVecs(op->like, 2, &work));
+  for (PetscInt j = 0; j < op->size; j++) {
+    PetscCall(VecGetArray(work[0], &entry));
+    for (PetscInt i = first; i < last; i++) entry[i - first] = i == j;
+    PetscCall(VecRestoreArray(work[0], &entry));
+    PetscCall(OperatorMultiply(op, work[0], work[1]));
+    PetscCall(VecGetArray(work[1], &entry));
+    PetscCall(MatDenseGetColumn(*entries, j, &column));
+    PetscCall(PetscArraycpy(column, entry, last - first));
+    PetscCall(MatDenseRestoreColumn(*entries, &column));
+    PetscCall(VecRestoreArray(work[1], &entry));
+  }
+  PetscCall(VecDestroyVecs(2, &work));
+  PetscCall(MatAssemblyBegin(*entries, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*entries, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatConvert(*entries, MATAIJ, MAT_INPLACE_MATRIX, entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -140,6 +140,7 @@ static PetscErrorCode Explore(Arnoldi *arnoldi, Operator *op, PetscReal rate_to_
 {
   PetscInt  goal   = PetscMin(FIRST_STEPS, arnoldi->capacity);
   PetscReal before = INFINITY;
+  Box       first  = WHOLE_PLANE;
 
   PetscFunctionBegin;
   OperatorForgetErrors(op);
@@ -149,6 +150,9 @@ static PetscErrorCode Explore(Arnoldi *arnoldi, Operator *op, PetscReal rate_to_
       can_go_on = (PetscBool)(!op->failure && arnoldi->novelty > INVARIANT && arnoldi->steps < arnoldi->capacity);
     }
     PetscCall(ReadBasis(arnoldi, op, sighting));
+    /* Many steps of a short recurrence throw Ritz values far out of the spectrum, which would spoil a series fitted to them. */
+    if (!isfinite(before) || op->hermitian) first = sighting->box;
+    else if (sighting->is_finite) sighting->box = first;
     PetscCall(PetscInfo(op->A, "%" PetscInt_FMT " steps from a random vector show %s, and rule out rates above %g\n", arnoldi->steps,
                         sighting->is_dissipative ? "no growth" : "that errors may grow", (double)sighting->excluded));
     sighting->is_final = (PetscBool)isfinite(rate_to_exclude);

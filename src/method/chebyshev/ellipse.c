@@ -1,6 +1,5 @@
 /* Fits the ellipse. One that misses part of the spectrum costs time but no accuracy, as the error bound uses measured norms. */
 #include "chebyshev.h"
-#include "operator/arnoldi.h"
 
 #define MIN_RADIUS 1e-3
 /* The foci stay this share of the longer axis from the centre, or the polynomials of a disc would overflow. */
@@ -145,7 +144,7 @@ PetscErrorCode ChebyshevForecast(Method *method, const Budget *budget, const Que
   if (!isfinite(SpectrumLikelyNorm(method->spectrum))) PetscFunctionReturn(PETSC_SUCCESS);
   cost->run = CostOnBox(method->op, box, BudgetGuardedDigits(budget), &terms);
   if (terms > HOPELESS_TERMS) cost->run = INFINITY;
-  cost->run += terms * (PetscReal)question->source->terms * ArnoldiShortStepCost(method->op) / 4;
+  cost->run += terms * QuestionStepCost(question, method->op);
   cost->run += isfinite(GainOfScouting(method, budget)) ? -PetscMax(GainOfScouting(method, budget), 0) : ScoutCost(method->op);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -93,12 +93,12 @@ static PetscErrorCode WeighErrors(Krylov *krylov, Check *check)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The tail of k entries is a Jordan block at 0, whose eigenvalue a perturbation of size d spreads to (k! d)^(1/k) over its time. */
+/* The tail of k entries is a Jordan block at 0, whose Ritz values stray by up to k!^(1/k) over its time. */
 static PetscReal TailSpread(const Tail *tail)
 {
   const PetscReal k = (PetscReal)tail->size;
 
-  return tail->size > 1 ? PetscExpReal((lgamma(k + 1) + PetscLogReal(PETSC_SQRT_MACHINE_EPSILON)) / k) / tail->end : 0;
+  return tail->size > 1 ? PetscExpReal(lgamma(k + 1) / k) / tail->end : 0;
 }
 
 /* Ritz values lie anywhere in the numerical range, so only one that has converged counts as growth. */

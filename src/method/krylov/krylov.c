@@ -13,6 +13,8 @@
 #define WORTHWHILE_GAIN 10
 /* Inner errors above this share of the allowance call for tighter solves. */
 #define INNER_ERROR_SHARE 0.5
+/* With a shift of this many windows, a shorter one only loses more digits. */
+#define HOPELESS_SHIFT 1e3
 
 /* The best guess at what the tolerance is relative to, before the cycle's update is made. */
 PetscReal KrylovScale(const Krylov *krylov, const Check *check)
@@ -152,6 +154,13 @@ static PetscErrorCode BuildBasis(Krylov *krylov, Outcome *outcome)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One cycle of shift-and-invert loses as many digits to the powers of a source in any shorter window. */
+static PetscBool IsScaleFree(const Krylov *krylov, PetscInt finished_cycles)
+{
+  return (PetscBool)(!krylov->kind->is_polynomial_in_b && krylov->attempt.tail.size > 1 && !finished_cycles && SeemsConverged(krylov) &&
+                     krylov->attempt.check.errors.rounding < PETSC_SQRT_MACHINE_EPSILON * krylov->attempt.amplitude);
+}
+
 /* Restarts can build huge updates that cancel later, at the price of their rounding errors; the cure is a shorter window. */
 static void InspectCycle(Krylov *krylov, Outcome *outcome)
 {
@@ -160,7 +169,8 @@ static void InspectCycle(Krylov *krylov, Outcome *outcome)
   const PetscReal source  = attempt->from_residual && window->source->terms ? attempt->amplitude * window->length : attempt->tail.effect;
 
   if (!SeemsConverged(krylov)) krylov->kind->inspect(krylov, outcome);
-  if (!outcome->verdict && !BudgetMayBearRounding(krylov->budget, window, &attempt->check.errors, source))
+  if (!outcome->verdict && !IsScaleFree(krylov, attempt->cycles) &&
+      !BudgetMayBearRounding(krylov->budget, window, &attempt->check.errors, source))
     OutcomeSet(outcome, VERDICT_TOO_LONG, "its updates are too large to cancel accurately");
 }
 
@@ -200,6 +210,9 @@ static PetscErrorCode FinishCycle(Krylov *krylov, Outcome *outcome)
     PetscCall(WindowMeasure(window, budget, 0, &attempt->scale));
   }
   OutcomeJudgeResults(outcome, window, budget, attempt->scale);
+  if (outcome->verdict == VERDICT_TOO_LONG && window->count == 1 && !budget->relative_to_solution &&
+      IsScaleFree(krylov, attempt->cycles - 1))
+    outcome->verdict = VERDICT_ACCEPTED;
   if (outcome->verdict == VERDICT_ACCEPTED) InspectInnerErrors(krylov, outcome);
   if (outcome->verdict == VERDICT_ACCEPTED || budget->is_last_cycle) PetscCall(CompleteResiduals(krylov, &outcome->estimate));
   outcome->was_easy = (PetscBool)(attempt->cycles == 1 && 2 * krylov->arnoldi.steps <= krylov->arnoldi.capacity);
@@ -239,6 +252,8 @@ PetscErrorCode KrylovAdvance(Method *method, const Window *window, const Budget 
   krylov->budget = budget;
   if (is_new) PetscCall(Open(krylov, outcome));
   if (!outcome->verdict && !method->op->failure) PetscCall(RunCycle(krylov, outcome));
+  if (outcome->verdict == VERDICT_TOO_LONG && krylov->gamma > HOPELESS_SHIFT * window->length)
+    OutcomeSet(outcome, VERDICT_UNFIT, "the shift is far longer than the time windows that are needed; lower -mfn_sai_gamma");
   outcome->is_proved                  = krylov->kind->is_polynomial_in_b;
   outcome->ncv                        = krylov->kind->restart_length(krylov);
   outcome->spent                      = (PetscReal)outcome->steps * krylov->kind->step_cost(krylov);

@@ -150,7 +150,8 @@ static PetscErrorCode Forecast(Method *method, const Budget *budget, const Quest
   const PetscReal steps = near + norm / (2 * m) + 1.1 * question->frequency;
 
   PetscFunctionBegin;
-  *cost = (Cost){0, OperatorProductsCost(method->op, steps) + steps * ArnoldiShortStepCost(method->op) +
+  *cost = (Cost){0, OperatorProductsCost(method->op, steps) +
+                      steps * (ArnoldiShortStepCost(method->op) + QuestionStepCost(question, method->op)) +
                       2 * (1 + steps / m) * PropagatorCost(PetscMin(m, steps), PetscLog2Real(norm + 2))};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
