@@ -7,7 +7,7 @@ Error CourseWindowError(const Course *course, const Estimate *estimate)
   const PetscReal baseline = estimate->baseline * PetscMin(window->state_norm, window->norms[window->count]) / 8;
 
   return (Error){estimate->truncation + estimate->rounding + estimate->inner, PetscMin(estimate->rounding, baseline),
-                 estimate->is_open_ended ? estimate->truncation : 0};
+                 estimate->truncation + (estimate->is_inner_cut_short ? estimate->inner : 0)};
 }
 
 static PetscReal SlowestDecay(const Course *course, const Estimate *estimate)

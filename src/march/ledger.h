@@ -7,7 +7,7 @@
 typedef struct {
   PetscReal total;
   PetscReal unavoidable; /* the part that no tighter tolerance would remove */
-  PetscReal truncation;  /* the part that is bounded apart from all rounding */
+  PetscReal truncation;  /* the part that owes nothing to rounding */
 } Error;
 
 typedef struct {

@@ -3,7 +3,9 @@
 
 /* Truncation below this share of the other errors no longer improves the answer. */
 #define NEGLIGIBLE_SHARE 0.1
-#define DEEPEST_SHARE    1e-14
+/* The same where the model of those errors is set aside, and for a method that can go as far below it as it likes. */
+#define DEEP_SHARE    1e-3
+#define DEEPEST_SHARE 1e-14
 /* Rounding is put up with while it is this share of the allowance, or this multiple of what no window can avoid. */
 #define ROUNDING_SHARE    0.5
 #define BASELINE_MULTIPLE 4
@@ -21,7 +23,9 @@ PetscReal BudgetTarget(const Budget *budget, const Estimate *estimate, PetscReal
 {
   const PetscReal others = estimate->rounding + estimate->inner;
 
-  if (budget->samples_rounding && estimate->is_open_ended) return PetscMax(BudgetAllowance(budget, scale), DEEPEST_SHARE * others);
+  /* Truncation errors are alike in every run, so no sample shows them. */
+  if (budget->samples_rounding)
+    return PetscMax(BudgetAllowance(budget, scale), (estimate->is_open_ended ? DEEPEST_SHARE : DEEP_SHARE) * others);
   return PetscMax(BudgetAllowance(budget, scale) - others, NEGLIGIBLE_SHARE * others);
 }
 

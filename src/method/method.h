@@ -30,6 +30,7 @@ typedef struct {
   PetscReal rate;                                             /* the budget's, or a faster growth that has shown since */
   PetscReal slowest_decay;                                    /* of the modes in the state; 0 if not known */
   PetscBool is_open_ended;                                    /* further steps shrink the truncation error even far below rounding */
+  PetscBool is_inner_cut_short;                               /* the inner error is that of iterations, and so no random noise */
 } Estimate;
 
 /* Hears of each step. `size` is a guess at the norm of the result. */

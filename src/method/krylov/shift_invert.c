@@ -233,6 +233,7 @@ static PetscErrorCode WeighResidual(Krylov *krylov, Check *check)
   PetscFunctionBegin;
   PetscCall(SpectralTruncation(krylov, rate, &errors->truncation));
   PetscCall(SpectralInnerError(krylov, rate, &errors->inner, &errors->rounding));
+  errors->is_inner_cut_short = (PetscBool)!krylov->shifted->inner.plan.direct;
   errors->rounding += KrylovRounding(krylov, check, 1 / krylov->gamma, krylov->method.spectrum->survey.norm);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
