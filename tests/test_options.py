@@ -65,7 +65,7 @@ def test_info(build, mfn_type):
 
 
 def test_log_view(build, mfn_type):
-    output, _, _ = solve(build, "-mfn_type", mfn_type, "-log_view")
+    output, _, _ = solve(build, "-mfn_type", mfn_type, "-log_view", *(["-mfn_ncv", 8] if mfn_type == "krylovrichardson" else []))
     for event in ("MFNResOrthog", "MFNResProjected", "MFNResUpdate"):
         assert re.search(rf"^{event} +[1-9]", output, re.MULTILINE), event
 

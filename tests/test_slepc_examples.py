@@ -10,7 +10,7 @@ EX39 = "-n 127 -tend 0.125 -mfn_tol 1e-7 -deltat 0.025"
 # The folder of each program, and the arguments and output files of its stock runs. Left out: ex39 -combine, whose FN is refused.
 EXAMPLES = {
     "ex23": ("tutorials", [("-mfn_ncv 6", "ex23_1.out")]),
-    "ex37": ("tutorials", [("-mfn_tol 1e-6", "ex37_1.out")]),
+    "ex37": ("tutorials", [("-mfn_tol 1e-8", "ex37_1.out")]),
     "ex39": ("tutorials", [(EX39, "ex39_1.out")]),
     "test2": ("tests", [("", "test2_1.out"), ("-t 0.6 -mfn_ncv 35", "test2_3.out")]),
 }
