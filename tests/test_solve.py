@@ -174,7 +174,7 @@ def test_failures_keep_the_output(build):
     arguments = *problem(build), "-o", save(build, "x.mtx", "precious")
     save(build, "cut.mtx", market(MATRIX)[:-40])
     before = files(build)
-    failure = run(build, *arguments, "-t", "0,50", "-mfn_ncv", 2, "-mfn_max_it", 1, ranks=2)
+    failure = run(build, *arguments, "-t", "0,50", "-mfn_type", "chebyshev", "-mfn_ncv", 2, "-mfn_max_it", 1, ranks=2)
     assert_refused(failure, "not converged: ", "no file was written", status=1)
     assert "Norm at" not in failure.output
     assert_refused(run(build, *arguments, "-t", 1e4, "-mfn_type", "saiarnoldi"), "not converged: ", status=1)

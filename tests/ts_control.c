@@ -228,6 +228,8 @@ static PetscErrorCode TestReuse(const void *context)
 
   PetscFunctionBeginUser;
   PetscCall(CaseAddOptions("-ts_adapt_type none -ts_rtol 1e-3 -ts_atol 1e-3 -ts_max_time 10 -ts_exact_final_time stepover"));
+  /* The copy of A is made at whichever step it comes to repay itself. */
+  PetscCall(CaseAddOptions("-ts_exponential_mfn_stencil_product false"));
   PetscCall(ModelCreate(context, &model));
   PetscCall(TSSetSolution(model.ts, model.y));
   for (PetscInt step = 0; step < 100; step++) {

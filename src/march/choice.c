@@ -13,6 +13,8 @@
 #define LOOK_PRODUCTS 30
 /* Forecasts are made again when the norm has grown by this factor, and forgotten when the time changes by it. */
 #define STALE_RATIO 2
+/* Measured: a polynomial method that fights its rounding errors with shorter windows takes about this many times its forecast. */
+#define ROUNDING_PENALTY 10
 
 /* Keeps what is learnt if the methods are the same as before. */
 void MarchOffer(March *march, PetscInt count, Method *const methods[])
@@ -37,6 +39,15 @@ static PetscReal PriceOfRest(const Course *course, PetscInt i)
   return i != choice->current && candidate->cost.setup > 0 ? run + PetscMax(candidate->cost.setup - choice->forgone_before, 0) : run;
 }
 
+/* A polynomial in B is rounded by eps |B|, and some ten times that with the powers of a source. Other methods are not, if B only damps. */
+static PetscBool IsNearRounding(const Course *course)
+{
+  const Choice   *choice   = &course->march->choice;
+  const PetscReal rounding = (course->problem->source.terms ? 20 : 2) * PETSC_MACHINE_EPSILON * choice->norm;
+
+  return (PetscBool)(rounding > course->problem->tolerance && choice->norm > PetscMax(4 * choice->frequency, 100));
+}
+
 /* Collective. With `in_full`, no method may spare itself the trouble. */
 static PetscErrorCode Forecast(Course *course, PetscReal norm, PetscReal frequency, PetscBool in_full)
 {
@@ -55,6 +66,7 @@ static PetscErrorCode Forecast(Course *course, PetscReal norm, PetscReal frequen
     if (candidate->has_failed || (ops->accepts && !ops->accepts(candidate->method, &course->budget))) continue;
     if (!in_full) question.to_beat = least + choice->forgone_before;
     PetscCall(ops->cost(candidate->method, &course->budget, &question, &candidate->cost));
+    if (ops->guards_growth && IsNearRounding(course)) candidate->cost.run *= ROUNDING_PENALTY;
     if (candidate->cost.setup == 0) least = PetscMin(least, candidate->penalty * candidate->cost.run);
     else if (isfinite(least)) choice->forgone += PetscMax(least - SWITCH_MARGIN * candidate->cost.run, 0);
   }

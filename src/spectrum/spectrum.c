@@ -1,13 +1,18 @@
 #include "spectrum.h"
 
 /* Collective. Also gives the operator its metric. */
-static PetscErrorCode TakeSurvey(Spectrum *spectrum, Operator *op, PetscBool may_weigh)
+static PetscErrorCode TakeSurvey(Spectrum *spectrum, Operator *op, Mat stand_in, PetscBool may_weigh)
 {
+  Survey of_stand_in;
+
   PetscFunctionBegin;
   PetscCall(SpectrumReset(spectrum));
   *spectrum = (Spectrum){.made_for = {op->version, op->phase, op->scale, op->scale, op->scale, NO_SURVEY, may_weigh, op->transposed}};
   if (op->watch.has_entries && !(op->mass && op->mass->failure))
     PetscCall(ScalingFind(op, op->A, may_weigh, &spectrum->plain_weight, &spectrum->made_for.survey));
+  /* Any weights are sound, so a stand-in may suggest them. */
+  if (!op->watch.has_entries && stand_in && may_weigh && !(op->mass && op->mass->failure))
+    PetscCall(ScalingFind(op, stand_in, PETSC_TRUE, &spectrum->plain_weight, &of_stand_in));
   PetscCall(MetricSet(&op->metric, spectrum->plain_weight, op->transposed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -33,7 +38,7 @@ PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op, const Declaratio
   PetscFunctionBegin;
   if (spectrum->made_for.version != op->version || spectrum->made_for.phase != op->phase || spectrum->made_for.may_weigh != may_weigh ||
       spectrum->made_for.transposed != op->transposed || (spectrum->survey.available && !isfinite(spectrum->made_for.survey.norm)))
-    PetscCall(TakeSurvey(spectrum, op, may_weigh));
+    PetscCall(TakeSurvey(spectrum, op, declared->stand_in, may_weigh));
   spectrum->survey        = SurveyScaled(spectrum->made_for.survey, op->scale / spectrum->made_for.surveyed_scale);
   spectrum->box           = op->hermitian ? (Box){op->phase, {-INFINITY, INFINITY}, {0, 0}} : WHOLE_PLANE;
   spectrum->growth_of_sum = INFINITY;

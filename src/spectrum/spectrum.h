@@ -40,6 +40,7 @@ typedef struct {
   PetscBool is_dissipative;
   Box       enclosure; /* of the numerical range of B/alpha */
   PetscBool needs_plain_norm;
+  Mat       stand_in; /* with entries close to those of A, or NULL */
 } Declarations;
 
 typedef struct {

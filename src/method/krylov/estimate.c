@@ -93,12 +93,12 @@ static PetscErrorCode WeighErrors(Krylov *krylov, Check *check)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The tail of k entries is a Jordan block at 0, whose Ritz values stray by up to k!^(1/k) over its time. */
-static PetscReal TailSpread(const Tail *tail)
+/* The tail of k entries is a Jordan block at 0, whose Ritz values stray by up to k!^(1/k) over a window. */
+static PetscReal TailSpread(const Tail *tail, PetscReal length)
 {
   const PetscReal k = (PetscReal)tail->size;
 
-  return tail->size > 1 ? PetscExpReal(lgamma(k + 1) / k) / tail->end : 0;
+  return tail->size > 1 ? PetscExpReal(lgamma(k + 1) / k) / length : 0;
 }
 
 /* Ritz values lie anywhere in the numerical range, so only one that has converged counts as growth. */
@@ -115,7 +115,7 @@ static PetscErrorCode ReadRitzValues(Krylov *krylov, PetscBool watches_growth, E
     const PetscReal real = PetscRealPartComplex(values[i].value);
 
     if (!isfinite(real)) continue;
-    if (watches_growth && real > TRUST_RATIO * values[i].uncertainty + TailSpread(&krylov->attempt.tail) &&
+    if (watches_growth && real > TRUST_RATIO * values[i].uncertainty + TailSpread(&krylov->attempt.tail, krylov->window->length) &&
         real * krylov->window->length < MAX_EXPONENT)
       errors->rate = PetscMax(errors->rate, PetscMin(real, limit));
     rightmost = PetscMax(rightmost, PetscMin(real, limit));
