@@ -201,17 +201,20 @@ static PetscErrorCode Prepare(Package *package, Mat matrix, Mat whole)
 
 static PetscErrorCode MatLUFactorNumeric_Multifrontal(Mat factor, Mat matrix, const MatFactorInfo *info)
 {
-  const MPI_Comm comm    = PetscObjectComm((PetscObject)matrix);
-  Package       *package = (Package *)factor->data;
-  PetscInt       singular_row;
+  const MPI_Comm comm         = PetscObjectComm((PetscObject)matrix);
+  Package       *package      = (Package *)factor->data;
+  PetscErrorCode code         = PETSC_SUCCESS;
+  PetscInt       singular_row = -1;
   Mat            whole;
 
   (void)info;
   PetscFunctionBegin;
   PetscCall(MatrixGather(matrix, &whole));
-  if (!package->factors.memory) PetscCall(Prepare(package, matrix, whole));
-  PetscCall(FactorsCompute(&package->factors, whole, &singular_row));
+  if (!package->factors.memory) code = Prepare(package, matrix, whole);
+  if (!code) code = FactorsCompute(&package->factors, whole, &singular_row);
+  /* Also after running out of memory, when it is needed most. */
   PetscCall(MatrixForgetGathered(matrix, &whole));
+  PetscCall(code);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &singular_row, 1, MPIU_INT, MPI_MAX, comm));
   PetscCheck(singular_row < 0 || !matrix->erroriffailure, comm, PETSC_ERR_MAT_LU_ZRPVT,
              "Zero pivot in row %" PetscInt_FMT "; the matrix is singular, or needs a solver package that pivots", singular_row);

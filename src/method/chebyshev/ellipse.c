@@ -16,7 +16,9 @@
 /* A repair that enlarges the box by less than this shows that no ellipse fits. */
 #define WORTHWHILE_REPAIR 1.002
 /* Nanoseconds to tabulate one term. */
-#define TABLE_COST     300
+#define TABLE_COST 300
+/* Measured on stiff transport: a series this long takes about twice its forecast, as slight nonnormality has time to tell. */
+#define LONG_SERIES    3000
 #define HOPELESS_TERMS 1e7
 
 static PetscReal HalfWidth(Range range)
@@ -143,6 +145,7 @@ PetscErrorCode ChebyshevForecast(Method *method, const Budget *budget, const Que
   *cost = (Cost){0, INFINITY};
   if (!isfinite(SpectrumLikelyNorm(method->spectrum))) PetscFunctionReturn(PETSC_SUCCESS);
   cost->run = CostOnBox(method->op, box, BudgetGuardedDigits(budget), &terms);
+  cost->run *= 1 + PetscMin(terms / LONG_SERIES, 1);
   if (terms > HOPELESS_TERMS) cost->run = INFINITY;
   cost->run += terms * QuestionStepCost(question, method->op);
   cost->run += isfinite(GainOfScouting(method, budget)) ? -PetscMax(GainOfScouting(method, budget), 0) : ScoutCost(method->op);
