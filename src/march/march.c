@@ -129,11 +129,21 @@ static PetscErrorCode CheckMassSolves(Course *course, const char failure[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The errors of M's factors, or of an iteration cut short, would be alike in every run that samples rounding. Refinement to the
+   end leaves only noise. */
+static PetscReal MassTolerance(const Course *course)
+{
+  const Survey   *survey = &course->march->spectrum.survey;
+  const PetscReal aim    = MASS_SHARE * course->tightening * course->problem->tolerance / course->budget.growth.amplification;
+
+  if (course->remedies.run || MarchMethod(course->march)->ops->measures_errors) return 0;
+  return PetscMax(aim / (1 + (survey->available ? survey->norm : GUESSED_NORM)), 4 * PETSC_MACHINE_EPSILON);
+}
+
 static PetscErrorCode RunPass(Course *course)
 {
   const Problem  *problem = course->problem;
   const Operator *op      = course->march->op;
-  const Survey   *survey  = &course->march->spectrum.survey;
   Report         *report  = course->report;
   PetscBool       is_kept = PETSC_FALSE;
 
@@ -148,10 +158,7 @@ static PetscErrorCode RunPass(Course *course)
   while (!report->reason && !course->pass.is_over && course->delivered < problem->outputs) {
     /* A probe changes what is known, and may change the method. */
     for (PetscBool has_changed = (PetscBool)!is_kept; has_changed && !report->reason;) {
-      if (op->mass)
-        op->mass->tolerance = PetscMax(MASS_SHARE * course->tightening * problem->tolerance / course->budget.growth.amplification /
-                                         (1 + (survey->available ? survey->norm : GUESSED_NORM)),
-                                       4 * PETSC_MACHINE_EPSILON);
+      if (op->mass) op->mass->tolerance = MassTolerance(course);
       PetscCall(CoursePlaceWindow(course));
       PetscCall(CourseSettleGrowth(course, &has_changed));
     }
@@ -196,12 +203,13 @@ PetscErrorCode CourseRun(Course *course)
 /* Collective. The caller has updated the operator. */
 PetscErrorCode MarchSolve(March *march, const Problem *problem, Report *report)
 {
-  Operator *op     = march->op;
-  Course    course = {.march = march, .problem = problem, .report = report, .stores = &march->stores};
+  const PetscBool may_scout = (PetscBool)(!march->skips_scouting && problem->rule == MFNRES_STOP_ERROR);
+  Operator       *op        = march->op;
+  Course          course    = {.march = march, .problem = problem, .report = report, .stores = &march->stores};
 
   PetscFunctionBegin;
   *report = (Report){.estimate = INFINITY, .residual = INFINITY};
-  PetscCall(SpectrumUpdate(&march->spectrum, op, &march->declared));
+  PetscCall(SpectrumUpdate(&march->spectrum, op, &march->declared, may_scout));
   course.window = (Window){.state = problem->initial};
   course.budget = (Budget){.floor                = problem->floor,
                            .promised_floor       = problem->promised_floor,
@@ -209,8 +217,8 @@ PetscErrorCode MarchSolve(March *march, const Problem *problem, Report *report)
                            .relative_to_solution = problem->relative_to_solution,
                            .has_source           = (PetscBool)(problem->source.terms > 0),
                            .rule                 = problem->rule,
-                           .growth               = GrowthWithoutProducts(&march->spectrum, op, problem->tolerance,
-                                                                         (PetscBool)(march->skips_scouting || problem->rule != MFNRES_STOP_ERROR)),
+                           .growth               = GrowthWithoutProducts(&march->spectrum, op, problem->tolerance, (PetscBool)!may_scout),
+                           .may_scout            = may_scout,
                            .ncv                  = problem->ncv,
                            .listener             = march->observer.step ? CourseHearStep : NULL,
                            .context              = &course};

@@ -39,13 +39,17 @@ static PetscErrorCode MeasureGrowth(Course *course)
                      .floor          = 1,
                      .promised_floor = 1,
                      .max_cycles     = course->problem->max_cycles};
-  Course  probe   = {
-       .march    = march,
-       .problem  = &problem,
-       .report   = &report,
-       .stores   = &stores,
-       .is_probe = PETSC_TRUE,
-       .budget = {.floor = 1, .promised_floor = 1, .solve_tolerance = problem.tolerance, .growth = UNKNOWN_GROWTH, .ncv = course->budget.ncv}};
+  Course  probe   = {.march    = march,
+                     .problem  = &problem,
+                     .report   = &report,
+                     .stores   = &stores,
+                     .is_probe = PETSC_TRUE,
+                     .budget   = {.floor           = 1,
+                                  .promised_floor  = 1,
+                                  .solve_tolerance = problem.tolerance,
+                                  .growth          = UNKNOWN_GROWTH,
+                                  .may_scout       = PETSC_TRUE,
+                                  .ncv             = course->budget.ncv}};
 
   PetscFunctionBegin;
   PetscCall(ColumnsSetUp(&vectors, march->op->like, PROBE_TIMES + 1));

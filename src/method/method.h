@@ -44,7 +44,8 @@ typedef struct {
   PetscBool          relative_to_solution, has_source;
   MFNResStoppingRule rule;
   Growth             growth;
-  PetscInt           ncv; /* 0 lets the method choose */
+  PetscInt           ncv;       /* 0 lets the method choose */
+  PetscBool          may_scout; /* for what b does not show */
   PetscBool          is_last_cycle;
   PetscBool          samples_rounding; /* so that its model does not count */
   PetscInt           pause_after;      /* steps of a window, if the march would like to see early what the state excites */

@@ -73,4 +73,10 @@ static inline PetscReal ArnoldiShortStepCost(const Operator *op)
   return (PetscDefined(USE_COMPLEX) ? 3 : 1.5) * (op->metric.weight ? 3 : 1) * op->rows_per_rank;
 }
 
+/* From a Ritz value of (I - gamma B)^-1 to one of B. */
+static inline RitzValue RitzValueOfShifted(RitzValue ritz, PetscReal gamma)
+{
+  return (RitzValue){(1 - 1 / ritz.value) / gamma, ritz.uncertainty / (gamma * PetscSqr(PetscAbsComplex(ritz.value)))};
+}
+
 #endif

@@ -176,7 +176,7 @@ PetscErrorCode MassUpdate(Mass *mass, PetscBool transposed, WatchMode mode, Vec 
 PetscErrorCode MassSolve(Mass *mass, Vec x, PetscReal *error, const char **failure)
 {
   InnerResult result;
-  PetscReal   norm;
+  PetscReal   norm, unit;
 
   PetscFunctionBegin;
   *error = 0;
@@ -189,13 +189,14 @@ PetscErrorCode MassSolve(Mass *mass, Vec x, PetscReal *error, const char **failu
     PetscCall(VecCopy(mass->load, x));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  /* A Krylov method would square the entries. */
-  PetscCall(VecScale(mass->load, 1 / norm));
-  PetscCall(InnerSolve(&mass->inner, mass->load, x, mass->tolerance, &result));
+  /* A Krylov method would square the entries. A power of two leaves multiples of one load with rounding errors of their own. */
+  unit = ldexp(1, ilogb(norm));
+  PetscCall(VecScale(mass->load, 1 / unit));
+  PetscCall(InnerSolve(&mass->inner, mass->load, x, mass->tolerance * norm / unit, &result));
   if (result.failure) *failure = result.failure;
   PetscCall(MetricNorm(mass->inner.metric, x, error));
   *error = (result.residual + result.uncertainty) / *error;
-  PetscCall(VecScale(x, norm));
+  PetscCall(VecScale(x, unit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

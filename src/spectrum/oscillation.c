@@ -4,6 +4,9 @@
    Each pair of entries has a Hermitian part h and a skew part s. Along a link of diffusion (h > 0), s is transport: it can turn only
    a vector that varies, which diffusion damps, and its share of the numerical range lies in the parabola Im^2 <= 2 K |Re|, with K the
    largest row sum of |s|^2/h. Any other s turns even a constant, and is damped only by what is left of the diagonal.
+
+   That holds while the diagonal dominates. If it falls short by mu, the parabola starts at mu and proves little; and a wide one is too
+   dear to sample. Then, and for what a shell hides, the frequencies are searched.
 */
 #include "rows.h"
 #include "spectrum.h"
@@ -16,7 +19,10 @@
 #define LEAST_FREQUENCY 0.5
 /* The diagonal of a consistent mass matrix understates the frequencies of M^-1 A by up to this. */
 #define CONSISTENT_MASS_FACTOR 2
-#define SMALL_SHELL            200
+/* Up to this frequency, 8 over the default shift, a solve's own Ritz values find an oscillation; see ladder.c. */
+#define SEEN_FREQUENCY 160
+/* A mode that falls by this exponent over the interval has died, for 8 digits. */
+#define LASTING_DAMPING 18
 
 /* This rank's rows and two rings of neighbours. */
 typedef struct {
@@ -136,7 +142,7 @@ static PetscErrorCode ReadRows(Mat scaled, Vec excess, Patch *patch)
 }
 
 /* Every frequency up to the given one, on the line Re = -(damping + frequency/slope). */
-static void AddLine(Oscillations *oscillations, PetscReal fastest, PetscReal damping, PetscReal slope)
+void OscillationsAddLine(Oscillations *oscillations, PetscReal fastest, PetscReal damping, PetscReal slope)
 {
   const PetscReal step = PetscCbrtReal(0.5);
 
@@ -146,6 +152,13 @@ static void AddLine(Oscillations *oscillations, PetscReal fastest, PetscReal dam
 
     if (slope > LEAST_SLOPE) EnvelopeAdd(&oscillations->envelope, -damping - frequency / slope, frequency);
   }
+}
+
+static PetscBool LeavesDoubt(const Survey *survey, PetscReal peclet)
+{
+  const PetscReal shortfall = PetscMax(PetscMin(BoxGrowth(survey->box), survey->growth_of_sum), 0);
+
+  return (PetscBool)(shortfall > SEEN_FREQUENCY || 2 * peclet * (shortfall + LASTING_DAMPING) > PetscSqr(SEEN_FREQUENCY));
 }
 
 /* Collective. */
@@ -177,67 +190,72 @@ static PetscErrorCode ReadEntries(Spectrum *spectrum, Operator *op, Mat entries)
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, patch.fastest, ENVELOPE_BINS, MPIU_REAL, MPIU_MAX, comm));
   PetscCallMPI(MPI_Allreduce(&patch.peclet, &found->peclet, 1, MPIU_REAL, MPIU_MAX, comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &patch.slope, 1, MPIU_REAL, MPIU_MAX, comm));
-  found->fastest = PetscMin(found->fastest, factor * RangeReach(BoxInFrame(survey.box, 1).imaginary));
+  found->fastest  = PetscMin(found->fastest, factor * RangeReach(BoxInFrame(survey.box, 1).imaginary));
+  found->doubtful = LeavesDoubt(&survey, found->peclet) ? found->fastest : 0;
   for (int octave = 0; octave < ENVELOPE_BINS; octave++)
-    AddLine(found, PetscMin(factor * patch.fastest[octave], found->fastest), octave ? ldexp(0.5, octave) : 0, INFINITY);
-  AddLine(found, found->fastest, 0, patch.slope);
+    OscillationsAddLine(found, PetscMin(factor * patch.fastest[octave], found->fastest), octave ? ldexp(0.5, octave) : 0, INFINITY);
+  OscillationsAddLine(found, found->fastest, 0, patch.slope);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. One product for each column is less than shift-and-invert would take. Leaves NULL for a large shell. */
-static PetscErrorCode ExposeSmallShell(Operator *op, Mat *entries)
+/* Collective. Takes no product. With no entries of A or of a stand-in, only what is declared is known. */
+static PetscErrorCode ReadWhatIsKnown(Spectrum *spectrum, Operator *op, Mat stand_in)
 {
-  PetscInt     first, last;
-  PetscScalar *entry, *column;
-  Vec         *work;
+  Oscillations *found = &spectrum->oscillations;
 
   PetscFunctionBegin;
-  if (op->size > SMALL_SHELL) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecGetOwnershipRange(op->like, &first, &last));
-  PetscCall(MatCreateDense(PetscObjectComm((PetscObject)op->A), last - first, last - first, op->size, op->size, NULL, entries));
-  PetscCall(VecDuplicateVecs(op->like, 2, &work));
-  for (PetscInt j = 0; j < op->size; j++) {
-    PetscCall(VecGetArray(work[0], &entry));
-    for (PetscInt i = first; i < last; i++) entry[i - first] = i == j;
-    PetscCall(VecRestoreArray(work[0], &entry));
-    PetscCall(OperatorMultiply(op, work[0], work[1]));
-    PetscCall(VecGetArray(work[1], &entry));
-    PetscCall(MatDenseGetColumn(*entries, j, &column));
-    PetscCall(PetscArraycpy(column, entry, last - first));
-    PetscCall(MatDenseRestoreColumn(*entries, &column));
-    PetscCall(VecRestoreArray(work[1], &entry));
-  }
-  PetscCall(VecDestroyVecs(2, &work));
-  PetscCall(MatAssemblyBegin(*entries, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(*entries, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatConvert(*entries, MATAIJ, MAT_INPLACE_MATRIX, entries));
+  found->is_complete = (PetscBool)(found->fastest <= LEAST_FREQUENCY / TIME_SLACK);
+  if (found->is_complete) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!op->hermitian && (spectrum->survey.available || stand_in))
+    PetscCall(ReadEntries(spectrum, op, spectrum->survey.available ? op->A : stand_in));
+  else if (isfinite(found->fastest)) {
+    OscillationsAddLine(found, found->fastest, 0,
+                        op->hermitian ? PetscAbsReal(PetscImaginaryPart(op->phase) / PetscRealPart(op->phase)) : INFINITY);
+    found->is_complete = PETSC_TRUE;
+  } else found->fastest = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. `stand_in`, which may be NULL, gives entries where A has none. With neither, only what is declared is known. */
-PetscErrorCode SpectrumFindOscillations(Spectrum *spectrum, Operator *op, Mat stand_in, PetscInt64 stand_in_version, PetscBool may_scout)
+/* Collective. Raises `doubtful`, in the present scale, to what a shell may hide. */
+static PetscErrorCode DoubtShell(Spectrum *spectrum, Operator *op, Mat stand_in, PetscReal *doubtful)
 {
-  Oscillations   *found   = &spectrum->oscillations;
-  const PetscReal fastest = RangeReach(BoxInFrame(spectrum->box, 1).imaginary);
-  Mat             exposed = NULL;
+  Oscillations   *found = &spectrum->oscillations;
+  const PetscReal unit  = found->scale / op->scale;
+  PetscReal       skew = INFINITY, distance = INFINITY, seen;
 
   PetscFunctionBegin;
-  if (found->scale > 0 && found->stand_in_version == stand_in_version && op->scale <= TIME_SLACK * found->scale)
-    PetscFunctionReturn(PETSC_SUCCESS);
-  *found = (Oscillations){.scale = op->scale, .stand_in_version = stand_in_version, .fastest = fastest};
-  if (fastest <= LEAST_FREQUENCY / TIME_SLACK) PetscFunctionReturn(PETSC_SUCCESS);
-  if (may_scout && !op->hermitian && !op->watch.has_entries && !isfinite(fastest)) PetscCall(ExposeSmallShell(op, &exposed));
-  if (!op->hermitian && (spectrum->survey.available || exposed || stand_in)) {
-    PetscCall(ReadEntries(spectrum, op, spectrum->survey.available ? op->A : exposed ? exposed : stand_in));
-    PetscCall(MatDestroy(&exposed));
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (!op->hermitian) PetscCall(ShellCompare(op, stand_in, &skew, &distance));
+  skew      = PetscMin(skew, RangeReach(BoxInFrame(spectrum->box, 1).imaginary));
+  *doubtful = PetscMin(*doubtful, skew);
+  if (skew <= LEAST_FREQUENCY || distance <= SEEN_FREQUENCY / 4) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SpectrumScout(spectrum, op, INFINITY));
+  if (!spectrum->sighting.is_finite) PetscFunctionReturn(PETSC_SUCCESS);
+  seen = RangeReach(BoxInFrame(SpectrumLikelyBox(spectrum), 1).imaginary);
+  if (op->hermitian) OscillationsAddLine(found, unit * seen, 0, PetscAbsReal(PetscImaginaryPart(op->phase) / PetscRealPart(op->phase)));
+  else *doubtful = PetscMin(skew, SpectrumLikelyNorm(spectrum));
+  if (!op->hermitian && seen > LEAST_SLOPE * SpectrumLikelyNorm(spectrum) && !stand_in)
+    OscillationsAddLine(found, unit * seen, 0, INFINITY);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. With a positive `restart_length` it may take products and solves, and overwrite the slab and the set-up of `shifted`. */
+PetscErrorCode SpectrumFindOscillations(Spectrum *spectrum, Operator *op, Shifted *shifted, PetscInt restart_length)
+{
+  Oscillations *found = &spectrum->oscillations;
+  PetscReal     doubtful;
+
+  PetscFunctionBegin;
+  if (found->scale == 0 || found->stand_in_version != shifted->watch.version || op->scale > TIME_SLACK * found->scale) {
+    *found = (Oscillations){
+      .scale = op->scale, .stand_in_version = shifted->watch.version, .fastest = RangeReach(BoxInFrame(spectrum->box, 1).imaginary)};
+    PetscCall(ReadWhatIsKnown(spectrum, op, shifted->approximation));
   }
-  /* Without entries, the few steps of a scout are all that can show a frequency. */
-  if (!isfinite(fastest) && may_scout) PetscCall(SpectrumScout(spectrum, op, INFINITY));
-  if (!isfinite(fastest)) found->fastest = RangeReach(BoxInFrame(SpectrumLikelyBox(spectrum), 1).imaginary);
-  if (!isfinite(found->fastest)) found->scale = 0;
-  else if (op->hermitian) AddLine(found, found->fastest, 0, PetscAbsReal(PetscImaginaryPart(op->phase) / PetscRealPart(op->phase)));
-  else if (isfinite(fastest) || found->fastest > LEAST_SLOPE * SpectrumLikelyNorm(spectrum)) AddLine(found, found->fastest, 0, INFINITY);
+  if (found->is_complete || !restart_length) PetscFunctionReturn(PETSC_SUCCESS);
+  found->is_complete = PETSC_TRUE;
+  doubtful           = found->doubtful * op->scale / found->scale;
+  if (!spectrum->survey.available) PetscCall(DoubtShell(spectrum, op, shifted->approximation, &doubtful));
+  if (doubtful > SEEN_FREQUENCY && isfinite(doubtful))
+    PetscCall(LadderSearch(spectrum, op, shifted, (Range){SEEN_FREQUENCY, doubtful}, restart_length));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -159,8 +159,7 @@ static PetscErrorCode Compete(Operator *op, Mat entries, Vec candidate, Vec *wei
   PetscFunctionBegin;
   PetscCall(VecMin(candidate, NULL, &least));
   PetscCall(VecMax(candidate, NULL, &most));
-  /* Their squares must be finite. */
-  if (least > 0 && most < 1e100 * least) PetscCall(SurveyWithWeights(op, entries, candidate, &found));
+  if (least > 0 && most < WIDEST_WEIGHTS * least) PetscCall(SurveyWithWeights(op, entries, candidate, &found));
   if (found.norm <= NORM_GAIN * survey->norm &&
       (ProvesStability(&found) || NORM_GAIN * found.norm < survey->norm || GROWTH_GAIN * BoxGrowth(found.box) < BoxGrowth(survey->box))) {
     PetscCall(VecDestroy(weight));

@@ -1,18 +1,28 @@
 #include "spectrum.h"
 
-/* Collective. Also gives the operator its metric. */
-static PetscErrorCode TakeSurvey(Spectrum *spectrum, Operator *op, Mat stand_in, PetscBool may_weigh)
+/* Collective. Any weights are sound, so a stand-in may suggest them. */
+static PetscErrorCode WeighShell(Spectrum *spectrum, Operator *op, Mat stand_in, PetscBool may_scout)
 {
   Survey of_stand_in;
 
   PetscFunctionBegin;
+  if (stand_in) PetscCall(ScalingFind(op, stand_in, PETSC_TRUE, &spectrum->plain_weight, &of_stand_in));
+  if (stand_in || !may_scout || op->hermitian) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ShellFindWeights(op, &spectrum->plain_weight));
+  if (spectrum->plain_weight && op->transposed) PetscCall(VecReciprocal(spectrum->plain_weight));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Also gives the operator its metric. */
+static PetscErrorCode TakeSurvey(Spectrum *spectrum, Operator *op, Mat stand_in, PetscBool may_weigh, PetscBool may_scout)
+{
+  PetscFunctionBegin;
   PetscCall(SpectrumReset(spectrum));
+  PetscCall(MetricSet(&op->metric, NULL, PETSC_FALSE));
   *spectrum = (Spectrum){.made_for = {op->version, op->phase, op->scale, op->scale, op->scale, NO_SURVEY, may_weigh, op->transposed}};
-  if (op->watch.has_entries && !(op->mass && op->mass->failure))
-    PetscCall(ScalingFind(op, op->A, may_weigh, &spectrum->plain_weight, &spectrum->made_for.survey));
-  /* Any weights are sound, so a stand-in may suggest them. */
-  if (!op->watch.has_entries && stand_in && may_weigh && !(op->mass && op->mass->failure))
-    PetscCall(ScalingFind(op, stand_in, PETSC_TRUE, &spectrum->plain_weight, &of_stand_in));
+  if (op->mass && op->mass->failure) PetscFunctionReturn(PETSC_SUCCESS);
+  if (op->watch.has_entries) PetscCall(ScalingFind(op, op->A, may_weigh, &spectrum->plain_weight, &spectrum->made_for.survey));
+  else if (may_weigh) PetscCall(WeighShell(spectrum, op, stand_in, may_scout));
   PetscCall(MetricSet(&op->metric, spectrum->plain_weight, op->transposed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -29,7 +39,7 @@ static void HeedDeclarations(Spectrum *spectrum, const Operator *op, const Decla
 }
 
 /* Collective. Before each solve. Reads the entries again only if they or the direction of alpha have changed. */
-PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op, const Declarations *declared)
+PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op, const Declarations *declared, PetscBool may_scout)
 {
   /* What is declared holds in the user's own norm. */
   const PetscBool may_weigh = (PetscBool) !(declared->needs_plain_norm || declared->is_dissipative || BoxHasSide(declared->enclosure));
@@ -38,7 +48,7 @@ PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op, const Declaratio
   PetscFunctionBegin;
   if (spectrum->made_for.version != op->version || spectrum->made_for.phase != op->phase || spectrum->made_for.may_weigh != may_weigh ||
       spectrum->made_for.transposed != op->transposed || (spectrum->survey.available && !isfinite(spectrum->made_for.survey.norm)))
-    PetscCall(TakeSurvey(spectrum, op, declared->stand_in, may_weigh));
+    PetscCall(TakeSurvey(spectrum, op, declared->stand_in, may_weigh, may_scout));
   spectrum->survey        = SurveyScaled(spectrum->made_for.survey, op->scale / spectrum->made_for.surveyed_scale);
   spectrum->box           = op->hermitian ? (Box){op->phase, {-INFINITY, INFINITY}, {0, 0}} : WHOLE_PLANE;
   spectrum->growth_of_sum = INFINITY;

@@ -3,11 +3,13 @@
 #define MFNRES_SPECTRUM_H
 
 #include "growth.h"
-#include "operator/operator.h"
+#include "operator/shifted.h"
 #include "survey.h"
 
 /* What has been found for one time serves times within this factor. */
 #define TIME_SLACK 2
+/* The ratio of two weights, whose squares must be finite. */
+#define WIDEST_WEIGHTS 1e100
 
 /* The least damped of some points in each third of an octave of frequency. */
 enum {
@@ -32,6 +34,8 @@ typedef struct {
   PetscReal  scale; /* of alpha, to which the rest refers; 0 before the first look */
   PetscInt64 stand_in_version;
   PetscReal  fastest, peclet;
+  PetscReal  doubtful;    /* the entries do not rule out a lasting oscillation up to this frequency */
+  PetscBool  is_complete; /* nothing is left to search */
   Envelope   envelope;
 } Oscillations;
 
@@ -63,7 +67,7 @@ typedef struct {
 } Spectrum;
 
 /* spectrum.c */
-PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op, const Declarations *declared);
+PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op, const Declarations *declared, PetscBool may_scout);
 PetscErrorCode SpectrumReset(Spectrum *spectrum);
 Box            SpectrumLikelyBox(const Spectrum *spectrum);
 PetscReal      SpectrumLikelyNorm(const Spectrum *spectrum);
@@ -77,8 +81,16 @@ PetscErrorCode ScaledMatrixGet(Operator *op, Mat entries, Vec weight, Mat *scale
 PetscErrorCode ScalingFind(Operator *op, Mat entries, PetscBool is_wanted, Vec *weight, Survey *survey);
 
 /* oscillation.c */
-PetscErrorCode SpectrumFindOscillations(Spectrum *spectrum, Operator *op, Mat stand_in, PetscInt64 stand_in_version, PetscBool may_scout);
+PetscErrorCode SpectrumFindOscillations(Spectrum *spectrum, Operator *op, Shifted *shifted, PetscInt restart_length);
+void           OscillationsAddLine(Oscillations *oscillations, PetscReal fastest, PetscReal damping, PetscReal slope);
 PetscReal      SpectrumLastingFrequency(const Spectrum *spectrum, const Operator *op, PetscReal time, PetscReal digits);
+
+/* ladder.c */
+PetscErrorCode LadderSearch(Spectrum *spectrum, Operator *op, Shifted *shifted, Range frequencies, PetscInt restart_length);
+
+/* shell.c */
+PetscErrorCode ShellFindWeights(Operator *op, Vec *weight);
+PetscErrorCode ShellCompare(Operator *op, Mat stand_in, PetscReal *skew, PetscReal *distance);
 
 /* reach.c */
 PetscErrorCode ReachFind(const Operator *op, Vec initial, const Source *source, Vec *mask);

@@ -109,7 +109,6 @@ static PetscErrorCode Advance(Method *method, const Window *window, const Budget
   (void)is_new;
   PetscFunctionBegin;
   OperatorForgetErrors(op);
-  if (op->mass) op->mass->tolerance = PETSC_MACHINE_EPSILON;
   PetscCall(ColumnsSetUp(&op->slab, op->like, 2));
   PetscCall(ColumnsGet(&op->slab, 1, &image));
   PetscCall(OperatorSourceNorms(op, window->source, response));

@@ -100,12 +100,6 @@ static PetscErrorCode MeasureResponses(Krylov *krylov, PetscReal response[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindOscillations(Krylov *krylov, PetscBool may_scout)
-{
-  return SpectrumFindOscillations(krylov->method.spectrum, krylov->method.op, krylov->shifted->approximation,
-                                  krylov->shifted->watch.version, may_scout);
-}
-
 static PetscErrorCode Start(Krylov *krylov)
 {
   const Window   *window                     = krylov->window;
@@ -114,7 +108,8 @@ static PetscErrorCode Start(Krylov *krylov)
   PetscReal       response[MAX_SOURCE_TERMS] = {0};
 
   PetscFunctionBegin;
-  PetscCall(FindOscillations(krylov, (PetscBool)(krylov->budget->growth.standing != STANDING_ASSUMED)));
+  PetscCall(SpectrumFindOscillations(krylov->method.spectrum, krylov->method.op, krylov->shifted,
+                                     krylov->budget->may_scout ? RestartLength(krylov) : 0));
   PetscCall(KrylovSetUpBasis(krylov, RECURRENCE_FULL));
   PetscCall(ColumnsSetUp(&krylov->work, op->like, 1));
   PetscCall(SetUpShift(krylov));
@@ -136,6 +131,8 @@ static PetscReal InnerTolerance(const Krylov *krylov)
   const PetscReal allowance = BudgetAllowance(krylov->budget, KrylovScale(krylov, &attempt->check));
   PetscReal       weight    = size * PetscMax(length / krylov->gamma, 1) * PetscExpReal(attempt->rate * length);
 
+  /* The errors of a factorization are alike in every run that samples rounding, unless refinement takes them out. */
+  if (krylov->budget->samples_rounding && krylov->shifted->inner.plan.direct) return 0;
   if (krylov->settings->relax) weight = PetscMin(weight, WEIGHT_PER_ERROR * attempt->check.errors.truncation);
   return PetscClipInterval(krylov->lessons.inner_tightening * INNER_SHARE * allowance / weight, PETSC_MACHINE_EPSILON,
                            LOOSEST_INNER_TOLERANCE);
@@ -256,7 +253,7 @@ static PetscErrorCode ResidualVectorNorm(Krylov *krylov, PetscReal *norm)
 
 static RitzValue ToSpectrum(const Krylov *krylov, RitzValue ritz)
 {
-  return (RitzValue){(1 - 1 / ritz.value) / krylov->gamma, ritz.uncertainty / (krylov->gamma * PetscSqr(PetscAbsComplex(ritz.value)))};
+  return RitzValueOfShifted(ritz, krylov->gamma);
 }
 
 static PetscReal PlannedStepCost(const Operator *op, const Plan *plan)
@@ -322,7 +319,7 @@ static PetscErrorCode Forecast(Method *method, const Budget *budget, const Quest
   if (!is_possible) PetscFunctionReturn(PETSC_SUCCESS);
   step = PlannedStepCost(method->op, &plan) + CheckCost(20, PetscLog2Real(question->norm + 2)) / 4;
   if (steps * step < question->to_beat) {
-    PetscCall(FindOscillations((Krylov *)method, PETSC_FALSE));
+    PetscCall(SpectrumFindOscillations(method->spectrum, method->op, ((Krylov *)method)->shifted, 0));
     steps = PetscMax(steps, STEPS_PER_RADIAN * SpectrumLastingFrequency(method->spectrum, method->op, 1, digits));
   }
   *cost = (Cost){plan.setup_cost * product, steps * step};

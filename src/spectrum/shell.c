@@ -1,0 +1,158 @@
+/* What a few products with random vectors show of an operator that has no entries. */
+#include "spectrum.h"
+#include "vectors.h"
+
+/* A normal B has |Bx|^2 <= |B^2 x| for a unit x. Unlike units are suspected once the left side is this many times the right. */
+#define LEAST_IMBALANCE 4
+/* Random vectors for each row norm, which is then known within about 20%. */
+#define SAMPLES    8
+#define MAX_SWEEPS 24
+/* Of the random vectors; the first streams belong to the scout and the probe. */
+#define FIRST_STREAM 100
+
+enum {
+  UNIT,   /* of each unknown: the inverse of its weight */
+  FIRST,  /* row norms of the scaled I + B */
+  SECOND, /* and of its square */
+  TRIAL,
+  IMAGE,
+  WORK_VECTORS
+};
+
+/* Collective. y = B x */
+static PetscErrorCode Apply(Operator *op, Vec x, Vec y)
+{
+  PetscFunctionBegin;
+  PetscCall(OperatorApply(op, x, NULL, y));
+  PetscCall(VecScale(y, op->alpha));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. */
+static PetscErrorCode IsImbalanced(Operator *op, Vec work[], PetscBool *is_imbalanced)
+{
+  PetscReal once, twice;
+
+  PetscFunctionBegin;
+  PetscCall(VectorFillRandomUnit(work[0], FIRST_STREAM));
+  PetscCall(Apply(op, work[0], work[1]));
+  PetscCall(VectorSafeNorm(work[1], &once));
+  *is_imbalanced = (PetscBool)(isfinite(once) && once > LEAST_IMBALANCE);
+  if (!*is_imbalanced) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecScale(work[1], 1 / once));
+  PetscCall(Apply(op, work[1], work[0]));
+  PetscCall(VectorSafeNorm(work[0], &twice));
+  *is_imbalanced = (PetscBool)(once > LEAST_IMBALANCE * twice && !op->failure);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. How large each entry of (I + B) x is, in the present units, for random x with entries of these sizes; NULL stands for 1. */
+static PetscErrorCode MeasureRows(Operator *op, Vec work[], Vec sizes, PetscInt stream, Vec norms)
+{
+  const PetscReal    spread = PetscSqrtReal((PetscReal)op->size / SAMPLES);
+  const PetscScalar *image, *unit;
+  PetscScalar       *norm;
+  PetscInt           rows;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(norms, &rows));
+  PetscCall(sizes ? VecCopy(sizes, norms) : VecSet(norms, 1));
+  for (PetscInt k = 0; k < SAMPLES; k++) {
+    PetscCall(VectorFillPseudoRandom(work[TRIAL], stream + k));
+    PetscCall(VecPointwiseMult(work[TRIAL], work[TRIAL], work[UNIT]));
+    if (sizes) PetscCall(VecPointwiseMult(work[TRIAL], work[TRIAL], sizes));
+    PetscCall(Apply(op, work[TRIAL], work[IMAGE]));
+    PetscCall(VecGetArrayRead(work[IMAGE], &image));
+    PetscCall(VecGetArrayRead(work[UNIT], &unit));
+    PetscCall(VecGetArray(norms, &norm));
+    for (PetscInt i = 0; i < rows; i++)
+      norm[i] = PetscHypotReal(PetscRealPart(norm[i]), spread * PetscAbsScalar(image[i]) / PetscRealPart(unit[i]));
+    PetscCall(VecRestoreArray(norms, &norm));
+    PetscCall(VecRestoreArrayRead(work[UNIT], &unit));
+    PetscCall(VecRestoreArrayRead(work[IMAGE], &image));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Leaves in TRIAL the factor for each unit. A row that B enlarges more in the first product than in the second is in too
+   small a unit. For a pair of fields, such as u and u_t, the fourth root of that ratio mends it at once. */
+static PetscErrorCode Sweep(Operator *op, Vec work[], PetscInt sweep, PetscReal *norm, PetscReal *imbalance)
+{
+  PetscFunctionBegin;
+  PetscCall(MeasureRows(op, work, NULL, FIRST_STREAM + 2 * sweep * SAMPLES, work[FIRST]));
+  PetscCall(MeasureRows(op, work, work[FIRST], FIRST_STREAM + (2 * sweep + 1) * SAMPLES, work[SECOND]));
+  PetscCall(VecNorm(work[FIRST], NORM_INFINITY, norm));
+  PetscCall(VecSqrtAbs(work[SECOND]));
+  PetscCall(VecPointwiseDivide(work[TRIAL], work[FIRST], work[SECOND]));
+  PetscCall(VecNorm(work[TRIAL], NORM_INFINITY, imbalance));
+  PetscCall(VecSqrtAbs(work[TRIAL]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Weights as in scaling.c, for B as the operator applies it; NULL if none are needed. A shell need have no transpose, so
+   only rows can be measured. */
+PetscErrorCode ShellFindWeights(Operator *op, Vec *weight)
+{
+  PetscReal unscaled = 0, best = INFINITY, norm, imbalance = INFINITY, least, most;
+  PetscBool is_imbalanced;
+  Vec      *work;
+
+  PetscFunctionBegin;
+  *weight = NULL;
+  PetscCall(VecDuplicateVecs(op->like, 2, &work));
+  PetscCall(IsImbalanced(op, work, &is_imbalanced));
+  PetscCall(VecDestroyVecs(2, &work));
+  if (!is_imbalanced) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicateVecs(op->like, WORK_VECTORS, &work));
+  PetscCall(VecSet(work[UNIT], 1));
+  for (PetscInt sweep = 0; sweep < MAX_SWEEPS && imbalance > LEAST_IMBALANCE; sweep++) {
+    PetscCall(Sweep(op, work, sweep, &norm, &imbalance));
+    PetscCall(VecMin(work[UNIT], NULL, &least));
+    PetscCall(VecMax(work[UNIT], NULL, &most));
+    if (op->failure || !isfinite(norm + imbalance) || !(most < WIDEST_WEIGHTS * least)) break;
+    if (!sweep) unscaled = norm;
+    if (norm < best && LEAST_IMBALANCE * norm < unscaled) {
+      best = norm;
+      if (!*weight) PetscCall(VecDuplicate(op->like, weight));
+      PetscCall(VecCopy(work[UNIT], *weight));
+    }
+    PetscCall(VecPointwiseMult(work[UNIT], work[UNIT], work[TRIAL]));
+  }
+  if (*weight) PetscCall(VecReciprocal(*weight));
+  PetscCall(PetscInfo(op->A, "Scaling the unknowns takes the row norms of tA from %g to %g\n", (double)unscaled,
+                      (double)(*weight ? best : unscaled)));
+  PetscCall(VecDestroyVecs(WORK_VECTORS, &work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. But by bad luck, no frequency of B is above `skew`, and B is within `distance` of what the stand-in, if any, makes of it. */
+PetscErrorCode ShellCompare(Operator *op, Mat stand_in, PetscReal *skew, PetscReal *distance)
+{
+  PetscScalar forth, back;
+  Vec        *x, *y;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicateVecs(op->like, 2, &x));
+  PetscCall(VecDuplicateVecs(op->like, 2, &y));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(VectorFillRandomUnit(x[k], FIRST_STREAM + k));
+    PetscCall(OperatorMultiply(op, x[k], y[k]));
+  }
+  PetscCall(VecDot(y[0], x[1], &forth));
+  PetscCall(VecDot(y[1], x[0], &back));
+  /* The Frobenius norm of the skew-Hermitian part is about n times its value between two random unit vectors. */
+  *skew = op->mass ? INFINITY : PetscAbsScalar(op->alpha * forth - PetscConj(op->alpha * back)) / 2 * (PetscReal)op->size / UNLUCKY_SHARE;
+  *distance = INFINITY;
+  if (stand_in) {
+    PetscCall(MetricFillRandomUnit(&op->metric, x[0], NULL, FIRST_STREAM));
+    if (op->metric.weight) PetscCall(OperatorMultiply(op, x[0], y[0]));
+    PetscCall((op->transposed ? MatMultTranspose : MatMult)(stand_in, x[0], y[1]));
+    PetscCall(VecAXPY(y[0], -1, y[1]));
+    if (op->mass && op->transposed) PetscCall(VecPointwiseMult(y[0], y[0], op->mass->weight));
+    PetscCall(OperatorLoadNorm(op, y[0], distance));
+    *distance *= op->scale / LeastRandomShare(op->size);
+  }
+  PetscCall(VecDestroyVecs(2, &x));
+  PetscCall(VecDestroyVecs(2, &y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
