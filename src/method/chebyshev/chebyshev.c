@@ -51,8 +51,9 @@ static PetscErrorCode Open(Chebyshev *chebyshev, const Window *window, const Bud
     OutcomeSet(outcome, VERDICT_FAILED, NOT_FINITE_ADVICE);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  *series      = (Series){.ellipse = EllipseInBox(chebyshev->box), .norm = {1, 1}, .estimate = outcome->estimate};
-  series->rise = series->ellipse.segment.spread;
+  *series                        = (Series){.ellipse = EllipseInBox(chebyshev->box), .norm = {1, 1}, .estimate = outcome->estimate};
+  series->rise                   = series->ellipse.segment.spread;
+  series->estimate.is_open_ended = PETSC_TRUE;
   OperatorForgetErrors(op);
   PetscCall(ColumnsSetUp(&op->slab, op->like, RECURRENCE_COLUMNS));
   PetscCall(ColumnsGet(&op->slab, RECURRENCE_COLUMNS - 1, &last));

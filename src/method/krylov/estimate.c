@@ -89,6 +89,8 @@ static PetscErrorCode WeighErrors(Krylov *krylov, Check *check)
   errors->truncation *= reach;
   errors->inner    = revision * attempt->inner + attempt->amplitude * errors->inner;
   errors->rounding = revision * (attempt->rounding + reach * krylov->trajectory.defect) + attempt->amplitude * errors->rounding;
+  /* The estimate of shift-and-invert ends in noise of its own, at a level that only its stalling shows. */
+  errors->is_open_ended = (PetscBool)(krylov->kind->is_polynomial_in_b || errors->truncation < attempt->check.errors.truncation / 2);
   if (!isfinite(errors->truncation + errors->inner + errors->rounding)) errors->truncation = INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -80,9 +80,8 @@ static PetscErrorCode WeighResidual(Krylov *krylov, Check *check)
   errors->truncation =
     growth->margin * (growth->guard > errors->rate ? PsiIntegralOfModulus(&krylov->trajectory.psi, growth->guard * krylov->window->length)
                                                    : errors->residual_integral);
-  errors->rounding      = KrylovRounding(krylov, check, check->norm, check->norm);
-  errors->inner         = 0;
-  errors->is_open_ended = PETSC_TRUE;
+  errors->rounding = KrylovRounding(krylov, check, check->norm, check->norm);
+  errors->inner    = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

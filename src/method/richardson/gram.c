@@ -41,18 +41,18 @@ static PetscErrorCode ComputeOnHost(PetscInt count, const Vec vector[], Gram *gr
 }
 
 /* Collective. Plain host vectors share one reduction. */
-PetscErrorCode GramCompute(PetscInt count, const Vec vector[], PetscBool on_host, Gram *gram)
+PetscErrorCode GramCompute(const Metric *metric, PetscInt count, const Vec vector[], PetscBool on_host, Gram *gram)
 {
   PetscFunctionBegin;
   *gram = (Gram){0};
-  if (on_host) {
+  if (on_host && !metric->weight) {
     PetscCall(ComputeOnHost(count, vector, gram));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (PetscInt i = 0; i < count; i++) {
     PetscScalar row[MOST_TERMS];
 
-    PetscCall(VecMDot(vector[i], i + 1, vector, row));
+    PetscCall(MetricDots(metric, vector[i], i + 1, vector, row));
     for (PetscInt j = 0; j <= i; j++) gram->product[i][j] = PetscRealPart(row[j]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);

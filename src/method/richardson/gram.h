@@ -3,11 +3,12 @@
 #define MFNRES_GRAM_H
 
 #include "laguerre.h"
+#include "metric.h"
 
 typedef struct {
   PetscReal product[MOST_TERMS][MOST_TERMS]; /* the lower triangle */
 } Gram;
 
-PetscErrorCode GramCompute(PetscInt count, const Vec vector[], PetscBool on_host, Gram *gram);
+PetscErrorCode GramCompute(const Metric *metric, PetscInt count, const Vec vector[], PetscBool on_host, Gram *gram);
 
 #endif

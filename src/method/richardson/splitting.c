@@ -41,9 +41,9 @@ static PetscErrorCode MeasureNorm(Splitting *splitting)
   PetscFunctionBegin;
   waveform->op_norm = splitting->method.spectrum->survey.norm;
   if (splitting->method.spectrum->survey.available) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VectorFillPseudoRandom(waveform->work.vector[0], 0));
+  PetscCall(MetricFillRandomUnit(&op->metric, waveform->work.vector[0], NULL, 0));
   PetscCall(OperatorMultiply(op, waveform->work.vector[0], waveform->work.vector[1]));
-  PetscCall(VectorSafeNorm(waveform->work.vector[1], &waveform->op_norm));
+  PetscCall(MetricNorm(&op->metric, waveform->work.vector[1], &waveform->op_norm));
   waveform->op_norm *= 2 * op->scale;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -144,8 +144,7 @@ static PetscErrorCode Advance(Method *method, const Window *window, const Budget
   outcome->has_results = PETSC_TRUE;
   window->norms[window->count - 1] = waveform->measures.final_norm;
   JudgeIteration(splitting, budget, scale, unsettled, outcome);
-  if (window->count > 1 && (outcome->verdict == VERDICT_ACCEPTED || budget->is_last_cycle))
-    PetscCall(WindowMeasure(window, budget, 0, &unsettled));
+  if (outcome->verdict == VERDICT_ACCEPTED || budget->is_last_cycle) PetscCall(WindowMeasure(window, budget, 0, &unsettled));
   inner.iterations += waveform->corrector.iterations;
   PetscCall(CorrectorGetTolerance(&waveform->corrector, &inner.tolerance));
   if (budget->listener) PetscCall(budget->listener(budget->context, &outcome->estimate, PetscMax(scale, DBL_MIN), &inner));

@@ -71,7 +71,7 @@ static PetscErrorCode MeasurePanel(Waveform *waveform, PetscInt panel)
   PetscReal       square = 0, unsettled = 0, size = 0, last = 0, cancellation;
 
   PetscFunctionBegin;
-  PetscCall(GramCompute(laguerre->degree + 1, SamplesOf(waveform, panel), waveform->samples.on_host, &gram));
+  PetscCall(GramCompute(waveform->window->metric, laguerre->degree + 1, SamplesOf(waveform, panel), waveform->samples.on_host, &gram));
   for (PetscInt i = 0; i <= laguerre->degree; i++) {
     unsettled = square;
     for (PetscInt j = 0; j <= i; j++) square += (j < i ? 2 : 1) * laguerre->gram[i][j] * gram.product[i][j];
@@ -103,7 +103,7 @@ static PetscErrorCode MeasureResidual(Waveform *waveform)
   for (PetscInt j = 0; j <= laguerre->degree; j++) at_end[j] = laguerre->value[PEAK_POINTS - 1][j];
   PetscCall(VecZeroEntries(scratch));
   PetscCall(VecMAXPY(scratch, laguerre->degree + 1, at_end, SamplesOf(waveform, waveform->panels - 1)));
-  PetscCall(VecNorm(scratch, NORM_2, &measures->final_residual));
+  PetscCall(MetricNorm(window->metric, scratch, &measures->final_residual));
   measures->final_residual *= waveform->unit / PanelLength(waveform);
   PetscCall(VectorSafeNorm(waveform->window->results[waveform->window->count - 1], &measures->final_norm));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -155,7 +155,7 @@ PetscErrorCode SolverIntegrate(MFN mfn, const Task *task, PetscReal span, Proble
                            A == mfn->A ? solver->watch_mode : WATCH_STATE_ONLY, problem->results[0]));
   solver->march.declared = (Declarations){
     (PetscBool)(solver->declared.is_dissipative && span > 0 && A == mfn->A), solver->declared.enclosure,
-    (PetscBool)(solver->type->takes_only_exp_of_a || solver->rule != MFNRES_STOP_ERROR),
+    (PetscBool)(solver->rule != MFNRES_STOP_ERROR),
     solver->shifted.approximation && solver->shifted.watch.has_entries && A == mfn->A ? solver->shifted.approximation : NULL};
   solver->type->offer(solver);
   PetscCall(A == mfn->A ? MarchSolve(&solver->march, problem, &solver->report) : SolvePair(solver, problem));
