@@ -192,7 +192,8 @@ PetscErrorCode ChoiceReview(Course *course, PetscBool *has_switched)
 
   PetscFunctionBegin;
   *has_switched = PETSC_FALSE;
-  if (choice->count == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  /* Runs that measure rounding errors judge one method. */
+  if (choice->count == 1 || course->remedies.run) PetscFunctionReturn(PETSC_SUCCESS);
   if (choice->is_tentative && outcome->norm < ROUGH_SHARE * choice->norm) {
     if (!outcome->ended_cycle) PetscFunctionReturn(PETSC_SUCCESS);
     if (outcome->norm < ROUGH_SHARE / 3 * choice->norm) choice->norm = 0;

@@ -233,8 +233,9 @@ PetscErrorCode MarchSolve(March *march, const Problem *problem, Report *report)
   if (problem->rule == MFNRES_STOP_ERROR && !(report->estimate <= problem->tolerance))
     PetscCall(ReportFailure(
       report, MFN_DIVERGED_BREAKDOWN,
-      "rounding errors%s limit the accuracy to about %.1e, above the tolerance %.1e; the result is the best available, so raise the tolerance",
-      course.outcome.estimate.inner > 0 ? " and the inner solves" : "", (double)report->estimate, (double)problem->tolerance));
+      "rounding errors%s limit the accuracy to about %.1e, above the tolerance %.1e; the result is the best available, so raise the tolerance%s",
+      course.outcome.estimate.inner > 0 ? " and the inner solves" : "", (double)report->estimate, (double)problem->tolerance,
+      march->choice.count == 1 ? ", or let -mfn_type " MFNKRYLOVRICHARDSON " choose among its methods" : ""));
   if (!report->reason) report->reason = MFN_CONVERGED_TOL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -20,15 +20,13 @@ static PetscErrorCode RecordNorm(void *context, PetscInt output)
   return MetricNorm(record->metric, record->results[output], &record->norms[output]);
 }
 
-static PetscErrorCode MeasureGrowth(Course *course)
+/* Collective. The mask may be NULL. */
+static PetscErrorCode RunProbe(Course *course, Vec mask, Report *report)
 {
-  March    *march   = course->march;
-  Columns   vectors = {0};
-  Stores    stores  = {0};
-  Record    record  = {.metric = &march->op->metric};
-  Vec       mask;
-  PetscBool is_general; /* else it holds for this b only */
-  Report    report = {0};
+  March  *march   = course->march;
+  Columns vectors = {0};
+  Stores  stores  = {0};
+  Record  record  = {.metric = &march->op->metric};
   /* Its errors must not be able to cancel the part of it that will grow. */
   Problem problem = {.initial_norm   = 1,
                      .outputs        = PROBE_TIMES,
@@ -41,7 +39,7 @@ static PetscErrorCode MeasureGrowth(Course *course)
                      .max_cycles     = course->problem->max_cycles};
   Course  probe   = {.march    = march,
                      .problem  = &problem,
-                     .report   = &report,
+                     .report   = report,
                      .stores   = &stores,
                      .is_probe = PETSC_TRUE,
                      .budget   = {.floor           = 1,
@@ -55,22 +53,41 @@ static PetscErrorCode MeasureGrowth(Course *course)
   PetscCall(ColumnsSetUp(&vectors, march->op->like, PROBE_TIMES + 1));
   for (PetscInt k = 0; k < PROBE_TIMES; k++) PetscCall(ColumnsGet(&vectors, k, &record.results[k]));
   PetscCall(ColumnsGet(&vectors, PROBE_TIMES, &problem.initial));
-  PetscCall(ReachFind(march->op, course->problem->initial, &course->problem->source, &mask));
   PetscCall(MetricFillRandomUnit(record.metric, problem.initial, mask, 1));
-  is_general = (PetscBool)!mask;
-  PetscCall(VecDestroy(&mask));
+  *report = (Report){0};
   PetscCall(CourseRun(&probe));
   PetscCall(StoresFree(&stores));
   PetscCall(ColumnsFree(&vectors));
+  if (!report->reason) report->growth = GrowthByMeasurement(&march->spectrum, march->op, PROBE_TIMES, probe_times, record.norms);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. What the data can reach costs a shell products, so that is asked only after a probe has met growth, for as many again. */
+static PetscErrorCode MeasureGrowth(Course *course)
+{
+  March          *march   = course->march;
+  const Problem  *problem = course->problem;
+  const PetscBool is_dear = ReachNeedsProducts(march->op);
+  const Choice    choice  = march->choice;
+  Report          report  = {0};
+  Vec             mask    = NULL;
+
+  PetscFunctionBegin;
+  if (is_dear) PetscCall(RunProbe(course, NULL, &report));
+  if (!is_dear || report.reason || report.growth.rate > FREE_RATE)
+    PetscCall(ReachFind(march->op, march->declared.stand_in, problem->initial, &problem->source, march->op->products, &mask));
+  if (mask) march->choice = choice;
+  if (!is_dear || mask) PetscCall(RunProbe(course, mask, &report));
+  if (!report.reason && !mask) march->spectrum.measured = report.growth;
+  PetscCall(VecDestroy(&mask));
   if (report.reason) {
     PetscCall(ReportFailure(course->report, report.reason, "for the random vector that shows how errors grow, %s", report.failure));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  course->budget.growth = GrowthByMeasurement(&march->spectrum, march->op, PROBE_TIMES, probe_times, record.norms);
+  course->budget.growth = report.growth;
   march->choice.spent   = 0;
-  if (is_general) march->spectrum.measured = course->budget.growth;
   PetscCall(PetscInfo(march->observer.object, "A random vector shows a growth rate of %g and an amplification of %g\n",
-                      (double)course->budget.growth.rate, (double)course->budget.growth.amplification));
+                      (double)report.growth.rate, (double)report.growth.amplification));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,5 +1,11 @@
 /* Unknowns that the data cannot reach through the graph of the matrices stay exactly zero in every method, however unstable they are. */
 #include "spectrum.h"
+#include "vectors.h"
+
+/* Of A, of M, and of the stand-in */
+enum {
+  GRAPHS = 3
+};
 
 /* Follows the rows of `graph` from the unknown i. Those of this rank join the queue, and the others hear of it through `news`. */
 static PetscErrorCode Spread(Mat graph, PetscInt i, PetscScalar reached[], PetscInt queue[], PetscInt *queued, Vec news)
@@ -24,7 +30,7 @@ static PetscErrorCode Spread(Mat graph, PetscInt i, PetscScalar reached[], Petsc
 }
 
 /* Collective. One round: takes in the news, and spreads it within the rank. */
-static PetscErrorCode SpreadNews(const Mat graphs[2], Vec news, Vec mask, PetscInt queue[], int *found_any)
+static PetscErrorCode SpreadNews(const Mat graphs[GRAPHS], Vec news, Vec mask, PetscInt queue[], int *found_any)
 {
   PetscScalar *reached, *heard;
   PetscInt     rows, queued = 0;
@@ -40,7 +46,8 @@ static PetscErrorCode SpreadNews(const Mat graphs[2], Vec news, Vec mask, PetscI
   }
   PetscCall(VecRestoreArray(news, &heard));
   for (PetscInt next = 0; next < queued; next++)
-    for (int k = 0; k < 2 && graphs[k]; k++) PetscCall(Spread(graphs[k], queue[next], reached, queue, &queued, news));
+    for (int k = 0; k < GRAPHS; k++)
+      if (graphs[k]) PetscCall(Spread(graphs[k], queue[next], reached, queue, &queued, news));
   PetscCall(VecRestoreArray(mask, &reached));
   PetscCall(VecAssemblyBegin(news));
   PetscCall(VecAssemblyEnd(news));
@@ -49,35 +56,68 @@ static PetscErrorCode SpreadNews(const Mat graphs[2], Vec news, Vec mask, PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. A new vector, 1 for the unknowns that the initial value or the source can reach and 0 for the rest; or NULL for all. */
-PetscErrorCode ReachFind(const Operator *op, Vec initial, const Source *source, Vec *mask)
+/* Collective. Where the graph is hidden, the product with a random vector on the mask shows the next ring. */
+static PetscErrorCode MultiplyForNews(Operator *op, Vec mask, Vec news)
 {
-  Mat       graphs[2] = {NULL, NULL};
-  Vec       news;
+  Vec *work;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicateVecs(op->like, 2, &work));
+  PetscCall(VectorFillPseudoRandom(work[0], 0));
+  PetscCall(VecPointwiseMult(work[0], work[0], mask));
+  PetscCall(OperatorApply(op, work[0], NULL, work[1]));
+  PetscCall(VecPointwiseMaxAbs(news, news, work[1]));
+  PetscCall(VecDestroyVecs(2, &work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. `news` marks the data. The mask is complete unless the products have run out. */
+static PetscErrorCode FillMask(Operator *op, Mat stand_in, PetscInt products, Vec news, Vec mask, PetscBool *is_complete)
+{
+  Mat       graphs[GRAPHS] = {NULL, NULL, NULL};
   PetscInt *queue, rows;
+  int       found_any = 1;
+
+  PetscFunctionBegin;
+  if (op->watch.has_entries) PetscCall(MatrixGetAIJ(op->A, (PetscBool)!op->transposed, &graphs[0]));
+  if (op->mass && !op->mass->is_diagonal) PetscCall(MatrixGetAIJ(op->mass->entries, PETSC_TRUE, &graphs[1]));
+  if (stand_in) PetscCall(MatrixGetAIJ(stand_in, (PetscBool)!op->transposed, &graphs[2]));
+  PetscCall(VecGetLocalSize(news, &rows));
+  PetscCall(PetscMalloc1(rows, &queue));
+  PetscCall(VecZeroEntries(mask));
+  while (found_any) {
+    PetscCall(SpreadNews(graphs, news, mask, queue, &found_any));
+    if (!found_any || !ReachNeedsProducts(op)) continue;
+    if (products-- == 0) break;
+    PetscCall(MultiplyForNews(op, mask, news));
+  }
+  *is_complete = (PetscBool)!found_any;
+  PetscCall(PetscFree(queue));
+  for (int k = 0; k < GRAPHS; k++) PetscCall(MatDestroy(&graphs[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. A new vector, 1 for the unknowns that the initial value or the source can reach and 0 for the rest; or NULL for all.
+   A shell may take up to `products`. */
+PetscErrorCode ReachFind(Operator *op, Mat stand_in, Vec initial, const Source *source, PetscInt products, Vec *mask)
+{
+  Vec       news;
   PetscReal least;
+  PetscBool is_complete = PETSC_FALSE, is_nest;
 
   PetscFunctionBegin;
   *mask = NULL;
-  if (!op->watch.has_entries || (op->mass && !op->mass->has_entries)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatCreateVecs(op->A, mask, &news));
+  PetscCall(PetscObjectTypeCompare((PetscObject)op->like, VECNEST, &is_nest));
+  if (is_nest) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(op->like, mask));
+  PetscCall(VecDuplicate(op->like, &news));
   PetscCall(VecZeroEntries(news));
   for (PetscInt k = -1; k < source->terms; k++)
     if (k < 0 ? initial : source->vector[k]) PetscCall(VecPointwiseMaxAbs(news, news, k < 0 ? initial : source->vector[k]));
   PetscCall(VecMin(news, NULL, &least));
-  if (least == 0) {
-    PetscCall(MatrixGetAIJ(op->A, (PetscBool)!op->transposed, &graphs[0]));
-    if (op->mass && !op->mass->is_diagonal) PetscCall(MatrixGetAIJ(op->mass->entries, PETSC_TRUE, &graphs[1]));
-    PetscCall(VecGetLocalSize(news, &rows));
-    PetscCall(PetscMalloc1(rows, &queue));
-    PetscCall(VecZeroEntries(*mask));
-    for (int found_any = 1; found_any;) PetscCall(SpreadNews(graphs, news, *mask, queue, &found_any));
-    PetscCall(VecMin(*mask, NULL, &least));
-    PetscCall(PetscFree(queue));
-    PetscCall(MatDestroy(&graphs[0]));
-    PetscCall(MatDestroy(&graphs[1]));
-  }
-  if (least > 0) PetscCall(VecDestroy(mask));
+  if (least == 0) PetscCall(FillMask(op, stand_in, products, news, *mask, &is_complete));
+  if (is_complete) PetscCall(VecMin(*mask, NULL, &least));
+  if (!is_complete || least > 0) PetscCall(VecDestroy(mask));
   PetscCall(VecDestroy(&news));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -93,7 +93,12 @@ PetscErrorCode ShellFindWeights(Operator *op, Vec *weight);
 PetscErrorCode ShellCompare(Operator *op, Mat stand_in, PetscReal *skew, PetscReal *distance);
 
 /* reach.c */
-PetscErrorCode ReachFind(const Operator *op, Vec initial, const Source *source, Vec *mask);
+PetscErrorCode ReachFind(Operator *op, Mat stand_in, Vec initial, const Source *source, PetscInt products, Vec *mask);
+
+static inline PetscBool ReachNeedsProducts(const Operator *op)
+{
+  return (PetscBool)(!op->watch.has_entries || (op->mass && !op->mass->has_entries));
+}
 
 /* scout.c */
 PetscErrorCode SpectrumScout(Spectrum *spectrum, Operator *op, PetscReal rate_to_exclude);
