@@ -1,7 +1,8 @@
 /*
    The automatic choice. Each method forecasts its own cost. One that needs no set-up is taken on what the entries show; one that
    does must wait for a few steps of the first method, which show how much of the spectrum the state excites. A method hands over
-   when it fails, or when it has spent more than another would need for the rest.
+   when it fails, or when it has spent more than another would need for the rest. One that would be far cheaper than all others if
+   the state spared it what the entries allow gets a short trial.
 */
 #include "course.h"
 
@@ -16,6 +17,10 @@
 /* Measured: a polynomial method that fights its rounding errors with shorter windows takes about this many times its forecast. */
 #define ROUNDING_PENALTY 10
 
+/* A trial must promise this gain, and ends once it has wasted this share of the next best price. */
+#define TRIAL_ODDS  8
+#define TRIAL_SHARE 0.15
+
 /* Keeps what is learnt if the methods are the same as before. */
 void MarchOffer(March *march, PetscInt count, Method *const methods[])
 {
@@ -28,12 +33,17 @@ void MarchOffer(March *march, PetscInt count, Method *const methods[])
   for (PetscInt i = 0; i < count; i++) choice->candidate[i].method = methods[i];
 }
 
+static PetscReal PriceOfTrial(const Candidate *candidate)
+{
+  return candidate->cost.hope > 0 && !candidate->has_disappointed ? TRIAL_ODDS * (candidate->cost.setup + candidate->cost.hope) : INFINITY;
+}
+
 /* Over many solves with one matrix, what each could have saved comes to pay for a set-up. */
 static PetscReal PriceOfRest(const Course *course, PetscInt i)
 {
   const Choice    *choice    = &course->march->choice;
   const Candidate *candidate = &choice->candidate[i];
-  const PetscReal  run       = candidate->penalty * candidate->cost.run * (1 - course->window.start);
+  const PetscReal  run       = PetscMin(candidate->penalty * candidate->cost.run * (1 - course->window.start), PriceOfTrial(candidate));
 
   if (candidate->has_failed) return INFINITY;
   return i != choice->current && candidate->cost.setup > 0 ? run + PetscMax(candidate->cost.setup - choice->forgone_before, 0) : run;
@@ -62,11 +72,11 @@ static PetscErrorCode Forecast(Course *course, PetscReal norm, PetscReal frequen
   for (Candidate *candidate = choice->candidate; candidate < choice->candidate + choice->count; candidate++) {
     const MethodOps *ops = candidate->method->ops;
 
-    candidate->cost = (Cost){0, INFINITY};
+    candidate->cost = NO_CHANCE;
     if (candidate->has_failed || (ops->accepts && !ops->accepts(candidate->method, &course->budget))) continue;
     if (!in_full) question.to_beat = least + choice->forgone_before;
     PetscCall(ops->cost(candidate->method, &course->budget, &question, &candidate->cost));
-    if (ops->guards_growth && IsNearRounding(course)) candidate->cost.run *= ROUNDING_PENALTY;
+    if (ops->is_polynomial && IsNearRounding(course)) candidate->cost.run *= ROUNDING_PENALTY;
     if (candidate->cost.setup == 0) least = PetscMin(least, candidate->penalty * candidate->cost.run);
     else if (isfinite(least)) choice->forgone += PetscMax(least - SWITCH_MARGIN * candidate->cost.run, 0);
   }
@@ -142,7 +152,7 @@ PetscErrorCode ChoiceBegin(Course *course)
     choice->scale   = op->scale;
     choice->forgone = 0;
     for (PetscInt i = 0; i < choice->count; i++)
-      choice->candidate[i] = (Candidate){choice->candidate[i].method, {0, INFINITY}, 1, PETSC_FALSE};
+      choice->candidate[i] = (Candidate){choice->candidate[i].method, NO_CHANCE, 1, PETSC_FALSE, PETSC_FALSE};
   }
   choice->forgone_before = choice->forgone;
   choice->current        = 0;
@@ -203,6 +213,10 @@ PetscErrorCode ChoiceReview(Course *course, PetscBool *has_switched)
     PetscCall(Forecast(course, outcome->norm, outcome->frequency > 0 ? outcome->frequency : choice->frequency, PETSC_FALSE));
     PetscCall(Explain(course, NULL, NULL));
   }
+  /* A trial that has used up its share goes on only at a pace that beats the others. */
+  if (PriceOfTrial(present) < present->penalty * present->cost.run && Cheapest(course, &price) >= 0 &&
+      choice->spent > PetscMin(TRIAL_SHARE * price, PriceOfTrial(present)) && choice->spent * span > price * course->window.start)
+    present->has_disappointed = PETSC_TRUE;
   expected = PriceOfRest(course, choice->current);
   /* Methods that were ruled out by the forecast get another chance at each doubling of the excess. */
   if (choice->spent > STALE_RATIO * present->penalty * present->cost.run) {
@@ -248,7 +262,7 @@ PetscErrorCode ChoiceFallBack(Course *course, const char why[], PetscReal most, 
   PetscFunctionBegin;
   *has_switched = PETSC_FALSE;
   if (choice->count == 1) PetscFunctionReturn(PETSC_SUCCESS);
-  choice->candidate[choice->current].has_failed = PETSC_TRUE;
+  choice->candidate[choice->current].has_failed = choice->candidate[choice->current].has_disappointed = PETSC_TRUE;
   choice->candidate[choice->current].penalty *= 1e3;
   PetscCall(Forecast(course, choice->norm, choice->frequency, PETSC_TRUE));
   best          = Cheapest(course, &price);

@@ -17,6 +17,12 @@ static PetscReal SlowestDecay(const Course *course, const Estimate *estimate)
   return earlier < 0 && now < 0 ? PetscMax(earlier, now) : earlier + now;
 }
 
+/* The promise is relative to the exact solution, which may be smaller than ours by the error. */
+static PetscReal ScaleOfPromise(const Problem *problem, PetscReal norm, PetscReal error)
+{
+  return PetscMax(problem->promised_floor, PetscMax(norm - error, norm / 2));
+}
+
 /* The whole error at a time in the window where the solution has this norm, in the units of the tolerance. */
 Error CourseTotalError(const Course *course, const Estimate *estimate, PetscReal time, PetscReal norm)
 {
@@ -31,9 +37,8 @@ Error CourseTotalError(const Course *course, const Estimate *estimate, PetscReal
   const Error     own     = CourseWindowError(course, estimate);
   const PetscReal weight  = PetscExpReal(estimate->rate * (time - course->window.end));
   const PetscReal total   = growth->amplification * (earlier.total + weight * own.total);
-  /* The promise is relative to the exact solution, which may be smaller than ours by the error. */
-  const PetscReal scale = PetscMax(problem->promised_floor, PetscMax(norm - total, norm / 2));
-  const PetscReal unit  = growth->amplification / scale;
+  const PetscReal scale   = ScaleOfPromise(problem, norm, total);
+  const PetscReal unit    = growth->amplification / scale;
 
   if (total == 0) return (Error){estimate->relative, estimate->relative, 0};
   if (isnan(total / scale)) return (Error){INFINITY, INFINITY, INFINITY};
@@ -52,14 +57,13 @@ static PetscErrorCode ErrorOfOutput(Course *course, PetscInt k, Error *error)
   *error = CourseTotalError(course, &course->outcome.estimate, problem->times[course->pass.first_output + k], norm);
   if (course->remedies.run) {
     PetscCall(CourseSampleOutput(course, k, &spread));
-    spread =
-      (spread + PETSC_MACHINE_EPSILON * norm) / PetscMax(problem->promised_floor, PetscMax(norm - SAMPLED_SAFETY * spread, norm / 2));
+    spread                = (spread + PETSC_MACHINE_EPSILON * norm) / ScaleOfPromise(problem, norm, SAMPLED_SAFETY * spread);
     error->total          = MaxOrNaN(PetscMin(error->total, error->truncation + SAMPLED_SAFETY * spread), 2 * spread);
     course->pass.is_bound = PETSC_FALSE;
   }
   if (!problem->sink.measure || error->total == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(problem->sink.measure(problem->sink.context, course->window.results[k], &part));
-  ratio /= PetscMax(problem->promised_floor, PetscMax(part - error->total * ratio, part / 2));
+  ratio /= ScaleOfPromise(problem, part, error->total * ratio);
   *error = (Error){ratio * error->total, ratio * error->unavoidable, ratio * error->truncation};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -94,8 +98,10 @@ PetscErrorCode CourseCertifyOutputs(Course *course)
 
     if (!course->is_probe) PetscCall(ErrorOfOutput(course, k, &error));
     if (is_trial) continue;
-    if (!(error.total <= problem->tolerance) && problem->rule == MFNRES_STOP_ERROR) PetscCall(CourseSeekRemedy(course, error));
-    else if (problem->rule == MFNRES_STOP_ERROR) CourseDoubtDecay(course, course->window.norms[k]);
+    if (problem->rule == MFNRES_STOP_ERROR) {
+      if (error.total <= problem->tolerance) CourseDoubtDecay(course, course->window.norms[k]);
+      else PetscCall(CourseSeekRemedy(course, error));
+    }
     if (pass->is_over) break;
     course->worst                = MaxOrNaN(course->worst, error.total);
     course->report->largest_norm = PetscMax(course->report->largest_norm, course->window.norms[k]);

@@ -15,6 +15,7 @@ typedef struct {
   Cost      cost;    /* forecast for the whole interval */
   PetscReal penalty; /* a factor on that, where it has fallen behind */
   PetscBool has_failed;
+  PetscBool has_disappointed; /* the hope in its cost */
 } Candidate;
 
 /* The methods that the type offers, and the choice among them. What is learnt carries over to the next solve with the same matrix. */

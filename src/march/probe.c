@@ -97,7 +97,7 @@ PetscErrorCode CourseSettleGrowth(Course *course, PetscBool *has_changed)
   March           *march      = course->march;
   Growth          *growth     = &course->budget.growth;
   const MethodOps *ops        = MarchMethod(march)->ops;
-  const PetscBool  is_guarded = (PetscBool)(ops->guards_growth && course->window.length == 1);
+  const PetscBool  is_guarded = (PetscBool)(ops->is_polynomial && course->window.length == 1);
 
   PetscFunctionBegin;
   *has_changed = (PetscBool)(!course->is_probe && !(ops->measures_errors && course->window.length == 1) &&

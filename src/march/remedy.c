@@ -140,50 +140,71 @@ PetscErrorCode CourseFallBack(Course *course, const char why[], PetscReal most, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Ends the pass, unless nothing is left to try. */
-PetscErrorCode CourseSeekRemedy(Course *course, Error error)
+static PetscErrorCode TryTightening(Course *course, Error error)
 {
-  const PetscObject object    = course->march->observer.object;
-  const Choice     *choice    = &course->march->choice;
-  const PetscReal   tolerance = course->problem->tolerance, cost = PetscMin(choice->candidate[choice->current].cost.run, choice->spent);
-  Remedies         *remedies = &course->remedies;
-  PetscBool        *is_over = &course->pass.is_over, has_switched = PETSC_FALSE;
-  PetscInt          measurer = -1;
+  Remedies *remedies = &course->remedies;
 
   PetscFunctionBegin;
-  if (course->budget.is_last_cycle || course->worst > tolerance) PetscFunctionReturn(PETSC_SUCCESS);
-  if (IsWorthTightening(course, error)) {
-    PetscCall(PetscInfo(object, "Errors have grown to %g: starting again, more tightly\n", (double)error.total));
-    course->tightening *= LATER_AIM * tolerance / error.total;
-    remedies->miss = error.total;
-    remedies->tightenings++;
-    if (remedies->run) remedies->run = 1;
-    *is_over = PETSC_TRUE;
-  }
-  if (*is_over || tolerance < BEST_ACCURACY || course->march->skips_scouting || remedies->are_spent) PetscFunctionReturn(PETSC_SUCCESS);
-  if (remedies->best_error == 0 || error.total < remedies->best_error) {
-    remedies->best_error = error.total;
-    remedies->best       = choice->current;
-  }
-  /* A method that measures its own errors may be cheaper than three more passes. */
+  if (!IsWorthTightening(course, error)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscInfo(course->march->observer.object, "Errors have grown to %g: starting again, more tightly\n", (double)error.total));
+  course->tightening *= LATER_AIM * course->problem->tolerance / error.total;
+  remedies->miss = error.total;
+  remedies->tightenings++;
+  if (remedies->run) remedies->run = 1;
+  course->pass.is_over = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. A method that measures its own errors may be cheaper than three more passes, each of this cost. */
+static PetscErrorCode TryMeasuring(Course *course, Error error, PetscReal cost)
+{
+  PetscInt measurer = -1;
+
+  PetscFunctionBegin;
   if (!MarchMethod(course->march)->ops->measures_errors)
     PetscCall(ChoiceFindMeasurer(course, SAMPLED_RUNS * cost + TRIFLING_COST, &measurer));
   if (measurer >= 0) {
     PetscCall(ChoiceSwitch(course, measurer, "rounding errors may limit its accuracy"));
     ForgetRemedies(course);
-    *is_over = PETSC_TRUE;
+    course->pass.is_over = PETSC_TRUE;
   } else if (IsWorthSampling(course, error)) {
-    PetscCall(PetscInfo(object, "Rounding errors may be as large as %g: measuring them\n", (double)error.total));
+    PetscCall(PetscInfo(course->march->observer.object, "Rounding errors may be as large as %g: measuring them\n", (double)error.total));
     StartSampling(course);
   }
-  if (*is_over) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CourseFallBack(
-    course, "rounding errors limit its accuracy",
-    error.total < NEARLY_BEST || tolerance < NEARLY_BEST / 10 ? TRIFLING_COST : PATIENCE_FACTOR * cost + PATIENCE_COST, &has_switched));
-  *is_over = has_switched;
-  /* So near to what rounding allows, an estimate that rests on a few samples of noise needs a check. */
-  if (has_switched && !remedies->are_spent && !MarchMethod(course->march)->ops->guards_growth &&
-      !MarchMethod(course->march)->ops->measures_errors)
-    StartSampling(course);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. */
+static PetscErrorCode TryAnotherMethod(Course *course, Error error, PetscReal cost)
+{
+  const PetscBool is_near_best = (PetscBool)(error.total < NEARLY_BEST || course->problem->tolerance < NEARLY_BEST / 10);
+  PetscBool       has_switched;
+
+  PetscFunctionBegin;
+  PetscCall(CourseFallBack(course, "rounding errors limit its accuracy",
+                           is_near_best ? TRIFLING_COST : PATIENCE_FACTOR * cost + PATIENCE_COST, &has_switched));
+  course->pass.is_over = has_switched;
+  if (has_switched && !course->remedies.are_spent && MarchMethod(course->march)->ops->has_noisy_estimate) StartSampling(course);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Ends the pass, unless nothing is left to try. */
+PetscErrorCode CourseSeekRemedy(Course *course, Error error)
+{
+  const Choice   *choice    = &course->march->choice;
+  const PetscReal tolerance = course->problem->tolerance, cost = PetscMin(choice->candidate[choice->current].cost.run, choice->spent);
+  Remedies       *remedies = &course->remedies;
+
+  PetscFunctionBegin;
+  if (course->budget.is_last_cycle || course->worst > tolerance) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TryTightening(course, error));
+  if (course->pass.is_over || tolerance < BEST_ACCURACY || course->march->skips_scouting || remedies->are_spent)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (remedies->best_error == 0 || error.total < remedies->best_error) {
+    remedies->best_error = error.total;
+    remedies->best       = choice->current;
+  }
+  PetscCall(TryMeasuring(course, error, cost));
+  if (!course->pass.is_over) PetscCall(TryAnotherMethod(course, error, cost));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

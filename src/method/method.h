@@ -90,16 +90,20 @@ typedef struct {
 typedef struct {
   PetscReal setup; /* kept for later solves */
   PetscReal run;
+  PetscReal hope; /* the run if the state spares it what the forecast fears; 0 if there is no such chance */
 } Cost;
+
+#define NO_CHANCE ((Cost){0, INFINITY, 0})
 
 typedef struct Method Method;
 
 /* Every entry is collective. Those marked optional may be NULL. */
 typedef struct {
   const char *name;
-  const char *advice;          /* for a solve that takes too many cycles, beside raising their limit */
-  PetscBool   guards_growth;   /* it weighs its truncation error at Growth.guard */
-  PetscBool   measures_errors; /* of its results, so that a window over the whole interval needs no growth */
+  const char *advice;             /* for a solve that takes too many cycles, beside raising their limit */
+  PetscBool   is_polynomial;      /* in B: it weighs its truncation error at Growth.guard, and is rounded by eps |B| */
+  PetscBool   has_noisy_estimate; /* near rounding level, as that rests on a few samples */
+  PetscBool   measures_errors;    /* of its results, so that a window over the whole interval needs no growth */
   /* Optional. Whether the automatic choice may take it, and what it would cost. */
   PetscBool (*accepts)(const Method *method, const Budget *budget);
   PetscErrorCode (*cost)(Method *method, const Budget *budget, const Question *question, Cost *cost);

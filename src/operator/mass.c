@@ -86,29 +86,41 @@ static PetscErrorCode WeighRows(Mass *mass)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A large gain may only reflect the units of the unknowns. This is the share of it that is left if each column of the weighted matrix
-   is scaled to about unit size; x is the unit vector that gained. */
-static PetscErrorCode GainInLikeUnits(Mass *mass, Vec x, PetscReal *share)
+/* A large gain may only reflect the units of the unknowns and of the equations. This one, an estimate of the spectral radius of
+   |M^-1| |M|, depends on neither. `start` is the unit vector that gained. */
+static PetscErrorCode GainInAnyUnits(Mass *mass, Vec start, PetscReal *gain, PetscReal *error)
 {
   PetscInt size;
-  Vec      columns;
+  Vec      x, random;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(x, &columns));
-  PetscCall(VectorFillPseudoRandom(mass->load, 1));
-  PetscCall(VecPointwiseMult(mass->load, mass->load, mass->weight));
-  PetscCall(MatMultTranspose(mass->entries, mass->load, columns));
-  PetscCall(VecPointwiseMult(columns, columns, x));
-  PetscCall(VectorSafeNorm(columns, share));
-  PetscCall(VecGetSize(x, &size));
-  *share *= PetscSqrtReal((PetscReal)size); /* the pseudo-random vector has norm 1, and should have such entries */
-  PetscCall(VecDestroy(&columns));
+  PetscCall(VecGetSize(start, &size));
+  PetscCall(VecDuplicate(start, &x));
+  PetscCall(VecDuplicate(start, &random));
+  PetscCall(VecCopy(start, x));
+  for (PetscInt k = 0; k < INVERSE_ITERATIONS && !mass->failure; k++) {
+    PetscCall(VectorFillPseudoRandom(random, 2 * k + 1));
+    PetscCall(VecPointwiseMult(x, x, random));
+    PetscCall(MassMultiply(mass, x, mass->load));
+    PetscCall(VectorFillPseudoRandom(random, 2 * k + 2));
+    PetscCall(VecPointwiseMult(mass->load, mass->load, random));
+    PetscCall(MassSolve(mass, x, error, &mass->failure));
+    PetscCall(VecNormalize(x, gain));
+  }
+  *gain *= (PetscReal)size; /* both random vectors have norm 1, and should have such entries */
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&random));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool SeemsSingular(PetscReal gain, PetscReal error)
+{
+  return (PetscBool) !(gain < SINGULAR_GAIN && error * gain < 1000 * PROBE_TOLERANCE);
 }
 
 static PetscErrorCode ProbeInverse(Mass *mass)
 {
-  PetscReal largest = 1, gain, error, share = 1;
+  PetscReal largest = 1, gain, error;
   Vec       x;
 
   PetscFunctionBegin;
@@ -120,9 +132,9 @@ static PetscErrorCode ProbeInverse(Mass *mass)
     PetscCall(MassSolve(mass, x, &error, &mass->failure));
     if (mass->failure) break;
     PetscCall(VecNormalize(x, &gain));
-    if (gain >= SINGULAR_GAIN) PetscCall(GainInLikeUnits(mass, x, &share));
-    if (!(gain * share < SINGULAR_GAIN && error * gain < 1000 * PROBE_TOLERANCE)) mass->failure = "it is singular to working precision";
     largest = PetscMax(largest, gain);
+    if (SeemsSingular(gain, error)) PetscCall(GainInAnyUnits(mass, x, &gain, &error));
+    if (SeemsSingular(gain, error)) mass->failure = "it is singular to working precision";
   }
   PetscCall(VecScale(mass->weight, PROBE_SAFETY * largest));
   PetscCall(VecDestroy(&x));

@@ -287,7 +287,7 @@ void ChebyshevCreate(Chebyshev *chebyshev, Method common)
 {
   static const MethodOps ops = {.name          = "Chebyshev series",
                                 .advice        = "or for a stiff problem use -mfn_type " MFNKRYLOVRICHARDSON,
-                                .guards_growth = PETSC_TRUE,
+                                .is_polynomial = PETSC_TRUE,
                                 .accepts       = Accepts,
                                 .cost          = ChebyshevForecast,
                                 .begin         = Begin,

@@ -142,7 +142,7 @@ PetscErrorCode ChebyshevForecast(Method *method, const Budget *budget, const Que
   PetscReal terms;
 
   PetscFunctionBegin;
-  *cost = (Cost){0, INFINITY};
+  *cost = NO_CHANCE;
   if (!isfinite(SpectrumLikelyNorm(method->spectrum))) PetscFunctionReturn(PETSC_SUCCESS);
   cost->run = CostOnBox(method->op, box, BudgetGuardedDigits(budget), &terms);
   cost->run *= 1 + PetscMin(terms / LONG_SERIES, 1);

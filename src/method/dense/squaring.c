@@ -151,7 +151,7 @@ static PetscErrorCode Forecast(Method *method, const Budget *budget, const Quest
   const PetscReal n = (PetscReal)(method->op->size + question->source->terms), squarings = 14 + PetscLog2Real(1 + question->norm / 10);
 
   PetscFunctionBegin;
-  *cost = (Cost){0, INFINITY};
+  *cost = NO_CHANCE;
   if (method->op->size > MAX_SIZE || budget->rule != MFNRES_STOP_ERROR) PetscFunctionReturn(PETSC_SUCCESS);
   cost->run = SAMPLED_RUNS * (OperatorProductsCost(method->op, n) + 1e3 * n +
                               (PetscDefined(USE_COMPLEX) ? 4 : 1) * n * n *

@@ -173,6 +173,7 @@ PetscErrorCode KrylovCheck(Krylov *krylov, PetscBool decisive, PetscBool last_st
   PetscCall(PetscLogEventBegin(EventProjected, 0, 0, 0, 0));
   PetscCall(CheckLocally(krylov, decisive, last_step, &fresh));
   if (decisive) PetscCallMPI(MPI_Bcast(&fresh, sizeof(fresh), MPI_BYTE, 0, PetscObjectComm(krylov->method.owner)));
+  if (decisive) krylov->check_spending += krylov->kind->check_cost((PetscReal)krylov->arnoldi.steps, (PetscReal)fresh.levels);
   *check = fresh;
   PetscCall(PetscLogEventEnd(EventProjected, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

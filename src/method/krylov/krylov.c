@@ -248,15 +248,16 @@ PetscErrorCode KrylovAdvance(Method *method, const Window *window, const Budget 
   Krylov *krylov = (Krylov *)method;
 
   PetscFunctionBegin;
-  krylov->window = window;
-  krylov->budget = budget;
+  krylov->window         = window;
+  krylov->budget         = budget;
+  krylov->check_spending = 0;
   if (is_new) PetscCall(Open(krylov, outcome));
   if (!outcome->verdict && !method->op->failure) PetscCall(RunCycle(krylov, outcome));
   if (outcome->verdict == VERDICT_TOO_LONG && krylov->gamma > HOPELESS_SHIFT * window->length)
     OutcomeSet(outcome, VERDICT_UNFIT, "the shift is far longer than the time windows that are needed; lower -mfn_sai_gamma");
   outcome->is_proved                  = krylov->kind->is_polynomial_in_b;
   outcome->ncv                        = krylov->kind->restart_length(krylov);
-  outcome->spent                      = (PetscReal)outcome->steps * krylov->kind->step_cost(krylov);
+  outcome->spent                      = (PetscReal)outcome->steps * krylov->kind->step_cost(krylov) + krylov->check_spending;
   method->count[MFNRES_COUNT_VECTORS] = krylov->work.created;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

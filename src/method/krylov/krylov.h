@@ -102,9 +102,10 @@ struct Krylov {
   Attempt               attempt;
   Lessons               lessons;
   Arnoldi               arnoldi;
-  PetscReal             gamma;    /* as a fraction of the whole time interval; 0 for a polynomial basis */
-  InnerResult          *inner;    /* for each step; zero without an inner solve */
-  Dense                 rotation; /* from the coordinates of the projected problem to those of V; empty if they agree */
+  PetscReal             gamma;          /* as a fraction of the whole time interval; 0 for a polynomial basis */
+  PetscReal             check_spending; /* in this call */
+  InnerResult          *inner;          /* for each step; zero without an inner solve */
+  Dense                 rotation;       /* from the coordinates of the projected problem to those of V; empty if they agree */
   Trajectory            trajectory;
   Psi                   forcing, cut;
   Columns               work;

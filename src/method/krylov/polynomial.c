@@ -149,9 +149,11 @@ static PetscErrorCode Forecast(Method *method, const Budget *budget, const Quest
   const PetscReal steps = near + norm / (2 * m) + 1.1 * question->frequency;
 
   PetscFunctionBegin;
-  *cost = (Cost){0, OperatorProductsCost(method->op, steps) +
-                      steps * (ArnoldiShortStepCost(method->op) + QuestionStepCost(question, method->op)) +
-                      2 * (1 + steps / m) * PropagatorCost(PetscMin(m, steps), PetscLog2Real(norm + 2))};
+  *cost =
+    (Cost){0,
+           OperatorProductsCost(method->op, steps) + steps * (ArnoldiShortStepCost(method->op) + QuestionStepCost(question, method->op)) +
+             2 * (1 + steps / m) * PropagatorCost(PetscMin(m, steps), PetscLog2Real(norm + 2)),
+           0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -172,7 +174,7 @@ void KrylovCreatePolynomial(Krylov *krylov, Method common, const KrylovSettings 
   static const MethodOps ops  = {.name          = "polynomial",
                                  .advice        = "raise -mfn_ncv, or for a stiff problem use -mfn_krylovrichardson_basis sai, "
                                                    "with MFNResSAISetPreconditioningMatrix() if A is matrix-free",
-                                 .guards_growth = PETSC_TRUE,
+                                 .is_polynomial = PETSC_TRUE,
                                  .cost          = Forecast,
                                  .begin         = KrylovBegin,
                                  .advance       = KrylovAdvance,

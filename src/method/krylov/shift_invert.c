@@ -35,7 +35,8 @@
 /* The error must fall by this factor in this many steps. */
 #define PROGRESS 4
 #define PATIENCE 40
-/* For forecasts: the steps that an undamped oscillation takes, and the fewest products that a set-up and its solves cost. */
+/* For forecasts: the steps for each factor e of accuracy, those that an undamped oscillation takes, and the fewest products that a set-up and its solves cost. */
+#define DIFFUSION_STEPS  1.5
 #define STEPS_PER_RADIAN 6
 #define CHEAPEST_SOLVE   500
 /* In products, for one inner iteration: with multigrid, and without its preconditioner. */
@@ -308,12 +309,12 @@ static PetscErrorCode Forecast(Method *method, const Budget *budget, const Quest
   const PetscReal product = OperatorMatMultCost(method->op), frequency = question->frequency;
   const PetscReal per_radian = PetscMin(0.5 * frequency / PetscMax(question->norm - frequency, DBL_MIN), STEPS_PER_RADIAN);
   const PetscReal digits     = BudgetDigits(budget);
-  PetscReal       steps      = 1.5 * digits + frequency * per_radian, step;
+  PetscReal       steps      = DIFFUSION_STEPS * digits + frequency * per_radian, step;
   PetscBool       is_possible;
   Plan            plan;
 
   PetscFunctionBegin;
-  *cost = (Cost){0, INFINITY};
+  *cost = NO_CHANCE;
   if (question->to_beat < CHEAPEST_SOLVE * product) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ShiftedPlan(((Krylov *)method)->shifted, method->op, &plan, &is_possible));
   if (!is_possible) PetscFunctionReturn(PETSC_SUCCESS);
@@ -322,7 +323,7 @@ static PetscErrorCode Forecast(Method *method, const Budget *budget, const Quest
     PetscCall(SpectrumFindOscillations(method->spectrum, method->op, ((Krylov *)method)->shifted, 0));
     steps = PetscMax(steps, STEPS_PER_RADIAN * SpectrumLastingFrequency(method->spectrum, method->op, 1, digits));
   }
-  *cost = (Cost){plan.setup_cost * product, steps * step};
+  *cost = (Cost){plan.setup_cost * product, steps * step, DIFFUSION_STEPS * digits * step};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -338,14 +339,15 @@ void KrylovCreateShiftInvert(Krylov *krylov, Method common, const KrylovSettings
 {
   static const BasisKind kind = {PETSC_FALSE,        RestartLength, Start,    Extend,    Project, WeighResidual,
                                  ResidualVectorNorm, ToSpectrum,    StepCost, CheckCost, Inspect};
-  static const MethodOps ops  = {.name    = "shift-and-invert",
-                                 .advice  = "raise -mfn_ncv, or if the problem oscillates use the polynomial basis of krylovrichardson",
-                                 .cost    = Forecast,
-                                 .begin   = KrylovBegin,
-                                 .reach   = Reach,
-                                 .advance = KrylovAdvance,
-                                 .view    = View,
-                                 .reset   = KrylovReset};
+  static const MethodOps ops  = {.name   = "shift-and-invert",
+                                 .advice = "raise -mfn_ncv, or if the problem oscillates use the polynomial basis of krylovrichardson",
+                                 .has_noisy_estimate = PETSC_TRUE,
+                                 .cost               = Forecast,
+                                 .begin              = KrylovBegin,
+                                 .reach              = Reach,
+                                 .advance            = KrylovAdvance,
+                                 .view               = View,
+                                 .reset              = KrylovReset};
 
   *krylov            = (Krylov){.method = common, .kind = &kind, .settings = settings, .shifted = shifted};
   krylov->method.ops = &ops;
