@@ -21,9 +21,9 @@ typedef struct {
 /* What has been tried against an error above the tolerance. */
 typedef struct {
   PetscInt  tightenings;
-  PetscReal miss; /* the error that called for the last of them */
-  PetscInt  run;  /* among those that measure rounding errors, from 1; 0 for none */
-  PetscInt  best; /* the candidate that has come nearest, and its error */
+  PetscReal miss;              /* the error that called for the last of them */
+  PetscInt  run;               /* among those that measure rounding errors, from 1; 0 for none */
+  PetscInt  best, best_output; /* the candidate that has come nearest, where it missed, and its error */
   PetscReal best_error;
   PetscBool are_spent;
 } Remedies;

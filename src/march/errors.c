@@ -98,6 +98,9 @@ PetscErrorCode CourseCertifyOutputs(Course *course)
 
     if (!course->is_probe) PetscCall(ErrorOfOutput(course, k, &error));
     if (is_trial) continue;
+    /* A method that has missed before, and runs again only to leave its result, must not pass by a lucky estimate. */
+    if (course->remedies.are_spent && course->pass.first_output + k == course->remedies.best_output)
+      error.total = MaxOrNaN(error.total, course->remedies.best_error);
     if (problem->rule == MFNRES_STOP_ERROR) {
       if (error.total <= problem->tolerance) CourseDoubtDecay(course, course->window.norms[k]);
       else PetscCall(CourseSeekRemedy(course, error));

@@ -201,8 +201,9 @@ PetscErrorCode CourseSeekRemedy(Course *course, Error error)
   if (course->pass.is_over || tolerance < BEST_ACCURACY || course->march->skips_scouting || remedies->are_spent)
     PetscFunctionReturn(PETSC_SUCCESS);
   if (remedies->best_error == 0 || error.total < remedies->best_error) {
-    remedies->best_error = error.total;
-    remedies->best       = choice->current;
+    remedies->best_error  = error.total;
+    remedies->best        = choice->current;
+    remedies->best_output = course->delivered;
   }
   PetscCall(TryMeasuring(course, error, cost));
   if (!course->pass.is_over) PetscCall(TryAnotherMethod(course, error, cost));

@@ -235,6 +235,7 @@ static PetscErrorCode RunCycle(Krylov *krylov, Outcome *outcome)
   if (outcome->verdict || krylov->method.op->failure) PetscFunctionReturn(PETSC_SUCCESS);
   outcome->estimate = attempt->check.errors;
   if (krylov->kind->is_polynomial_in_b) outcome->norm = attempt->check.norm;
+  krylov->lessons.norm = PetscMax(krylov->lessons.norm, outcome->norm);
   if (krylov->kind->is_polynomial_in_b && !attempt->cycles) outcome->frequency = attempt->check.frequency;
   if (!outcome->ended_cycle) PetscFunctionReturn(PETSC_SUCCESS);
   InspectCycle(krylov, outcome);

@@ -72,6 +72,7 @@ typedef struct {
 /* What setbacks have taught in the course of a solve. */
 typedef struct {
   PetscReal inner_tightening, inner_error_before, gamma_reduction;
+  PetscReal norm; /* of B, the most that any basis has shown: the products are rounded by it even where they come out small */
   PetscBool shift_is_unfit;
 } Lessons;
 

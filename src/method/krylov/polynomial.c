@@ -73,14 +73,15 @@ static PetscErrorCode Project(Krylov *krylov, Projection *projection, PetscBool 
 
 static PetscErrorCode WeighResidual(Krylov *krylov, Check *check)
 {
-  const Growth *growth = &krylov->budget->growth;
-  Estimate     *errors = &check->errors;
+  const Growth   *growth = &krylov->budget->growth;
+  const PetscReal norm   = PetscMax(check->norm, krylov->lessons.norm);
+  Estimate       *errors = &check->errors;
 
   PetscFunctionBegin;
   errors->truncation =
     growth->margin * (growth->guard > errors->rate ? PsiIntegralOfModulus(&krylov->trajectory.psi, growth->guard * krylov->window->length)
                                                    : errors->residual_integral);
-  errors->rounding = KrylovRounding(krylov, check, check->norm, check->norm);
+  errors->rounding = KrylovRounding(krylov, check, norm, norm);
   errors->inner    = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
