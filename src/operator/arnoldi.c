@@ -40,7 +40,7 @@ static PetscErrorCode Rescale(Arnoldi *arnoldi, PetscInt index, PetscReal factor
 }
 
 /* A vector too small to have a norm is zero for every purpose: the space is invariant. */
-static PetscErrorCode Normalize(Arnoldi *arnoldi, PetscInt index, PetscReal *norm)
+PetscErrorCode ArnoldiNormalize(Arnoldi *arnoldi, PetscInt index, PetscReal *norm)
 {
   PetscFunctionBegin;
   PetscCall(MetricNorm(arnoldi->metric, arnoldi->columns->vector[index], norm));
@@ -115,7 +115,7 @@ static PetscErrorCode OrthogonalizeShort(Arnoldi *arnoldi, PetscReal scale, Pets
                                                           (PetscBool)(arnoldi->recurrence == RECURRENCE_LANCZOS)}));
   for (PetscInt i = 0; i < arnoldi->tails.rows; i++)
     At(arnoldi->tails, i, next) = (At(arnoldi->tails, i, next) - a * At(arnoldi->tails, i, j) - b * At(arnoldi->tails, i, before)) / norm;
-  if (!reliable) PetscCall(Normalize(arnoldi, next, &norm));
+  if (!reliable) PetscCall(ArnoldiNormalize(arnoldi, next, &norm));
   column[PetscMax(last - 1, 0)] = b;
   column[last]                  = a;
   column[last + 1]              = norm;
@@ -163,7 +163,7 @@ static PetscErrorCode OrthogonalizeFull(Arnoldi *arnoldi, PetscReal scale, Petsc
   if (left > PetscSqr(norm) / 2) {
     norm = PetscSqrtReal(left);
     PetscCall(Rescale(arnoldi, next, 1 / norm));
-  } else PetscCall(Normalize(arnoldi, next, &norm));
+  } else PetscCall(ArnoldiNormalize(arnoldi, next, &norm));
   column[next] = norm;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -40,6 +40,7 @@ typedef struct {
 
 PetscErrorCode ArnoldiSetUp(Arnoldi *arnoldi, const Operator *op, PetscInt capacity, PetscInt tail_size);
 PetscErrorCode ArnoldiOrthogonalize(Arnoldi *arnoldi, PetscReal scale);
+PetscErrorCode ArnoldiNormalize(Arnoldi *arnoldi, PetscInt index, PetscReal *norm);
 PetscErrorCode ArnoldiExtend(Arnoldi *arnoldi, Operator *op, Tail *tail);
 PetscErrorCode ArnoldiRitzValues(Arnoldi *arnoldi, PetscBool harmonic, RitzValue values[], PetscBool *failed);
 PetscErrorCode ArnoldiRestart(Arnoldi *arnoldi);

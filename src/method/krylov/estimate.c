@@ -4,8 +4,6 @@
 
 /* Of the window's tolerance, for what one cycle's piecewise polynomial misses. */
 #define DEFECT_SHARE 1e-3
-/* A Ritz value shows growth if its real part is this many times its uncertainty. */
-#define TRUST_RATIO 10
 /* Growth beyond exp(700) in one window overflows: if it is real, a shorter window will show it. */
 #define MAX_EXPONENT 700
 

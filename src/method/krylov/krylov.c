@@ -105,7 +105,6 @@ static PetscErrorCode AvoidSpuriousRitzValue(Krylov *krylov)
   PetscInt       chosen = m;
 
   PetscFunctionBegin;
-  if (arnoldi->novelty < INVARIANT) PetscFunctionReturn(PETSC_SUCCESS);
   if (isfinite(least) && attempt->check.update_norm < SETBACK_RATIO * PetscMax(natural, attempt->last_update) &&
       (krylov->kind->is_polynomial_in_b || least < SETBACK_RATIO * attempt->best))
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -125,9 +124,10 @@ static PetscErrorCode AvoidSpuriousRitzValue(Krylov *krylov)
 /* Extends the basis until the window seems to have converged or the basis is full. */
 static PetscErrorCode BuildBasis(Krylov *krylov, Outcome *outcome)
 {
-  const Budget *budget  = krylov->budget;
-  Arnoldi      *arnoldi = &krylov->arnoldi;
-  Attempt      *attempt = &krylov->attempt;
+  const Budget *budget      = krylov->budget;
+  Arnoldi      *arnoldi     = &krylov->arnoldi;
+  Attempt      *attempt     = &krylov->attempt;
+  PetscBool     has_changed = PETSC_FALSE;
 
   PetscFunctionBegin;
   for (PetscBool full = PETSC_FALSE; !full;) {
@@ -150,7 +150,11 @@ static PetscErrorCode BuildBasis(Krylov *krylov, Outcome *outcome)
     outcome->ended_cycle = (PetscBool)(full || attempt->schedule.steps != budget->pause_after);
     if (!outcome->ended_cycle) PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(AvoidSpuriousRitzValue(krylov));
+  if (arnoldi->novelty < INVARIANT) PetscFunctionReturn(PETSC_SUCCESS);
+  /* Growth that has just shown must not be lost to a second check. */
+  if (arnoldi->recurrence == RECURRENCE_SHORT && attempt->check.errors.rate == attempt->rate)
+    PetscCall(KrylovRecallStrays(krylov, &has_changed));
+  PetscCall(has_changed ? KrylovCheck(krylov, PETSC_TRUE, PETSC_TRUE, &attempt->check) : AvoidSpuriousRitzValue(krylov));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -17,6 +17,8 @@ enum {
 };
 
 #define PAPER_GAMMA_SHARE 0.1
+/* A Ritz value shows growth if its real part is this many times its uncertainty. */
+#define TRUST_RATIO 10
 
 typedef struct {
   PetscBool full_arnoldi;
@@ -138,6 +140,9 @@ PetscErrorCode KrylovCheck(Krylov *krylov, PetscBool decisive, PetscBool last_st
 PetscReal      KrylovRounding(const Krylov *krylov, Check *check, PetscReal spread, PetscReal norm);
 PetscErrorCode SpectralTruncation(Krylov *krylov, PetscReal rate, PetscReal *truncation);
 PetscErrorCode SpectralInnerError(Krylov *krylov, PetscReal rate, PetscReal *inner, PetscReal *rounding);
+
+/* stray.c */
+PetscErrorCode KrylovRecallStrays(Krylov *krylov, PetscBool *has_changed);
 
 /* schedule.c */
 void      ScheduleBegin(Krylov *krylov);

@@ -1,0 +1,96 @@
+/*
+   The short recurrence leaves a skewed basis, whose Ritz values can stray far to the right of the spectrum. One at x makes the
+   cycle's update exp(x) times too large, and later cycles must cancel that.
+
+   But B V = V H + w e_m^T holds with any last column of H, if w makes up for it. Taking a multiple of an eigenvector of H from that
+   column moves its eigenvalue and no other (Brauer), so the strays can be sent back at the price of one pass over the basis.
+*/
+#include "krylov.h"
+
+/* In one window, a Ritz value this far beyond the growth rate costs under a digit. */
+#define HARMLESS_EXCESS 1.0
+
+/* Adds what moves the eigenvalue `from[i]` to `to[i]`, while the others move too, to the change of the last column. */
+static PetscErrorCode AddMove(Krylov *krylov, PetscInt count, const PetscComplex from[], const PetscComplex to[], PetscInt i,
+                              PetscComplex x[], PetscComplex change[])
+{
+  const Dense  H      = ArnoldiHessenberg(&krylov->arnoldi);
+  PetscComplex factor = from[i] - to[i];
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < count; j++)
+    if (j != i) factor *= (from[i] - to[j]) / (from[i] - from[j]);
+  /* One step of inverse iteration gives the eigenvector. */
+  for (PetscInt k = 0; k < H.rows; k++) x[k] = k == 0;
+  PetscCall(DenseSolveShifted(H, from[i] * (1 + 1e-12), &krylov->arnoldi.lapack, x));
+  for (PetscInt k = 0; k < H.rows; k++) change[k] += factor * x[k] / x[H.rows - 1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* While growth is being measured, all that has not been ruled out may be real. */
+static PetscReal LikelyRate(const Krylov *krylov)
+{
+  const Spectrum *spectrum = krylov->method.spectrum;
+
+  if (krylov->budget->growth.standing) return krylov->attempt.check.errors.rate;
+  return PetscMax(PetscMin(GrowthRateLimit(spectrum), BoxGrowth(SpectrumLikelyBox(spectrum))), 0);
+}
+
+/* Mirrors the strays at the growth rate, or leaves `change` zero if there are none. A Ritz value that has converged is none. */
+static PetscErrorCode FindChange(Krylov *krylov, PetscScalar change[])
+{
+  const PetscInt    m     = krylov->arnoldi.steps;
+  const PetscScalar phase = krylov->method.op->phase;
+  const PetscReal   rate  = LikelyRate(krylov);
+  PetscComplex     *from, *to, *x, *sum;
+  RitzValue        *values;
+  PetscInt          count = 0;
+  PetscBool         failed;
+
+  PetscFunctionBegin;
+  PetscCall(KrylovRitzValues(krylov, PETSC_FALSE, &values, &failed));
+  PetscCall(BufferReserve(&krylov->scratch, 4 * m, &from));
+  to  = from + m;
+  x   = to + m;
+  sum = x + m;
+  for (PetscInt i = 0; i < m && !failed; i++) {
+    const PetscReal excess = PetscRealPartComplex(values[i].value) - rate;
+
+    if (!(excess * krylov->window->length > HARMLESS_EXCESS) || excess > TRUST_RATIO * values[i].uncertainty) continue;
+    from[count] = values[i].value / phase;
+    to[count++] = (values[i].value - 2 * excess) / phase;
+  }
+  for (PetscInt k = 0; k < m; k++) sum[k] = 0;
+  for (PetscInt i = 0; i < count; i++) PetscCall(AddMove(krylov, count, from, to, i, x, sum));
+  /* In a real build the strays come in pairs, and the conversion drops only rounding errors. */
+  for (PetscInt k = 0; k < m; k++) change[k] = (PetscScalar)sum[k];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. At the end of a cycle. The relation stays exact whatever the change is, so nothing that is promised rests on it. */
+PetscErrorCode KrylovRecallStrays(Krylov *krylov, PetscBool *has_changed)
+{
+  Arnoldi        *arnoldi   = &krylov->arnoldi;
+  const PetscInt  m         = arnoldi->steps;
+  const PetscReal remainder = ArnoldiRemainder(arnoldi);
+  PetscScalar    *change;
+  PetscReal       size, norm;
+
+  PetscFunctionBegin;
+  PetscCall(BufferReserve(&krylov->samples, m, &change));
+  PetscCall(FindChange(krylov, change));
+  PetscCallMPI(MPI_Bcast(change, (PetscMPIInt)m, MPIU_SCALAR, 0, PetscObjectComm(krylov->method.owner)));
+  size = DenseVectorNorm(m, change);
+  /* A change larger than H would bring rounding errors of its own. */
+  *has_changed = (PetscBool)(size > 0 && size < krylov->attempt.check.norm);
+  if (!*has_changed) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < m; k++) {
+    At(arnoldi->hessenberg, k, m - 1) -= change[k];
+    change[k] /= remainder;
+  }
+  if (arnoldi->tails.rows) DenseApply("N", DenseBlock(arnoldi->tails, 0, 0, arnoldi->tails.rows, m), change, 1, ArnoldiTail(arnoldi, m));
+  PetscCall(ColumnsCombine(arnoldi->columns, 0, DenseWrap(change, m, 1), PETSC_TRUE, &arnoldi->columns->vector[m]));
+  PetscCall(ArnoldiNormalize(arnoldi, m, &norm));
+  At(arnoldi->hessenberg, m, m - 1) = remainder * norm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
