@@ -9,6 +9,8 @@
 /* Of the tolerance, for the solves with a mass matrix, whose errors add up to about |B| times one. */
 #define MASS_SHARE   1e-3
 #define GUESSED_NORM 1e4
+/* The automatic choice reads a longer restart length as a limit, unless the cycles are limited too. */
+#define LONGEST_WANTED_RESTART 100
 
 static PetscErrorCode Advance(Course *course, PetscBool is_new)
 {
@@ -211,17 +213,19 @@ PetscErrorCode MarchSolve(March *march, const Problem *problem, Report *report)
   *report = (Report){.estimate = INFINITY, .residual = INFINITY};
   PetscCall(SpectrumUpdate(&march->spectrum, op, &march->declared, may_scout));
   course.window = (Window){.state = problem->initial};
-  course.budget = (Budget){.floor                = problem->floor,
-                           .promised_floor       = problem->promised_floor,
-                           .solve_tolerance      = problem->tolerance,
-                           .relative_to_solution = problem->relative_to_solution,
-                           .has_source           = (PetscBool)(problem->source.terms > 0),
-                           .rule                 = problem->rule,
-                           .growth               = GrowthWithoutProducts(&march->spectrum, op, problem->tolerance, (PetscBool)!may_scout),
-                           .may_scout            = may_scout,
-                           .ncv                  = problem->ncv,
-                           .listener             = march->observer.step ? CourseHearStep : NULL,
-                           .context              = &course};
+  course.budget = (Budget){
+    .floor                = problem->floor,
+    .promised_floor       = problem->promised_floor,
+    .solve_tolerance      = problem->tolerance,
+    .relative_to_solution = problem->relative_to_solution,
+    .has_source           = (PetscBool)(problem->source.terms > 0),
+    .rule                 = problem->rule,
+    .growth               = GrowthWithoutProducts(&march->spectrum, op, problem->tolerance, (PetscBool)!may_scout),
+    .may_scout            = may_scout,
+    .ncv                  = problem->ncv,
+    .ncv_is_limit = (PetscBool)(march->choice.count > 1 && problem->ncv > LONGEST_WANTED_RESTART && problem->max_cycles == PETSC_MAX_INT),
+    .listener     = march->observer.step ? CourseHearStep : NULL,
+    .context      = &course};
   PetscCall(CheckMassSolves(&course, op->mass ? op->mass->failure : NULL));
   if (march->spectrum.survey.available && !isfinite(march->spectrum.survey.norm))
     PetscCall(

@@ -47,7 +47,8 @@ static PetscErrorCode RunProbe(Course *course, Vec mask, Report *report)
                                   .solve_tolerance = problem.tolerance,
                                   .growth          = UNKNOWN_GROWTH,
                                   .may_scout       = PETSC_TRUE,
-                                  .ncv             = course->budget.ncv}};
+                                  .ncv             = course->budget.ncv,
+                                  .ncv_is_limit    = course->budget.ncv_is_limit}};
 
   PetscFunctionBegin;
   PetscCall(ColumnsSetUp(&vectors, march->op->like, PROBE_TIMES + 1));

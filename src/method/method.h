@@ -44,8 +44,9 @@ typedef struct {
   PetscBool          relative_to_solution, has_source;
   MFNResStoppingRule rule;
   Growth             growth;
-  PetscInt           ncv;       /* 0 lets the method choose */
-  PetscBool          may_scout; /* for what b does not show */
+  PetscInt           ncv;          /* 0 lets the method choose */
+  PetscBool          ncv_is_limit; /* on memory, rather than a wish for a basis of that length */
+  PetscBool          may_scout;    /* for what b does not show */
   PetscBool          is_last_cycle;
   PetscBool          samples_rounding; /* so that its model does not count */
   PetscInt           pause_after;      /* steps of a window, if the march would like to see early what the state excites */
@@ -154,6 +155,12 @@ PetscErrorCode WindowFillWithState(const Window *window);
 PetscErrorCode WindowKeepState(const Window *window, Outcome *outcome);
 PetscErrorCode WindowMeasure(const Window *window, const Budget *budget, PetscInt first, PetscReal *scale);
 void           OutcomeJudgeResults(Outcome *outcome, const Window *window, const Budget *budget, PetscReal scale);
+
+/* The restart length that the user wants used; 0 if there is none. */
+static inline PetscInt BudgetWantedLength(const Budget *budget)
+{
+  return budget->ncv_is_limit ? 0 : budget->ncv;
+}
 
 /* What a step of a polynomial method pays to take in every source vector, and to join every further result. */
 static inline PetscReal QuestionStepCost(const Question *question, const Operator *op)

@@ -216,7 +216,7 @@ static PetscErrorCode Advance(Method *method, const Window *window, const Budget
 
   PetscFunctionBegin;
   outcome->is_proved = PETSC_TRUE;
-  outcome->ncv       = budget->ncv ? budget->ncv : DEFAULT_CYCLE;
+  outcome->ncv       = BudgetWantedLength(budget) ? budget->ncv : DEFAULT_CYCLE;
   if (is_new) PetscCall(Open(chebyshev, window, budget, outcome));
   if (!outcome->verdict) PetscCall(RunCycle(chebyshev, window, budget, outcome));
   if (outcome->verdict || method->op->failure) PetscFunctionReturn(PETSC_SUCCESS);
@@ -258,7 +258,7 @@ static PetscErrorCode Begin(Method *method)
 static PetscBool Accepts(const Method *method, const Budget *budget)
 {
   (void)method;
-  return (PetscBool)(!budget->ncv && !budget->relative_to_solution && budget->rule == MFNRES_STOP_ERROR);
+  return (PetscBool)(!BudgetWantedLength(budget) && !budget->relative_to_solution && budget->rule == MFNRES_STOP_ERROR);
 }
 
 static PetscErrorCode View(Method *method, PetscViewer viewer)

@@ -156,7 +156,7 @@ static PetscErrorCode Forecast(Method *method, const Budget *budget, const Quest
   cost->run = SAMPLED_RUNS * (OperatorProductsCost(method->op, n) + 1e3 * n +
                               (PetscDefined(USE_COMPLEX) ? 4 : 1) * n * n *
                                 (squarings * (n / MULTIPLICATIONS_PER_NANOSECOND + 4) + 10 * (PetscReal)question->outputs));
-  if (budget->ncv && !question->is_last_resort) cost->run += KRYLOV_PATIENCE * OperatorMatMultCost(method->op);
+  if (BudgetWantedLength(budget) && !question->is_last_resort) cost->run += KRYLOV_PATIENCE * OperatorMatMultCost(method->op);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

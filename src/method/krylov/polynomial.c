@@ -25,9 +25,18 @@ static PetscInt DefaultRestartLength(const Method *method)
   return (PetscInt)PetscClipInterval(length, SHORTEST_NCV, POLYNOMIAL_NCV);
 }
 
+/* Beyond sqrt|B|, a longer basis saves no steps. */
+static PetscInt ChooseRestartLength(const Method *method, const Budget *budget)
+{
+  const PetscReal useful = PetscMax(PetscSqrtReal(SpectrumLikelyNorm(method->spectrum)), POLYNOMIAL_NCV);
+
+  if (budget->ncv_is_limit) return (PetscInt)PetscMin(useful, (PetscReal)budget->ncv);
+  return budget->ncv ? budget->ncv : DefaultRestartLength(method);
+}
+
 static PetscInt RestartLength(const Krylov *krylov)
 {
-  return krylov->budget->ncv ? krylov->budget->ncv : DefaultRestartLength(&krylov->method);
+  return ChooseRestartLength(&krylov->method, krylov->budget);
 }
 
 static PetscErrorCode Start(Krylov *krylov)
@@ -145,7 +154,7 @@ static PetscBool Shorten(Method *method, const Window *window)
 /* Fitted to restarted runs on diffusion, convection and wave problems. */
 static PetscErrorCode Forecast(Method *method, const Budget *budget, const Question *question, Cost *cost)
 {
-  const PetscReal m = (PetscReal)(budget->ncv ? budget->ncv : DefaultRestartLength(method)), norm = question->norm;
+  const PetscReal m = (PetscReal)ChooseRestartLength(method, budget), norm = question->norm;
   const PetscReal near  = PetscSqrtReal(0.7 * BudgetGuardedDigits(budget) * norm) + 0.3 * BudgetGuardedDigits(budget);
   const PetscReal steps = near + norm / (2 * m) + 1.1 * question->frequency;
 

@@ -39,6 +39,8 @@
 #define DIFFUSION_STEPS  1.5
 #define STEPS_PER_RADIAN 6
 #define CHEAPEST_SOLVE   500
+/* The norm over the frequency, above which B is more than an oscillation. */
+#define DAMPING_LEAD 1.2
 /* In products, for one inner iteration: with multigrid, and without its preconditioner. */
 #define MULTIGRID_ITERATION_COST 30
 #define KRYLOV_ITERATION_COST    10
@@ -48,6 +50,8 @@ static PetscInt RestartLength(const Krylov *krylov)
   const Operator *op     = krylov->method.op;
   const PetscReal length = PetscClipInterval(BASIS_BYTES / (sizeof(PetscScalar) * op->rows_per_rank), POLYNOMIAL_NCV, SAI_NCV);
 
+  /* Its checks cost the cube of the length, and a stall shows only at the end of a cycle. */
+  if (krylov->budget->ncv_is_limit) return PetscMin(krylov->budget->ncv, 2 * SAI_NCV);
   return krylov->budget->ncv ? krylov->budget->ncv : PetscMin((PetscInt)length, op->size);
 }
 
@@ -323,7 +327,8 @@ static PetscErrorCode Forecast(Method *method, const Budget *budget, const Quest
     PetscCall(SpectrumFindOscillations(method->spectrum, method->op, ((Krylov *)method)->shifted, 0));
     steps = PetscMax(steps, STEPS_PER_RADIAN * SpectrumLastingFrequency(method->spectrum, method->op, 1, digits));
   }
-  *cost = (Cost){plan.setup_cost * product, steps * step, DIFFUSION_STEPS * digits * step};
+  /* Where damping leads, the frequencies may come from uneven cells alone, or from modes that the state lacks. */
+  *cost = (Cost){plan.setup_cost * product, steps * step, question->norm > DAMPING_LEAD * frequency ? DIFFUSION_STEPS * digits * step : 0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
