@@ -19,8 +19,10 @@
 #define LEAST_FREQUENCY 0.5
 /* The diagonal of a consistent mass matrix understates the frequencies of M^-1 A by up to this. */
 #define CONSISTENT_MASS_FACTOR 2
-/* Up to this frequency, 8 over the default shift, a solve's own Ritz values find an oscillation; see ladder.c. */
-#define SEEN_FREQUENCY 160
+/* Up to about the inverse of the shift, a solve magnifies an oscillation as fast as it converges, so its own Ritz values show it. */
+#define SEEN_FREQUENCY 20
+/* Transport is left to them up to this frequency, as its modes are many and hold no tiny share of b. */
+#define SEEN_TRANSPORT 160
 /* A mode that falls by this exponent over the interval has died, for 8 digits. */
 #define LASTING_DAMPING 18
 
@@ -158,7 +160,7 @@ static PetscBool LeavesDoubt(const Survey *survey, PetscReal peclet)
 {
   const PetscReal shortfall = PetscMax(PetscMin(BoxGrowth(survey->box), survey->growth_of_sum), 0);
 
-  return (PetscBool)(shortfall > SEEN_FREQUENCY || 2 * peclet * (shortfall + LASTING_DAMPING) > PetscSqr(SEEN_FREQUENCY));
+  return (PetscBool)(shortfall > SEEN_TRANSPORT || 2 * peclet * (shortfall + LASTING_DAMPING) > PetscSqr(SEEN_TRANSPORT));
 }
 
 /* Collective. */
@@ -227,7 +229,7 @@ static PetscErrorCode DoubtShell(Spectrum *spectrum, Operator *op, Mat stand_in,
   if (!op->hermitian) PetscCall(ShellCompare(op, stand_in, &skew, &distance));
   skew      = PetscMin(skew, RangeReach(BoxInFrame(spectrum->box, 1).imaginary));
   *doubtful = PetscMin(*doubtful, skew);
-  if (skew <= LEAST_FREQUENCY || distance <= SEEN_FREQUENCY / 4) PetscFunctionReturn(PETSC_SUCCESS);
+  if (skew <= LEAST_FREQUENCY || distance <= SEEN_FREQUENCY) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SpectrumScout(spectrum, op, INFINITY));
   if (!spectrum->sighting.is_finite) PetscFunctionReturn(PETSC_SUCCESS);
   seen = RangeReach(BoxInFrame(SpectrumLikelyBox(spectrum), 1).imaginary);

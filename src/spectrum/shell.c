@@ -7,6 +7,8 @@
 /* Random vectors for each row norm, which is then known within about 20%. */
 #define SAMPLES    8
 #define MAX_SWEEPS 24
+/* One sample is smaller than this share of its usual size about as seldom. What matters is to tell rounding errors from the rest. */
+#define UNLUCKY_SAMPLE 1e-5
 /* Of the random vectors; the first streams belong to the scout and the probe. */
 #define FIRST_STREAM 100
 
@@ -141,7 +143,7 @@ PetscErrorCode ShellCompare(Operator *op, Mat stand_in, PetscReal *skew, PetscRe
   PetscCall(VecDot(y[0], x[1], &forth));
   PetscCall(VecDot(y[1], x[0], &back));
   /* The Frobenius norm of the skew-Hermitian part is about n times its value between two random unit vectors. */
-  *skew = op->mass ? INFINITY : PetscAbsScalar(op->alpha * forth - PetscConj(op->alpha * back)) / 2 * (PetscReal)op->size / UNLUCKY_SHARE;
+  *skew = op->mass ? INFINITY : PetscAbsScalar(op->alpha * forth - PetscConj(op->alpha * back)) / 2 * (PetscReal)op->size / UNLUCKY_SAMPLE;
   *distance = INFINITY;
   if (stand_in) {
     PetscCall(MetricFillRandomUnit(&op->metric, x[0], NULL, FIRST_STREAM));
@@ -150,7 +152,7 @@ PetscErrorCode ShellCompare(Operator *op, Mat stand_in, PetscReal *skew, PetscRe
     PetscCall(VecAXPY(y[0], -1, y[1]));
     if (op->mass && op->transposed) PetscCall(VecPointwiseMult(y[0], y[0], op->mass->weight));
     PetscCall(OperatorLoadNorm(op, y[0], distance));
-    *distance *= op->scale / LeastRandomShare(op->size);
+    *distance *= op->scale * PetscSqrtReal((PetscReal)op->size) / UNLUCKY_SAMPLE;
   }
   PetscCall(VecDestroyVecs(2, &x));
   PetscCall(VecDestroyVecs(2, &y));

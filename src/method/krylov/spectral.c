@@ -15,6 +15,8 @@
 #define MOST_PECLET 50
 /* A direct solve, or one that stops short of its tolerance, reports one sample of rounding noise, which may be small by chance. */
 #define NOISE_SAFETY 4
+/* An oscillation that falls by more than this exponent in a window passes on few of the inner errors. */
+#define LASTING_DAMPING 5
 
 typedef struct {
   Krylov       *krylov;
@@ -59,7 +61,7 @@ static void SampleRealAxis(Sampler *sampler)
   for (PetscInt k = 0; k < COARSE_SAMPLES; k++) SampleAt(sampler, -ldexp(z, (int)(2 * k)));
 }
 
-/* Wherever the entries allow an oscillation, whether or not a Ritz value has found it. */
+/* Wherever the entries allow an oscillation, whether or not a Ritz value has found it. Its damping counts from the growth rate. */
 static void SampleOscillations(Sampler *sampler)
 {
   const Krylov       *krylov = sampler->krylov;
@@ -70,7 +72,8 @@ static void SampleOscillations(Sampler *sampler)
   for (PetscInt bin = 0; unit > 0 && bin < ENVELOPE_BINS; bin++) {
     const PetscComplex point = unit * found->envelope.value[0][bin];
 
-    if (PetscImaginaryPartComplex(point) > 0.5) SampleBothSides(sampler, PetscRealPartComplex(point), PetscImaginaryPartComplex(point));
+    if (PetscImaginaryPartComplex(point) > 0.5)
+      SampleBothSides(sampler, sampler->rate + PetscRealPartComplex(point), PetscImaginaryPartComplex(point));
   }
   for (PetscReal frequency = 1; frequency < unit * found->fastest && PetscSqr(frequency) < 2 * peclet * FINE_REACH / first;) {
     SampleBothSides(sampler, -PetscSqr(frequency) / (2 * peclet), frequency);
@@ -179,6 +182,17 @@ static PetscReal PhaseSensitivity(const Krylov *krylov, PetscReal rate)
   return 2 * gamma * sum;
 }
 
+/* The fastest Ritz value that lasts, on one side of the real axis; 0 if there is none. Inner errors shift its phase the most. */
+static PetscReal FastestLasting(const Envelope *envelope, int side, PetscReal time)
+{
+  for (PetscInt bin = ENVELOPE_BINS - 1; bin >= 0; bin--) {
+    const PetscComplex value = envelope->value[side][bin];
+
+    if (value != 0 && PetscRealPartComplex(value) * time > -LASTING_DAMPING) return PetscImaginaryPartComplex(value);
+  }
+  return 0;
+}
+
 /* What inexact solves, and rounding in the orthogonalisation, add at the first and the last output. */
 PetscErrorCode SpectralInnerError(Krylov *krylov, PetscReal rate, PetscReal *inner, PetscReal *rounding)
 {
@@ -204,6 +218,13 @@ PetscErrorCode SpectralInnerError(Krylov *krylov, PetscReal rate, PetscReal *inn
       const PetscComplex z = PetscCMPLX(probes[i][0], probes[i][1]) / (probes[i][0] < 0 ? times[k] : 1) + (i ? 0 : rate);
 
       PetscCall(RaiseSensitivities(krylov, z, times[k], PetscExpReal(rate * (1 - times[k])), states + k * m, x, sensitivity));
+    }
+    for (int side = 0; side < 2; side++) {
+      const PetscReal frequency = FastestLasting(&krylov->attempt.last_envelope, side, times[k]);
+
+      if (frequency != 0)
+        PetscCall(RaiseSensitivities(krylov, PetscCMPLX(rate + probes[0][1], frequency), times[k], PetscExpReal(rate * (1 - times[k])),
+                                     states + k * m, x, sensitivity));
     }
   }
   *inner    = 0;
