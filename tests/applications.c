@@ -3,9 +3,16 @@
    RANKS: 1 2
 */
 #include "support/fields.h"
+#include "support/shell.h"
 #include "support/trial.h"
 
 #define TOLERANCE 1e-8
+
+typedef enum {
+  FORM_ENTRIES,
+  FORM_SHELL,
+  FORM_SHELL_WITH_DIFFUSION /* as its preconditioning matrix */
+} Form;
 
 typedef struct {
   const char *name;
@@ -13,6 +20,7 @@ typedef struct {
   PetscReal   time, early; /* an earlier output time as a fraction, or 0 */
   PetscInt    phi_index;
   PetscBool   is_stiff, grows;
+  Form        form;
 } Application;
 
 static const Application applications[] = {
@@ -62,6 +70,21 @@ static const Application applications[] = {
    .time      = 0.3,
    .phi_index = 1,
    .is_stiff  = PETSC_TRUE},
+  /* Shells, too large for the dense method: unlike units, growth out of reach, and an oscillation that the preconditioner lacks */
+  {.name = "cable-shell", .fields = {2, 700, .R = {{0, 1}, {0, -2e7}}, .D = {{0}, {4e16}}, .start = {5}}, .time = 1e-9, .form = FORM_SHELL},
+  {.name   = "steel-bar-shell",
+   .fields = {2, 700, .R = {{0, 1 / 7850.0}}, .D = {{0}, {2.1e11}}, .start = {1e-6}},
+   .time   = 4e-5,
+   .form   = FORM_SHELL},
+  {.name   = "absent-invader-shell",
+   .fields = {2, 700, .R = {{-0.1, -3}, {0, 8}}, .D = {{1e-5}, {0, 1e-5}}, .start = {1}},
+   .time   = 10,
+   .form   = FORM_SHELL},
+  {.name     = "spin-echo-shell",
+   .fields   = {2, 700, .R = {{-2, 3000}, {-3000, -2}}, .D = {{4}, {0, 4}}, .start = {1}, .is_rough = PETSC_TRUE},
+   .time     = 0.1,
+   .is_stiff = PETSC_TRUE,
+   .form     = FORM_SHELL_WITH_DIFFUSION},
 };
 
 /* A beam that swings 50,000 times in its fastest mode. It needs more cycles than the default limit. */
@@ -115,24 +138,44 @@ static PetscErrorCode Judge(const Job *job, MFN mfn, const PetscReal times[], co
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode PreconditionByDiffusion(const Fields *whole, MFN mfn)
+{
+  Fields fields = *whole;
+  Mat    diffusion, M;
+  Vec    b;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMemzero(fields.R, sizeof(fields.R)));
+  PetscCall(FieldsCreate(&fields, &diffusion, &M, &b));
+  PetscCall(MFNResSAISetPreconditioningMatrix(mfn, diffusion));
+  PetscCall(MatDestroy(&diffusion));
+  PetscCall(MatDestroy(&M));
+  PetscCall(VecDestroy(&b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Solve(const void *context)
 {
   const Job      *job     = context;
   const PetscReal times[] = {1, job->application->early};
-  Mat             A, M;
+  ProductCounter  counter;
+  Mat             A, M, shell = NULL;
   Vec             b, *x;
   MFN             mfn;
 
   PetscFunctionBeginUser;
   PetscCall(FieldsCreate(&job->application->fields, &A, &M, &b));
   PetscCall(VecDuplicateVecs(b, 2, &x));
-  PetscCall(CreateSolver(job, A, M, &mfn));
+  if (job->application->form) PetscCall(CountingShellCreate(A, &counter, &shell));
+  PetscCall(CreateSolver(job, shell ? shell : A, M, &mfn));
+  if (job->application->form == FORM_SHELL_WITH_DIFFUSION) PetscCall(PreconditionByDiffusion(&job->application->fields, mfn));
   PetscCall(times[1] > 0 ? MFNResSolveAtTimes(mfn, 1, &b, 2, times, x) : MFNSolve(mfn, b, x[0]));
   PetscCall(Judge(job, mfn, times, x));
   PetscCall(MFNDestroy(&mfn));
   PetscCall(VecDestroyVecs(2, &x));
   PetscCall(VecDestroy(&b));
   PetscCall(MatDestroy(&M));
+  PetscCall(MatDestroy(&shell));
   PetscCall(MatDestroy(&A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -147,7 +190,9 @@ int main(int argc, char **argv)
   for (const Application *application = applications; application < applications + LENGTH(applications); application++) {
     PetscCall(CaseRun(Solve, &(Job){&configurations[0], application, 0}, "default/%s", application->name));
     if (ranks > 1) continue;
-    PetscCall(CaseRun(Solve, &(Job){&shift_invert, application, 4}, "saiarnoldi/%s", application->name));
+    /* With no preconditioner, each inner solve would take thousands of products. */
+    if (application->form != FORM_SHELL)
+      PetscCall(CaseRun(Solve, &(Job){&shift_invert, application, 4}, "saiarnoldi/%s", application->name));
     if (!application->is_stiff) PetscCall(CaseRun(Solve, &(Job){&series, application, 200}, "chebyshev/%s", application->name));
   }
   PetscCall(CaseRun(Solve, &(Job){&configurations[0], &long_run, 50}, "default/long-run-with-limit"));

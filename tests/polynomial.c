@@ -72,6 +72,25 @@ static PetscErrorCode StopsInMidCycle(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* From a smooth start, the short recurrence throws Ritz values far to the right. They must not cost windows, or many products. */
+static PetscErrorCode KeepsUpWithFullArnoldi(const void *context)
+{
+  PetscInt steps;
+  Trial    trial;
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCreate(context, &(Problem){.start = START_SMOOTH, .n = 2000, .alpha = 120, .options = "-mfn_ncv 10"}, &trial));
+  PetscCall(MFNKrylovRichardsonSetFullArnoldi(trial.mfn, PETSC_TRUE));
+  PetscCall(TrialSolveAndExpectPromise(&trial));
+  PetscCall(MFNResGetCount(trial.mfn, MFNRES_COUNT_STEPS, &steps));
+  PetscCall(MFNKrylovRichardsonSetFullArnoldi(trial.mfn, PETSC_FALSE));
+  PetscCall(TrialSolveAndExpectPromise(&trial));
+  PetscCall(ExpectCount(trial.mfn, MFNRES_COUNT_WINDOWS, 1, 1));
+  PetscCall(ExpectCount(trial.mfn, MFNRES_COUNT_STEPS, 1, steps + steps / 10));
+  PetscCall(TrialDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode BoundOnlyWithoutGrowth(const void *context)
 {
   PetscReal estimate;
@@ -98,6 +117,7 @@ int main(int argc, char **argv)
   PetscCall(CaseRun(OtherType, &polynomial, "other-type"));
   PetscCall(CaseRun(MemoryIsFixed, &polynomial, "memory-is-fixed"));
   PetscCall(CaseRun(StopsInMidCycle, &polynomial, "stops-in-mid-cycle"));
+  PetscCall(CaseRun(KeepsUpWithFullArnoldi, &polynomial, "keeps-up-with-full-arnoldi"));
   PetscCall(CaseRun(BoundOnlyWithoutGrowth, &polynomial, "bound-only-without-growth"));
   PetscCall(CasesFinalize());
   return 0;

@@ -27,7 +27,7 @@
 #define STIFF_NORM 1e4
 /* A method that needs steps in proportion to the norm, or to the frequency, skips a large system if size times that is above this. */
 #define SLOW_WORK 1e5
-/* Keeps hopeless solves short. The default configuration with its default restart length has the library's own limit. */
+/* Keeps hopeless solves short. The default configuration has the library's own limit. */
 #define CYCLE_LIMIT 1000
 /* Bounds hold up to the rounding of x itself. */
 #define STORAGE_ROUNDING (8 * PETSC_MACHINE_EPSILON)
@@ -65,7 +65,8 @@ static const char *const request_names[REQUEST_COUNT] = {"harsh", "answerable", 
 
 typedef struct {
   PetscInt   outcomes[OUTCOME_COUNT], requests[REQUEST_COUNT], refusals[REQUEST_COUNT], ratio_count;
-  PetscReal *ratios; /* error/estimate of converged solves */
+  PetscInt   stopped; /* answerable requests that ran into CYCLE_LIMIT, which count among the refusals */
+  PetscReal *ratios;  /* error/estimate of converged solves */
 } Tally;
 
 typedef struct {
@@ -100,7 +101,7 @@ static Request Classify(const Experiment *experiment, const Solution *solution, 
 
 static PetscInt CycleLimit(const Batch *batch)
 {
-  return batch->configuration == &configurations[0] && !batch->experiment->ncv ? PETSC_DEFAULT : CYCLE_LIMIT;
+  return batch->configuration == &configurations[0] ? PETSC_DEFAULT : CYCLE_LIMIT;
 }
 
 /* An error far beyond the reference's uncertainty convicts even where that uncertainty is too large to acquit. */
@@ -191,6 +192,7 @@ static PetscErrorCode RunTrial(const Batch *batch, Solution *solution)
   outcome = raised ? OUTCOME_ERROR : Judge(batch, error, solution->uncertainty);
   request = Classify(experiment, solution, FAIR_MARGIN);
   Count(tally, outcome, request);
+  tally->stopped += outcome == OUTCOME_OUT_OF_CYCLES && request != REQUEST_ANY && CycleLimit(batch) > 0;
   if (answer->reason > 0 && error > PetscMax(solution->uncertainty, STORAGE_ROUNDING))
     tally->ratios[tally->ratio_count++] = error / answer->estimate;
   if (batch->verbose || outcome >= OUTCOME_FALSE || (batch->show_refusals && answer->reason < 0 && request != REQUEST_ANY))
@@ -253,7 +255,8 @@ static PetscErrorCode PrintSummary(const char *name, Tally *tally)
   for (PetscInt i = REQUEST_ANSWERABLE; i < REQUEST_COUNT; i++)
     PetscCall(
       PetscPrintf(PETSC_COMM_WORLD, " %s %" PetscInt_FMT "/%" PetscInt_FMT, request_names[i], tally->refusals[i], tally->requests[i]));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\n  error/estimate:"));
+  PetscCall(
+    PetscPrintf(PETSC_COMM_WORLD, ", answerable at the test's limit on cycles %" PetscInt_FMT "\n  error/estimate:", tally->stopped));
   PetscCall(PetscSortReal(tally->ratio_count, tally->ratios));
   for (size_t i = 0; tally->ratio_count && i < LENGTH(levels); i++)
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, " %.0f%% %.2e", (double)(100 * levels[i]),
@@ -285,16 +288,20 @@ static PetscErrorCode RunTreacherousSeed(const void *context)
   PetscFunctionBeginUser;
   PetscCall(CaseAddOptions(batch->configuration->options));
   PetscCall(RunTrial(batch, batch->solutions));
+  Expect(batch->configuration != configurations || batch->answer->reason > 0 ||
+           Classify(batch->experiment, batch->solutions, FAIR_MARGIN) != REQUEST_FAIR,
+         "a fair request is refused: %s", batch->answer->explanation);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Growth that the basis from b does not show, and noise in very stiff solves */
+/* Rare trials, each of a kind that could be certified wrongly */
 static PetscErrorCode RunTreacherousSeeds(Batch batch)
 {
   static const struct {
     PetscInt seed;
-    Kind     kind;
+    Kind     plain_kind; /* KIND_COUNT for the full draw of the seed */
   } trials[] = {
+  /* Growth that the basis from b does not show, and noise in very stiff solves */
 #if defined(PETSC_USE_COMPLEX)
     {300075, KIND_DEFECTIVE},
     {300124, KIND_NONNORMAL},
@@ -305,6 +312,16 @@ static PetscErrorCode RunTreacherousSeeds(Batch batch)
     {201993, KIND_DEFECTIVE},
     {202922, KIND_HIDDEN_GROWTH},
     {602132, KIND_STIFF},
+    {904731, KIND_COUNT},  /* the errors of M's factors, alike in every run */
+    {1000629, KIND_COUNT}, /* an oscillator mixed with stiff decays, so that its entries look like transport */
+    {1000884, KIND_COUNT},
+    {1001122, KIND_COUNT},
+    {1208335, KIND_COUNT}, /* the same in a shell */
+    {1223380, KIND_COUNT}, /* a growing one that no Ritz value finds */
+    {1204085, KIND_COUNT}, /* inner errors that shift the phase of an oscillation */
+    {1011849, KIND_COUNT}, /* a lucky estimate from a method that has missed before */
+    {1012661, KIND_COUNT}, /* products that are rounded by a norm which the basis does not show */
+    {1002129, KIND_COUNT}, /* a mass matrix that is regular in other units */
 #endif
   };
 
@@ -317,9 +334,10 @@ static PetscErrorCode RunTreacherousSeeds(Batch batch)
     for (size_t i = 0; i < configuration_count; i++) {
       batch.configuration = &configurations[i];
       batch.tally         = &(Tally){.ratios = &ratio};
-      ExperimentDrawPlain(trials[k].seed, trials[k].kind, batch.experiment);
+      if (trials[k].plain_kind == KIND_COUNT) ExperimentDraw(trials[k].seed, batch.experiment);
+      else ExperimentDrawPlain(trials[k].seed, trials[k].plain_kind, batch.experiment);
       if (Applies(&configurations[i], batch.experiment))
-        PetscCall(CaseRun(RunTreacherousSeed, &batch, "%s/plain-%" PetscInt_FMT, configurations[i].name, trials[k].seed));
+        PetscCall(CaseRun(RunTreacherousSeed, &batch, "%s/rare-%" PetscInt_FMT, configurations[i].name, trials[k].seed));
     }
     PetscCall(SolutionFree(&solution));
   }

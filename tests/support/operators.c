@@ -58,6 +58,8 @@ static PetscScalar Entry(Family family, PetscInt n, PetscInt i, PetscInt j)
     return Tridiagonal(i, j, 1, -3, 1);
   case FAMILY_STIFF:
     return Tridiagonal(i, j, Conductivity(i, n), -Conductivity(i, n) - Conductivity(i + 1, n), Conductivity(i + 1, n));
+  case FAMILY_UNEVEN:
+    return Tridiagonal(i, j, 1, -2, 1) / (PetscReal)(1 << i * i % 7 % 3);
   case FAMILY_MARKOV:
     return MarkovEntry(n, i, j);
   case FAMILY_JORDAN:

@@ -15,6 +15,7 @@ typedef enum {
   FAMILY_GROWING,   /* heat + I */
   FAMILY_DECAYING,  /* heat - I */
   FAMILY_STIFF,     /* diffusion whose coefficient runs from 1 to 1e4 */
+  FAMILY_UNEVEN,    /* heat in cells of unlike sizes: the spectrum is real, but the skew part is as large as the rest */
   FAMILY_MARKOV,    /* a generator whose rows sum to zero exactly */
   FAMILY_JORDAN,    /* one block with eigenvalue -1 */
   FAMILY_DIAGONAL,  /* 2, 1, 0, -1, ... */

@@ -7,6 +7,7 @@ typedef long double _Complex Wide;
 
 enum {
   NODES        = 40,
+  VOLUME_RATIO = 100,
   STEP_NORM    = 4,
   TAYLOR_TERMS = 32 /* 4^33/33! = 8e-18 */
 };
@@ -39,12 +40,18 @@ static PetscErrorCode ReplicateBands(Mat A, Bands *bands)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Cells of unlike volumes are allowed: scaling by their roots makes the matrix Hermitian, and costs the quadrature little. */
 static PetscBool IsDiffusion(const Bands *bands, PetscScalar alpha)
 {
+  PetscReal volume = 1;
+
   for (PetscInt i = 0; i < bands->n; i++) {
     const PetscScalar below = alpha * bands->band[0][i], centre = alpha * bands->band[1][i], above = alpha * bands->band[2][i];
+    const PetscScalar mirror = i ? PetscConj(alpha * bands->band[2][i - 1]) : 0;
+    const PetscReal   ratio  = below == mirror ? 1 : PetscAbsScalar(mirror) / PetscAbsScalar(below);
 
-    if (centre != PetscConj(centre) || (i && below != PetscConj(alpha * bands->band[2][i - 1]))) return PETSC_FALSE;
+    volume *= ratio;
+    if (centre != PetscConj(centre) || ratio * below != mirror || !(volume < VOLUME_RATIO && volume * VOLUME_RATIO > 1)) return PETSC_FALSE;
     if (PetscAbsScalar(below) + PetscAbsScalar(above) > -(1 + 4 * PETSC_MACHINE_EPSILON) * PetscRealPart(centre)) return PETSC_FALSE;
   }
   return PETSC_TRUE;

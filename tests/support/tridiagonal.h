@@ -4,7 +4,7 @@
 
 #include <petscmat.h>
 
-/* Collective. The cost grows with the norm of alpha*A, unless that is Hermitian with its Gershgorin discs left of zero. */
+/* Collective. The cost grows with the norm of alpha*A, unless that is Hermitian up to a mild scaling, with its Gershgorin discs left of zero. */
 PetscErrorCode TridiagonalApply(Mat A, PetscScalar alpha, Vec b, Vec exact);
 
 #endif
