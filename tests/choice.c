@@ -67,6 +67,54 @@ static PetscErrorCode StiffShell(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ApplyFactors(PC pc, Vec x, Vec y)
+{
+  KSP factors;
+
+  PetscFunctionBeginUser;
+  PetscCall(PCShellGetContext(pc, &factors));
+  PetscCall(KSPSolve(factors, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The search for oscillations keeps to the shift that the user's preconditioner is made for. */
+static PetscErrorCode PreconditionerForOneShift(const void *context)
+{
+  const PetscReal time = 1e6, gamma = time / 10;
+  ProductCounter  counter;
+  Trial           trial;
+  Mat             shell, shifted;
+  KSP             factors, inner;
+  PC              pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCreate(context, &(Problem){.n = 2000, .family = FAMILY_UNEVEN, .alpha = time}, &trial));
+  PetscCall(MatDuplicate(trial.A, MAT_COPY_VALUES, &shifted));
+  PetscCall(MatScale(shifted, -gamma));
+  PetscCall(MatShift(shifted, 1));
+  PetscCall(KSPCreate(PETSC_COMM_WORLD, &factors));
+  PetscCall(KSPSetOperators(factors, shifted, shifted));
+  PetscCall(KSPSetType(factors, KSPPREONLY));
+  PetscCall(KSPGetPC(factors, &pc));
+  PetscCall(PCSetType(pc, PCREDUNDANT));
+  PetscCall(CountingShellCreate(trial.A, &counter, &shell));
+  PetscCall(MFNSetOperator(trial.mfn, shell));
+  PetscCall(MFNResSAISetGamma(trial.mfn, gamma));
+  PetscCall(MFNResSAIGetKSP(trial.mfn, &inner));
+  PetscCall(KSPGetPC(inner, &pc));
+  PetscCall(PCSetType(pc, PCSHELL));
+  PetscCall(PCShellSetContext(pc, factors));
+  PetscCall(PCShellSetApply(pc, ApplyFactors));
+  PetscCall(TrialSolveAndExpectPromise(&trial));
+  PetscCall(ExpectCount(trial.mfn, MFNRES_COUNT_INNER_SETUPS, 1, 1));
+  PetscCall(ExpectCount(trial.mfn, MFNRES_COUNT_INNER_ITERATIONS, 1, 200));
+  PetscCall(TrialDestroy(&trial));
+  PetscCall(KSPDestroy(&factors));
+  PetscCall(MatDestroy(&shifted));
+  PetscCall(MatDestroy(&shell));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The choice does not swing back and forth. */
 static PetscErrorCode RepeatedSolves(const void *context)
 {
@@ -91,6 +139,7 @@ int main(int argc, char **argv)
   PetscCall(CasesInitialize(&argc, &argv));
   for (size_t i = 0; i < LENGTH(jobs); i++) PetscCall(CaseRun(Picks, &jobs[i], "%s", jobs[i].problem.name));
   PetscCall(CaseRun(StiffShell, &automatic, "stiff-shell"));
+  PetscCall(CaseRun(PreconditionerForOneShift, &automatic, "preconditioner-for-one-shift"));
   PetscCall(CaseRun(RepeatedSolves, &automatic, "repeated-solves"));
   return CasesFinalize();
 }

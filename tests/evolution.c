@@ -35,6 +35,7 @@ static const Scenario scenarios[] = {
    .count   = 2,
    .times   = {1, 0.1},
    .mass    = MASS_ELEMENTS},
+  {.problem = {.name = "no-data", .n = SMALL, .family = FAMILY_NONNORMAL}, .count = 2, .times = {1, 0.1}, .mass = MASS_ELEMENTS},
   {.problem = {.name = "skewed-mass", .n = SMALL}, .size = {0, 1}, .mass = MASS_SKEWED},
   {.problem = {.name    = "iterative-mass",
                .n       = SMALL,

@@ -99,9 +99,10 @@ PetscErrorCode CourseSettleGrowth(Course *course, PetscBool *has_changed)
   Growth          *growth     = &course->budget.growth;
   const MethodOps *ops        = MarchMethod(march)->ops;
   const PetscBool  is_guarded = (PetscBool)(ops->is_polynomial && course->window.length == 1);
+  const PetscBool  has_data   = (PetscBool)(course->problem->initial || course->problem->source.terms);
 
   PetscFunctionBegin;
-  *has_changed = (PetscBool)(!course->is_probe && !(ops->measures_errors && course->window.length == 1) &&
+  *has_changed = (PetscBool)(!course->is_probe && has_data && !(ops->measures_errors && course->window.length == 1) &&
                              (!growth->standing || (growth->standing == STANDING_SCOUTED && !is_guarded)));
   if (!*has_changed) PetscFunctionReturn(PETSC_SUCCESS);
   *growth = UNKNOWN_GROWTH;

@@ -63,6 +63,22 @@ PetscErrorCode ShiftedIsCurrent(const Shifted *shifted, const Operator *op, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Sets `only_gamma`. The user's gamma is 0 if there is none. */
+PetscErrorCode ShiftedHeedUser(Shifted *shifted, const Operator *op, PetscReal users_gamma)
+{
+  PetscBool is_opaque = PETSC_FALSE, is_none = PETSC_TRUE;
+  PC        pc;
+
+  PetscFunctionBegin;
+  if (InnerIsUsers(&shifted->inner)) {
+    PetscCall(KSPGetPC(shifted->inner.ksp, &pc));
+    PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &is_opaque, PCSHELL, PCPYTHON, ""));
+    PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCNONE, &is_none));
+  }
+  shifted->only_gamma = is_opaque || (!is_none && !SourceOf(shifted, op)) ? users_gamma : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective. What solving with this operator would cost; not `possible` if there is nothing to precondition it with. */
 PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Plan *plan, PetscBool *possible)
 {

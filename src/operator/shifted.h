@@ -10,13 +10,15 @@ typedef struct {
   Operator   *op;
   Mat         approximation; /* the user's stand-in for A in the preconditioner */
   Mat         assembled, shell;
-  PetscReal   gamma; /* in the units of alpha; 0 before the first set-up */
+  PetscReal   gamma;      /* in the units of alpha; 0 before the first set-up */
+  PetscReal   only_gamma; /* the one that the user's preconditioner is made for; 0 if it follows the matrix */
   PetscScalar phase;
   Watch       watch;                   /* of the approximation; its owner updates it before each solve */
   PetscInt64  of_operator, of_entries; /* the versions for which the set-up was made */
 } Shifted;
 
 PetscErrorCode ShiftedIsCurrent(const Shifted *shifted, const Operator *op, PetscBool *current);
+PetscErrorCode ShiftedHeedUser(Shifted *shifted, const Operator *op, PetscReal users_gamma);
 PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Plan *plan, PetscBool *possible);
 PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Vec like);
 PetscErrorCode ShiftedMultiply(Shifted *shifted, Vec x, Vec y);

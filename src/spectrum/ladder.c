@@ -30,10 +30,11 @@ static PetscErrorCode Extend(Arnoldi *arnoldi, Operator *op, Shifted *shifted, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Frequencies are per whole interval. */
-static PetscErrorCode SearchRung(Spectrum *spectrum, Operator *op, Shifted *shifted, Range rung, PetscInt steps)
+/* Collective. Covers the frequencies within a factor `width` of the inverse shift, which is in the units of alpha. */
+static PetscErrorCode SearchRung(Spectrum *spectrum, Operator *op, Shifted *shifted, PetscReal shift, PetscReal width, PetscInt steps)
 {
-  const PetscReal gamma = 1 / PetscSqrtReal(rung.low * rung.high), unit = spectrum->oscillations.scale / op->scale;
+  const PetscReal gamma = shift / op->scale, unit = spectrum->oscillations.scale / op->scale;
+  const Range     rung    = {1 / (gamma * width), width / gamma};
   Arnoldi         arnoldi = {.columns = &op->slab, .recurrence = RECURRENCE_FULL, .novelty = 1};
   RitzValue       values[MOST_STEPS];
   PetscBool       failed = PETSC_FALSE;
@@ -44,7 +45,7 @@ static PetscErrorCode SearchRung(Spectrum *spectrum, Operator *op, Shifted *shif
   PetscCall(MetricFillRandomUnit(&op->metric, op->slab.vector[0], NULL, 0));
   PetscCall(VecDuplicate(op->slab.vector[0], &work));
   shifted->inner.norm = spectrum->survey.available ? 1 + gamma * spectrum->survey.norm : 0;
-  PetscCall(ShiftedSetUp(shifted, op, gamma * op->scale, work));
+  PetscCall(ShiftedSetUp(shifted, op, shift, work));
   while (!failed && arnoldi.steps < arnoldi.capacity && arnoldi.novelty > INVARIANT)
     PetscCall(Extend(&arnoldi, op, shifted, work, &failed));
   if (!failed) PetscCall(ArnoldiRitzValues(&arnoldi, PETSC_FALSE, values, &failed));
@@ -56,8 +57,11 @@ static PetscErrorCode SearchRung(Spectrum *spectrum, Operator *op, Shifted *shif
       OscillationsAddLine(&spectrum->oscillations, unit * (frequency + PetscMin(ritz.uncertainty, frequency)),
                           unit * PetscMax(damping - ritz.uncertainty, 0), INFINITY);
   }
+  /* What could not be searched must be feared. */
+  if (failed) OscillationsAddLine(&spectrum->oscillations, unit * rung.high, 0, INFINITY);
   PetscCall(PetscInfo(op->A, "Frequencies from %g to %g %s\n", (double)rung.low, (double)rung.high,
                       failed ? "could not be searched, as an inner solve failed" : "have been searched"));
+  PetscCallMPI(MPI_Bcast(&spectrum->oscillations.envelope, sizeof(Envelope), MPI_BYTE, 0, PetscObjectComm((PetscObject)op->A)));
   PetscCall(VecDestroy(&work));
   PetscCall(ArnoldiFree(&arnoldi));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -71,17 +75,17 @@ PetscErrorCode LadderSearch(Spectrum *spectrum, Operator *op, Shifted *shifted, 
   const PetscReal most   = (PetscReal)PetscClipInterval(restart_length, LEAST_STEPS, MOST_STEPS);
   const PetscReal widest = PetscMax(2 * PetscSqr(most / lift), 2), span = PetscLogReal(frequencies.high / frequencies.low);
   const PetscInt  rungs = (PetscInt)PetscCeilReal(span / (2 * PetscLogReal(widest)));
-  const PetscReal ratio = PetscExpReal(span / (PetscReal)rungs);
-  const PetscReal steps = PetscClipInterval(lift * PetscSqrtReal(PetscSqrtReal(ratio) / 2) + 1, LEAST_STEPS, most);
+  const PetscReal width = PetscExpReal(span / (PetscReal)(2 * rungs));
+  const PetscReal steps = PetscClipInterval(lift * PetscSqrtReal(width / 2) + 1, LEAST_STEPS, most);
 
   PetscFunctionBegin;
-  for (PetscInt k = rungs; k > 0; k--) {
-    const PetscReal high = frequencies.low * PetscPowRealInt(ratio, k);
+  if (shifted->only_gamma > 0) PetscCall(SearchRung(spectrum, op, shifted, shifted->only_gamma, widest, (PetscInt)most));
+  for (PetscInt k = rungs; k > 0 && shifted->only_gamma == 0; k--) {
+    const PetscReal centre = frequencies.low * PetscPowRealInt(width, 2 * k - 1);
 
     /* What is sampled as undamped needs no search. */
-    if (SpectrumLastingFrequency(spectrum, op, 1, 1) < high)
-      PetscCall(SearchRung(spectrum, op, shifted, (Range){high / ratio, high}, (PetscInt)steps));
-    PetscCallMPI(MPI_Bcast(&spectrum->oscillations.envelope, sizeof(Envelope), MPI_BYTE, 0, PetscObjectComm((PetscObject)op->A)));
+    if (SpectrumLastingFrequency(spectrum, op, 1, 1) < centre * width)
+      PetscCall(SearchRung(spectrum, op, shifted, op->scale / centre, width, (PetscInt)steps));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

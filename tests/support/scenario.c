@@ -101,7 +101,7 @@ static PetscErrorCode Solve(Run *run)
     inputs[i] = run->x[i];
   }
   if (scenario->callback) PetscCall(MFNResSolveWithCallback(run->trial.mfn, run->terms, inputs, run->count, run->times, Receive, run));
-  else if (scenario->count) PetscCall(MFNResSolveAtTimes(run->trial.mfn, run->terms, inputs, run->count, run->times, run->x));
+  else if (scenario->count) PetscCall(MFNResSolveAtTimes(run->trial.mfn, PetscMax(run->terms, 1), inputs, run->count, run->times, run->x));
   else PetscCall(MFNResSolveCombination(run->trial.mfn, run->terms, inputs, run->x[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

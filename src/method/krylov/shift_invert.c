@@ -113,6 +113,7 @@ static PetscErrorCode Start(Krylov *krylov)
   PetscReal       response[MAX_SOURCE_TERMS] = {0};
 
   PetscFunctionBegin;
+  PetscCall(ShiftedHeedUser(krylov->shifted, op, krylov->settings->gamma));
   PetscCall(SpectrumFindOscillations(krylov->method.spectrum, krylov->method.op, krylov->shifted,
                                      krylov->budget->may_scout ? RestartLength(krylov) : 0));
   PetscCall(KrylovSetUpBasis(krylov, RECURRENCE_FULL));
