@@ -67,6 +67,37 @@ static PetscErrorCode StiffShell(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A long solve on a large shell rules out growth without a probe, which would double its products. With a hot spot that the series
+   would not reach before it seems to have converged, it must not. */
+static PetscErrorCode LongShell(const void *context)
+{
+  const PetscReal heating = *(const PetscReal *)context;
+  const PetscInt  n = 4000, spot = n - 500;
+  ProductCounter  counter;
+  Trial           trial;
+  Mat             shell;
+  PetscInt        steps;
+  PetscReal       norm;
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCreate(&automatic, &(Problem){.n = n, .family = FAMILY_HEAT_UNFLAGGED, .start = START_LAST_UNIT, .alpha = 2000}, &trial));
+  PetscCall(MatSetValue(trial.A, spot, spot, heating - 2, INSERT_VALUES));
+  PetscCall(MatAssemblyBegin(trial.A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(trial.A, MAT_FINAL_ASSEMBLY));
+  PetscCall(CountingShellCreate(trial.A, &counter, &shell));
+  PetscCall(MFNSetOperator(trial.mfn, shell));
+  PetscCall(TrialSolveAndExpectPromise(&trial));
+  PetscCall(MFNResGetCount(trial.mfn, MFNRES_COUNT_STEPS, &steps));
+  PetscCall(VecNorm(trial.x, NORM_2, &norm));
+  if (heating > 0) Expect(norm > 1, "the hot spot does not tell: the result has the norm %g", (double)norm);
+  else
+    Expect(steps < n - spot && counter.products < steps + steps / 3, "%" PetscInt_FMT " products for %" PetscInt_FMT " steps",
+           counter.products, steps);
+  PetscCall(MatDestroy(&shell));
+  PetscCall(TrialDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ApplyFactors(PC pc, Vec x, Vec y)
 {
   KSP factors;
@@ -140,6 +171,8 @@ int main(int argc, char **argv)
   for (size_t i = 0; i < LENGTH(jobs); i++) PetscCall(CaseRun(Picks, &jobs[i], "%s", jobs[i].problem.name));
   PetscCall(CaseRun(StiffShell, &automatic, "stiff-shell"));
   PetscCall(CaseRun(PreconditionerForOneShift, &automatic, "preconditioner-for-one-shift"));
+  PetscCall(CaseRun(LongShell, &(PetscReal){0}, "long-shell"));
+  PetscCall(CaseRun(LongShell, &(PetscReal){0.55}, "long-shell-with-hot-spot"));
   PetscCall(CaseRun(RepeatedSolves, &automatic, "repeated-solves"));
   return CasesFinalize();
 }

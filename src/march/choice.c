@@ -169,17 +169,21 @@ PetscErrorCode ChoiceBegin(Course *course)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. The first choice, as soon as the size of B is known. */
+/* Collective. The first choice, as soon as the size of B is known; and again if a scout comes before any work, as it knows better. */
 PetscErrorCode ChoiceMake(Course *course)
 {
-  Choice         *choice = &course->march->choice;
-  const Operator *op     = course->march->op;
-  const PetscReal norm   = SpectrumLikelyNorm(&course->march->spectrum);
-  PetscReal       price;
-  PetscInt        best;
+  Choice         *choice     = &course->march->choice;
+  const Operator *op         = course->march->op;
+  const PetscReal norm       = SpectrumLikelyNorm(&course->march->spectrum);
+  const PetscBool is_sighted = (PetscBool)(course->march->spectrum.sighting.steps > 0);
+  const PetscBool has_news =
+    (PetscBool)(choice->norm == 0 || (is_sighted && !choice->is_sighted && !course->report->cycles && !choice->is_tentative));
+  PetscReal price;
+  PetscInt  best;
 
   PetscFunctionBegin;
-  if (choice->count == 1 || choice->norm > 0 || choice->current || !isfinite(norm)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (choice->count == 1 || !has_news || choice->current || !isfinite(norm)) PetscFunctionReturn(PETSC_SUCCESS);
+  choice->is_sighted = is_sighted;
   PetscCall(Forecast(course, norm, RangeReach(BoxInFrame(SpectrumLikelyBox(&course->march->spectrum), 1).imaginary), PETSC_FALSE));
   best = Cheapest(course, &price);
   if (best >= 0 && (choice->candidate[best].cost.setup > 0 ? SWITCH_MARGIN : 1) * price < PriceOfRest(course, 0)) {

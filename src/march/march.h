@@ -23,6 +23,7 @@ typedef struct {
   Candidate   candidate[MAX_METHODS]; /* the first needs no set-up, and shows what the state excites */
   PetscInt    count, current;
   PetscBool   is_tentative; /* the first is only having a look */
+  PetscBool   is_sighted;   /* the first forecasts rest on a scout */
   PetscInt64  version;
   PetscScalar phase;
   PetscReal   scale;

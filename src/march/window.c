@@ -7,6 +7,8 @@
 #define LAYER_WINDOWS 30
 /* A window aims lower for the growth that its errors may meet later, by at most this: a few steps now are cheaper than a second pass. */
 #define MOST_FORESIGHT 1e3
+/* Where rounding is measured, the solution may owe nothing to that growth, and only the range of the numbers sets a limit. */
+#define SAMPLED_FORESIGHT 1e150
 /* Each run that measures rounding errors has windows shorter by this share. */
 #define STAGGER 0.29
 
@@ -68,7 +70,7 @@ PetscErrorCode CoursePlaceWindow(Course *course)
   window->norms[window->count]    = window->state_norm;
   course->budget.samples_rounding = (PetscBool)(run > 0);
   course->budget.tolerance        = AimOfCourse(course) * ShareOfWindow(course) /
-                             PetscMin(PetscExpReal(excess * (1 - window->end)), run ? 1 / PETSC_MACHINE_EPSILON : MOST_FORESIGHT);
+                             PetscMin(PetscExpReal(excess * (1 - window->end)), run ? SAMPLED_FORESIGHT : MOST_FORESIGHT);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

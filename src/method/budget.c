@@ -5,7 +5,7 @@
 #define NEGLIGIBLE_SHARE 0.1
 /* The same where the model of those errors is set aside, and for a method that can go as far below it as it likes. */
 #define DEEP_SHARE    1e-3
-#define DEEPEST_SHARE 1e-30
+#define DEEPEST_SHARE 1e-150
 /* Rounding is put up with while it is this share of the allowance, or this multiple of what no window can avoid. */
 #define ROUNDING_SHARE    0.5
 #define BASELINE_MULTIPLE 4

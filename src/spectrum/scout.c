@@ -150,7 +150,7 @@ static PetscErrorCode Explore(Arnoldi *arnoldi, Operator *op, PetscReal rate_to_
       can_go_on = (PetscBool)(!op->failure && arnoldi->novelty > INVARIANT && arnoldi->steps < arnoldi->capacity);
     }
     PetscCall(ReadBasis(arnoldi, op, sighting));
-    /* Many steps of a short recurrence throw Ritz values far out of the spectrum, which would spoil a series fitted to them. */
+    /* Far from a normal matrix, many steps throw Ritz values out of the spectrum, which would spoil a series fitted to them. */
     if (!isfinite(before) || op->hermitian) first = sighting->box;
     else if (sighting->is_finite) sighting->box = first;
     PetscCall(PetscInfo(op->A, "%" PetscInt_FMT " steps from a random vector show %s, and rule out rates above %g\n", arnoldi->steps,
@@ -167,23 +167,39 @@ static PetscErrorCode Explore(Arnoldi *arnoldi, Operator *op, PetscReal rate_to_
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. */
+static PetscErrorCode ExploreFromRandom(Operator *op, Recurrence recurrence, PetscReal rate_to_exclude, Sighting *sighting)
+{
+  const PetscBool is_full = (PetscBool)(recurrence == RECURRENCE_FULL);
+  Columns         own     = {0};
+  Arnoldi         arnoldi = {.columns = is_full ? &own : &op->slab, .is_ring = (PetscBool)!is_full, .recurrence = recurrence};
+
+  PetscFunctionBegin;
+  PetscCall(ArnoldiSetUp(&arnoldi, op, PetscMin(isfinite(rate_to_exclude) ? MOST_STEPS : FIRST_STEPS, op->size), 0));
+  PetscCall(MetricFillRandomUnit(&op->metric, arnoldi.columns->vector[0], NULL, 0));
+  PetscCall(Explore(&arnoldi, op, rate_to_exclude, sighting));
+  PetscCall(ArnoldiFree(&arnoldi));
+  PetscCall(ColumnsFree(&own));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective. Overwrites the slab, unless an earlier look will do. */
 PetscErrorCode SpectrumScout(Spectrum *spectrum, Operator *op, PetscReal rate_to_exclude)
 {
-  const Sighting *seen     = &spectrum->sighting;
-  const PetscBool is_small = (PetscBool)(2 * FIRST_STEPS * op->rows_per_rank * sizeof(PetscScalar) <= TRIVIAL_BYTES);
-  Columns         own      = {0};
-  Arnoldi         arnoldi  = {.columns = is_small ? &own : &op->slab, .is_ring = (PetscBool)!is_small};
+  Sighting        *seen       = &spectrum->sighting;
+  const PetscBool  is_small   = (PetscBool)(2 * FIRST_STEPS * op->rows_per_rank * sizeof(PetscScalar) <= TRIVIAL_BYTES);
+  const Recurrence recurrence = is_small ? RECURRENCE_FULL : op->hermitian ? RECURRENCE_LANCZOS : RECURRENCE_SHORT;
+  const PetscBool  has_looked = (PetscBool)(seen->steps && seen->is_finite);
 
   PetscFunctionBegin;
-  if (seen->steps && seen->is_finite && (seen->is_final || !seen->is_dissipative || seen->excluded <= rate_to_exclude))
+  if (has_looked && (seen->is_final || !seen->is_dissipative || seen->excluded <= rate_to_exclude)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (recurrence != RECURRENCE_SHORT) {
+    PetscCall(ExploreFromRandom(op, recurrence, rate_to_exclude, seen));
     PetscFunctionReturn(PETSC_SUCCESS);
-  arnoldi.recurrence = is_small ? RECURRENCE_FULL : op->hermitian ? RECURRENCE_LANCZOS : RECURRENCE_SHORT;
-  PetscCall(ArnoldiSetUp(&arnoldi, op, PetscMin(isfinite(rate_to_exclude) ? MOST_STEPS : FIRST_STEPS, op->size), 0));
-  PetscCall(MetricFillRandomUnit(&op->metric, arnoldi.columns->vector[0], NULL, 0));
-  PetscCall(Explore(&arnoldi, op, rate_to_exclude, &spectrum->sighting));
-  PetscCall(ArnoldiFree(&arnoldi));
-  PetscCall(ColumnsFree(&own));
+  }
+  if (!has_looked) PetscCall(ExploreFromRandom(op, recurrence, INFINITY, seen));
+  seen->is_final = (PetscBool)isfinite(rate_to_exclude);
+  if (seen->is_final && seen->is_dissipative && seen->excluded > MOST_GUARD_RATE) PetscCall(FilterExclude(op, rate_to_exclude, seen));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

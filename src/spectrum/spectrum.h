@@ -105,6 +105,9 @@ PetscErrorCode SpectrumScout(Spectrum *spectrum, Operator *op, PetscReal rate_to
 PetscErrorCode ScoutFromColumn(Operator *op, PetscInt column, Sighting *sighting);
 PetscReal      ScoutCost(const Operator *op);
 
+/* filter.c */
+PetscErrorCode FilterExclude(Operator *op, PetscReal rate_to_exclude, Sighting *sighting);
+
 /* growth.c */
 Growth         GrowthWithoutProducts(const Spectrum *spectrum, const Operator *op, PetscReal tolerance, PetscBool may_assume);
 PetscErrorCode GrowthByScouting(Spectrum *spectrum, Operator *op, Growth *growth);

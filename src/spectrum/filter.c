@@ -1,0 +1,91 @@
+/*
+   Rules out growth beyond what a scout could. Many steps of a short recurrence throw Ritz values out of the spectrum, but the scout's
+   argument holds for any polynomial p: a mode z that holds a share c of a random unit vector r has |p(z)| c <= |p(B) r|. The Chebyshev
+   polynomial of the segment along the spectrum is the steepest beside it, and its steps are cheap.
+*/
+#include "spectrum.h"
+
+/* A spectrum that reached beyond the segment would outgrow what is looked for, so that is longer by this share. */
+#define SLACK 0.03
+/* Each takes the steps that would do for a spectrum on the segment. One more would cost as much as a probe. */
+#define ROUNDS 2
+/* Beyond this, the problem is so stiff that shift-and-invert may take over, to which the steps are of no use. */
+#define MOST_STEPS 400
+/* The solve that follows takes about the root of this many times the norm in steps. */
+#define DIGITS 18
+
+typedef struct {
+  PetscScalar centre;
+  PetscReal   radius;
+  PetscBool   upright;
+} Axis;
+
+static Axis AxisOf(Box box)
+{
+  const PetscReal right = PetscMin(box.real.high, 0), width = PetscMax(right - box.real.low, 0),
+                  height  = box.imaginary.high - box.imaginary.low;
+  const PetscBool upright = (PetscBool)(height > width);
+  const PetscReal radius  = (1 + SLACK) * (upright ? height : width) / 2;
+
+  /* A real build has only boxes that are symmetric about the real axis. */
+  return (Axis){(PetscScalar)PetscCMPLX(right - (upright ? width / 2 : radius), box.imaginary.low + height / 2), radius, upright};
+}
+
+/* Where the vertical line at `rate` comes nearest to the axis, the polynomials grow by this exponent in each step. */
+static PetscReal SlopeAt(Axis axis, PetscReal rate)
+{
+  const PetscReal distance = (rate - PetscRealPart(axis.centre)) / axis.radius;
+
+  return axis.upright ? asinh(distance) : acosh(distance);
+}
+
+static PetscReal RateOfSlope(Axis axis, PetscReal slope)
+{
+  return PetscRealPart(axis.centre) + axis.radius * (axis.upright ? sinh(slope) : cosh(slope));
+}
+
+/* Collective. The first step has a recurrence of its own. */
+static PetscErrorCode TakeSteps(Operator *op, Axis axis, PetscInt steps, PetscBool is_first)
+{
+  const PetscReal factor     = (is_first ? 1 : 2) / axis.radius;
+  ThreeTerm       recurrence = {.steps   = steps,
+                                .scale   = factor * op->alpha,
+                                .shift   = -factor * axis.centre,
+                                .sign    = is_first ? 0 : (axis.upright ? 1 : -1),
+                                .weights = DenseWrap(NULL, steps, 0),
+                                .feeds   = DenseWrap(NULL, steps, 0)};
+
+  return OperatorRecur(op, &recurrence);
+}
+
+/* Collective. Lowers the sighting's excluded rate, if it can, to MOST_GUARD_RATE at least. Overwrites the slab. */
+PetscErrorCode FilterExclude(Operator *op, PetscReal rate_to_exclude, Sighting *sighting)
+{
+  const Box  box  = BoxInFrame(sighting->box, 1);
+  const Axis axis = AxisOf(box);
+  /* A Chebyshev polynomial is half its exponential, or a little less. */
+  const PetscReal lift  = PetscLogReal(2.1 / LeastRandomShare(op->size));
+  const PetscReal steps = PetscCeilReal(lift / SlopeAt(axis, rate_to_exclude));
+  PetscReal       norm;
+  Vec             spare;
+
+  PetscFunctionBegin;
+  if (!(axis.radius > 0 && steps < MOST_STEPS)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(OperatorForecast(op, 0, steps + PetscSqrtReal(2 * DIGITS * axis.radius)));
+  PetscCall(ColumnsSetUp(&op->slab, op->like, RECURRENCE_COLUMNS));
+  PetscCall(ColumnsGet(&op->slab, RECURRENCE_COLUMNS - 1, &spare));
+  PetscCall(MetricFillRandomUnit(&op->metric, op->slab.vector[RECURRENCE_LAST], NULL, 0));
+  PetscCall(TakeSteps(op, axis, 1, PETSC_TRUE));
+  for (PetscInt round = 1; round <= ROUNDS && sighting->excluded > MOST_GUARD_RATE; round++) {
+    const PetscReal degree = 1 + (PetscReal)round * steps;
+
+    PetscCall(TakeSteps(op, axis, (PetscInt)steps, PETSC_FALSE));
+    PetscCall(MetricNorm(&op->metric, op->slab.vector[RECURRENCE_LAST], &norm));
+    if (op->failure || !isfinite(norm)) break;
+    sighting->excluded = PetscMin(sighting->excluded, RateOfSlope(axis, (lift + PetscLogReal(PetscMax(norm, 1))) / degree));
+    PetscCallMPI(MPI_Bcast(&sighting->excluded, 1, MPIU_REAL, 0, PetscObjectComm((PetscObject)op->A)));
+    PetscCall(
+      PetscInfo(op->A, "%g Chebyshev steps from a random vector rule out rates above %g\n", (double)degree, (double)sighting->excluded));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
