@@ -307,6 +307,7 @@ static PetscErrorCode RunTreacherousSeeds(Batch batch)
     {300124, KIND_NONNORMAL},
     {500581, KIND_NONNORMAL},
     {500903, KIND_HIDDEN_GROWTH},
+    {1300953, KIND_COUNT}, /* products that are rounded by a norm far beyond the spectrum */
 #else
     {200274, KIND_DEFECTIVE},
     {201993, KIND_DEFECTIVE},

@@ -114,6 +114,7 @@ static PetscErrorCode ReadBasis(Arnoldi *arnoldi, const Operator *op, Sighting *
   if (!failed) PetscCall(ArnoldiRitzValues(arnoldi, PETSC_FALSE, values, &failed));
   if (!failed) {
     sighting->box       = BoxAround(op->phase, m, values);
+    sighting->norm      = DenseNormOne(ArnoldiHessenberg(arnoldi));
     sighting->is_finite = PETSC_TRUE;
     for (PetscInt i = 0; i < m; i++) {
       values[i].value *= op->phase;
@@ -123,7 +124,7 @@ static PetscErrorCode ReadBasis(Arnoldi *arnoldi, const Operator *op, Sighting *
     }
     PetscCall(HermitianPart(arnoldi, op->phase, &abscissa, &damping));
     sighting->is_dissipative = (PetscBool)(PetscMax(abscissa, trusted) <= HARMLESS_RATE);
-    sighting->excluded       = ExcludedRate(arnoldi, values, rightmost, DenseNormOne(ArnoldiHessenberg(arnoldi)), op->size);
+    sighting->excluded       = ExcludedRate(arnoldi, values, rightmost, sighting->norm, op->size);
     /* A Hermitian part of B shows in H with at least the square of the share of its eigenvector. */
     sighting->excluded = PetscMin(sighting->excluded, damping / PetscSqr(LeastRandomShare(op->size)));
     /* With a part of the space unseen, eigenvalues alone say nothing of transient growth. */

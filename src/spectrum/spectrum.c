@@ -61,6 +61,7 @@ PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op, const Declaratio
   ratio                  = op->scale / spectrum->made_for.scale;
   spectrum->sighting.box = BoxScaled(spectrum->sighting.box, ratio);
   spectrum->sighting.excluded *= ratio;
+  spectrum->sighting.norm *= ratio;
   spectrum->measured.rate *= ratio;
   spectrum->measured.guard *= ratio;
   spectrum->made_for.scale = op->scale;

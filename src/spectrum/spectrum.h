@@ -23,6 +23,7 @@ typedef struct {
 typedef struct {
   PetscInt  steps; /* 0 before the first look */
   Box       box;   /* around the Ritz values, widened for the steps not taken */
+  PetscReal norm;  /* of its Hessenberg matrix */
   PetscBool is_finite;
   PetscBool is_final;       /* further steps have been tried */
   PetscBool is_dissipative; /* as far as the steps have shown */

@@ -144,10 +144,13 @@ static PetscErrorCode AddTerms(Chebyshev *chebyshev, const Window *window, Petsc
 /* Collective. Measures the last two polynomials. Rounding errors of different steps add like independent ones. */
 static PetscErrorCode Check(Chebyshev *chebyshev, const Window *window, const Budget *budget)
 {
-  Operator       *op      = chebyshev->method.op;
-  Series         *series  = &chebyshev->series;
-  const Segment   segment = series->ellipse.segment;
-  const PetscReal reach   = PetscAbsScalar(segment.centre) + segment.radius * cosh(segment.spread);
+  Operator       *op       = chebyshev->method.op;
+  Series         *series   = &chebyshev->series;
+  const Segment   segment  = series->ellipse.segment;
+  const Spectrum *spectrum = chebyshev->method.spectrum;
+  /* Products are rounded by the norm of B, which far from a normal matrix is well beyond the ellipse. */
+  const PetscReal reach   = PetscMax(PetscAbsScalar(segment.centre) + segment.radius * cosh(segment.spread),
+                                   spectrum->survey.available ? spectrum->survey.norm : spectrum->sighting.norm);
   const PetscReal earlier = PetscMax(1, PetscMax(series->norm[0], series->norm[1])), span = (PetscReal)(series->degree - series->checked);
   PetscReal       largest = earlier, rise;
 
