@@ -139,8 +139,8 @@ PetscErrorCode MFNResGetAbsoluteTolerance(MFN mfn, PetscReal *tolerance)
 .  -mfn_scouting <bool> - sets the flag
 
    Note:
-   Where the entries of A do not rule out growth, each new matrix costs 12 to 20 steps from a random vector. A caller
-   that knows A to be stable, or controls the error itself, may save them.
+   Where the entries of A do not rule out growth or hidden oscillations, each new matrix costs from 20 steps to about a solve from
+   a random vector. A caller that controls the error itself may save them. A bare shell is then not scaled either.
 
    Level: advanced
 @*/
