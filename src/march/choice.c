@@ -219,7 +219,7 @@ PetscErrorCode ChoiceReview(Course *course, PetscBool *has_switched)
   }
   /* A trial that has used up its share goes on only at a pace that beats the others. */
   if (PriceOfTrial(present) < present->penalty * present->cost.run && Cheapest(course, &price) >= 0 &&
-      choice->spent > PetscMin(TRIAL_SHARE * price, PriceOfTrial(present)) && choice->spent * span > price * course->window.start)
+      choice->spent > TRIAL_SHARE * price && choice->spent * span > price * course->window.start)
     present->has_disappointed = PETSC_TRUE;
   expected = PriceOfRest(course, choice->current);
   /* Methods that were ruled out by the forecast get another chance at each doubling of the excess. */

@@ -66,6 +66,9 @@ PetscErrorCode CourseCheckPace(Course *course)
   /* The time reached is taken to go on growing as a power of the work. */
   factor = PetscPowReal(
     time, -1 / PetscMax(PetscLogReal(time / earlier) / PetscLogReal((PetscReal)cycles / (PetscReal)pass->milestone.cycles), 1));
+  /* With no limit to end it, a solve that slows down is judged by its latest pace. */
+  if (limit == PETSC_MAX_INT && time < 2 * earlier)
+    factor = PetscMax(factor, (1 - time) / (time - earlier) * (PetscReal)(cycles - pass->milestone.cycles) / (PetscReal)cycles);
   products               = factor * (PetscReal)(course->march->op->products - pass->milestone.first_product);
   pass->milestone.cycles = cycles;
   pass->milestone.time   = time;

@@ -16,13 +16,15 @@
 #define BEST_ACCURACY (16 * PETSC_MACHINE_EPSILON)
 /* Where errors cannot grow, the model of rounding is too large by less than this. */
 #define MODEL_EXCESS 300
-/* Another method is tried if it costs at most this many times the present one, plus this many nanoseconds; or, against an error that
-   is nearly the best, at most the last. */
+/* Another method is tried if it costs at most this many times the present one, plus this many nanoseconds. Against an error that
+   is nearly the best, it must cost a trifle. */
 #define PATIENCE_FACTOR 30
 #define PATIENCE_COST   2e10
-#define NEARLY_BEST     1e-12
-#define TRIFLING_COST   1e8
-#define STEEP_FALL      1e-6
+/* The same once a method that measures its errors has failed, as few others then succeed. */
+#define LAST_PATIENCE_COST 1e9
+#define NEARLY_BEST        1e-12
+#define TRIFLING_COST      1e8
+#define STEEP_FALL         1e-6
 
 /* Collective. The runs must not share even their first rounding errors, so each starts from other last bits. */
 PetscErrorCode CourseJitterState(Course *course)
@@ -178,11 +180,16 @@ static PetscErrorCode TryMeasuring(Course *course, Error error, PetscReal cost)
 static PetscErrorCode TryAnotherMethod(Course *course, Error error, PetscReal cost)
 {
   const PetscBool is_near_best = (PetscBool)(error.total < NEARLY_BEST || course->problem->tolerance < NEARLY_BEST / 10);
+  const Choice   *choice       = &course->march->choice;
+  PetscReal       patience     = PATIENCE_COST;
   PetscBool       has_switched;
 
   PetscFunctionBegin;
-  PetscCall(CourseFallBack(course, "rounding errors limit its accuracy",
-                           is_near_best ? TRIFLING_COST : PATIENCE_FACTOR * cost + PATIENCE_COST, &has_switched));
+  for (PetscInt i = 0; i < choice->count; i++)
+    if (choice->candidate[i].method->ops->measures_errors && (choice->candidate[i].has_failed || i == choice->current))
+      patience = LAST_PATIENCE_COST;
+  PetscCall(CourseFallBack(course, "rounding errors limit its accuracy", is_near_best ? TRIFLING_COST : PATIENCE_FACTOR * cost + patience,
+                           &has_switched));
   course->pass.is_over = has_switched;
   if (has_switched && !course->remedies.are_spent && MarchMethod(course->march)->ops->has_noisy_estimate) StartSampling(course);
   PetscFunctionReturn(PETSC_SUCCESS);
