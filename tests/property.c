@@ -347,8 +347,9 @@ static PetscErrorCode RunTreacherousSeeds(Batch batch)
 
 int main(int argc, char **argv)
 {
-  Batch     batch   = {.trials = QUICK_TRIALS};
-  PetscBool summary = PETSC_FALSE;
+  Batch       batch   = {.trials = QUICK_TRIALS};
+  PetscBool   summary = PETSC_FALSE;
+  PetscMPIInt ranks;
 
   PetscCall(CasesInitialize(&argc, &argv));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &batch.first_seed, NULL));
@@ -361,7 +362,9 @@ int main(int argc, char **argv)
              "-seed must not be negative, and -trials must be positive");
   PetscCall(PetscCalloc2(1, &batch.experiment, 1, &batch.answer));
   PetscCall(RunSeeds(batch, summary));
-  if (!batch.first_seed && !batch.record) PetscCall(RunTreacherousSeeds(batch));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  /* They take many short cycles, which on several ranks cost much time and show nothing new. */
+  if (!batch.first_seed && !batch.record && ranks == 1) PetscCall(RunTreacherousSeeds(batch));
   PetscCall(PetscFree2(batch.experiment, batch.answer));
   return CasesFinalize();
 }
