@@ -98,6 +98,41 @@ static PetscErrorCode LongShell(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One mode grows fast beside far faster decays, from a share of b that is below the tolerance. */
+static PetscErrorCode ExplosiveMode(const void *context)
+{
+  const PetscReal rate = *(const PetscReal *)context, seed = 1e-5, tolerance = 1e-5;
+  const PetscInt  n = 2000;
+  PetscReal       norm;
+  const char     *advice;
+  Trial           trial;
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCreate(&automatic,
+                        &(Problem){.n         = n,
+                                   .family    = FAMILY_HEAT_UNFLAGGED,
+                                   .start     = START_SMOOTH,
+                                   .alpha     = 1,
+                                   .tolerance = tolerance,
+                                   .options   = "-mfn_krylovrichardson_basis sai"},
+                        &trial));
+  PetscCall(MatScale(trial.A, 1e7));
+  PetscCall(MatZeroRowsColumns(trial.A, 1, &(PetscInt){0}, rate, NULL, NULL));
+  PetscCall(VecSetValue(trial.b, 0, seed, INSERT_VALUES));
+  PetscCall(VecAssemblyBegin(trial.b));
+  PetscCall(VecAssemblyEnd(trial.b));
+  PetscCall(TrialSolve(&trial));
+  PetscCall(MFNResGetFailure(trial.mfn, &advice));
+  PetscCall(VecNorm(trial.x, NORM_INFINITY, &norm));
+  if (rate > PetscLogReal(DBL_MAX))
+    Expect(advice && strstr(advice, "overflows"), "a result of size %g, and the advice: %s", (double)norm, advice ? advice : "");
+  else
+    Expect(!(advice && advice[0]) && PetscAbsReal(norm / (seed * PetscExpReal(rate)) - 1) < tolerance,
+           "a result of size %g, and the advice: %s", (double)norm, advice ? advice : "");
+  PetscCall(TrialDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ApplyFactors(PC pc, Vec x, Vec y)
 {
   KSP factors;
@@ -173,6 +208,8 @@ int main(int argc, char **argv)
   PetscCall(CaseRun(PreconditionerForOneShift, &automatic, "preconditioner-for-one-shift"));
   PetscCall(CaseRun(LongShell, &(PetscReal){0}, "long-shell"));
   PetscCall(CaseRun(LongShell, &(PetscReal){0.55}, "long-shell-with-hot-spot"));
+  PetscCall(CaseRun(ExplosiveMode, &(PetscReal){300}, "explosive-mode"));
+  PetscCall(CaseRun(ExplosiveMode, &(PetscReal){3e4}, "overflowing-mode"));
   PetscCall(CaseRun(RepeatedSolves, &automatic, "repeated-solves"));
   return CasesFinalize();
 }

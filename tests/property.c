@@ -319,9 +319,11 @@ static PetscErrorCode RunTreacherousSeeds(Batch batch)
     {1001122, KIND_COUNT},
     {1208335, KIND_COUNT}, /* the same in a shell */
     {1223380, KIND_COUNT}, /* a growing one that no Ritz value finds */
+    {3004220, KIND_COUNT}, /* growth so fast that shift-and-invert takes it for decay */
     {1204085, KIND_COUNT}, /* inner errors that shift the phase of an oscillation */
     {1011849, KIND_COUNT}, /* a lucky estimate from a method that has missed before */
     {1012661, KIND_COUNT}, /* products that are rounded by a norm which the basis does not show */
+    {3006986, KIND_COUNT}, /* the phase of one long oscillation */
     {1002129, KIND_COUNT}, /* a mass matrix that is regular in other units */
 #endif
   };

@@ -1,7 +1,8 @@
 /*
-   Measures the oscillations that neither entries nor declarations rule out. The inverse of I - gamma B maps the negative axis to
-   [0, 1], and a frequency within a factor h of 1/gamma so far from there that each Arnoldi step magnifies its mode by exp(sqrt(2/h)).
-   So a few steps from a random vector, with each of a ladder of shifts, bring out every fast mode that is weakly damped.
+   To shift-and-invert, a fast oscillation or a fast growth looks like a mode that has died out. This measures those that neither entries
+   nor declarations rule out. The inverse of I - gamma B maps the negative axis to [0, 1], and a frequency within a factor h of 1/gamma so
+   far from there that each Arnoldi step magnifies its mode by exp(sqrt(2/h)); a growth rate, by exp(sqrt(4/h)). So a few steps from a
+   random vector, with each of a ladder of shifts, bring out every such mode.
 */
 #include "operator/arnoldi.h"
 #include "spectrum.h"
@@ -14,6 +15,22 @@
 #define INNER_TOLERANCE 1e-6
 /* A Ritz value that turns by fewer radians while it falls by a factor e is left to the samples near the negative axis. */
 #define LEAST_QUALITY 2
+/* A mode that has come out has a rate of at least this many times its uncertainty. */
+#define CLEAR_GROWTH 4
+/* Beyond this rate the solution overflows. */
+#define FINITE_RATE 750.0
+
+/* The rungs are at lowest*width^(2k + 1) for k below `count`, and each covers a factor `width` either way. */
+typedef struct {
+  PetscReal lowest, width;
+  PetscInt  count, steps;
+} Ladder;
+
+/* The Ritz values of B that one rung has given */
+typedef struct {
+  RitzValue value[MOST_STEPS];
+  PetscInt  count; /* 0 if an inner solve has failed */
+} Findings;
 
 /* Collective. x = (I - gamma B)^-1 v for the last basis vector v. */
 static PetscErrorCode Extend(Arnoldi *arnoldi, Operator *op, Shifted *shifted, Vec work, PetscBool *failed)
@@ -30,62 +47,137 @@ static PetscErrorCode Extend(Arnoldi *arnoldi, Operator *op, Shifted *shifted, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Covers the frequencies within a factor `width` of the inverse shift, which is in the units of alpha. */
-static PetscErrorCode SearchRung(Spectrum *spectrum, Operator *op, Shifted *shifted, PetscReal shift, PetscReal width, PetscInt steps)
+/* Collective. The shift is in the units of alpha. `start` is NULL for a random vector. */
+static PetscErrorCode SearchRung(const Spectrum *spectrum, Operator *op, Shifted *shifted, PetscReal shift, PetscInt steps, Vec start,
+                                 Findings *found)
 {
-  const PetscReal gamma = shift / op->scale, unit = spectrum->oscillations.scale / op->scale;
-  const Range     rung    = {1 / (gamma * width), width / gamma};
+  const PetscReal gamma   = shift / op->scale;
   Arnoldi         arnoldi = {.columns = &op->slab, .recurrence = RECURRENCE_FULL, .novelty = 1};
-  RitzValue       values[MOST_STEPS];
-  PetscBool       failed = PETSC_FALSE;
+  PetscBool       failed  = PETSC_FALSE;
+  PetscReal       norm;
   Vec             work;
 
   PetscFunctionBegin;
   PetscCall(ArnoldiSetUp(&arnoldi, op, PetscMin(steps, op->size), 0));
-  PetscCall(MetricFillRandomUnit(&op->metric, op->slab.vector[0], NULL, 0));
+  PetscCall(start ? VecCopy(start, op->slab.vector[0]) : MetricFillRandomUnit(&op->metric, op->slab.vector[0], NULL, 0));
+  PetscCall(ArnoldiNormalize(&arnoldi, 0, &norm));
   PetscCall(VecDuplicate(op->slab.vector[0], &work));
   shifted->inner.norm = spectrum->survey.available ? 1 + gamma * spectrum->survey.norm : 0;
   PetscCall(ShiftedSetUp(shifted, op, shift, work));
   while (!failed && arnoldi.steps < arnoldi.capacity && arnoldi.novelty > INVARIANT)
     PetscCall(Extend(&arnoldi, op, shifted, work, &failed));
-  if (!failed) PetscCall(ArnoldiRitzValues(&arnoldi, PETSC_FALSE, values, &failed));
-  for (PetscInt i = 0; !failed && i < arnoldi.steps; i++) {
-    const RitzValue ritz    = RitzValueOfShifted(values[i], gamma);
-    const PetscReal damping = -PetscRealPartComplex(ritz.value), frequency = PetscAbsReal(PetscImaginaryPartComplex(ritz.value));
-
-    if (frequency > LEAST_QUALITY * PetscAbsReal(damping) && frequency > rung.low / 2 && frequency < 2 * rung.high)
-      OscillationsAddLine(&spectrum->oscillations, unit * (frequency + PetscMin(ritz.uncertainty, frequency)),
-                          unit * PetscMax(damping - ritz.uncertainty, 0), INFINITY);
-  }
-  /* What could not be searched must be feared. */
-  if (failed) OscillationsAddLine(&spectrum->oscillations, unit * rung.high, 0, INFINITY);
-  PetscCall(PetscInfo(op->A, "Frequencies from %g to %g %s\n", (double)rung.low, (double)rung.high,
+  if (!failed) PetscCall(ArnoldiRitzValues(&arnoldi, PETSC_FALSE, found->value, &failed));
+  found->count = failed ? 0 : arnoldi.steps;
+  for (PetscInt i = 0; i < found->count; i++) found->value[i] = RitzValueOfShifted(found->value[i], gamma);
+  PetscCallMPI(MPI_Bcast(found, sizeof(*found), MPI_BYTE, 0, PetscObjectComm((PetscObject)op->A)));
+  PetscCall(PetscInfo(op->A, "Modes of a size near %g %s\n", (double)(1 / gamma),
                       failed ? "could not be searched, as an inner solve failed" : "have been searched"));
-  PetscCallMPI(MPI_Bcast(&spectrum->oscillations.envelope, sizeof(Envelope), MPI_BYTE, 0, PetscObjectComm((PetscObject)op->A)));
   PetscCall(VecDestroy(&work));
   PetscCall(ArnoldiFree(&arnoldi));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Overwrites the slab, and the set-up of `shifted`. The basis stays within `restart_length` vectors if it can. */
-PetscErrorCode LadderSearch(Spectrum *spectrum, Operator *op, Shifted *shifted, Range frequencies, PetscInt restart_length)
+/* The steps must lift a mode from the least share that it may hold, with a factor 2 for the first step of a Chebyshev polynomial. */
+static PetscReal Lift(const Operator *op)
 {
-  /* The steps must lift a mode from the least share that it may hold, with a factor 2 for the first step of a Chebyshev polynomial. */
-  const PetscReal lift   = PetscLogReal(2 / LeastRandomShare(op->size));
-  const PetscReal most   = (PetscReal)PetscClipInterval(restart_length, LEAST_STEPS, MOST_STEPS);
-  const PetscReal widest = PetscMax(2 * PetscSqr(most / lift), 2), span = PetscLogReal(frequencies.high / frequencies.low);
-  const PetscInt  rungs = (PetscInt)PetscCeilReal(span / (2 * PetscLogReal(widest)));
-  const PetscReal width = PetscExpReal(span / (PetscReal)(2 * rungs));
-  const PetscReal steps = PetscClipInterval(lift * PetscSqrtReal(width / 2) + 1, LEAST_STEPS, most);
+  return PetscLogReal(2 / LeastRandomShare(op->size));
+}
+
+/* The basis stays within `restart_length` vectors if it can. */
+static PetscInt MostSteps(PetscInt restart_length)
+{
+  return PetscClipInterval(restart_length, LEAST_STEPS, MOST_STEPS);
+}
+
+/* The fewest rungs that cover these sizes; or the one that a preconditioner is made for. */
+static Ladder PlanLadder(const Operator *op, const Shifted *shifted, Range sizes, PetscInt restart_length)
+{
+  const PetscReal most = (PetscReal)MostSteps(restart_length), widest = PetscMax(2 * PetscSqr(most / Lift(op)), 2);
+  const PetscReal span = PetscLogReal(sizes.high / sizes.low), count = PetscCeilReal(span / (2 * PetscLogReal(widest)));
+  const PetscReal width = PetscExpReal(span / (2 * count));
+
+  if (shifted->only_gamma > 0) return (Ladder){op->scale / (shifted->only_gamma * widest), widest, 1, (PetscInt)most};
+  return (Ladder){sizes.low, width, (PetscInt)count,
+                  (PetscInt)PetscClipInterval(Lift(op) * PetscSqrtReal(width / 2) + 1, LEAST_STEPS, most)};
+}
+
+static PetscReal CentreOfRung(Ladder ladder, PetscInt k)
+{
+  return ladder.lowest * PetscPowRealInt(ladder.width, 2 * k + 1);
+}
+
+static PetscReal ShiftOfRung(const Operator *op, const Shifted *shifted, Ladder ladder, PetscInt k)
+{
+  return shifted->only_gamma > 0 ? shifted->only_gamma : op->scale / CentreOfRung(ladder, k);
+}
+
+/* `unit` turns the frequencies into those of the oscillations. What could not be searched must be feared. */
+static void NoteOscillations(Oscillations *oscillations, PetscReal unit, Range rung, const Findings *found)
+{
+  if (!found->count) OscillationsAddLine(oscillations, unit * rung.high, 0, INFINITY);
+  for (const RitzValue *ritz = found->value; ritz < found->value + found->count; ritz++) {
+    const PetscReal damping = -PetscRealPartComplex(ritz->value), frequency = PetscAbsReal(PetscImaginaryPartComplex(ritz->value));
+
+    if (frequency > LEAST_QUALITY * PetscAbsReal(damping) && frequency > rung.low / 2 && frequency < 2 * rung.high)
+      OscillationsAddLine(oscillations, unit * (frequency + PetscMin(ritz->uncertainty, frequency)),
+                          unit * PetscMax(damping - ritz->uncertainty, 0), INFINITY);
+  }
+}
+
+/* Collective. Overwrites the slab, and the set-up of `shifted`. */
+PetscErrorCode LadderFindOscillations(Spectrum *spectrum, Operator *op, Shifted *shifted, Range frequencies, PetscInt restart_length)
+{
+  const Ladder ladder = PlanLadder(op, shifted, frequencies, restart_length);
+  Findings     found  = {0};
 
   PetscFunctionBegin;
-  if (shifted->only_gamma > 0) PetscCall(SearchRung(spectrum, op, shifted, shifted->only_gamma, widest, (PetscInt)most));
-  for (PetscInt k = rungs; k > 0 && shifted->only_gamma == 0; k--) {
-    const PetscReal centre = frequencies.low * PetscPowRealInt(width, 2 * k - 1);
+  for (PetscInt k = ladder.count - 1; k >= 0; k--) {
+    const Range rung = {CentreOfRung(ladder, k) / ladder.width, CentreOfRung(ladder, k) * ladder.width};
 
     /* What is sampled as undamped needs no search. */
-    if (SpectrumLastingFrequency(spectrum, op, 1, 1) < centre * width)
-      PetscCall(SearchRung(spectrum, op, shifted, op->scale / centre, width, (PetscInt)steps));
+    if (SpectrumLastingFrequency(spectrum, op, 1, 1) >= rung.high) continue;
+    PetscCall(SearchRung(spectrum, op, shifted, ShiftOfRung(op, shifted, ladder, k), ladder.steps, NULL, &found));
+    NoteOscillations(&spectrum->oscillations, spectrum->oscillations.scale / op->scale, rung, &found);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal FastestGrowth(const Findings *found, PetscReal most)
+{
+  PetscReal fastest = 0;
+
+  for (const RitzValue *ritz = found->value; ritz < found->value + found->count; ritz++) {
+    const PetscReal rate = PetscRealPartComplex(ritz->value);
+
+    if (rate > CLEAR_GROWTH * ritz->uncertainty && rate > SEEN_SIZE / 2 && rate < most) fastest = PetscMax(fastest, rate);
+  }
+  return fastest;
+}
+
+/* Collective. The fastest growth among the modes of `start`, or 0. Overwrites the slab, and the set-up of `shifted` unless that serves.
+   Entries of finite elements leave room for rates up to their norm, so those that would overflow are sought only if the diagonal grows. */
+PetscErrorCode LadderFindGrowth(const Spectrum *spectrum, Operator *op, Shifted *shifted, Vec start, PetscInt restart_length,
+                                PetscReal *rate)
+{
+  const Survey   *survey   = &spectrum->survey;
+  const PetscReal possible = PetscMin(GrowthRateLimit(spectrum), PetscMin(BoxGrowth(survey->box), survey->growth_of_sum));
+  const PetscReal sought   = survey->diagonal > SEEN_SIZE ? possible : PetscMin(possible, FINITE_RATE);
+  const PetscReal steps    = Lift(op) * PetscSqrtReal(sought * shifted->gamma / op->scale) / 2 + 2;
+  Findings        found    = {0};
+  Ladder          ladder;
+
+  PetscFunctionBegin;
+  *rate = 0;
+  if (!(sought > SEEN_SIZE && isfinite(sought))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (steps <= (PetscReal)MostSteps(restart_length)) {
+    PetscCall(SearchRung(spectrum, op, shifted, shifted->gamma, PetscMax((PetscInt)steps, LEAST_STEPS), start, &found));
+    *rate = FastestGrowth(&found, 4 * sought);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  ladder = PlanLadder(op, shifted, (Range){SEEN_SIZE, sought}, restart_length);
+  for (PetscInt k = ladder.count - 1; k >= 0 && *rate == 0; k--) {
+    PetscCall(SearchRung(spectrum, op, shifted, ShiftOfRung(op, shifted, ladder, k), ladder.steps, start, &found));
+    *rate = FastestGrowth(&found, 4 * CentreOfRung(ladder, k) * ladder.width);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,9 +19,7 @@
 #define LEAST_FREQUENCY 0.5
 /* The diagonal of a consistent mass matrix understates the frequencies of M^-1 A by up to this. */
 #define CONSISTENT_MASS_FACTOR 2
-/* Up to about the inverse of the shift, a solve magnifies an oscillation as fast as it converges, so its own Ritz values show it. */
-#define SEEN_FREQUENCY 20
-/* Transport is left to them up to this frequency, as its modes are many and hold no tiny share of b. */
+/* Transport is left to the Ritz values of a solve up to this frequency, as its modes are many and hold no tiny share of b. */
 #define SEEN_TRANSPORT 160
 /* A mode that falls by this exponent over the interval has died, for 8 digits. */
 #define LASTING_DAMPING 18
@@ -229,7 +227,7 @@ static PetscErrorCode DoubtShell(Spectrum *spectrum, Operator *op, Mat stand_in,
   if (!op->hermitian) PetscCall(ShellCompare(op, stand_in, &skew, &distance));
   skew      = PetscMin(skew, RangeReach(BoxInFrame(spectrum->box, 1).imaginary));
   *doubtful = PetscMin(*doubtful, skew);
-  if (skew <= LEAST_FREQUENCY || distance <= SEEN_FREQUENCY) PetscFunctionReturn(PETSC_SUCCESS);
+  if (skew <= LEAST_FREQUENCY || distance <= SEEN_SIZE) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SpectrumScout(spectrum, op, INFINITY));
   if (!spectrum->sighting.is_finite) PetscFunctionReturn(PETSC_SUCCESS);
   seen = RangeReach(BoxInFrame(SpectrumLikelyBox(spectrum), 1).imaginary);
@@ -256,8 +254,8 @@ PetscErrorCode SpectrumFindOscillations(Spectrum *spectrum, Operator *op, Shifte
   found->is_complete = PETSC_TRUE;
   doubtful           = found->doubtful * op->scale / found->scale;
   if (!spectrum->survey.available) PetscCall(DoubtShell(spectrum, op, shifted->approximation, &doubtful));
-  if (doubtful > SEEN_FREQUENCY && isfinite(doubtful))
-    PetscCall(LadderSearch(spectrum, op, shifted, (Range){SEEN_FREQUENCY, doubtful}, restart_length));
+  if (doubtful > SEEN_SIZE && isfinite(doubtful))
+    PetscCall(LadderFindOscillations(spectrum, op, shifted, (Range){SEEN_SIZE, doubtful}, restart_length));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -8,6 +8,8 @@
 
 /* What has been found for one time serves times within this factor. */
 #define TIME_SLACK 2
+/* Up to about the inverse of the shift, shift-and-invert magnifies a mode as fast as it converges, so its own Ritz values show it. */
+#define SEEN_SIZE 20.0
 /* The ratio of two weights, whose squares must be finite. */
 #define WIDEST_WEIGHTS 1e100
 
@@ -87,7 +89,9 @@ void           OscillationsAddLine(Oscillations *oscillations, PetscReal fastest
 PetscReal      SpectrumLastingFrequency(const Spectrum *spectrum, const Operator *op, PetscReal time, PetscReal digits);
 
 /* ladder.c */
-PetscErrorCode LadderSearch(Spectrum *spectrum, Operator *op, Shifted *shifted, Range frequencies, PetscInt restart_length);
+PetscErrorCode LadderFindGrowth(const Spectrum *spectrum, Operator *op, Shifted *shifted, Vec start, PetscInt restart_length,
+                                PetscReal *rate);
+PetscErrorCode LadderFindOscillations(Spectrum *spectrum, Operator *op, Shifted *shifted, Range frequencies, PetscInt restart_length);
 
 /* shell.c */
 PetscErrorCode ShellFindWeights(Operator *op, Vec *weight);

@@ -14,6 +14,7 @@ enum {
   ROW_GROWTH,
   COLUMN_GROWTH,
   IMBALANCE,
+  DIAGONAL,
   NOT_FINITE,
   FINDINGS
 };
@@ -24,7 +25,7 @@ typedef struct {
 } Radii;
 
 typedef struct {
-  PetscScalar alpha;
+  PetscScalar alpha, phase; /* the second is what the first lacks for a Hermitian matrix, else 1 */
   PetscBool   hermitian;
   Rows        own, outside; /* the diagonal and the off-diagonal block */
   Rows        mirrors;      /* the transposed place of the second */
@@ -71,7 +72,7 @@ static inline PetscInt ScanBlock(const Scan *scan, const Rows *rows, const Rows 
 /* Returns the number of entries without a mirror image, whose columns have yet to hear of them. */
 static PetscInt ScanRows(Scan *scan)
 {
-  PetscReal found[FINDINGS] = {0, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, 1, 0};
+  PetscReal found[FINDINGS] = {0, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, 1, 0, 0};
   PetscInt  unmatched       = 0;
 
   for (PetscInt i = 0; i < scan->own.rows; i++) {
@@ -93,6 +94,7 @@ static PetscInt ScanRows(Scan *scan)
                                           radii.row + real,
                                           radii.column + real,
                                           (PetscMax(radii.row, radii.column) + own) / (PetscMin(radii.row, radii.column) + own),
+                                          PetscRealPart(scan->phase * diagonal),
                                           !isfinite(sum)};
 
       for (int k = 0; k < FINDINGS; k++) found[k] = PetscMax(found[k], of_row[k]);
@@ -152,8 +154,9 @@ static PetscErrorCode FetchMirrors(Mat A, Mat outside, const PetscInt ghost_rows
 /* Collective. The findings hold for the transpose too. */
 PetscErrorCode SurveyEntries(Mat aij, PetscScalar alpha, PetscBool hermitian, Survey *survey)
 {
-  const MPI_Comm   comm       = PetscObjectComm((PetscObject)aij);
-  Scan             scan       = {.alpha = hermitian ? PetscAbsScalar(alpha) : alpha, .hermitian = hermitian};
+  const MPI_Comm comm = PetscObjectComm((PetscObject)aij);
+  Scan           scan = {
+              .alpha = hermitian ? PetscAbsScalar(alpha) : alpha, .phase = hermitian ? alpha / PetscAbsScalar(alpha) : 1, .hermitian = hermitian};
   const PetscReal *found      = scan.found;
   const PetscInt  *ghost_rows = NULL;
   Mat              own = aij, outside = NULL, *fetched = NULL;
@@ -184,8 +187,10 @@ PetscErrorCode SurveyEntries(Mat aij, PetscScalar alpha, PetscBool hermitian, Su
                      found[NOT_FINITE] > 0 ? INFINITY : found[NORM],
                      {1, {-found[LEFT], found[RIGHT]}, {-found[BOTTOM], found[TOP]}},
                      PetscMin(found[ROW_GROWTH], found[COLUMN_GROWTH]),
-                     found[IMBALANCE]};
-  if (hermitian) *survey = (Survey){PETSC_TRUE, survey->norm, {alpha / scan.alpha, survey->box.real, {0, 0}}, INFINITY, 1};
+                     found[IMBALANCE],
+                     found[DIAGONAL]};
+  if (hermitian)
+    *survey = (Survey){PETSC_TRUE, survey->norm, {alpha / scan.alpha, survey->box.real, {0, 0}}, INFINITY, 1, survey->diagonal};
   PetscCall(PetscLogEventEnd(EventSurvey, aij, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -193,5 +198,6 @@ PetscErrorCode SurveyEntries(Mat aij, PetscScalar alpha, PetscBool hermitian, Su
 /* The survey of a positive multiple of B. */
 Survey SurveyScaled(Survey survey, PetscReal factor)
 {
-  return (Survey){survey.available, factor * survey.norm, BoxScaled(survey.box, factor), factor * survey.growth_of_sum, survey.imbalance};
+  return (Survey){survey.available, factor * survey.norm,    BoxScaled(survey.box, factor), factor * survey.growth_of_sum,
+                  survey.imbalance, factor * survey.diagonal};
 }

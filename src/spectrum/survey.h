@@ -17,10 +17,11 @@ typedef struct {
   Box       box;           /* holds the numerical range */
   PetscReal growth_of_sum; /* |exp(sB)| <= exp(growth_of_sum s) in the 1-norm or in the max norm */
   PetscReal imbalance;     /* the largest ratio between the sums of a row and of its column */
+  PetscReal diagonal;      /* the largest real part on it, or 0 */
 } Survey;
 
 #define WHOLE_PLANE ((Box){1, {-INFINITY, INFINITY}, {-INFINITY, INFINITY}})
-#define NO_SURVEY   ((Survey){PETSC_FALSE, INFINITY, WHOLE_PLANE, INFINITY, 1})
+#define NO_SURVEY   ((Survey){PETSC_FALSE, INFINITY, WHOLE_PLANE, INFINITY, 1, 0})
 
 PetscErrorCode SurveyEntries(Mat aij, PetscScalar alpha, PetscBool hermitian, Survey *survey);
 Survey         SurveyScaled(Survey survey, PetscReal factor);

@@ -75,7 +75,7 @@ typedef struct {
 typedef struct {
   PetscReal inner_tightening, inner_error_before, gamma_reduction;
   PetscReal norm; /* of B, the most that any basis has shown: the products are rounded by it even where they come out small */
-  PetscBool shift_is_unfit;
+  PetscBool shift_is_unfit, has_sought_growth;
 } Lessons;
 
 typedef struct Krylov Krylov;

@@ -90,7 +90,8 @@ static PetscErrorCode WeighResidual(Krylov *krylov, Check *check)
   errors->truncation =
     growth->margin * (growth->guard > errors->rate ? PsiIntegralOfModulus(&krylov->trajectory.psi, growth->guard * krylov->window->length)
                                                    : errors->residual_integral);
-  errors->rounding = KrylovRounding(krylov, check, norm, norm);
+  /* The small problem rounds the phase of an oscillation once more. */
+  errors->rounding = KrylovRounding(krylov, check, norm + check->frequency, norm);
   errors->inner    = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

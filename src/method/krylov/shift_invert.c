@@ -105,6 +105,23 @@ static PetscErrorCode MeasureResponses(Krylov *krylov, PetscReal response[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* While growth is being measured, the state is the random vector of the probe. It is searched once, as this method takes over. */
+static PetscErrorCode FindGrowth(Krylov *krylov)
+{
+  const Window *window = krylov->window;
+  PetscReal     rate;
+
+  PetscFunctionBegin;
+  if (krylov->budget->growth.standing || !window->state || window->end < 1 || (window->start > 0 && krylov->lessons.has_sought_growth))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  krylov->lessons.has_sought_growth = PETSC_TRUE;
+  PetscCall(LadderFindGrowth(krylov->method.spectrum, krylov->method.op, krylov->shifted, window->state, RestartLength(krylov), &rate));
+  krylov->attempt.rate = PetscMax(krylov->attempt.rate, PetscMin(rate, GrowthRateLimit(krylov->method.spectrum)));
+  PetscCall(KrylovSetUpBasis(krylov, RECURRENCE_FULL));
+  PetscCall(SetUpShift(krylov));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Start(Krylov *krylov)
 {
   const Window   *window                     = krylov->window;
@@ -119,6 +136,7 @@ static PetscErrorCode Start(Krylov *krylov)
   PetscCall(KrylovSetUpBasis(krylov, RECURRENCE_FULL));
   PetscCall(ColumnsSetUp(&krylov->work, op->like, 1));
   PetscCall(SetUpShift(krylov));
+  PetscCall(FindGrowth(krylov));
   if (krylov->settings->start_from_residual && window->source->terms <= 1 && !op->mass && !krylov->budget->relative_to_solution &&
       noise * window->length < BudgetAllowance(krylov->budget, 1)) {
     PetscCall(KrylovStartFromResidual(krylov));
