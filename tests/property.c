@@ -324,6 +324,8 @@ static PetscErrorCode RunTreacherousSeeds(Batch batch)
     {1011849, KIND_COUNT}, /* a lucky estimate from a method that has missed before */
     {1012661, KIND_COUNT}, /* products that are rounded by a norm which the basis does not show */
     {3006986, KIND_COUNT}, /* the phase of one long oscillation */
+    {3010341, KIND_COUNT}, /* one basis shared by the runs that sample rounding */
+    {3013717, KIND_COUNT}, /* a mode that holds too little of the probe to show in its norms */
     {1002129, KIND_COUNT}, /* a mass matrix that is regular in other units */
 #endif
   };

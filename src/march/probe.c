@@ -59,7 +59,8 @@ static PetscErrorCode RunProbe(Course *course, Vec mask, Report *report)
   PetscCall(CourseRun(&probe));
   PetscCall(StoresFree(&stores));
   PetscCall(ColumnsFree(&vectors));
-  if (!report->reason) report->growth = GrowthByMeasurement(&march->spectrum, march->op, PROBE_TIMES, probe_times, record.norms);
+  if (!report->reason)
+    report->growth = GrowthByMeasurement(&march->spectrum, march->op, PROBE_TIMES, probe_times, record.norms, probe.budget.growth.rate);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -71,13 +71,15 @@ PetscErrorCode GrowthByScouting(Spectrum *spectrum, Operator *op, Growth *growth
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From the norms of a random unit vector at ascending times, of which the last is 1. */
-Growth GrowthByMeasurement(const Spectrum *spectrum, const Operator *op, PetscInt count, const PetscReal times[], const PetscReal norms[])
+/* From the norms of a random unit vector at ascending times, of which the last is 1. A converged Ritz value may have shown a rate
+   that they do not, as its mode holds too small a share. */
+Growth GrowthByMeasurement(const Spectrum *spectrum, const Operator *op, PetscInt count, const PetscReal times[], const PetscReal norms[],
+                           PetscReal seen_rate)
 {
   const PetscReal share = LeastRandomShare(op->size), last = PetscMax(norms[count - 1], share);
   const PetscReal slope = PetscLogReal(last / PetscMax(norms[count - 2], share)) / (1 - times[count - 2]);
   /* Growth that has not lifted the worst direction above its start is transient, however steep. */
-  const PetscReal rate = PetscMax(PetscMin(PetscMin(slope, PetscLogReal(last / share)), GrowthRateLimit(spectrum)), 0);
+  const PetscReal rate = PetscMax(PetscMin(PetscMin(slope, PetscLogReal(last / share)), GrowthRateLimit(spectrum)), seen_rate);
   PetscReal       hump = 1, typical, worst;
 
   for (PetscInt k = 0; k < count; k++) hump = PetscMax(hump, norms[k] * PetscExpReal(-rate * times[k]));

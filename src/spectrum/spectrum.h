@@ -116,7 +116,8 @@ PetscErrorCode FilterExclude(Operator *op, PetscReal rate_to_exclude, Sighting *
 /* growth.c */
 Growth         GrowthWithoutProducts(const Spectrum *spectrum, const Operator *op, PetscReal tolerance, PetscBool may_assume);
 PetscErrorCode GrowthByScouting(Spectrum *spectrum, Operator *op, Growth *growth);
-Growth GrowthByMeasurement(const Spectrum *spectrum, const Operator *op, PetscInt count, const PetscReal times[], const PetscReal norms[]);
+Growth GrowthByMeasurement(const Spectrum *spectrum, const Operator *op, PetscInt count, const PetscReal times[], const PetscReal norms[],
+                           PetscReal seen_rate);
 PetscReal GrowthRateLimit(const Spectrum *spectrum);
 
 /* As its numerical range is known to lie on a line. */

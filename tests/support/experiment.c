@@ -184,6 +184,9 @@ void ExperimentDraw(PetscInt seed, Experiment *experiment)
   DisguiseSystem(&stream, experiment);
   JoinFactors(experiment);
   DisguiseEquations(&stream, experiment);
+  /* Some kinds bring units of their own, in which the matrix is no longer Hermitian. */
+  for (PetscInt i = 0; i < experiment->n; i++)
+    if (experiment->unit[i] != experiment->unit[0]) experiment->hermitian = PETSC_FALSE;
 }
 
 static PetscInt KroneckerRow(const Experiment *experiment, PetscBool of_mass, PetscInt row, PetscInt columns[], PetscScalar values[])

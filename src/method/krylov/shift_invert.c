@@ -67,6 +67,8 @@ static PetscErrorCode SetUpShift(Krylov *krylov)
 
   PetscFunctionBegin;
   PetscCall(ShiftedIsCurrent(shifted, op, &current));
+  /* Runs that sample rounding must not share a basis, which from a sparse b they would with one shift. */
+  if (krylov->budget->samples_rounding && window->start == 0) current = PETSC_FALSE;
   if (current && !krylov->lessons.shift_is_unfit && shifted->gamma <= GAMMA_SLACK * gamma && gamma <= GAMMA_SLACK * shifted->gamma &&
       shifted->gamma * krylov->budget->growth.rate <= MAX_GAMMA_RATE * op->scale)
     gamma = shifted->gamma;
