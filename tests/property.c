@@ -326,6 +326,7 @@ static PetscErrorCode RunTreacherousSeeds(Batch batch)
     {3006986, KIND_COUNT}, /* the phase of one long oscillation */
     {3010341, KIND_COUNT}, /* one basis shared by the runs that sample rounding */
     {3013717, KIND_COUNT}, /* a mode that holds too little of the probe to show in its norms */
+    {3007547, KIND_COUNT}, /* Ritz values of a nonnormal matrix that look like fast growth */
     {1002129, KIND_COUNT}, /* a mass matrix that is regular in other units */
 #endif
   };

@@ -72,15 +72,16 @@ PetscErrorCode GrowthByScouting(Spectrum *spectrum, Operator *op, Growth *growth
 }
 
 /* From the norms of a random unit vector at ascending times, of which the last is 1. A converged Ritz value may have shown a rate
-   that they do not, as its mode holds too small a share. */
+   that they do not, as its mode holds too small a share. Only for a normal matrix is that sure to be no artefact. */
 Growth GrowthByMeasurement(const Spectrum *spectrum, const Operator *op, PetscInt count, const PetscReal times[], const PetscReal norms[],
                            PetscReal seen_rate)
 {
   const PetscReal share = LeastRandomShare(op->size), last = PetscMax(norms[count - 1], share);
   const PetscReal slope = PetscLogReal(last / PetscMax(norms[count - 2], share)) / (1 - times[count - 2]);
   /* Growth that has not lifted the worst direction above its start is transient, however steep. */
-  const PetscReal rate = PetscMax(PetscMin(PetscMin(slope, PetscLogReal(last / share)), GrowthRateLimit(spectrum)), seen_rate);
-  PetscReal       hump = 1, typical, worst;
+  const PetscReal rate =
+    PetscMax(PetscMin(PetscMin(slope, PetscLogReal(last / share)), GrowthRateLimit(spectrum)), SpectrumIsNormal(spectrum) ? seen_rate : 0);
+  PetscReal hump = 1, typical, worst;
 
   for (PetscInt k = 0; k < count; k++) hump = PetscMax(hump, norms[k] * PetscExpReal(-rate * times[k]));
   worst = PetscMax(PetscMin(hump / share, PetscExpReal(LogarithmOfBound(ProvedGrowth(spectrum, op)) - rate)), 1);
