@@ -99,6 +99,6 @@ void CourseAppraiseWindow(const Course *course)
   total->has_bounds       = (PetscBool)(window->end == 1);
   total->has_continuation = (PetscBool)(total->has_bounds && outcome->continuation >= 0);
   total->integral         = (carry * total->integral + size * estimate->residual_integral) / unit;
-  total->maximum          = (carry * total->maximum + size * estimate->residual_peak * (rate > 0 ? expm1(rate) / rate : 1)) / unit;
+  total->maximum          = (carry * total->maximum + size * estimate->residual_peak * MeanOfDecay(-PetscMax(rate, 0))) / unit;
   total->continuation     = (carry * total->continuation + PetscMax(outcome->continuation, 0)) / unit;
 }

@@ -26,18 +26,21 @@
 #define TRIFLING_COST      1e8
 #define STEEP_FALL         1e-6
 
-/* Collective. The runs must not share even their first rounding errors, so each starts from other last bits. */
+/* Collective. The runs must not share even their first rounding errors, also if b has a single entry. So the last bit of each entry
+   is moved one way, then the other way, and for the run whose result is kept not at all. */
 PetscErrorCode CourseJitterState(Course *course)
 {
-  Vec initial = course->problem->initial, *state = &course->window.state;
+  static const PetscReal direction[SAMPLED_RUNS] = {1, -1, 0};
+  const PetscReal        last_bit                = PETSC_MACHINE_EPSILON * PetscSqrtReal((PetscReal)course->march->op->size);
+  Vec                    initial = course->problem->initial, *state = &course->window.state;
 
   PetscFunctionBegin;
   if (!initial) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ColumnsSetUp(&course->stores->checkpoint, initial, 1));
   PetscCall(ColumnsGet(&course->stores->checkpoint, 0, state));
-  PetscCall(VectorFillPseudoRandom(*state, 2 + SKETCH_SIZE + course->remedies.run));
+  PetscCall(VectorFillPseudoRandom(*state, 2 + SKETCH_SIZE));
   PetscCall(VecPointwiseMult(*state, *state, initial));
-  PetscCall(VecAYPX(*state, PETSC_MACHINE_EPSILON * PetscSqrtReal((PetscReal)course->march->op->size), initial));
+  PetscCall(VecAYPX(*state, direction[course->remedies.run - 1] * last_bit, initial));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

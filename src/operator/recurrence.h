@@ -2,7 +2,7 @@
 #ifndef MFNRES_RECURRENCE_H
 #define MFNRES_RECURRENCE_H
 
-#include "projected/dense.h"
+#include "projected/series.h"
 
 /*
    Step i adds weights(i, j)*last to results[j] for each j, forms
@@ -19,5 +19,18 @@ typedef struct {
   Dense       weights, feeds; /* a row for each step; either may have no columns */
   const Vec  *results, *sources;
 } ThreeTerm;
+
+/* For the Chebyshev polynomials in unit*A on a segment. The first step has a recurrence of its own, and must come alone. */
+static inline ThreeTerm ThreeTermOfSegment(Segment segment, PetscScalar unit, PetscInt steps, PetscBool is_first)
+{
+  const PetscReal factor = (is_first ? 1 : 2) / segment.radius;
+
+  return (ThreeTerm){.steps   = steps,
+                     .scale   = factor * unit,
+                     .shift   = -factor * segment.centre,
+                     .sign    = is_first ? 0 : (segment.upright ? 1 : -1),
+                     .weights = DenseWrap(NULL, steps, 0),
+                     .feeds   = DenseWrap(NULL, steps, 0)};
+}
 
 #endif

@@ -95,13 +95,14 @@ PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Plan *pla
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. `like` gives the type and layout of the vectors. */
-PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Vec like)
+/* Collective. `norm` is that of B, or infinite if it is not known. `like` gives the type and layout of the vectors. */
+PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, PetscReal norm, Vec like)
 {
   Mat       source = SourceOf(shifted, op);
   PetscBool current, is_exact;
 
   PetscFunctionBegin;
+  shifted->inner.norm = isfinite(norm) ? 1 + gamma / op->scale * norm : 0;
   PetscCall(ShiftedIsCurrent(shifted, op, &current));
   if (current && gamma == shifted->gamma) PetscFunctionReturn(PETSC_SUCCESS);
   shifted->op             = op;

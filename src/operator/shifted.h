@@ -20,7 +20,7 @@ typedef struct {
 PetscErrorCode ShiftedIsCurrent(const Shifted *shifted, const Operator *op, PetscBool *current);
 PetscErrorCode ShiftedHeedUser(Shifted *shifted, const Operator *op, PetscReal users_gamma);
 PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Plan *plan, PetscBool *possible);
-PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Vec like);
+PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, PetscReal norm, Vec like);
 PetscErrorCode ShiftedMultiply(Shifted *shifted, Vec x, Vec y);
 PetscErrorCode ShiftedSolve(Shifted *shifted, Vec load, Vec x, PetscReal tolerance, InnerResult *result);
 PetscErrorCode ShiftedReset(Shifted *shifted);

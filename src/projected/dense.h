@@ -34,6 +34,12 @@ static inline PetscReal MaxOrNaN(PetscReal a, PetscReal b)
   return (a < b || isnan(b)) ? b : a;
 }
 
+/* The mean of exp(-x) over [0, exponent]. */
+static inline PetscReal MeanOfDecay(PetscReal exponent)
+{
+  return exponent == 0 ? 1 : -expm1(-exponent) / exponent;
+}
+
 PetscReal DenseVectorNorm(PetscInt size, const PetscScalar x[]);
 PetscReal DenseNormOne(Dense a);
 void      DenseCopy(PetscScalar scale, Dense from, Dense to);

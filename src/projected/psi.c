@@ -2,12 +2,23 @@
 
 /* The coarsest mesh has 2^COARSEST_LEVEL panels, so that an exponential weight varies little across one. */
 #define COARSEST_LEVEL 3
+/* If a weight changes by no more than this exponent across a panel, the bound on its integral is within a factor 2. */
+#define SHARP_EXPONENT 2.0
+#define MOST_HALVINGS  3
 /* exp() of less than this removes a term from any sum we form. */
 #define NEGLIGIBLE_EXPONENT (-80.0)
 
 static PetscReal End(const Panel *panel)
 {
   return panel->start + panel->width;
+}
+
+Panel PanelHalf(const Panel *whole, PetscInt side)
+{
+  Panel half = {.start = whole->start + (side ? whole->width / 2 : 0), .width = whole->width / 2, .level = whole->level + 1};
+
+  DenseApply("N", LegendreGetTables()->half[side], whole->coefficient, 0, half.coefficient);
+  return half;
 }
 
 PetscErrorCode PsiAppend(Psi *psi, const Panel *panel)
@@ -90,18 +101,29 @@ PetscReal PsiPeak(const Psi *psi)
 /* The width times the root mean square of exp(rate (1 - s)) over the panel, for rate >= 0. */
 static PetscReal Weight(const Panel *panel, PetscReal rate)
 {
-  const PetscReal exponent = 2 * rate * panel->width;
-
-  if (exponent == 0) return panel->width;
-  return panel->width * PetscExpReal(rate * (1 - panel->start)) * PetscSqrtReal(-expm1(-exponent) / exponent);
+  return panel->width * PetscExpReal(rate * (1 - panel->start)) * PetscSqrtReal(MeanOfDecay(2 * rate * panel->width));
 }
 
-/* An upper bound, by the Cauchy-Schwarz inequality, on the integral of exp(rate (1 - s)) |psi(s)|. */
+/* The Cauchy-Schwarz inequality pairs the largest weight with the largest |psi|, which lie at opposite ends. Halves give away less. */
+static PetscReal WeighPanel(const Panel *panel, PetscReal rate, int halvings)
+{
+  PetscReal sum = 0;
+
+  if (!halvings || !(rate * panel->width > SHARP_EXPONENT)) return Weight(panel, rate) * DenseVectorNorm(ORDER, panel->coefficient);
+  for (PetscInt side = 0; side < 2; side++) {
+    const Panel half = PanelHalf(panel, side);
+
+    sum += WeighPanel(&half, rate, halvings - 1);
+  }
+  return sum;
+}
+
+/* An upper bound on the integral of exp(rate (1 - s)) |psi(s)|. */
 PetscReal PsiIntegralOfModulus(const Psi *psi, PetscReal rate)
 {
   PetscReal sum = 0;
 
-  for (PetscInt i = 0; i < psi->count; i++) sum += Weight(&psi->panel[i], rate) * DenseVectorNorm(ORDER, psi->panel[i].coefficient);
+  for (PetscInt i = 0; i < psi->count; i++) sum += WeighPanel(&psi->panel[i], rate, MOST_HALVINGS);
   return sum;
 }
 

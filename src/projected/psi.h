@@ -17,6 +17,8 @@ typedef struct {
   Buffer   storage;
 } Psi;
 
+Panel PanelHalf(const Panel *whole, PetscInt side);
+
 PetscErrorCode PsiAppend(Psi *psi, const Panel *panel);
 PetscErrorCode PsiSetConstant(Psi *psi, PetscScalar value);
 PetscErrorCode PsiCut(const Psi *psi, PetscInt count, const PetscReal times[], Psi *cut);

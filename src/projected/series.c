@@ -5,6 +5,10 @@
 #define DEPTH        80
 #define RESCALE      1e100
 #define SAMPLE_RATIO 1.4
+/* Between two samples the growth weight changes by this exponent, which an upper sum gives away; within limits on their number. */
+#define WEIGHT_PER_SAMPLE 1.0
+#define FEWEST_SAMPLES    8
+#define MOST_SAMPLES      64
 
 static PetscComplex Argument(Segment segment, PetscScalar phase, PetscReal time)
 {
@@ -83,18 +87,18 @@ PetscErrorCode SeriesCoefficients(Segment segment, PetscScalar phase, PetscReal 
 PetscErrorCode SeriesResidualWeights(Segment segment, PetscScalar phase, PetscReal time, PetscReal rate, PetscInt count, Buffer *scratch,
                                      PetscReal weight[], PetscReal peak[])
 {
-  const PetscReal right = PetscRealPart(phase * segment.centre) + PetscAbsReal(PetscRealPartComplex(Argument(segment, phase, 1)));
-  PetscReal       upper = time,
-            width =
-              time /
-              PetscMax(PetscMin((PetscReal)count, 2 * DEPTH + PetscAbsReal(PetscImaginaryPartComplex(Argument(segment, phase, time)))), 8);
+  const PetscReal right  = PetscRealPart(phase * segment.centre) + PetscAbsReal(PetscRealPartComplex(Argument(segment, phase, 1)));
+  const PetscReal turns  = PetscAbsReal(PetscImaginaryPartComplex(Argument(segment, phase, time)));
+  const PetscReal widest = time / PetscClipInterval(rate * time / WEIGHT_PER_SAMPLE, FEWEST_SAMPLES, MOST_SAMPLES);
+  PetscReal       upper = time, width = PetscMin(time / PetscMin((PetscReal)count, 2 * DEPTH + turns), widest);
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(weight, count));
   if (peak) PetscCall(PetscArrayzero(peak, count));
   while (upper > 0) {
     const PetscReal lower = PetscMax(upper - width, 0), exponent = rate * time + PetscMax((right - rate) * upper, (right - rate) * lower);
-    const PetscReal factor = segment.radius * (upper - lower) * PetscExpReal(exponent);
+    const PetscReal factor =
+      segment.radius * (upper - lower) * PetscExpReal(exponent) * MeanOfDecay(PetscAbsReal(right - rate) * (upper - lower));
     const PetscReal height = segment.radius * PetscExpReal(PetscMax(right * upper, right * lower));
     PetscComplex   *value;
     PetscInt        length;
@@ -107,7 +111,7 @@ PetscErrorCode SeriesResidualWeights(Segment segment, PetscScalar phase, PetscRe
       if (peak) peak[k] = PetscMax(peak[k], height * modulus);
     }
     upper = lower;
-    width = PetscMin(SAMPLE_RATIO * width, time / 8);
+    width = PetscMin(SAMPLE_RATIO * width, widest);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

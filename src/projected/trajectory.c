@@ -76,14 +76,6 @@ static PetscErrorCode TryPanel(Sweep *sweep, const Panel *forcing, PetscBool *ac
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static Panel Half(const Panel *whole, PetscInt side)
-{
-  Panel half = {.start = whole->start + (side ? whole->width / 2 : 0), .width = whole->width / 2, .level = whole->level + 1};
-
-  DenseApply("N", LegendreGetTables()->half[side], whole->coefficient, 0, half.coefficient);
-  return half;
-}
-
 /* Depth first, left half first. */
 static PetscErrorCode CrossPanel(Sweep *sweep, const Panel *forcing, Panel pending[])
 {
@@ -98,8 +90,8 @@ static PetscErrorCode CrossPanel(Sweep *sweep, const Panel *forcing, Panel pendi
     PetscCall(TryPanel(sweep, top, &accepted));
     waiting += accepted ? -1 : 1;
     if (accepted) continue;
-    top[1] = Half(top, 0);
-    top[0] = Half(top, 1);
+    top[1] = PanelHalf(top, 0);
+    top[0] = PanelHalf(top, 1);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -162,13 +154,13 @@ static void AdvanceWithinFinest(const Projection *projection, const Panel *forci
 static void AdvanceWithin(const Trajectory *trajectory, Panel forcing, PetscReal span, PetscScalar state[], PetscScalar work[])
 {
   while (span > 0 && forcing.level < trajectory->propagator.finest) {
-    const Panel left = Half(&forcing, 0);
+    const Panel left = PanelHalf(&forcing, 0);
 
     if (span < left.width) forcing = left;
     else {
       AdvanceState(&trajectory->propagator, &left, state, work);
       span -= left.width;
-      forcing = Half(&forcing, 1);
+      forcing = PanelHalf(&forcing, 1);
     }
   }
   if (span > 0) AdvanceWithinFinest(&trajectory->projection, &forcing, span, state, work);

@@ -14,13 +14,7 @@
 /* The solve that follows takes about the root of this many times the norm in steps. */
 #define DIGITS 18
 
-typedef struct {
-  PetscScalar centre;
-  PetscReal   radius;
-  PetscBool   upright;
-} Axis;
-
-static Axis AxisOf(Box box)
+static Segment AxisOf(Box box)
 {
   const PetscReal right = PetscMin(box.real.high, 0), width = PetscMax(right - box.real.low, 0),
                   height  = box.imaginary.high - box.imaginary.low;
@@ -28,32 +22,26 @@ static Axis AxisOf(Box box)
   const PetscReal radius  = (1 + SLACK) * (upright ? height : width) / 2;
 
   /* A real build has only boxes that are symmetric about the real axis. */
-  return (Axis){(PetscScalar)PetscCMPLX(right - (upright ? width / 2 : radius), box.imaginary.low + height / 2), radius, upright};
+  return (Segment){(PetscScalar)PetscCMPLX(right - (upright ? width / 2 : radius), box.imaginary.low + height / 2), radius, upright, 0};
 }
 
 /* Where the vertical line at `rate` comes nearest to the axis, the polynomials grow by this exponent in each step. */
-static PetscReal SlopeAt(Axis axis, PetscReal rate)
+static PetscReal SlopeAt(Segment axis, PetscReal rate)
 {
   const PetscReal distance = (rate - PetscRealPart(axis.centre)) / axis.radius;
 
   return axis.upright ? asinh(distance) : acosh(distance);
 }
 
-static PetscReal RateOfSlope(Axis axis, PetscReal slope)
+static PetscReal RateOfSlope(Segment axis, PetscReal slope)
 {
   return PetscRealPart(axis.centre) + axis.radius * (axis.upright ? sinh(slope) : cosh(slope));
 }
 
-/* Collective. The first step has a recurrence of its own. */
-static PetscErrorCode TakeSteps(Operator *op, Axis axis, PetscInt steps, PetscBool is_first)
+/* Collective. */
+static PetscErrorCode TakeSteps(Operator *op, Segment axis, PetscInt steps, PetscBool is_first)
 {
-  const PetscReal factor     = (is_first ? 1 : 2) / axis.radius;
-  ThreeTerm       recurrence = {.steps   = steps,
-                                .scale   = factor * op->alpha,
-                                .shift   = -factor * axis.centre,
-                                .sign    = is_first ? 0 : (axis.upright ? 1 : -1),
-                                .weights = DenseWrap(NULL, steps, 0),
-                                .feeds   = DenseWrap(NULL, steps, 0)};
+  ThreeTerm recurrence = ThreeTermOfSegment(axis, op->alpha, steps, is_first);
 
   return OperatorRecur(op, &recurrence);
 }
@@ -61,8 +49,8 @@ static PetscErrorCode TakeSteps(Operator *op, Axis axis, PetscInt steps, PetscBo
 /* Collective. Lowers the sighting's excluded rate, if it can, to MOST_GUARD_RATE at least. Overwrites the slab. */
 PetscErrorCode FilterExclude(Operator *op, PetscReal rate_to_exclude, Sighting *sighting)
 {
-  const Box  box  = BoxInFrame(sighting->box, 1);
-  const Axis axis = AxisOf(box);
+  const Box     box  = BoxInFrame(sighting->box, 1);
+  const Segment axis = AxisOf(box);
   /* A Chebyshev polynomial is half its exponential, or a little less. */
   const PetscReal lift  = PetscLogReal(2.1 / LeastRandomShare(op->size));
   const PetscReal steps = PetscCeilReal(lift / SlopeAt(axis, rate_to_exclude));

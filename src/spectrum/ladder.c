@@ -62,8 +62,7 @@ static PetscErrorCode SearchRung(const Spectrum *spectrum, Operator *op, Shifted
   PetscCall(start ? VecCopy(start, op->slab.vector[0]) : MetricFillRandomUnit(&op->metric, op->slab.vector[0], NULL, 0));
   PetscCall(ArnoldiNormalize(&arnoldi, 0, &norm));
   PetscCall(VecDuplicate(op->slab.vector[0], &work));
-  shifted->inner.norm = spectrum->survey.available ? 1 + gamma * spectrum->survey.norm : 0;
-  PetscCall(ShiftedSetUp(shifted, op, shift, work));
+  PetscCall(ShiftedSetUp(shifted, op, shift, spectrum->survey.norm, work));
   while (!failed && arnoldi.steps < arnoldi.capacity && arnoldi.novelty > INVARIANT)
     PetscCall(Extend(&arnoldi, op, shifted, work, &failed));
   if (!failed) PetscCall(ArnoldiRitzValues(&arnoldi, PETSC_FALSE, found->value, &failed));
@@ -160,7 +159,7 @@ PetscErrorCode LadderFindGrowth(const Spectrum *spectrum, Operator *op, Shifted 
                                 PetscReal *rate)
 {
   const Survey   *survey   = &spectrum->survey;
-  const PetscReal possible = PetscMin(GrowthRateLimit(spectrum), PetscMin(BoxGrowth(survey->box), survey->growth_of_sum));
+  const PetscReal possible = PetscMin(GrowthRateLimit(spectrum), SurveyGrowth(survey));
   const PetscReal sought   = survey->diagonal > SEEN_SIZE ? possible : PetscMin(possible, FINITE_RATE);
   const PetscReal steps    = Lift(op) * PetscSqrtReal(sought * shifted->gamma / op->scale) / 2 + 2;
   Findings        found    = {0};

@@ -156,7 +156,7 @@ void OscillationsAddLine(Oscillations *oscillations, PetscReal fastest, PetscRea
 
 static PetscBool LeavesDoubt(const Survey *survey, PetscReal peclet)
 {
-  const PetscReal shortfall = PetscMax(PetscMin(BoxGrowth(survey->box), survey->growth_of_sum), 0);
+  const PetscReal shortfall = PetscMax(SurveyGrowth(survey), 0);
 
   return (PetscBool)(shortfall > SEEN_TRANSPORT || 2 * peclet * (shortfall + LASTING_DAMPING) > PetscSqr(SEEN_TRANSPORT));
 }

@@ -147,7 +147,7 @@ static PetscErrorCode SurveyWithWeights(Operator *op, Mat entries, Vec weight, S
 
 static PetscBool ProvesStability(const Survey *survey)
 {
-  return (PetscBool)(PetscMin(BoxGrowth(survey->box), survey->growth_of_sum) <= FREE_RATE);
+  return (PetscBool)(SurveyGrowth(survey) <= FREE_RATE);
 }
 
 /* Collective. Takes over the candidate if it is clearly better than what there is, and destroys the loser. */

@@ -36,6 +36,12 @@ static inline PetscReal BoxGrowth(Box box)
   return BoxInFrame(box, 1).real.high;
 }
 
+/* The least rate that the entries prove, in one norm or another. */
+static inline PetscReal SurveyGrowth(const Survey *survey)
+{
+  return PetscMin(BoxGrowth(survey->box), survey->growth_of_sum);
+}
+
 static inline PetscBool BoxHasSide(Box box)
 {
   return (PetscBool)(isfinite(box.real.low) || isfinite(box.real.high) || isfinite(box.imaginary.low) || isfinite(box.imaginary.high));

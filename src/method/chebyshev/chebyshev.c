@@ -82,7 +82,8 @@ static Estimate Predict(const Chebyshev *chebyshev, const Window *window, const 
   const PetscScalar *at_end   = &At(series->coefficient, degree - 1, series->coefficient.columns - 1);
   Estimate           estimate = series->estimate;
 
-  estimate.truncation = series->amplitude * budget->growth.margin * (series->guarded[degree - 1] * last + series->guarded[degree] * before);
+  estimate.truncation = series->amplitude * budget->growth.margin *
+                        (series->guarded[degree - 1] * last + series->guarded[degree] * (before - series->kinship * (before + last)));
   estimate.final_residual    = series->ellipse.segment.radius / 2 * (PetscAbsScalar(at_end[0]) * last + PetscAbsScalar(at_end[1]) * before);
   estimate.residual_integral = series->amplitude * (series->plain[degree - 1] * last + series->plain[degree] * before);
   estimate.residual_peak     = series->amplitude * window->length * (series->peak[degree - 1] * last + series->peak[degree] * before);
@@ -114,34 +115,50 @@ static void RecurTails(Series *series, PetscScalar factor, ThreeTerm *recurrence
   }
 }
 
-/* Collective. The first polynomial, which must come alone, has a recurrence of its own. */
+/* Collective. The first polynomial must come alone. */
 static PetscErrorCode AddTerms(Chebyshev *chebyshev, const Window *window, PetscInt steps)
 {
-  Operator       *op      = chebyshev->method.op;
-  Series         *series  = &chebyshev->series;
-  const Segment   segment = series->ellipse.segment;
-  const PetscReal factor  = (series->degree ? 2 : 1) / segment.radius;
-  Vec             sources[MAX_SOURCE_TERMS];
-  ThreeTerm       recurrence = {.steps   = steps,
-                                .scale   = factor * (series->ellipse.frame == op->phase ? op->scale : op->alpha / series->ellipse.frame),
-                                .shift   = -factor * segment.centre,
-                                .sign    = series->degree ? (segment.upright ? 1 : -1) : 0,
-                                .weights = DenseBlock(series->coefficient, series->degree, 0, steps, window->count),
-                                .feeds   = DenseWrap(NULL, steps, 0),
-                                .results = window->results,
-                                .sources = sources};
+  Operator         *op      = chebyshev->method.op;
+  Series           *series  = &chebyshev->series;
+  const Ellipse     ellipse = series->ellipse;
+  const PetscScalar unit    = ellipse.frame == op->phase ? op->scale : op->alpha / ellipse.frame;
+  Vec               sources[MAX_SOURCE_TERMS];
+  ThreeTerm         recurrence = ThreeTermOfSegment(ellipse.segment, unit, steps, (PetscBool)!series->degree);
 
   PetscFunctionBegin;
+  recurrence.weights = DenseBlock(series->coefficient, series->degree, 0, steps, window->count);
+  recurrence.results = window->results;
+  recurrence.sources = sources;
   if (series->tail.size) {
     PetscCall(BufferReserve(&chebyshev->scratch, steps * series->tail.size, &recurrence.feeds.entry));
-    RecurTails(series, factor / series->ellipse.frame, &recurrence, sources);
+    RecurTails(series, recurrence.scale / op->alpha, &recurrence, sources);
   }
   PetscCall(OperatorRecur(op, &recurrence));
   series->degree += steps;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Measures the last two polynomials. Rounding errors of different steps add like independent ones. */
+/* Collective. With two coefficients of one sign, the residual a_m P_(m+1) - a_(m+1) P_m is (a_m - a_(m+1)) P_(m+1) + a_(m+1) (P_(m+1) - P_m).
+   A smooth state makes both terms small. */
+static PetscErrorCode MeasurePolynomials(Series *series, const Operator *op)
+{
+  const Vec      *vector = op->slab.vector, pair[] = {vector[RECURRENCE_BEFORE], vector[RECURRENCE_LAST]};
+  const PetscBool is_damped = (PetscBool)(!series->ellipse.segment.upright && PetscImaginaryPart(series->ellipse.frame) == 0);
+  PetscReal      *norm      = series->norm, distance, saving;
+  PetscScalar     product[2];
+
+  PetscFunctionBegin;
+  PetscCall(MetricDots(&op->metric, pair[0], 2, pair, product));
+  PetscCall(MetricNorm(&op->metric, pair[1], &norm[1]));
+  norm[0]  = PetscSqrtReal(PetscRealPart(product[0]));
+  distance = PetscSqrtReal(PetscAbsReal(PetscRealPart(product[0] - 2 * series->ellipse.frame * product[1]) + PetscSqr(norm[1])));
+  saving   = norm[0] + norm[1] - distance;
+  for (PetscInt i = 0; i < 2; i++) norm[i] += TailNormBound(&series->tail, series->tails[1 - i]) - 1;
+  series->kinship = is_damped && saving > 0 && isfinite(saving) ? saving / (norm[0] + norm[1]) : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Rounding errors of different steps add like independent ones. */
 static PetscErrorCode Check(Chebyshev *chebyshev, const Window *window, const Budget *budget)
 {
   Operator       *op       = chebyshev->method.op;
@@ -152,14 +169,11 @@ static PetscErrorCode Check(Chebyshev *chebyshev, const Window *window, const Bu
   const PetscReal reach   = PetscMax(PetscAbsScalar(segment.centre) + segment.radius * cosh(segment.spread),
                                    spectrum->survey.available ? spectrum->survey.norm : spectrum->sighting.norm);
   const PetscReal earlier = PetscMax(1, PetscMax(series->norm[0], series->norm[1])), span = (PetscReal)(series->degree - series->checked);
-  PetscReal       largest = earlier, rise;
+  PetscReal       largest, rise;
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < 2; i++) {
-    PetscCall(MetricNorm(&op->metric, op->slab.vector[i ? RECURRENCE_LAST : RECURRENCE_BEFORE], &series->norm[i]));
-    series->norm[i] += TailNormBound(&series->tail, series->tails[1 - i]) - 1;
-    largest = MaxOrNaN(largest, series->norm[i]);
-  }
+  PetscCall(MeasurePolynomials(series, op));
+  largest = MaxOrNaN(MaxOrNaN(earlier, series->norm[0]), series->norm[1]);
   /* Between two checks, what the ellipse does not explain is taken to come early, as it does for a nonnormal matrix. */
   rise         = PetscLogReal(largest / earlier);
   series->rise = PetscMin(rise / span, segment.spread);

@@ -93,21 +93,28 @@ static PetscErrorCode Restart(Krylov *krylov)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the cycle's update would be far larger than both the solution and the update before. */
+static PetscBool IsSetBack(const Krylov *krylov)
+{
+  const Attempt  *attempt = &krylov->attempt;
+  const PetscReal natural =
+    attempt->amplitude * krylov->budget->growth.amplification * PetscExpReal(attempt->rate * krylov->window->length);
+
+  return (PetscBool) !(isfinite(attempt->check.errors.truncation) &&
+                       attempt->check.update_norm < SETBACK_RATIO * PetscMax(natural, attempt->last_update));
+}
+
 /* A nonnormal B can give one size of basis a Ritz value far to the right. The cycle then ends a step or two sooner. */
 static PetscErrorCode AvoidSpuriousRitzValue(Krylov *krylov)
 {
-  Arnoldi        *arnoldi = &krylov->arnoldi;
-  Attempt        *attempt = &krylov->attempt;
-  const PetscReal natural =
-    attempt->amplitude * krylov->budget->growth.amplification * PetscExpReal(attempt->rate * krylov->window->length);
+  Arnoldi       *arnoldi = &krylov->arnoldi;
+  Attempt       *attempt = &krylov->attempt;
   const PetscInt m = arnoldi->steps, others[] = {attempt->best_steps, m - 1, m - 2};
   PetscReal      least  = attempt->check.errors.truncation;
   PetscInt       chosen = m;
 
   PetscFunctionBegin;
-  if (isfinite(least) && attempt->check.update_norm < SETBACK_RATIO * PetscMax(natural, attempt->last_update) &&
-      (krylov->kind->is_polynomial_in_b || least < SETBACK_RATIO * attempt->best))
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (!IsSetBack(krylov) && (krylov->kind->is_polynomial_in_b || least < SETBACK_RATIO * attempt->best)) PetscFunctionReturn(PETSC_SUCCESS);
   for (int k = krylov->kind->is_polynomial_in_b || !isfinite(attempt->best); k < 3; k++) {
     if (others[k] < 2 || others[k] == m) continue;
     arnoldi->steps = others[k];
@@ -153,7 +160,7 @@ static PetscErrorCode BuildBasis(Krylov *krylov, Outcome *outcome)
   if (arnoldi->novelty < INVARIANT) PetscFunctionReturn(PETSC_SUCCESS);
   /* Growth that has just shown must not be lost to a second check. */
   if (arnoldi->recurrence == RECURRENCE_SHORT && attempt->check.errors.rate == attempt->rate)
-    PetscCall(KrylovRecallStrays(krylov, &has_changed));
+    PetscCall(KrylovRecallStrays(krylov, IsSetBack(krylov), &has_changed));
   PetscCall(has_changed ? KrylovCheck(krylov, PETSC_TRUE, PETSC_TRUE, &attempt->check) : AvoidSpuriousRitzValue(krylov));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

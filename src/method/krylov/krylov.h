@@ -12,6 +12,7 @@
 
 /* Default restart lengths. A restart costs shift-and-invert many dear steps, and unused vectors take no memory. */
 enum {
+  SHORTEST_NCV   = 10,
   POLYNOMIAL_NCV = 30,
   SAI_NCV        = 80
 };
@@ -142,7 +143,7 @@ PetscErrorCode SpectralTruncation(Krylov *krylov, PetscReal rate, PetscReal *tru
 PetscErrorCode SpectralInnerError(Krylov *krylov, PetscReal rate, PetscReal *inner, PetscReal *rounding);
 
 /* stray.c */
-PetscErrorCode KrylovRecallStrays(Krylov *krylov, PetscBool *has_changed);
+PetscErrorCode KrylovRecallStrays(Krylov *krylov, PetscBool may_shorten, PetscBool *has_changed);
 
 /* schedule.c */
 void      ScheduleBegin(Krylov *krylov);

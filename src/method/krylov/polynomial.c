@@ -4,7 +4,6 @@
 */
 #include "krylov.h"
 
-#define SHORTEST_NCV 10
 /* Above this many entries in a row, saving products matters more than keeping the basis in cache. */
 #define CHEAP_ROW 20
 /* Measured on skew problems: restarts of length m let updates grow to about exp(0.8 frequency/m). */

@@ -58,7 +58,6 @@ static PetscInt RestartLength(const Krylov *krylov)
 static PetscErrorCode SetUpShift(Krylov *krylov)
 {
   const Window   *window  = krylov->window;
-  const Survey   *survey  = &krylov->method.spectrum->survey;
   Operator       *op      = krylov->method.op;
   Shifted        *shifted = krylov->shifted;
   const PetscReal first   = PetscMin(window->start / window->length + window->times[window->first_judged], 1);
@@ -67,16 +66,13 @@ static PetscErrorCode SetUpShift(Krylov *krylov)
 
   PetscFunctionBegin;
   PetscCall(ShiftedIsCurrent(shifted, op, &current));
-  /* Runs that sample rounding must not share a basis, which from a sparse b they would with one shift. */
-  if (krylov->budget->samples_rounding && window->start == 0) current = PETSC_FALSE;
   if (current && !krylov->lessons.shift_is_unfit && shifted->gamma <= GAMMA_SLACK * gamma && gamma <= GAMMA_SLACK * shifted->gamma &&
       shifted->gamma * krylov->budget->growth.rate <= MAX_GAMMA_RATE * op->scale)
     gamma = shifted->gamma;
   if (krylov->settings->gamma > 0) gamma = krylov->settings->gamma;
   krylov->lessons.shift_is_unfit = PETSC_FALSE;
   krylov->gamma                  = gamma / op->scale;
-  shifted->inner.norm            = survey->available ? 1 + krylov->gamma * survey->norm : 0;
-  PetscCall(ShiftedSetUp(shifted, op, gamma, op->slab.vector[0]));
+  PetscCall(ShiftedSetUp(shifted, op, gamma, krylov->method.spectrum->survey.norm, op->slab.vector[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,6 +4,9 @@
 
    But B V = V H + w e_m^T holds with any last column of H, if w makes up for it. Taking a multiple of an eigenvector of H from that
    column moves its eigenvalue and no other (Brauer), so the strays can be sent back at the price of one pass over the basis.
+
+   The longer the basis, the more skewed it is, and the larger that multiple. Where it would bring rounding errors of its own, this cycle
+   and the later ones keep to a shorter basis, which costs less than time windows do.
 */
 #include "krylov.h"
 
@@ -67,23 +70,27 @@ static PetscErrorCode FindChange(Krylov *krylov, PetscScalar change[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. At the end of a cycle. The relation stays exact whatever the change is, so nothing that is promised rests on it. */
-PetscErrorCode KrylovRecallStrays(Krylov *krylov, PetscBool *has_changed)
+/* Collective. `size` is that of the change, relative to H. */
+static PetscErrorCode AgreeOnChange(Krylov *krylov, PetscScalar change[], PetscReal *size)
 {
-  Arnoldi        *arnoldi   = &krylov->arnoldi;
-  const PetscInt  m         = arnoldi->steps;
-  const PetscReal remainder = ArnoldiRemainder(arnoldi);
-  PetscScalar    *change;
-  PetscReal       size, norm;
+  const PetscInt m = krylov->arnoldi.steps;
 
   PetscFunctionBegin;
-  PetscCall(BufferReserve(&krylov->samples, m, &change));
   PetscCall(FindChange(krylov, change));
-  PetscCallMPI(MPI_Bcast(change, (PetscMPIInt)m, MPIU_SCALAR, 0, PetscObjectComm(krylov->method.owner)));
-  size = DenseVectorNorm(m, change);
-  /* A change larger than H would bring rounding errors of its own. */
-  *has_changed = (PetscBool)(size > 0 && size < krylov->attempt.check.norm);
-  if (!*has_changed) PetscFunctionReturn(PETSC_SUCCESS);
+  change[m] = DenseVectorNorm(m, change) / DenseNormOne(ArnoldiHessenberg(&krylov->arnoldi));
+  PetscCallMPI(MPI_Bcast(change, (PetscMPIInt)m + 1, MPIU_SCALAR, 0, PetscObjectComm(krylov->method.owner)));
+  *size = PetscRealPart(change[m]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. */
+static PetscErrorCode MakeChange(Arnoldi *arnoldi, PetscScalar change[])
+{
+  const PetscInt  m         = arnoldi->steps;
+  const PetscReal remainder = ArnoldiRemainder(arnoldi);
+  PetscReal       norm;
+
+  PetscFunctionBegin;
   for (PetscInt k = 0; k < m; k++) {
     At(arnoldi->hessenberg, k, m - 1) -= change[k];
     change[k] /= remainder;
@@ -92,5 +99,27 @@ PetscErrorCode KrylovRecallStrays(Krylov *krylov, PetscBool *has_changed)
   PetscCall(ColumnsCombine(arnoldi->columns, 0, DenseWrap(change, m, 1), PETSC_TRUE, &arnoldi->columns->vector[m]));
   PetscCall(ArnoldiNormalize(arnoldi, m, &norm));
   At(arnoldi->hessenberg, m, m - 1) = remainder * norm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. At the end of a cycle. The relation stays exact whatever the change is, so nothing that is promised rests on it. */
+PetscErrorCode KrylovRecallStrays(Krylov *krylov, PetscBool may_shorten, PetscBool *has_changed)
+{
+  Arnoldi       *arnoldi = &krylov->arnoldi;
+  const PetscInt whole   = arnoldi->steps;
+  PetscScalar   *change;
+  PetscReal      size;
+
+  PetscFunctionBegin;
+  PetscCall(BufferReserve(&krylov->samples, whole + 1, &change));
+  PetscCall(AgreeOnChange(krylov, change, &size));
+  while (may_shorten && !(size < 1) && arnoldi->steps > SHORTEST_NCV) {
+    arnoldi->steps = PetscMax(arnoldi->steps - PetscMax(arnoldi->steps / 8, 1), SHORTEST_NCV);
+    PetscCall(AgreeOnChange(krylov, change, &size));
+  }
+  if (!(size < 1)) arnoldi->steps = whole;
+  if (arnoldi->steps < whole) arnoldi->capacity = arnoldi->steps;
+  if (size > 0 && size < 1) PetscCall(MakeChange(arnoldi, change));
+  *has_changed = (PetscBool)(arnoldi->steps < whole || (size > 0 && size < 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
