@@ -56,6 +56,26 @@ static PetscErrorCode ShellIsEstimated(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For a smooth state the two terms of the residual nearly cancel, whichever sign t has. */
+static PetscErrorCode BoundIsSharp(const void *context)
+{
+  const PetscReal *unit = context;
+  PetscReal        error, estimate;
+  PetscBool        is_bound;
+  Trial            trial;
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCreate(&chebyshev,
+                        &(Problem){.family = FAMILY_HEAT, .start = START_HEAT_EIGENVECTOR, .n = 200, .alpha = 500, .operator_unit = *unit},
+                        &trial));
+  PetscCall(TrialSolveAndExpectPromise(&trial));
+  PetscCall(TrialError(&trial, &error));
+  PetscCall(MFNResGetErrorEstimate(trial.mfn, &estimate, &is_bound));
+  Expect(is_bound && estimate <= 3 * error, "estimate %g, error %g, bound %d", (double)estimate, (double)error, (int)is_bound);
+  PetscCall(TrialDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Settings(const void *context)
 {
   PetscReal lower, upper;
@@ -80,6 +100,8 @@ int main(int argc, char **argv)
   PetscCall(CasesInitialize(&argc, &argv));
   for (size_t i = 0; i < LENGTH(jobs); i++) PetscCall(CaseRun(Interval, &jobs[i], "%s", jobs[i].problem.name));
   PetscCall(CaseRun(ShellIsEstimated, &chebyshev, "shell"));
+  PetscCall(CaseRun(BoundIsSharp, &(PetscReal){1}, "sharp-bound"));
+  PetscCall(CaseRun(BoundIsSharp, &(PetscReal){-1}, "sharp-bound-backwards"));
   PetscCall(CaseRun(Settings, &chebyshev, "settings"));
   return CasesFinalize();
 }

@@ -110,6 +110,25 @@ static PetscErrorCode BoundOnlyWithoutGrowth(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Steep transport skews a long basis so much that its Ritz values stray. That must not cost time windows. */
+static PetscErrorCode LongBasisKeepsUp(const void *context)
+{
+  PetscInt products;
+  Trial    trial;
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCreate(context, &(Problem){.family = FAMILY_CONVECTION_DIFFUSION, .start = START_SMOOTH, .n = 200, .alpha = 100}, &trial));
+  PetscCall(MFNSetDimensions(trial.mfn, 10));
+  PetscCall(TrialSolveAndExpectPromise(&trial));
+  PetscCall(MFNResGetCount(trial.mfn, MFNRES_COUNT_PRODUCTS, &products));
+  PetscCall(MFNSetDimensions(trial.mfn, 40));
+  PetscCall(TrialSolveAndExpectPromise(&trial));
+  PetscCall(ExpectCount(trial.mfn, MFNRES_COUNT_WINDOWS, 1, 1));
+  PetscCall(ExpectCount(trial.mfn, MFNRES_COUNT_PRODUCTS, 1, products + 40));
+  PetscCall(TrialDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(CasesInitialize(&argc, &argv));
@@ -118,6 +137,7 @@ int main(int argc, char **argv)
   PetscCall(CaseRun(MemoryIsFixed, &polynomial, "memory-is-fixed"));
   PetscCall(CaseRun(StopsInMidCycle, &polynomial, "stops-in-mid-cycle"));
   PetscCall(CaseRun(KeepsUpWithFullArnoldi, &polynomial, "keeps-up-with-full-arnoldi"));
+  PetscCall(CaseRun(LongBasisKeepsUp, &polynomial, "long-basis-keeps-up"));
   PetscCall(CaseRun(BoundOnlyWithoutGrowth, &polynomial, "bound-only-without-growth"));
   PetscCall(CasesFinalize());
   return 0;

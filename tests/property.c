@@ -327,6 +327,7 @@ static PetscErrorCode RunTreacherousSeeds(Batch batch)
     {3010341, KIND_COUNT}, /* one basis shared by the runs that sample rounding */
     {3013717, KIND_COUNT}, /* a mode that holds too little of the probe to show in its norms */
     {3007547, KIND_COUNT}, /* Ritz values of a nonnormal matrix that look like fast growth */
+    {5005903, KIND_COUNT}, /* polynomials so large that the series runs to the end of its tables */
     {1002129, KIND_COUNT}, /* a mass matrix that is regular in other units */
 #endif
   };

@@ -2,7 +2,10 @@
 #include "series.h"
 
 /* The last coefficient is about exp(-DEPTH), which leaves room for polynomials that grow off the segment. */
-#define DEPTH        80
+#define DEPTH 80
+/* The weights of a term sum over earlier times too, when it is smaller: they go this much deeper. Miller's recurrence starts as far
+   again beyond, which leaves a relative error of exp(-2 EXTRA_DEPTH). */
+#define EXTRA_DEPTH  8
 #define RESCALE      1e100
 #define SAMPLE_RATIO 1.4
 /* Between two samples the growth weight changes by this exponent, which an upper sum gives away; within limits on their number. */
@@ -35,9 +38,14 @@ PetscReal SeriesDegree(Segment segment, PetscScalar phase, PetscReal time, Petsc
   return degree;
 }
 
+static PetscInt LengthAtDepth(Segment segment, PetscScalar phase, PetscReal time, PetscReal depth)
+{
+  return (PetscInt)PetscMin(SeriesDegree(segment, phase, time, depth) + 8, 1e9);
+}
+
 PetscInt SeriesLength(Segment segment, PetscScalar phase, PetscReal time)
 {
-  return (PetscInt)PetscMin(SeriesDegree(segment, phase, time, DEPTH) + 8, 1e9);
+  return LengthAtDepth(segment, phase, time, DEPTH);
 }
 
 /* value[k] = exp(-|Re z|) I_k(z), times (-i)^k on an upright segment, by Miller's recurrence. Zero from `*length` on. */
@@ -47,20 +55,22 @@ static PetscErrorCode ScaledBessel(Segment segment, PetscScalar phase, PetscReal
   const PetscComplex given = Argument(segment, phase, time);
   const PetscReal    sign  = PetscRealPartComplex(given) < 0 ? -1 : 1;
   const PetscComplex z = sign * given, inverse = 2 / z, turn = sign * (segment.upright ? -IMAGINARY_UNIT : 1);
-  PetscComplex      *v, factor, sum                          = 0;
+  const PetscBool    is_tiny = (PetscBool)(PetscAbsComplex(z) < 1 / RESCALE);
+  const PetscInt     start   = is_tiny ? 1 : LengthAtDepth(segment, phase, time, DEPTH + 2 * EXTRA_DEPTH);
+  PetscComplex      *v, factor, sum = 0;
 
   PetscFunctionBegin;
-  *length = PetscAbsComplex(z) < 1 / RESCALE ? 1 : SeriesLength(segment, phase, time);
-  PetscCall(BufferReserve(scratch, *length + 1, value));
-  v              = *value;
-  v[*length]     = 0;
-  v[*length - 1] = 1;
-  for (PetscInt k = *length - 1; k > 0; k--) {
+  *length = is_tiny ? 1 : PetscMin(LengthAtDepth(segment, phase, time, DEPTH + EXTRA_DEPTH), start);
+  PetscCall(BufferReserve(scratch, start + 1, value));
+  v            = *value;
+  v[start]     = 0;
+  v[start - 1] = 1;
+  for (PetscInt k = start - 1; k > 0; k--) {
     v[k - 1] = v[k + 1] + (PetscReal)k * inverse * v[k];
     if (PetscAbsReal(PetscRealPartComplex(v[k - 1])) + PetscAbsReal(PetscImaginaryPartComplex(v[k - 1])) < RESCALE) continue;
-    for (PetscInt j = k - 1; j < *length; j++) v[j] /= RESCALE;
+    for (PetscInt j = k - 1; j < start; j++) v[j] /= RESCALE;
   }
-  for (PetscInt k = *length - 1; k > 0; k--) sum += v[k];
+  for (PetscInt k = start - 1; k > 0; k--) sum += v[k];
   factor = PetscExpComplex(IMAGINARY_UNIT * PetscImaginaryPartComplex(z)) / (v[0] + 2 * sum);
   for (PetscInt k = 0; k < *length; k++, factor *= turn) v[k] *= factor;
   PetscFunctionReturn(PETSC_SUCCESS);

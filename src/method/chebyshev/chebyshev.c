@@ -51,8 +51,8 @@ static PetscErrorCode Open(Chebyshev *chebyshev, const Window *window, const Bud
     OutcomeSet(outcome, VERDICT_FAILED, NOT_FINITE_ADVICE);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  *series                        = (Series){.ellipse = EllipseInBox(chebyshev->box), .norm = {1, 1}, .estimate = outcome->estimate};
-  series->rise                   = series->ellipse.segment.spread;
+  *series      = (Series){.ellipse = EllipseInBox(chebyshev->box), .norm = {1, 1}, .distance = 1, .estimate = outcome->estimate};
+  series->rise = series->ellipse.segment.spread;
   series->estimate.is_open_ended = PETSC_TRUE;
   OperatorForgetErrors(op);
   PetscCall(ColumnsSetUp(&op->slab, op->like, RECURRENCE_COLUMNS));
@@ -73,6 +73,13 @@ static PetscErrorCode Open(Chebyshev *chebyshev, const Window *window, const Bud
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The residual a_m P_(m+1) - a_(m+1) P_m is also (a_m - a_(m+1)) P_(m+1) + a_(m+1) (P_(m+1) - P_m), and a smooth state makes both of these small. */
+static PetscReal WeighResidual(const PetscReal weight[2], PetscReal before, PetscReal last, PetscReal distance)
+{
+  return PetscMin(weight[0] * last + weight[1] * before,
+                  PetscAbsReal(weight[0] - weight[1]) * last + weight[1] * distance * (before + last));
+}
+
 /* For the sum up to degree - 1, if the norms go on as before the last check. */
 static Estimate Predict(const Chebyshev *chebyshev, const Window *window, const Budget *budget, PetscInt degree)
 {
@@ -82,8 +89,8 @@ static Estimate Predict(const Chebyshev *chebyshev, const Window *window, const 
   const PetscScalar *at_end   = &At(series->coefficient, degree - 1, series->coefficient.columns - 1);
   Estimate           estimate = series->estimate;
 
-  estimate.truncation = series->amplitude * budget->growth.margin *
-                        (series->guarded[degree - 1] * last + series->guarded[degree] * (before - series->kinship * (before + last)));
+  estimate.truncation =
+    series->amplitude * budget->growth.margin * WeighResidual(series->guarded + degree - 1, before, last, series->distance);
   estimate.final_residual    = series->ellipse.segment.radius / 2 * (PetscAbsScalar(at_end[0]) * last + PetscAbsScalar(at_end[1]) * before);
   estimate.residual_integral = series->amplitude * (series->plain[degree - 1] * last + series->plain[degree] * before);
   estimate.residual_peak     = series->amplitude * window->length * (series->peak[degree - 1] * last + series->peak[degree] * before);
@@ -138,13 +145,12 @@ static PetscErrorCode AddTerms(Chebyshev *chebyshev, const Window *window, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. With two coefficients of one sign, the residual a_m P_(m+1) - a_(m+1) P_m is (a_m - a_(m+1)) P_(m+1) + a_(m+1) (P_(m+1) - P_m).
-   A smooth state makes both terms small. */
+/* Collective. Their distance helps only where the coefficients are real and fall steadily. */
 static PetscErrorCode MeasurePolynomials(Series *series, const Operator *op)
 {
   const Vec      *vector = op->slab.vector, pair[] = {vector[RECURRENCE_BEFORE], vector[RECURRENCE_LAST]};
   const PetscBool is_damped = (PetscBool)(!series->ellipse.segment.upright && PetscImaginaryPart(series->ellipse.frame) == 0);
-  PetscReal      *norm      = series->norm, distance, saving;
+  PetscReal      *norm      = series->norm, distance;
   PetscScalar     product[2];
 
   PetscFunctionBegin;
@@ -152,9 +158,13 @@ static PetscErrorCode MeasurePolynomials(Series *series, const Operator *op)
   PetscCall(MetricNorm(&op->metric, pair[1], &norm[1]));
   norm[0]  = PetscSqrtReal(PetscRealPart(product[0]));
   distance = PetscSqrtReal(PetscAbsReal(PetscRealPart(product[0] - 2 * series->ellipse.frame * product[1]) + PetscSqr(norm[1])));
-  saving   = norm[0] + norm[1] - distance;
-  for (PetscInt i = 0; i < 2; i++) norm[i] += TailNormBound(&series->tail, series->tails[1 - i]) - 1;
-  series->kinship = is_damped && saving > 0 && isfinite(saving) ? saving / (norm[0] + norm[1]) : 0;
+  for (PetscInt i = 0; i < 2; i++) {
+    const PetscReal of_tail = TailNormBound(&series->tail, series->tails[1 - i]) - 1;
+
+    norm[i] += of_tail;
+    distance += of_tail;
+  }
+  series->distance = is_damped && distance < norm[0] + norm[1] ? distance / (norm[0] + norm[1]) : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

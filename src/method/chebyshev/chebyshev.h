@@ -23,7 +23,7 @@ typedef struct {
   PetscInt    degree;          /* of the last polynomial; those below it are in the results */
   PetscInt    checked;         /* the degree at the last check */
   PetscReal   norm[2];         /* there, of the last polynomial but one and the last */
-  PetscReal   kinship;         /* the share by which their distance falls short of the sum of these, where that helps; else 0 */
+  PetscReal   distance;        /* between those two, relative to the sum of their norms; 1 where it does not help */
   PetscReal   rise;            /* of their logarithm in one step, lately */
   PetscReal   squares, moduli; /* sums over the terms, for the rounding error */
   PetscReal   scale;           /* what the tolerance is relative to; a guess until the results are measured */

@@ -39,12 +39,14 @@ static PetscReal LikelyRate(const Krylov *krylov)
   return PetscMax(PetscMin(GrowthRateLimit(spectrum), BoxGrowth(SpectrumLikelyBox(spectrum))), 0);
 }
 
-/* Mirrors the strays at the growth rate, or leaves `change` zero if there are none. A Ritz value that has converged is none. */
+/* Mirrors the strays at the growth rate, or leaves `change` zero if there are none. Short of a proof, a Ritz value that has converged
+   is none. */
 static PetscErrorCode FindChange(Krylov *krylov, PetscScalar change[])
 {
-  const PetscInt    m     = krylov->arnoldi.steps;
-  const PetscScalar phase = krylov->method.op->phase;
-  const PetscReal   rate  = LikelyRate(krylov);
+  const PetscInt    m        = krylov->arnoldi.steps;
+  const PetscScalar phase    = krylov->method.op->phase;
+  const PetscReal   rate     = LikelyRate(krylov);
+  const PetscBool   may_grow = (PetscBool)(krylov->budget->growth.standing < STANDING_DECLARED);
   PetscComplex     *from, *to, *x, *sum;
   RitzValue        *values;
   PetscInt          count = 0;
@@ -59,7 +61,7 @@ static PetscErrorCode FindChange(Krylov *krylov, PetscScalar change[])
   for (PetscInt i = 0; i < m && !failed; i++) {
     const PetscReal excess = PetscRealPartComplex(values[i].value) - rate;
 
-    if (!(excess * krylov->window->length > HARMLESS_EXCESS) || excess > TRUST_RATIO * values[i].uncertainty) continue;
+    if (!(excess * krylov->window->length > HARMLESS_EXCESS) || (may_grow && excess > TRUST_RATIO * values[i].uncertainty)) continue;
     from[count] = values[i].value / phase;
     to[count++] = (values[i].value - 2 * excess) / phase;
   }
