@@ -325,6 +325,7 @@ static PetscErrorCode RunTreacherousSeeds(Batch batch)
     {1012661, KIND_COUNT}, /* products that are rounded by a norm which the basis does not show */
     {3006986, KIND_COUNT}, /* the phase of one long oscillation */
     {3010341, KIND_COUNT}, /* one basis shared by the runs that sample rounding */
+    {6012150, KIND_COUNT}, /* one rounding that dominates the error, and falls alike in runs with one shift */
     {3013717, KIND_COUNT}, /* a mode that holds too little of the probe to show in its norms */
     {3007547, KIND_COUNT}, /* Ritz values of a nonnormal matrix that look like fast growth */
     {5005903, KIND_COUNT}, /* polynomials so large that the series runs to the end of its tables */

@@ -67,9 +67,9 @@ PetscErrorCode CoursePlaceWindow(Course *course)
     times[k]         = k < pass->outputs ? (outputs[k] - window->start) / window->length : 1;
     window->norms[k] = window->state_norm;
   }
-  window->norms[window->count]    = window->state_norm;
-  course->budget.samples_rounding = (PetscBool)(run > 0);
-  course->budget.tolerance        = AimOfCourse(course) * ShareOfWindow(course) /
+  window->norms[window->count] = window->state_norm;
+  course->budget.sampled_run   = run;
+  course->budget.tolerance     = AimOfCourse(course) * ShareOfWindow(course) /
                              PetscMin(PetscExpReal(excess * (1 - window->end)), run ? SAMPLED_FORESIGHT : MOST_FORESIGHT);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -24,8 +24,7 @@ PetscReal BudgetTarget(const Budget *budget, const Estimate *estimate, PetscReal
   const PetscReal others = estimate->rounding + estimate->inner;
 
   /* Truncation errors are alike in every run, so no sample shows them. */
-  if (budget->samples_rounding)
-    return PetscMax(BudgetAllowance(budget, scale), (estimate->is_open_ended ? DEEPEST_SHARE : DEEP_SHARE) * others);
+  if (budget->sampled_run) return PetscMax(BudgetAllowance(budget, scale), (estimate->is_open_ended ? DEEPEST_SHARE : DEEP_SHARE) * others);
   return PetscMax(BudgetAllowance(budget, scale) - others, NEGLIGIBLE_SHARE * others);
 }
 

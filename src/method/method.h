@@ -48,9 +48,9 @@ typedef struct {
   PetscBool          ncv_is_limit; /* on memory, rather than a wish for a basis of that length */
   PetscBool          may_scout;    /* for what b does not show */
   PetscBool          is_last_cycle;
-  PetscBool          samples_rounding; /* so that its model does not count */
-  PetscInt           pause_after;      /* steps of a window, if the march would like to see early what the state excites */
-  StepListenerFn    *listener;         /* NULL for none */
+  PetscInt           sampled_run; /* among those that measure rounding, so that its model does not count; from 1, or 0 for none */
+  PetscInt           pause_after; /* steps of a window, if the march would like to see early what the state excites */
+  StepListenerFn    *listener;    /* NULL for none */
   void              *context;
 } Budget;
 

@@ -12,6 +12,9 @@
 #define BASIS_BYTES 1e9
 /* A set-up is kept while its gamma is within this factor of the default. */
 #define GAMMA_SLACK 4
+/* Each run that samples rounding starts with a gamma smaller by this share. One rounding may dominate the error, which then takes few
+   values; the runs draw from the same few unless their bases differ in the leading digits. */
+#define GAMMA_STAGGER 0.13
 /* One gamma serves output times up to this ratio. */
 #define MAX_OUTPUT_RATIO 256
 /* gamma times the growth rate stays below this, clear of the pole of S^-1. */
@@ -61,15 +64,17 @@ static PetscErrorCode SetUpShift(Krylov *krylov)
   Operator       *op      = krylov->method.op;
   Shifted        *shifted = krylov->shifted;
   const PetscReal first   = PetscMin(window->start / window->length + window->times[window->first_judged], 1);
+  const PetscInt  run     = window->start == 0 && shifted->only_gamma == 0 ? krylov->budget->sampled_run : 0;
   PetscReal gamma = krylov->lessons.gamma_reduction * krylov->settings->gamma_share * PetscSqrtReal(first) * window->length * op->scale;
   PetscBool current;
 
   PetscFunctionBegin;
   PetscCall(ShiftedIsCurrent(shifted, op, &current));
-  if (current && !krylov->lessons.shift_is_unfit && shifted->gamma <= GAMMA_SLACK * gamma && gamma <= GAMMA_SLACK * shifted->gamma &&
-      shifted->gamma * krylov->budget->growth.rate <= MAX_GAMMA_RATE * op->scale)
+  if (current && !run && !krylov->lessons.shift_is_unfit && shifted->gamma <= GAMMA_SLACK * gamma &&
+      gamma <= GAMMA_SLACK * shifted->gamma && shifted->gamma * krylov->budget->growth.rate <= MAX_GAMMA_RATE * op->scale)
     gamma = shifted->gamma;
   if (krylov->settings->gamma > 0) gamma = krylov->settings->gamma;
+  if (run) gamma *= 1 - GAMMA_STAGGER * (PetscReal)(run - 1);
   krylov->lessons.shift_is_unfit = PETSC_FALSE;
   krylov->gamma                  = gamma / op->scale;
   PetscCall(ShiftedSetUp(shifted, op, gamma, krylov->method.spectrum->survey.norm, op->slab.vector[0]));
@@ -154,7 +159,7 @@ static PetscReal InnerTolerance(const Krylov *krylov)
   PetscReal       weight    = size * PetscMax(length / krylov->gamma, 1) * PetscExpReal(attempt->rate * length);
 
   /* The errors of a factorization are alike in every run that samples rounding, unless refinement takes them out. */
-  if (krylov->budget->samples_rounding && krylov->shifted->inner.plan.direct) return 0;
+  if (krylov->budget->sampled_run && krylov->shifted->inner.plan.direct) return 0;
   if (krylov->settings->relax) weight = PetscMin(weight, WEIGHT_PER_ERROR * attempt->check.errors.truncation);
   return PetscClipInterval(krylov->lessons.inner_tightening * INNER_SHARE * allowance / weight, PETSC_MACHINE_EPSILON,
                            LOOSEST_INNER_TOLERANCE);
