@@ -76,6 +76,57 @@ static PetscErrorCode BoundIsSharp(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A slow decay beside a fast one, asked for about as accurately as one rounding of the fast rate allows. */
+static PetscErrorCode SolveSlowDecay(PetscReal slow, PetscReal fast, PetscInt *converged)
+{
+  const PetscReal    tolerance = PETSC_MACHINE_EPSILON * fast / 4;
+  PetscReal          error;
+  MFNConvergedReason reason;
+  MFN                mfn;
+  FN                 fn;
+  Mat                A;
+  Vec                b, x;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, 3, 3, 1, NULL, 0, NULL, &A));
+  for (PetscInt i = 0; i < 3; i++) PetscCall(MatSetValue(A, i, i, ((PetscScalar[]){-slow, -fast, 0})[i], INSERT_VALUES));
+  PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatCreateVecs(A, &b, &x));
+  PetscCall(VecSetValue(b, 0, 1, INSERT_VALUES));
+  PetscCall(VecAssemblyBegin(b));
+  PetscCall(VecAssemblyEnd(b));
+  PetscCall(MFNCreate(PETSC_COMM_WORLD, &mfn));
+  PetscCall(MFNSetType(mfn, MFNCHEBYSHEV));
+  PetscCall(MFNSetOperator(mfn, A));
+  PetscCall(MFNSetTolerances(mfn, tolerance, PETSC_DEFAULT));
+  PetscCall(MFNGetFN(mfn, &fn));
+  PetscCall(FNSetType(fn, FNEXP));
+  PetscCall(MFNSolve(mfn, b, x));
+  PetscCall(MFNGetConvergedReason(mfn, &reason));
+  PetscCall(VecAXPY(x, -PetscExpReal(-slow), b));
+  PetscCall(VecNorm(x, NORM_2, &error));
+  Expect(reason < 0 || error <= tolerance, "rates %g and %g: error %.2e, tolerance %.2e", (double)slow, (double)fast, (double)error,
+         (double)tolerance);
+  *converged += reason > 0;
+  PetscCall(MFNDestroy(&mfn));
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&x));
+  PetscCall(MatDestroy(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RoundedConstantsAreSampled(const void *context)
+{
+  PetscInt converged = 0;
+
+  (void)context;
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 100; k++) PetscCall(SolveSlowDecay(0.1 + 0.001 * k, 400 + 7.31 * k, &converged));
+  Expect(converged > 0, "all are refused");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Settings(const void *context)
 {
   PetscReal lower, upper;
@@ -102,6 +153,7 @@ int main(int argc, char **argv)
   PetscCall(CaseRun(ShellIsEstimated, &chebyshev, "shell"));
   PetscCall(CaseRun(BoundIsSharp, &(PetscReal){1}, "sharp-bound"));
   PetscCall(CaseRun(BoundIsSharp, &(PetscReal){-1}, "sharp-bound-backwards"));
+  PetscCall(CaseRun(RoundedConstantsAreSampled, NULL, "rounded-constants"));
   PetscCall(CaseRun(Settings, &chebyshev, "settings"));
   return CasesFinalize();
 }

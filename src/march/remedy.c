@@ -2,7 +2,7 @@
    Refuse last. An output whose error seems to miss the tolerance starts another pass, as long as one of these is left to try:
 
    1. A tighter aim, if the errors of early windows have grown more than foreseen.
-   2. Measuring the rounding errors. Their model takes the worst case, which may be out of reach of this b. So the pass is made three
+   2. Measuring the rounding errors. Their model takes the worst case, which may be out of reach of this b. So the pass is made four
       times, on unlike windows, and the spread of the results replaces the model.
    3. Another method.
 */
@@ -27,10 +27,10 @@
 #define STEEP_FALL         1e-6
 
 /* Collective. The runs must not share even their first rounding errors, also if b has a single entry. So the last bit of each entry
-   is moved one way, then the other way, and for the run whose result is kept not at all. */
+   is moved differently in each, and for the run whose result is kept not at all. */
 PetscErrorCode CourseJitterState(Course *course)
 {
-  static const PetscReal direction[SAMPLED_RUNS] = {1, -1, 0};
+  static const PetscReal direction[SAMPLED_RUNS] = {1, -1, 2, 0};
   const PetscReal        last_bit                = PETSC_MACHINE_EPSILON * PetscSqrtReal((PetscReal)course->march->op->size);
   Vec                    initial = course->problem->initial, *state = &course->window.state;
 
@@ -70,10 +70,11 @@ PetscErrorCode CourseSampleOutput(Course *course, PetscInt k, PetscReal *spread)
   sketch = sketches[course->pass.first_output + k];
   PetscCall(Sketch(course->window.results[k], sketch[course->remedies.run - 1]));
   *spread = 0;
-  for (int run = 0; course->remedies.run == SAMPLED_RUNS && run < SAMPLED_RUNS; run++) {
-    for (int i = 0; i < SKETCH_SIZE; i++) difference[i] = sketch[run][i] - sketch[(run + 1) % SAMPLED_RUNS][i];
-    *spread = MaxOrNaN(*spread, unit * DenseVectorNorm(SKETCH_SIZE, difference));
-  }
+  for (int run = 1; course->remedies.run == SAMPLED_RUNS && run < SAMPLED_RUNS; run++)
+    for (int other = 0; other < run; other++) {
+      for (int i = 0; i < SKETCH_SIZE; i++) difference[i] = sketch[run][i] - sketch[other][i];
+      *spread = MaxOrNaN(*spread, unit * DenseVectorNorm(SKETCH_SIZE, difference));
+    }
   PetscCallMPI(MPI_Bcast(spread, 1, MPIU_REAL, 0, PetscObjectComm(course->march->observer.object)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -160,7 +161,7 @@ static PetscErrorCode TryTightening(Course *course, Error error)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. A method that measures its own errors may be cheaper than three more passes, each of this cost. */
+/* Collective. A method that measures its own errors may be cheaper than four more passes, each of this cost. */
 static PetscErrorCode TryMeasuring(Course *course, Error error, PetscReal cost)
 {
   PetscInt measurer = -1;

@@ -9,8 +9,8 @@
 #define MOST_FORESIGHT 1e3
 /* Where rounding is measured, the solution may owe nothing to that growth, and only the range of the numbers sets a limit. */
 #define SAMPLED_FORESIGHT 1e150
-/* Each run that measures rounding errors has windows shorter by this share. */
-#define STAGGER 0.29
+/* Each run that measures rounding errors cuts its first window into this many more pieces: short of 1, so that rounding adds none. */
+#define STAGGER 0.9
 
 /* Equal windows, none longer than `length`, so that the last is no sliver. */
 static PetscReal ChooseEnd(const Course *course, PetscReal length)
@@ -51,7 +51,7 @@ PetscErrorCode CoursePlaceWindow(Course *course)
 
   PetscFunctionBegin;
   if (method->ops->reach) PetscCall(method->ops->reach(method, &course->budget, course->is_probe ? 1 : outputs[0], &reach));
-  window->end = ChooseEnd(course, PetscMin(course->longest, reach) * (run && window->start == 0 ? 1 - STAGGER * (PetscReal)(run - 1) : 1));
+  window->end = ChooseEnd(course, PetscMin(course->longest, reach) / (run && window->start == 0 ? 1 + STAGGER * (PetscReal)(run - 1) : 1));
   window->length = window->end - window->start;
   for (pass->outputs = 0; pass->first_output + pass->outputs < problem->outputs && outputs[pass->outputs] <= window->end;) pass->outputs++;
   window->count        = pass->outputs + (!pass->outputs || outputs[pass->outputs - 1] < window->end);

@@ -136,10 +136,10 @@ struct Method {
 #define UNDERFLOW_LIMIT   1e-290
 
 /* Rounding errors are measured by runs that round differently. If they lie in one direction, with normal distribution, the error exceeds
-   this many times the largest distance between the runs about once in 200 times. */
+   this many times the largest distance between the runs about once in 8000 times. */
 enum {
-  SAMPLED_RUNS   = 3,
-  SAMPLED_SAFETY = 8
+  SAMPLED_RUNS   = 4,
+  SAMPLED_SAFETY = 6
 };
 
 /* budget.c */

@@ -23,11 +23,11 @@ typedef struct {
 /* For the Chebyshev polynomials in unit*A on a segment. The first step has a recurrence of its own, and must come alone. */
 static inline ThreeTerm ThreeTermOfSegment(Segment segment, PetscScalar unit, PetscInt steps, PetscBool is_first)
 {
-  const PetscReal factor = (is_first ? 1 : 2) / segment.radius;
+  const PetscReal factor = is_first ? 1 : 2;
 
   return (ThreeTerm){.steps   = steps,
-                     .scale   = factor * unit,
-                     .shift   = -factor * segment.centre,
+                     .scale   = factor * unit / segment.radius,
+                     .shift   = -factor * segment.centre / segment.radius,
                      .sign    = is_first ? 0 : (segment.upright ? 1 : -1),
                      .weights = DenseWrap(NULL, steps, 0),
                      .feeds   = DenseWrap(NULL, steps, 0)};

@@ -11,6 +11,8 @@
 
 /* Steps between two checks, unless the user says: a check costs about three of them. */
 #define DEFAULT_CYCLE 64
+/* Rounding the recurrence's constants moves all eigenvalues alike. So each run that samples rounding has a segment longer by this share. */
+#define SEGMENT_STAGGER 1e-10
 
 static PetscErrorCode Tabulate(Chebyshev *chebyshev, const Window *window, const Growth *growth)
 {
@@ -39,6 +41,15 @@ static PetscErrorCode Tabulate(Chebyshev *chebyshev, const Window *window, const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One that ends at 0 keeps that end, for which the recurrence's shift is exact. */
+static void StaggerSegment(Segment *segment, PetscInt run)
+{
+  const PetscReal stretch = 1 + SEGMENT_STAGGER * (PetscReal)run;
+
+  if (!segment->upright && PetscAbsScalar(segment->centre) == segment->radius) segment->centre *= stretch;
+  segment->radius *= stretch;
+}
+
 static PetscErrorCode Open(Chebyshev *chebyshev, const Window *window, const Budget *budget, Outcome *outcome)
 {
   Operator *op                         = chebyshev->method.op;
@@ -54,6 +65,7 @@ static PetscErrorCode Open(Chebyshev *chebyshev, const Window *window, const Bud
   *series      = (Series){.ellipse = EllipseInBox(chebyshev->box), .norm = {1, 1}, .distance = 1, .estimate = outcome->estimate};
   series->rise = series->ellipse.segment.spread;
   series->estimate.is_open_ended = PETSC_TRUE;
+  StaggerSegment(&series->ellipse.segment, budget->sampled_run);
   OperatorForgetErrors(op);
   PetscCall(ColumnsSetUp(&op->slab, op->like, RECURRENCE_COLUMNS));
   PetscCall(ColumnsGet(&op->slab, RECURRENCE_COLUMNS - 1, &last));

@@ -1,5 +1,5 @@
 /*
-   A dense method has no truncation error, and no model foretells its rounding errors well. So it runs three times, cutting the window
+   A dense method has no truncation error, and no model foretells its rounding errors well. So it runs four times, cutting the window
    into unlike numbers of steps so that every entry is rounded differently. The mean is the result, and the spread gives its error.
 */
 #include "squaring.h"
@@ -13,7 +13,7 @@
 /* Products that a user who has set the restart length is taken to prefer to this method. */
 #define KRYLOV_PATIENCE 5e4
 
-static const PetscInt steps_of_run[SAMPLED_RUNS] = {29, 31, 37};
+static const PetscInt steps_of_run[SAMPLED_RUNS] = {29, 31, 37, 41};
 
 /* Collective. Every rank gets all entries. */
 static PetscErrorCode Gather(Squaring *squaring, Vec vector, PetscScalar whole[])
@@ -82,11 +82,17 @@ static PetscReal Average(const Dense runs[SAMPLED_RUNS], const Window *window, P
   for (PetscInt k = 0; k < runs[0].columns; k++) {
     PetscReal spread = 0, norm, fall;
 
-    for (int run = 0; run < SAMPLED_RUNS; run++) {
-      for (PetscInt i = 0; i < size; i++) difference[i] = At(runs[run], i, k) - At(runs[(run + 1) % SAMPLED_RUNS], i, k);
-      spread = MaxOrNaN(spread, DenseVectorNorm(size, difference));
+    for (int run = 1; run < SAMPLED_RUNS; run++)
+      for (int other = 0; other < run; other++) {
+        for (PetscInt i = 0; i < size; i++) difference[i] = At(runs[run], i, k) - At(runs[other], i, k);
+        spread = MaxOrNaN(spread, DenseVectorNorm(size, difference));
+      }
+    for (PetscInt i = 0; i < size; i++) {
+      PetscScalar mean = 0;
+
+      for (int run = 0; run < SAMPLED_RUNS; run++) mean += At(runs[run], i, k) / (PetscReal)SAMPLED_RUNS;
+      At(runs[0], i, k) = mean;
     }
-    for (PetscInt i = 0; i < size; i++) At(runs[0], i, k) = At(runs[0], i, k) / 3 + At(runs[1], i, k) / 3 + At(runs[2], i, k) / 3;
     norm = DenseVectorNorm(size, &At(runs[0], 0, k));
     /* A step that cancels may do so alike in every run. */
     fall  = norm > 0 ? PetscPowReal(PetscMax(initial / norm, 1), 1 / PetscMax(window->times[k] * (PetscReal)steps_of_run[0], 1)) : 1;

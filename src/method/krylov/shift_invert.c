@@ -14,7 +14,7 @@
 #define GAMMA_SLACK 4
 /* Each run that samples rounding starts with a gamma smaller by this share. One rounding may dominate the error, which then takes few
    values; the runs draw from the same few unless their bases differ in the leading digits. */
-#define GAMMA_STAGGER 0.13
+#define GAMMA_STAGGER 0.1
 /* One gamma serves output times up to this ratio. */
 #define MAX_OUTPUT_RATIO 256
 /* gamma times the growth rate stays below this, clear of the pole of S^-1. */

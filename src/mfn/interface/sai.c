@@ -53,7 +53,7 @@ PetscErrorCode SAIView(MFN mfn, PetscViewer viewer)
 
    Note:
    The default is 0.1|alpha|, but an existing set-up is kept while its gamma is within a factor 4 of that.
-   A solve that has to measure its rounding errors also uses shifts up to 26% smaller, if the preconditioner can follow them.
+   A solve that has to measure its rounding errors also uses shifts up to 30% smaller, if the preconditioner can follow them.
 
    Level: advanced
 @*/
