@@ -13,7 +13,8 @@
 /* A set-up is kept while its gamma is within this factor of the default. */
 #define GAMMA_SLACK 4
 /* Each run that samples rounding starts with a gamma smaller by this share. One rounding may dominate the error, which then takes few
-   values; the runs draw from the same few unless their bases differ in the leading digits. */
+   values; the runs draw from the same few unless their bases differ in the leading digits. With a source they do so anyway, as
+   its tail is scaled by the window's length. */
 #define GAMMA_STAGGER 0.1
 /* One gamma serves output times up to this ratio. */
 #define MAX_OUTPUT_RATIO 256
@@ -64,7 +65,7 @@ static PetscErrorCode SetUpShift(Krylov *krylov)
   Operator       *op      = krylov->method.op;
   Shifted        *shifted = krylov->shifted;
   const PetscReal first   = PetscMin(window->start / window->length + window->times[window->first_judged], 1);
-  const PetscInt  run     = window->start == 0 && shifted->only_gamma == 0 ? krylov->budget->sampled_run : 0;
+  const PetscInt  run     = window->start == 0 && !window->source->terms && shifted->only_gamma == 0 ? krylov->budget->sampled_run : 0;
   PetscReal gamma = krylov->lessons.gamma_reduction * krylov->settings->gamma_share * PetscSqrtReal(first) * window->length * op->scale;
   PetscBool current;
 
