@@ -105,8 +105,8 @@ def discover_programs(flavor, pattern, full):
 
 def perform(label, job, directory, timeout):
     start = time.monotonic()
-    with tempfile.TemporaryDirectory() as scratch:
-        outcome = job(label, Build(directory, pathlib.Path(scratch), timeout, bool(WALK_HEAP.search(label))))
+    with tempfile.TemporaryDirectory() as room:
+        outcome = job(label, Build(directory, pathlib.Path(room), timeout, bool(WALK_HEAP.search(label))))
     outcome.seconds = time.monotonic() - start
     return outcome
 

@@ -14,7 +14,6 @@ import numpy
 import scipy.linalg
 import scipy.sparse
 
-from support.launch import MPI_DEFAULTS
 from support.matrix_files import binary, market, read_binary_matrix, read_binary_vectors, sample
 from support.solve_program import TOLERANCE, assert_exponential, assert_refused, assert_within_tolerance, program, run, save, solve
 
@@ -31,7 +30,7 @@ def files(build):
 
 
 def start(build, *arguments, **keywords):
-    return subprocess.Popen([program(build), *map(str, arguments)], cwd=build.scratch, env={**MPI_DEFAULTS, **os.environ},
+    return subprocess.Popen([program(build), *map(str, arguments)], cwd=build.scratch, env=build.environment,
                             stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, **keywords)
 
 

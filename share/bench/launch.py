@@ -3,6 +3,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any, Sequence
 
@@ -23,8 +24,10 @@ SINGLE_RANK = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "O
 
 def execute(command: Sequence[object], ranks: int = 1) -> subprocess.CompletedProcess[str]:
     environment = {**MPI_DEFAULTS, **(SINGLE_RANK if ranks == 1 else {}), **os.environ, **ONE_THREAD}
-    return subprocess.run([str(word) for word in command], env=environment, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
-                          stderr=subprocess.STDOUT, text=True, errors="replace")
+    # Open MPI's jobs share a directory under TMPDIR, and one that ends removes it from under one that starts.
+    with tempfile.TemporaryDirectory() as private:
+        return subprocess.run([str(word) for word in command], env={**environment, "TMPDIR": private}, stdin=subprocess.DEVNULL,
+                              stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace")
 
 
 def measure(command: Sequence[object], time_limit: float, ranks: int = 1) -> Measurement:

@@ -43,10 +43,10 @@ class Run:
         return f"$ {self.command}\n{self.output}{self.status}"
 
 
-def execute(command, timeout, directory, environment=None):
+def execute(command, timeout, directory, environment):
     command = [str(word) for word in command]
-    with subprocess.Popen(command, cwd=directory, env={**MPI_DEFAULTS, **os.environ, **(environment or {})}, stdin=subprocess.DEVNULL,
-                          stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace") as process:
+    with subprocess.Popen(command, cwd=directory, env=environment, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
+                          stderr=subprocess.STDOUT, text=True, errors="replace") as process:
         try:
             output = UNUSED_OPTION.sub("", process.communicate(timeout=timeout)[0])
             leaks = LEAK.findall(output)
@@ -75,10 +75,13 @@ def make_variable(flavor, name):
 class Build:
     """What one test sees of a build: its files, a scratch directory in which programs run, and a record of those runs."""
 
-    def __init__(self, directory, scratch, timeout, walks_heap):
+    def __init__(self, directory, room, timeout, walks_heap):
         self.directory = directory
         self.library = directory / "lib" / "libmfnres.so"
-        self.scratch = scratch
+        self.scratch = room / "scratch"
+        self.scratch.mkdir()
+        # Open MPI's jobs share a directory under TMPDIR, and one that ends removes it from under one that starts.
+        self.environment = {**MPI_DEFAULTS, **os.environ, "TMPDIR": str(room)}
         self.timeout = timeout
         self.runs = []
         self.walks_heap = walks_heap
@@ -93,10 +96,10 @@ class Build:
 
     def attempt(self, command, environment=None):
         """Runs a command. With a PETSc built for debugging, heap corruption and leaks count as failures."""
-        environment = dict(environment or {})
+        environment = {**self.environment, **(environment or {})}
         if self.has("USE_DEBUG"):
             checks = "-malloc_dump -malloc_debug " if self.walks_heap else "-malloc_dump "
-            environment["PETSC_OPTIONS"] = checks + environment.get("PETSC_OPTIONS", os.environ.get("PETSC_OPTIONS", ""))
+            environment["PETSC_OPTIONS"] = checks + environment.get("PETSC_OPTIONS", "")
         self.runs.append(execute(command, self.timeout, self.scratch, environment))
         return self.runs[-1]
 
