@@ -67,6 +67,7 @@ PetscErrorCode CourseFallBack(Course *course, const char why[], PetscReal most, 
 
 /* probe.c */
 PetscErrorCode CourseSettleGrowth(Course *course, PetscBool *has_changed);
+PetscErrorCode CourseSeekHiddenMode(Course *course);
 
 /* choice.c */
 PetscErrorCode ChoiceBegin(Course *course);

@@ -96,6 +96,7 @@ static PetscErrorCode JudgeOutcome(Course *course, PetscBool *is_kept)
 
   PetscFunctionBegin;
   HeedGrowth(course);
+  if (outcome->verdict == VERDICT_ACCEPTED && outcome->estimate.may_hide_mode) PetscCall(CourseSeekHiddenMode(course));
   if (outcome->verdict == VERDICT_GO_ON || outcome->verdict == VERDICT_TOO_LONG) PetscCall(ChoiceReview(course, &has_switched));
   if (has_switched) OutcomeSet(outcome, VERDICT_AGAIN, "another method takes over");
   *is_kept = (PetscBool)(outcome->verdict == VERDICT_GO_ON);

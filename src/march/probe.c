@@ -93,6 +93,37 @@ static PetscErrorCode MeasureGrowth(Course *course)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. The results of an accepted window stand if a probe finds no harmful mode. Else it starts over with what the probe has found. */
+PetscErrorCode CourseSeekHiddenMode(Course *course)
+{
+  Growth      *growth  = &course->budget.growth;
+  const Growth scouted = *growth;
+
+  PetscFunctionBegin;
+  course->march->choice.spent = 0;
+  PetscCall(MeasureGrowth(course));
+  if (course->report->reason || growth->rate + PetscLogReal(growth->amplification) > scouted.harmful)
+    OutcomeSet(&course->outcome, VERDICT_AGAIN, "a growing mode may have lifted its rounding errors");
+  else *growth = scouted;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. The rounding errors of the entries are independent, so a single mode gets only those of about the largest entry. */
+static PetscErrorCode Scout(Course *course)
+{
+  const Problem *problem = course->problem;
+  March         *march   = course->march;
+  PetscReal      largest = 0;
+
+  PetscFunctionBegin;
+  if (!problem->source.terms && !march->op->metric.weight) PetscCall(VecNorm(problem->initial, NORM_INFINITY, &largest));
+  PetscCall(GrowthByScouting(&march->spectrum, march->op, problem->tolerance * (largest > 0 ? problem->initial_norm / largest : 1),
+                             &course->budget.growth));
+  if (!march->spectrum.sighting.is_finite && !march->op->failure)
+    PetscCall(ReportFailure(course->report, MFN_DIVERGED_BREAKDOWN, NOT_FINITE_ADVICE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective. Finds out as much as the method and its window need. If that has taken products, the window must start afresh. */
 PetscErrorCode CourseSettleGrowth(Course *course, PetscBool *has_changed)
 {
@@ -107,9 +138,7 @@ PetscErrorCode CourseSettleGrowth(Course *course, PetscBool *has_changed)
                              (!growth->standing || (growth->standing == STANDING_SCOUTED && !is_guarded)));
   if (!*has_changed) PetscFunctionReturn(PETSC_SUCCESS);
   *growth = UNKNOWN_GROWTH;
-  if (is_guarded) PetscCall(GrowthByScouting(&march->spectrum, march->op, growth));
-  if (is_guarded && !march->spectrum.sighting.is_finite && !march->op->failure)
-    PetscCall(ReportFailure(course->report, MFN_DIVERGED_BREAKDOWN, NOT_FINITE_ADVICE));
+  if (is_guarded) PetscCall(Scout(course));
   if (!course->report->reason) PetscCall(ChoiceMake(course));
   if (!course->report->reason && !growth->standing && ops == MarchMethod(march)->ops) PetscCall(MeasureGrowth(course));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -30,12 +30,12 @@
    is moved differently in each, and for the run whose result is kept not at all. */
 PetscErrorCode CourseJitterState(Course *course)
 {
-  static const PetscReal direction[SAMPLED_RUNS] = {1, -1, 2, 0};
-  const PetscReal        last_bit                = PETSC_MACHINE_EPSILON * PetscSqrtReal((PetscReal)course->march->op->size);
+  static const PetscReal direction[SAMPLED_RUNS - 1] = {1, -1, 2};
+  const PetscReal        last_bit                    = PETSC_MACHINE_EPSILON * PetscSqrtReal((PetscReal)course->march->op->size);
   Vec                    initial = course->problem->initial, *state = &course->window.state;
 
   PetscFunctionBegin;
-  if (!initial) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!initial || course->remedies.run == SAMPLED_RUNS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ColumnsSetUp(&course->stores->checkpoint, initial, 1));
   PetscCall(ColumnsGet(&course->stores->checkpoint, 0, state));
   PetscCall(VectorFillPseudoRandom(*state, 2 + SKETCH_SIZE));
@@ -69,12 +69,8 @@ PetscErrorCode CourseSampleOutput(Course *course, PetscInt k, PetscReal *spread)
   PetscCall(BufferReserve(&course->stores->sketches, course->problem->outputs, &sketches));
   sketch = sketches[course->pass.first_output + k];
   PetscCall(Sketch(course->window.results[k], sketch[course->remedies.run - 1]));
-  *spread = 0;
-  for (int run = 1; course->remedies.run == SAMPLED_RUNS && run < SAMPLED_RUNS; run++)
-    for (int other = 0; other < run; other++) {
-      for (int i = 0; i < SKETCH_SIZE; i++) difference[i] = sketch[run][i] - sketch[other][i];
-      *spread = MaxOrNaN(*spread, unit * DenseVectorNorm(SKETCH_SIZE, difference));
-    }
+  *spread =
+    course->remedies.run == SAMPLED_RUNS ? unit * DenseLargestDistance(DenseWrap(sketch[0], SKETCH_SIZE, SAMPLED_RUNS), difference) : 0;
   PetscCallMPI(MPI_Bcast(spread, 1, MPIU_REAL, 0, PetscObjectComm(course->march->observer.object)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,6 +11,8 @@
 #define BASELINE_MULTIPLE 4
 /* A window may end this far below its start before the tolerance, if relative to the solution, calls for a shorter one. */
 #define BEARABLE_DECAY 10
+/* A probe for growth costs about this share of the steps of a solve. */
+#define PROBE_SHARE 0.7
 
 /* For the sum of the window's errors, before they grow. `scale` is what the tolerance is relative to. */
 PetscReal BudgetAllowance(const Budget *budget, PetscReal scale)
@@ -52,6 +54,17 @@ PetscBool BudgetMayBearRounding(const Budget *budget, const Window *window, cons
   return BudgetBearsRounding(budget, estimate, PetscMax(budget->floor, size), size);
 }
 
+/* The steps of a polynomial method have multiplied a mode at the harmful rate by exp(lift) or more, beside the norm of the last vector. That
+   bounds what rounding can have fed to the mode, and further steps sharpen the bound, unless a probe is cheaper than they are. */
+void BudgetWeighHarmfulMode(const Budget *budget, PetscReal amplitude, PetscReal lift, PetscReal scale, Estimate *estimate)
+{
+  const PetscReal harmful = budget->growth.harmful;
+
+  if (harmful == 0) return;
+  estimate->may_hide_mode = (PetscBool) !((1 + PROBE_SHARE) * lift > harmful + PetscLogReal(amplitude / BudgetAllowance(budget, scale)));
+  if (!estimate->may_hide_mode) estimate->truncation = MaxOrNaN(estimate->truncation, amplitude * PetscExpReal(harmful - lift));
+}
+
 /* The natural logarithm of the accuracy wanted, for forecasts. */
 PetscReal BudgetDigits(const Budget *budget)
 {
@@ -62,8 +75,9 @@ PetscReal BudgetDigits(const Budget *budget)
 PetscReal BudgetGuardedDigits(const Budget *budget)
 {
   const PetscReal digits = BudgetDigits(budget), guard = PetscMax(budget->growth.guard - budget->growth.rate, digits);
+  const PetscReal harmful = budget->growth.harmful > 0 ? PetscMin(budget->growth.harmful, digits) : digits;
 
-  return PetscSqr(guard + digits) / (4 * guard);
+  return PetscMax(PetscSqr(guard + digits) / guard, PetscSqr(harmful + digits) / harmful) / 4;
 }
 
 /* For the stopping rules of the literature, from the norm of t (A y - y') at the end of the window. `size` stands in for a zero b. */

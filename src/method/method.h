@@ -31,6 +31,7 @@ typedef struct {
   PetscReal slowest_decay;                                    /* of the modes in the state; 0 if not known */
   PetscBool is_open_ended;                                    /* further steps shrink the truncation error even far below rounding */
   PetscBool is_inner_cut_short;                               /* the inner error is that of iterations, and so no random noise */
+  PetscBool may_hide_mode;                                    /* above the harmful rate of Growth: the march must rule that out */
 } Estimate;
 
 /* Hears of each step. `size` is a guess at the norm of the result. */
@@ -148,6 +149,7 @@ PetscReal      BudgetTarget(const Budget *budget, const Estimate *estimate, Pets
 PetscBool      BudgetAccepts(const Budget *budget, const Estimate *estimate, PetscReal scale);
 PetscBool      BudgetBearsRounding(const Budget *budget, const Estimate *estimate, PetscReal scale, PetscReal natural_size);
 PetscBool      BudgetMayBearRounding(const Budget *budget, const Window *window, const Estimate *estimate, PetscReal source_effect);
+void           BudgetWeighHarmfulMode(const Budget *budget, PetscReal amplitude, PetscReal lift, PetscReal scale, Estimate *estimate);
 PetscReal      BudgetDigits(const Budget *budget);
 PetscReal      BudgetGuardedDigits(const Budget *budget);
 PetscReal      BudgetRuleOfResidual(const Budget *budget, const Operator *op, PetscReal residual, PetscReal size);

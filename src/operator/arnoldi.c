@@ -228,6 +228,25 @@ PetscErrorCode ArnoldiRitzValues(Arnoldi *arnoldi, PetscBool harmonic, RitzValue
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The last vector is p(B) times the first, with p(z) the product of z - (Ritz value) over that of the subdiagonal of H. This is the
+   logarithm of the least |p| to the right of a vertical line, which is sampled at the heights of the Ritz values. */
+PetscReal ArnoldiLeastLift(const Arnoldi *arnoldi, const RitzValue values[], PetscReal rate)
+{
+  PetscReal least = INFINITY;
+
+  for (PetscInt i = 0; i < arnoldi->steps; i++) {
+    const PetscComplex z   = PetscCMPLX(rate, PetscImaginaryPartComplex(values[i].value));
+    PetscReal          sum = 0;
+
+    if (PetscRealPartComplex(values[i].value) >= rate) return -INFINITY;
+    if (i && PetscImaginaryPartComplex(values[i].value) == PetscImaginaryPartComplex(values[i - 1].value)) continue;
+    for (PetscInt j = 0; j < arnoldi->steps; j++)
+      sum += PetscLogReal(PetscAbsComplex(z - values[j].value) / PetscRealPart(At(arnoldi->hessenberg, j + 1, j)));
+    least = PetscMin(least, sum);
+  }
+  return least;
+}
+
 /* The last vector becomes the first, with no copy. */
 PetscErrorCode ArnoldiRestart(Arnoldi *arnoldi)
 {

@@ -43,6 +43,7 @@ PetscErrorCode ArnoldiOrthogonalize(Arnoldi *arnoldi, PetscReal scale);
 PetscErrorCode ArnoldiNormalize(Arnoldi *arnoldi, PetscInt index, PetscReal *norm);
 PetscErrorCode ArnoldiExtend(Arnoldi *arnoldi, Operator *op, Tail *tail);
 PetscErrorCode ArnoldiRitzValues(Arnoldi *arnoldi, PetscBool harmonic, RitzValue values[], PetscBool *failed);
+PetscReal      ArnoldiLeastLift(const Arnoldi *arnoldi, const RitzValue values[], PetscReal rate);
 PetscErrorCode ArnoldiRestart(Arnoldi *arnoldi);
 PetscErrorCode ArnoldiFree(Arnoldi *arnoldi);
 

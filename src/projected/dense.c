@@ -10,6 +10,19 @@ PetscReal DenseVectorNorm(PetscInt size, const PetscScalar x[])
   return BLASnrm2_(&n, x, &one);
 }
 
+/* Between two columns. `difference` is room for one. */
+PetscReal DenseLargestDistance(Dense a, PetscScalar difference[])
+{
+  PetscReal largest = 0;
+
+  for (PetscInt j = 1; j < a.columns; j++)
+    for (PetscInt other = 0; other < j; other++) {
+      for (PetscInt i = 0; i < a.rows; i++) difference[i] = At(a, i, j) - At(a, i, other);
+      largest = MaxOrNaN(largest, DenseVectorNorm(a.rows, difference));
+    }
+  return largest;
+}
+
 PetscReal DenseNormOne(Dense a)
 {
   PetscReal norm = 0;
@@ -21,6 +34,20 @@ PetscReal DenseNormOne(Dense a)
     norm = MaxOrNaN(norm, sum);
   }
   return norm;
+}
+
+/* Gershgorin's bound on the skew-Hermitian part of the three central diagonals. */
+PetscReal DenseFrequency(Dense H)
+{
+  PetscReal largest = 0, above = 0;
+
+  for (PetscInt i = 0; i < H.rows; i++) {
+    const PetscReal below = i + 1 < H.rows ? PetscAbsScalar(At(H, i + 1, i) - PetscConj(At(H, i, i + 1))) / 2 : 0;
+
+    largest = PetscMax(largest, above + PetscAbsReal(PetscImaginaryPart(At(H, i, i))) + below);
+    above   = below;
+  }
+  return largest;
 }
 
 void DenseCopy(PetscScalar scale, Dense from, Dense to)

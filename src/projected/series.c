@@ -38,6 +38,16 @@ PetscReal SeriesDegree(Segment segment, PetscScalar phase, PetscReal time, Petsc
   return degree;
 }
 
+/* Where the real part of B is `rate`, the polynomials grow by at least this exponent in each step: that of the ellipse, with the ends
+   of the segment as its foci, that touches the line. */
+PetscReal SegmentSlope(Segment segment, PetscScalar phase, PetscReal rate)
+{
+  const PetscReal distance = rate - PetscRealPart(phase * segment.centre);
+  const PetscReal along    = PetscAbsReal(PetscRealPartComplex(Argument(segment, phase, 1)));
+
+  return distance > along ? asinh(PetscSqrtReal((distance - along) * (distance + along)) / segment.radius) : 0;
+}
+
 static PetscInt LengthAtDepth(Segment segment, PetscScalar phase, PetscReal time, PetscReal depth)
 {
   return (PetscInt)PetscMin(SeriesDegree(segment, phase, time, depth) + 8, 1e9);

@@ -24,6 +24,7 @@ static inline Range RangeJoin(Range range, Range other)
 }
 
 PetscReal      SeriesDegree(Segment segment, PetscScalar phase, PetscReal time, PetscReal depth);
+PetscReal      SegmentSlope(Segment segment, PetscScalar phase, PetscReal rate);
 PetscInt       SeriesLength(Segment segment, PetscScalar phase, PetscReal time);
 PetscErrorCode SeriesCoefficients(Segment segment, PetscScalar phase, PetscReal time, PetscInt count, Buffer *scratch,
                                   PetscScalar coefficient[]);

@@ -7,11 +7,13 @@
 
 /* A spectrum that reached beyond the segment would outgrow what is looked for, so that is longer by this share. */
 #define SLACK 0.03
-/* Each takes the steps that would do for a spectrum on the segment. One more would cost as much as a probe. */
-#define ROUNDS 2
+/* A round takes the steps that would do for a spectrum on the segment. Beyond this many, they must be cheaper than a probe, and
+   the aim must be within this factor. */
+#define ROUNDS    2
+#define NEAR_MISS 1.3
 /* Beyond this, the problem is so stiff that shift-and-invert may take over, to which the steps are of no use. */
 #define MOST_STEPS 400
-/* The solve that follows takes about the root of this many times the norm in steps. */
+/* The natural logarithm of a usual accuracy, for the steps of the solve that follows. */
 #define DIGITS 18
 
 static Segment AxisOf(Box box)
@@ -25,14 +27,7 @@ static Segment AxisOf(Box box)
   return (Segment){(PetscScalar)PetscCMPLX(right - (upright ? width / 2 : radius), box.imaginary.low + height / 2), radius, upright, 0};
 }
 
-/* Where the vertical line at `rate` comes nearest to the axis, the polynomials grow by this exponent in each step. */
-static PetscReal SlopeAt(Segment axis, PetscReal rate)
-{
-  const PetscReal distance = (rate - PetscRealPart(axis.centre)) / axis.radius;
-
-  return axis.upright ? asinh(distance) : acosh(distance);
-}
-
+/* The inverse of SegmentSlope(). */
 static PetscReal RateOfSlope(Segment axis, PetscReal slope)
 {
   return PetscRealPart(axis.centre) + axis.radius * (axis.upright ? sinh(slope) : cosh(slope));
@@ -46,27 +41,29 @@ static PetscErrorCode TakeSteps(Operator *op, Segment axis, PetscInt steps, Pets
   return OperatorRecur(op, &recurrence);
 }
 
-/* Collective. Lowers the sighting's excluded rate, if it can, to MOST_GUARD_RATE at least. Overwrites the slab. */
-PetscErrorCode FilterExclude(Operator *op, PetscReal rate_to_exclude, Sighting *sighting)
+/* Collective. Lowers the sighting's excluded rate, if it can, to the upper end of the aim at least. Overwrites the slab. */
+PetscErrorCode FilterExclude(Operator *op, Range aim, Sighting *sighting)
 {
   const Box     box  = BoxInFrame(sighting->box, 1);
   const Segment axis = AxisOf(box);
   /* A Chebyshev polynomial is half its exponential, or a little less. */
   const PetscReal lift  = PetscLogReal(2.1 / LeastRandomShare(op->size));
-  const PetscReal steps = PetscCeilReal(lift / SlopeAt(axis, rate_to_exclude));
+  const PetscReal steps = PetscCeilReal(lift / SegmentSlope(axis, 1, aim.low));
+  const PetscReal solve = SeriesDegree(axis, 1, 1, DIGITS);
   PetscReal       norm;
   Vec             spare;
 
   PetscFunctionBegin;
-  if (!(axis.radius > 0 && steps < MOST_STEPS)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(OperatorForecast(op, 0, steps + PetscSqrtReal(2 * DIGITS * axis.radius)));
+  if (!(axis.radius > 0 && steps < PetscMin(solve, MOST_STEPS))) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(OperatorForecast(op, 0, steps + solve));
   PetscCall(ColumnsSetUp(&op->slab, op->like, RECURRENCE_COLUMNS));
   PetscCall(ColumnsGet(&op->slab, RECURRENCE_COLUMNS - 1, &spare));
   PetscCall(MetricFillRandomUnit(&op->metric, op->slab.vector[RECURRENCE_LAST], NULL, 0));
   PetscCall(TakeSteps(op, axis, 1, PETSC_TRUE));
-  for (PetscInt round = 1; round <= ROUNDS && sighting->excluded > MOST_GUARD_RATE; round++) {
+  for (PetscInt round = 1; sighting->excluded > aim.high; round++) {
     const PetscReal degree = 1 + (PetscReal)round * steps;
 
+    if (round > ROUNDS && (degree > solve || sighting->excluded > NEAR_MISS * aim.high)) break;
     PetscCall(TakeSteps(op, axis, (PetscInt)steps, PETSC_FALSE));
     PetscCall(MetricNorm(&op->metric, op->slab.vector[RECURRENCE_LAST], &norm));
     if (op->failure || !isfinite(norm)) break;

@@ -18,17 +18,20 @@ typedef enum {
 typedef struct {
   Standing  standing;
   PetscReal rate, amplification;
-  PetscReal margin; /* a further factor for the truncation error, which unlike rounding may lie along the worst direction */
-  PetscReal guard;  /* a rate that is not ruled out, at least `rate`, at which a polynomial method weighs its truncation error */
+  PetscReal margin;  /* a further factor for the truncation error, which unlike rounding may lie along the worst direction */
+  PetscReal guard;   /* a rate that is not ruled out, at least `rate`, at which a polynomial method weighs its truncation error */
+  PetscReal harmful; /* a mode above this rate could lift rounding errors to the tolerance, so that method must bound it; 0 for none */
 } Growth;
 
 /* A proof of this rate is always taken, as it costs less than any measurement. */
 #define FREE_RATE 1.0
 
-/* To guard against this rate takes 40% more steps, beyond which a measurement is better. */
-#define MOST_GUARD_RATE 100.0
+static inline Growth GrowthAtRate(Standing standing, PetscReal rate)
+{
+  return (Growth){standing, rate, 1, 1, rate, 0};
+}
 
-#define UNKNOWN_GROWTH ((Growth){STANDING_UNKNOWN, 0, 1, 1, 0})
+#define UNKNOWN_GROWTH GrowthAtRate(STANDING_UNKNOWN, 0)
 
 /* A random unit vector has about 1/sqrt(n) of its length along a given direction, and less than this share of that once in 40 times. */
 #define UNLUCKY_SHARE (1.0 / 32)

@@ -228,7 +228,7 @@ static PetscErrorCode DoubtShell(Spectrum *spectrum, Operator *op, Mat stand_in,
   skew      = PetscMin(skew, RangeReach(BoxInFrame(spectrum->box, 1).imaginary));
   *doubtful = PetscMin(*doubtful, skew);
   if (skew <= LEAST_FREQUENCY || distance <= SEEN_SIZE) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SpectrumScout(spectrum, op, INFINITY));
+  PetscCall(SpectrumScout(spectrum, op, ONLY_A_LOOK));
   if (!spectrum->sighting.is_finite) PetscFunctionReturn(PETSC_SUCCESS);
   seen = RangeReach(BoxInFrame(SpectrumLikelyBox(spectrum), 1).imaginary);
   if (op->hermitian) OscillationsAddLine(found, unit * seen, 0, PetscAbsReal(PetscImaginaryPart(op->phase) / PetscRealPart(op->phase)));

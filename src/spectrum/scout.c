@@ -2,8 +2,8 @@
    A short Krylov basis from a pseudo-random vector r. The basis from b will not do: a mode may hold a share of b far below the
    tolerance and still outgrow the rest.
 
-   The last basis vector is p(B) r, with p(z) the product of z - (Ritz value) over that of the subdiagonal of H. It has norm 1, so an
-   eigenvalue z, whose mode holds a share c of r, has |p(z)| c <= 1. That rules out eigenvalues wherever |p| is large.
+   The last basis vector is p(B) r for a known polynomial p. It has norm 1, so an eigenvalue z, whose mode holds a share c of r, has
+   |p(z)| c <= 1. That rules out eigenvalues wherever |p| is large.
 */
 #include "operator/arnoldi.h"
 #include "spectrum.h"
@@ -25,23 +25,6 @@ PetscReal ScoutCost(const Operator *op)
   return OperatorProductsCost(op, FIRST_STEPS) + FIRST_STEPS * ArnoldiShortStepCost(op) + 1e5;
 }
 
-/* The logarithm of the least |p| on a vertical line to the right of the Ritz values, sampled at their heights. */
-static PetscReal LeastOnLine(const Arnoldi *arnoldi, const RitzValue values[], PetscReal rate)
-{
-  PetscReal least = INFINITY;
-
-  for (PetscInt i = 0; i < arnoldi->steps; i++) {
-    const PetscComplex z   = PetscCMPLX(rate, PetscImaginaryPartComplex(values[i].value));
-    PetscReal          sum = 0;
-
-    if (i && PetscImaginaryPartComplex(values[i].value) == PetscImaginaryPartComplex(values[i - 1].value)) continue;
-    for (PetscInt j = 0; j < arnoldi->steps; j++)
-      sum += PetscLogReal(PetscAbsComplex(z - values[j].value) / PetscRealPart(At(arnoldi->hessenberg, j + 1, j)));
-    least = PetscMin(least, sum);
-  }
-  return least;
-}
-
 static PetscReal ExcludedRate(const Arnoldi *arnoldi, const RitzValue values[], PetscReal rightmost, PetscReal size, PetscInt unknowns)
 {
   PetscReal low = PetscLogReal(1e-3), high = PetscLogReal(4 * size + 1);
@@ -49,7 +32,8 @@ static PetscReal ExcludedRate(const Arnoldi *arnoldi, const RitzValue values[], 
   for (int k = 0; k < BISECTIONS; k++) {
     const PetscReal middle = (low + high) / 2;
 
-    *(LeastOnLine(arnoldi, values, rightmost + PetscExpReal(middle)) > -PetscLogReal(LeastRandomShare(unknowns)) ? &high : &low) = middle;
+    *(ArnoldiLeastLift(arnoldi, values, rightmost + PetscExpReal(middle)) > -PetscLogReal(LeastRandomShare(unknowns)) ? &high : &low) =
+      middle;
   }
   return rightmost + PetscExpReal(high);
 }
@@ -115,6 +99,7 @@ static PetscErrorCode ReadBasis(Arnoldi *arnoldi, const Operator *op, Sighting *
   if (!failed) {
     sighting->box       = BoxAround(op->phase, m, values);
     sighting->norm      = DenseNormOne(ArnoldiHessenberg(arnoldi));
+    sighting->skew      = DenseFrequency(ArnoldiHessenberg(arnoldi));
     sighting->is_finite = PETSC_TRUE;
     for (PetscInt i = 0; i < m; i++) {
       values[i].value *= op->phase;
@@ -136,12 +121,13 @@ static PetscErrorCode ReadBasis(Arnoldi *arnoldi, const Operator *op, Sighting *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. The first column holds a unit vector. Goes on until the rate is excluded, or growth has shown. */
-static PetscErrorCode Explore(Arnoldi *arnoldi, Operator *op, PetscReal rate_to_exclude, Sighting *sighting)
+/* Collective. The first column holds a unit vector. Goes on until enough is ruled out for this tolerance, or growth has shown. */
+static PetscErrorCode Explore(Arnoldi *arnoldi, const Spectrum *spectrum, Operator *op, PetscReal tolerance, Sighting *sighting)
 {
   PetscInt  goal   = PetscMin(FIRST_STEPS, arnoldi->capacity);
   PetscReal before = INFINITY;
   Box       first  = WHOLE_PLANE;
+  Range     aim;
 
   PetscFunctionBegin;
   OperatorForgetErrors(op);
@@ -156,56 +142,56 @@ static PetscErrorCode Explore(Arnoldi *arnoldi, Operator *op, PetscReal rate_to_
     else if (sighting->is_finite) sighting->box = first;
     PetscCall(PetscInfo(op->A, "%" PetscInt_FMT " steps from a random vector show %s, and rule out rates above %g\n", arnoldi->steps,
                         sighting->is_dissipative ? "no growth" : "that errors may grow", (double)sighting->excluded));
-    sighting->is_final = (PetscBool)isfinite(rate_to_exclude);
-    if (!sighting->is_dissipative || sighting->excluded <= rate_to_exclude) break;
+    aim                = GrowthAimOfScout(spectrum, sighting, tolerance);
+    sighting->is_final = (PetscBool)isfinite(aim.low);
+    if (!sighting->is_dissipative || sighting->excluded <= aim.low) break;
     /* Far from a normal matrix the steps stall, and it is cheaper to guard against a higher rate. */
-    if (sighting->excluded <= MOST_GUARD_RATE && STALLED_GAIN * sighting->excluded > before) break;
+    if (sighting->excluded <= aim.high && STALLED_GAIN * sighting->excluded > before) break;
     before = sighting->excluded;
     /* The excluded rate falls with the square of the steps beside a real spectrum, and more slowly elsewhere. */
-    goal = (PetscInt)PetscMin((PetscReal)goal * PetscMax(PetscSqrtReal(sighting->excluded / rate_to_exclude), 1.1) + 1, 2 * MOST_STEPS);
+    goal = (PetscInt)PetscMin((PetscReal)goal * PetscMax(PetscSqrtReal(sighting->excluded / aim.low), 1.1) + 1, 2 * MOST_STEPS);
     if (goal > MOST_STEPS) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Collective. */
-static PetscErrorCode ExploreFromRandom(Operator *op, Recurrence recurrence, PetscReal rate_to_exclude, Sighting *sighting)
+static PetscErrorCode ExploreFromRandom(Spectrum *spectrum, Operator *op, Recurrence recurrence, PetscReal tolerance)
 {
   const PetscBool is_full = (PetscBool)(recurrence == RECURRENCE_FULL);
   Columns         own     = {0};
   Arnoldi         arnoldi = {.columns = is_full ? &own : &op->slab, .is_ring = (PetscBool)!is_full, .recurrence = recurrence};
 
   PetscFunctionBegin;
-  PetscCall(ArnoldiSetUp(&arnoldi, op, PetscMin(isfinite(rate_to_exclude) ? MOST_STEPS : FIRST_STEPS, op->size), 0));
+  PetscCall(ArnoldiSetUp(&arnoldi, op, PetscMin(tolerance == ONLY_A_LOOK ? FIRST_STEPS : MOST_STEPS, op->size), 0));
   PetscCall(MetricFillRandomUnit(&op->metric, arnoldi.columns->vector[0], NULL, 0));
-  PetscCall(Explore(&arnoldi, op, rate_to_exclude, sighting));
+  PetscCall(Explore(&arnoldi, spectrum, op, tolerance, &spectrum->sighting));
   PetscCall(ArnoldiFree(&arnoldi));
   PetscCall(ColumnsFree(&own));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Overwrites the slab, unless an earlier look will do. */
-PetscErrorCode SpectrumScout(Spectrum *spectrum, Operator *op, PetscReal rate_to_exclude)
+/* Collective. Rules out what growth a solve to this tolerance cannot guard against. Overwrites the slab, unless an earlier look will do. */
+PetscErrorCode SpectrumScout(Spectrum *spectrum, Operator *op, PetscReal tolerance)
 {
   Sighting        *seen       = &spectrum->sighting;
   const PetscBool  is_small   = (PetscBool)(2 * FIRST_STEPS * op->rows_per_rank * sizeof(PetscScalar) <= TRIVIAL_BYTES);
   const Recurrence recurrence = is_small ? RECURRENCE_FULL : op->hermitian ? RECURRENCE_LANCZOS : RECURRENCE_SHORT;
-  const PetscBool  has_looked = (PetscBool)(seen->steps && seen->is_finite);
+  Range            aim;
 
   PetscFunctionBegin;
-  if (has_looked && (seen->is_final || !seen->is_dissipative || seen->excluded <= rate_to_exclude)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (recurrence != RECURRENCE_SHORT) {
-    PetscCall(ExploreFromRandom(op, recurrence, rate_to_exclude, seen));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  if (!has_looked) PetscCall(ExploreFromRandom(op, recurrence, INFINITY, seen));
-  seen->is_final = (PetscBool)isfinite(rate_to_exclude);
-  if (seen->is_final && seen->is_dissipative && seen->excluded > MOST_GUARD_RATE) PetscCall(FilterExclude(op, rate_to_exclude, seen));
+  if (!seen->steps || !seen->is_finite)
+    PetscCall(ExploreFromRandom(spectrum, op, recurrence, recurrence == RECURRENCE_SHORT ? ONLY_A_LOOK : tolerance));
+  aim = GrowthAimOfScout(spectrum, seen, tolerance);
+  if (seen->is_final || !seen->is_dissipative || seen->excluded <= aim.low) PetscFunctionReturn(PETSC_SUCCESS);
+  if (recurrence != RECURRENCE_SHORT) PetscCall(ExploreFromRandom(spectrum, op, recurrence, tolerance));
+  else if (seen->excluded > aim.high) PetscCall(FilterExclude(op, aim, seen));
+  seen->is_final = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Collective. The same from a column of the slab, which it overwrites. */
-PetscErrorCode ScoutFromColumn(Operator *op, PetscInt column, Sighting *sighting)
+PetscErrorCode ScoutFromColumn(const Spectrum *spectrum, Operator *op, PetscInt column, Sighting *sighting)
 {
   Arnoldi   arnoldi = {.columns = &op->slab, .is_ring = PETSC_TRUE, .recurrence = op->hermitian ? RECURRENCE_LANCZOS : RECURRENCE_SHORT};
   PetscReal norm;
@@ -215,7 +201,7 @@ PetscErrorCode ScoutFromColumn(Operator *op, PetscInt column, Sighting *sighting
   PetscCall(VecCopy(op->slab.vector[column], op->slab.vector[0]));
   PetscCall(MetricNorm(&op->metric, op->slab.vector[0], &norm));
   if (norm > 0) PetscCall(VecScale(op->slab.vector[0], 1 / norm));
-  PetscCall(Explore(&arnoldi, op, INFINITY, sighting));
+  PetscCall(Explore(&arnoldi, spectrum, op, ONLY_A_LOOK, sighting));
   PetscCall(ArnoldiFree(&arnoldi));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -62,6 +62,7 @@ PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op, const Declaratio
   spectrum->sighting.box = BoxScaled(spectrum->sighting.box, ratio);
   spectrum->sighting.excluded *= ratio;
   spectrum->sighting.norm *= ratio;
+  spectrum->sighting.skew *= ratio;
   spectrum->measured.rate *= ratio;
   spectrum->measured.guard *= ratio;
   spectrum->made_for.scale = op->scale;

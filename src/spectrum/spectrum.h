@@ -12,6 +12,8 @@
 #define SEEN_SIZE 20.0
 /* The ratio of two weights, whose squares must be finite. */
 #define WIDEST_WEIGHTS 1e100
+/* In place of a tolerance, for a scout that need not rule out any growth. */
+#define ONLY_A_LOOK 0
 
 /* The least damped of some points in each third of an octave of frequency. */
 enum {
@@ -23,9 +25,9 @@ typedef struct {
 
 /* What a few Krylov steps from a random vector have shown. */
 typedef struct {
-  PetscInt  steps; /* 0 before the first look */
-  Box       box;   /* around the Ritz values, widened for the steps not taken */
-  PetscReal norm;  /* of its Hessenberg matrix */
+  PetscInt  steps;      /* 0 before the first look */
+  Box       box;        /* around the Ritz values, widened for the steps not taken */
+  PetscReal norm, skew; /* of its Hessenberg matrix, and of the skew-Hermitian part of that */
   PetscBool is_finite;
   PetscBool is_final;       /* further steps have been tried */
   PetscBool is_dissipative; /* as far as the steps have shown */
@@ -106,16 +108,17 @@ static inline PetscBool ReachNeedsProducts(const Operator *op)
 }
 
 /* scout.c */
-PetscErrorCode SpectrumScout(Spectrum *spectrum, Operator *op, PetscReal rate_to_exclude);
-PetscErrorCode ScoutFromColumn(Operator *op, PetscInt column, Sighting *sighting);
+PetscErrorCode SpectrumScout(Spectrum *spectrum, Operator *op, PetscReal tolerance);
+PetscErrorCode ScoutFromColumn(const Spectrum *spectrum, Operator *op, PetscInt column, Sighting *sighting);
 PetscReal      ScoutCost(const Operator *op);
 
 /* filter.c */
-PetscErrorCode FilterExclude(Operator *op, PetscReal rate_to_exclude, Sighting *sighting);
+PetscErrorCode FilterExclude(Operator *op, Range aim, Sighting *sighting);
 
 /* growth.c */
 Growth         GrowthWithoutProducts(const Spectrum *spectrum, const Operator *op, PetscReal tolerance, PetscBool may_assume);
-PetscErrorCode GrowthByScouting(Spectrum *spectrum, Operator *op, Growth *growth);
+Range          GrowthAimOfScout(const Spectrum *spectrum, const Sighting *sighting, PetscReal tolerance);
+PetscErrorCode GrowthByScouting(Spectrum *spectrum, Operator *op, PetscReal tolerance, Growth *growth);
 Growth GrowthByMeasurement(const Spectrum *spectrum, const Operator *op, PetscInt count, const PetscReal times[], const PetscReal norms[],
                            PetscReal seen_rate);
 PetscReal GrowthRateLimit(const Spectrum *spectrum);

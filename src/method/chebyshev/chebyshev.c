@@ -92,6 +92,13 @@ static PetscReal WeighResidual(const PetscReal weight[2], PetscReal before, Pets
                   PetscAbsReal(weight[0] - weight[1]) * last + weight[1] * distance * (before + last));
 }
 
+/* For BudgetWeighHarmfulMode(). The tables allow no step after the last. */
+static PetscReal LiftOfHarmfulMode(const Series *series, const Growth *growth, PetscInt degree, PetscReal norm)
+{
+  if (growth->harmful == 0 || degree + 1 >= series->length) return -INFINITY;
+  return (PetscReal)degree * SegmentSlope(series->ellipse.segment, series->ellipse.frame, growth->harmful) - PetscLogReal(2 * norm);
+}
+
 /* For the sum up to degree - 1, if the norms go on as before the last check. */
 static Estimate Predict(const Chebyshev *chebyshev, const Window *window, const Budget *budget, PetscInt degree)
 {
@@ -109,6 +116,7 @@ static Estimate Predict(const Chebyshev *chebyshev, const Window *window, const 
   estimate.criterion         = budget->rule == MFNRES_STOP_STAGNATION
                                  ? PetscAbsScalar(at_end[0]) * before / series->scale
                                  : BudgetRuleOfResidual(budget, chebyshev->method.op, estimate.final_residual, series->amplitude);
+  BudgetWeighHarmfulMode(budget, series->amplitude, LiftOfHarmfulMode(series, &budget->growth, degree, last), series->scale, &estimate);
   return estimate;
 }
 

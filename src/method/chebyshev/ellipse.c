@@ -20,6 +20,9 @@
 /* Measured on stiff transport: a series this long takes about twice its forecast, as slight nonnormality has time to tell. */
 #define LONG_SERIES    3000
 #define HOPELESS_TERMS 1e7
+/* A scout shows little of the convection beside diffusion, and its Ritz values may crowd far from the origin. Measured on shells, the
+   series then takes 1 to 3.5 times its forecast. */
+#define UNSEEN_CONVECTION 2
 
 static PetscReal HalfWidth(Range range)
 {
@@ -97,7 +100,7 @@ PetscErrorCode ChebyshevFindBox(Chebyshev *chebyshev, const Budget *budget)
     chebyshev->box       = BoxScaled(chebyshev->given, method->op->scale);
     chebyshev->box.frame = method->op->phase;
   } else {
-    if (GainOfScouting(method, budget) > 0) PetscCall(SpectrumScout(method->spectrum, method->op, INFINITY));
+    if (GainOfScouting(method, budget) > 0) PetscCall(SpectrumScout(method->spectrum, method->op, ONLY_A_LOOK));
     chebyshev->box = TrimGrowingSide(SpectrumLikelyBox(method->spectrum), budget->growth.rate);
   }
   if (budget->has_source) chebyshev->box = BoxWithOrigin(chebyshev->box);
@@ -119,7 +122,7 @@ PetscErrorCode ChebyshevRepairBox(Chebyshev *chebyshev, const Budget *budget, Ou
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (chebyshev->repairs++ < MAX_REPAIRS && isfinite(chebyshev->series.norm[1]))
-    PetscCall(ScoutFromColumn(chebyshev->method.op, RECURRENCE_LAST, &sighting));
+    PetscCall(ScoutFromColumn(chebyshev->method.spectrum, chebyshev->method.op, RECURRENCE_LAST, &sighting));
   if (sighting.is_finite) {
     found = BoxIntersection(BoxInFrame(sighting.box, box->frame), chebyshev->method.spectrum->box);
     found = TrimGrowingSide(found, budget->growth.rate);
@@ -138,14 +141,17 @@ PetscErrorCode ChebyshevRepairBox(Chebyshev *chebyshev, const Budget *budget, Ou
 /* The series takes cheap steps in little memory, but cannot adapt to b. */
 PetscErrorCode ChebyshevForecast(Method *method, const Budget *budget, const Question *question, Cost *cost)
 {
-  const Box box = SpectrumLikelyBox(method->spectrum);
-  PetscReal terms;
+  const Box       box         = SpectrumLikelyBox(method->spectrum);
+  const PetscBool may_convect = (PetscBool)(!method->spectrum->survey.available && method->spectrum->sighting.skew > 1 &&
+                                            RangeReach(box.real) > RangeReach(box.imaginary));
+  PetscReal       terms;
 
   PetscFunctionBegin;
   *cost = NO_CHANCE;
   if (!isfinite(SpectrumLikelyNorm(method->spectrum))) PetscFunctionReturn(PETSC_SUCCESS);
-  cost->run = CostOnBox(method->op, box, BudgetGuardedDigits(budget), &terms);
+  cost->run = CostOnBox(method->op, may_convect ? BoxWithOrigin(box) : box, BudgetGuardedDigits(budget), &terms);
   cost->run *= 1 + PetscMin(terms / LONG_SERIES, 1);
+  if (may_convect) cost->run *= UNSEEN_CONVECTION;
   if (terms > HOPELESS_TERMS) cost->run = INFINITY;
   cost->run += terms * QuestionStepCost(question, method->op);
   cost->run += isfinite(GainOfScouting(method, budget)) ? -PetscMax(GainOfScouting(method, budget), 0) : ScoutCost(method->op);

@@ -73,24 +73,21 @@ static PetscErrorCode FormMatrix(Squaring *squaring, const Tail *tail, PetscReal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The first run becomes the mean. Returns the largest error, relative to what the tolerance is. */
+/* The runs follow each other in memory, and the first becomes the mean. Returns the largest error, relative to what the tolerance is. */
 static PetscReal Average(const Dense runs[SAMPLED_RUNS], const Window *window, PetscInt size, PetscReal initial, PetscReal floor,
                          PetscScalar difference[])
 {
   PetscReal worst = 0;
 
   for (PetscInt k = 0; k < runs[0].columns; k++) {
-    PetscReal spread = 0, norm, fall;
+    const Dense     samples = {&At(runs[0], 0, k), size, SAMPLED_RUNS, runs[0].stride * runs[0].columns};
+    const PetscReal spread  = DenseLargestDistance(samples, difference);
+    PetscReal       norm, fall;
 
-    for (int run = 1; run < SAMPLED_RUNS; run++)
-      for (int other = 0; other < run; other++) {
-        for (PetscInt i = 0; i < size; i++) difference[i] = At(runs[run], i, k) - At(runs[other], i, k);
-        spread = MaxOrNaN(spread, DenseVectorNorm(size, difference));
-      }
     for (PetscInt i = 0; i < size; i++) {
       PetscScalar mean = 0;
 
-      for (int run = 0; run < SAMPLED_RUNS; run++) mean += At(runs[run], i, k) / (PetscReal)SAMPLED_RUNS;
+      for (int run = 0; run < SAMPLED_RUNS; run++) mean += At(samples, i, run) / (PetscReal)SAMPLED_RUNS;
       At(runs[0], i, k) = mean;
     }
     norm = DenseVectorNorm(size, &At(runs[0], 0, k));

@@ -21,20 +21,6 @@ static Resolution ResolutionOf(const Krylov *krylov)
                       .times     = window->times + window->first_judged};
 }
 
-/* Gershgorin's bound on the skew-Hermitian part of the three central diagonals. */
-static PetscReal Frequency(Dense H)
-{
-  PetscReal largest = 0, above = 0;
-
-  for (PetscInt i = 0; i < H.rows; i++) {
-    const PetscReal below = i + 1 < H.rows ? PetscAbsScalar(At(H, i + 1, i) - PetscConj(At(H, i, i + 1))) / 2 : 0;
-
-    largest = PetscMax(largest, above + PetscAbsReal(PetscImaginaryPart(At(H, i, i))) + below);
-    above   = below;
-  }
-  return largest;
-}
-
 /* The size of the cycle's update at the end of the window, without the tail, if the basis were orthonormal. */
 static PetscErrorCode UpdateNorm(Krylov *krylov, PetscReal *norm)
 {
@@ -102,9 +88,10 @@ static PetscReal TailSpread(const Tail *tail, PetscReal length)
 }
 
 /* Ritz values lie anywhere in the numerical range, so only one that has converged counts as growth. */
-static PetscErrorCode ReadRitzValues(Krylov *krylov, PetscBool watches_growth, Estimate *errors)
+static PetscErrorCode ReadRitzValues(Krylov *krylov, PetscBool watches_growth, Check *check)
 {
-  const PetscReal limit     = GrowthRateLimit(krylov->method.spectrum);
+  const PetscReal limit = GrowthRateLimit(krylov->method.spectrum), harmful = krylov->budget->growth.harmful;
+  Estimate       *errors    = &check->errors;
   PetscReal       rightmost = errors->slowest_decay < 0 ? errors->slowest_decay : -INFINITY;
   RitzValue      *values;
   PetscBool       failed;
@@ -121,6 +108,7 @@ static PetscErrorCode ReadRitzValues(Krylov *krylov, PetscBool watches_growth, E
     rightmost = PetscMax(rightmost, PetscMin(real, limit));
   }
   if (isfinite(rightmost)) errors->slowest_decay = PetscMin(rightmost, -DBL_MIN);
+  if (!failed && harmful > 0) check->lift += ArnoldiLeastLift(&krylov->arnoldi, values, harmful);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -140,11 +128,12 @@ static PetscErrorCode CheckLocally(Krylov *krylov, PetscBool decisive, PetscBool
                               .final_residual = INFINITY,
                               .criterion      = INFINITY,
                               .rate           = attempt->rate,
-                              .slowest_decay  = attempt->check.errors.slowest_decay}};
+                              .slowest_decay  = attempt->check.errors.slowest_decay},
+                   .lift   = attempt->lift};
   PetscCall(krylov->kind->project(krylov, &trajectory->projection, &failed));
   if (failed) PetscFunctionReturn(PETSC_SUCCESS);
   check->norm      = PetscMax(attempt->check.norm, DenseNormOne(trajectory->projection.H) / length);
-  check->frequency = Frequency(trajectory->projection.H) / length;
+  check->frequency = DenseFrequency(trajectory->projection.H) / length;
   PetscCall(TrajectorySolve(trajectory, &krylov->forcing, &resolution));
   check->levels = trajectory->propagator.finest;
   if (isinf(trajectory->defect)) PetscFunctionReturn(PETSC_SUCCESS);
@@ -157,8 +146,9 @@ static PetscErrorCode CheckLocally(Krylov *krylov, PetscBool decisive, PetscBool
   if (!decisive || !(watches_growth || budget->relative_to_solution)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!last_step && check->errors.truncation > BudgetTarget(budget, &check->errors, KrylovScale(krylov, check)))
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ReadRitzValues(krylov, watches_growth, &check->errors));
+  PetscCall(ReadRitzValues(krylov, watches_growth, check));
   if (check->errors.rate > attempt->rate) PetscCall(WeighErrors(krylov, check));
+  BudgetWeighHarmfulMode(budget, attempt->amplitude, PetscMax(check->lift, attempt->lift), KrylovScale(krylov, check), &check->errors);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -150,6 +150,8 @@ static PetscErrorCode BuildBasis(Krylov *krylov, Outcome *outcome)
     if (budget->rule != MFNRES_STOP_ERROR) PetscCall(KrylovEvaluateRule(krylov));
     if (budget->listener) PetscCall(TellListener(krylov, is_due));
     if (!is_due) continue;
+    /* Now, since a recall of strays puts entries into H that B does not have. */
+    if (krylov->kind->is_polynomial_in_b) outcome->norm = DenseNormOne(ArnoldiHessenberg(arnoldi));
     if (SeemsConverged(krylov)) PetscFunctionReturn(PETSC_SUCCESS);
     if (attempt->check.errors.truncation < attempt->best) attempt->best_steps = arnoldi->steps;
     attempt->best = PetscMin(attempt->best, attempt->check.errors.truncation);
@@ -210,6 +212,7 @@ static PetscErrorCode FinishCycle(Krylov *krylov, Outcome *outcome)
   attempt->rate          = errors->rate;
   attempt->rounding      = errors->rounding;
   attempt->inner         = errors->inner;
+  attempt->lift          = attempt->check.lift;
   attempt->envelope      = attempt->last_envelope;
   attempt->needs_restart = PETSC_TRUE;
   attempt->last_update   = attempt->check.update_norm;
@@ -245,8 +248,7 @@ static PetscErrorCode RunCycle(Krylov *krylov, Outcome *outcome)
   attempt->needs_check = PETSC_FALSE;
   if (outcome->verdict || krylov->method.op->failure) PetscFunctionReturn(PETSC_SUCCESS);
   outcome->estimate = attempt->check.errors;
-  if (krylov->kind->is_polynomial_in_b) outcome->norm = attempt->check.norm;
-  krylov->lessons.norm = PetscMax(krylov->lessons.norm, outcome->norm);
+  if (krylov->kind->is_polynomial_in_b) krylov->lessons.norm = PetscMax(krylov->lessons.norm, attempt->check.norm);
   if (krylov->kind->is_polynomial_in_b && !attempt->cycles) outcome->frequency = attempt->check.frequency;
   if (!outcome->ended_cycle) PetscFunctionReturn(PETSC_SUCCESS);
   InspectCycle(krylov, outcome);

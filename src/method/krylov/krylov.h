@@ -50,6 +50,7 @@ typedef struct {
   Estimate  errors;
   PetscReal update_norm;     /* at the end of the window, roughly */
   PetscReal norm, frequency; /* of H and of its skew part, per whole interval */
+  PetscReal lift;            /* the least logarithm of what this cycle and those before have done to a mode at the harmful rate */
   PetscInt  levels;          /* of its mesh */
 } Check;
 
@@ -64,6 +65,7 @@ typedef struct {
   PetscBool from_residual, needs_restart, needs_check, measured_all;
   PetscReal scale;                 /* what the tolerance is relative to, by the last results */
   PetscReal rate, rounding, inner; /* of finished cycles; the errors are weighted by the rate */
+  PetscReal lift;                  /* likewise; see Check */
   PetscReal last_update;           /* its norm */
   PetscReal best;                  /* the least truncation error of the cycle, and the steps that gave it */
   PetscInt  best_steps;
