@@ -23,6 +23,7 @@ typedef struct {
   PetscInt  tightenings;
   PetscReal miss;              /* the error that called for the last of them */
   PetscInt  run;               /* among those that measure rounding errors, from 1; 0 for none */
+  PetscReal cost_of_pass;      /* before those runs */
   PetscInt  best, best_output; /* the candidate that has come nearest, where it missed, and its error */
   PetscReal best_error;
   PetscBool are_spent;
@@ -63,6 +64,7 @@ PetscErrorCode CourseJitterState(Course *course);
 PetscErrorCode CourseSampleOutput(Course *course, PetscInt k, PetscReal *spread);
 void           CourseDoubtDecay(Course *course, PetscReal norm);
 PetscErrorCode CourseSeekRemedy(Course *course, Error error);
+PetscErrorCode CourseCheckSampling(Course *course);
 PetscErrorCode CourseFallBack(Course *course, const char why[], PetscReal most, PetscBool *has_switched);
 
 /* probe.c */

@@ -117,6 +117,7 @@ static PetscErrorCode JudgeOutcome(Course *course, PetscBool *is_kept)
     outcome->why = OVERFLOW_ADVICE;
   if (outcome->verdict >= VERDICT_UNFIT && !has_switched) PetscCall(ReportFailure(report, MFN_DIVERGED_BREAKDOWN, "%s", outcome->why));
   if (!report->reason) PetscCall(CourseCheckPace(course));
+  if (!report->reason) PetscCall(CourseCheckSampling(course));
   *is_kept = (PetscBool)(outcome->verdict == VERDICT_GO_ON);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -106,10 +106,14 @@ static void ForgetRemedies(Course *course)
 
 static void StartSampling(Course *course)
 {
+  const Choice   *choice   = &course->march->choice;
+  const PetscReal forecast = choice->candidate[choice->current].cost.run;
+
   ForgetRemedies(course);
-  course->tightening   = 0.5 / SAMPLED_SAFETY;
-  course->remedies.run = 1;
-  course->pass.is_over = PETSC_TRUE;
+  course->remedies.cost_of_pass = choice->spent > 0 ? choice->spent : forecast;
+  course->tightening            = 0.5 / SAMPLED_SAFETY;
+  course->remedies.run          = 1;
+  course->pass.is_over          = PETSC_TRUE;
 }
 
 /* Earlier errors are taken to decay with the solution. Far from a normal matrix they need not, so after a steep fall that is checked. */
@@ -192,6 +196,25 @@ static PetscErrorCode TryAnotherMethod(Course *course, Error error, PetscReal co
                            &has_switched));
   course->pass.is_over = has_switched;
   if (has_switched && !course->remedies.are_spent && MarchMethod(course->march)->ops->has_noisy_estimate) StartSampling(course);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. The unlike windows of the sampled runs may meet what the first pass has stepped over, such as a fast oscillation that dies
+   out. If they then crawl, the miss that called for them stands. */
+PetscErrorCode CourseCheckSampling(Course *course)
+{
+  Remedies       *remedies = &course->remedies;
+  const PetscReal runs     = (PetscReal)(remedies->run + SAMPLED_RUNS * remedies->tightenings);
+
+  PetscFunctionBegin;
+  if (!remedies->run || remedies->best_error == 0 ||
+      course->march->choice.spent <= runs * (PATIENCE_FACTOR * remedies->cost_of_pass + LAST_PATIENCE_COST))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscInfo(course->march->observer.object, "Measuring the rounding errors takes too long\n"));
+  PetscCall(TryAnotherMethod(course, (Error){remedies->best_error, 0, 0}, remedies->cost_of_pass));
+  if (course->pass.is_over) PetscFunctionReturn(PETSC_SUCCESS);
+  ForgetRemedies(course);
+  remedies->are_spent = course->pass.is_over = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
