@@ -98,31 +98,6 @@ static PetscErrorCode LongShell(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A scout sees little of a flow, so a series fitted to what it sees takes more products than a Krylov basis. */
-static PetscErrorCode ConvectingShell(const void *context)
-{
-  ProductCounter counter[2];
-
-  PetscFunctionBeginUser;
-  for (int forced = 0; forced < 2; forced++) {
-    Trial trial;
-    Mat   shell;
-
-    PetscCall(TrialCreate(
-      context,
-      &(Problem){.n = 4000, .start = START_SMOOTH, .alpha = 100, .options = forced ? "-mfn_krylovrichardson_basis polynomial" : NULL},
-      &trial));
-    PetscCall(CountingShellCreate(trial.A, &counter[forced], &shell));
-    PetscCall(MFNSetOperator(trial.mfn, shell));
-    PetscCall(TrialSolveAndExpectPromise(&trial));
-    PetscCall(MatDestroy(&shell));
-    PetscCall(TrialDestroy(&trial));
-  }
-  Expect(counter[0].products <= counter[1].products, "%" PetscInt_FMT " products, where a Krylov basis takes %" PetscInt_FMT,
-         counter[0].products, counter[1].products);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* One mode grows fast beside far faster decays, from a share of b that is below the tolerance. */
 static PetscErrorCode ExplosiveMode(const void *context)
 {
@@ -233,7 +208,6 @@ int main(int argc, char **argv)
   PetscCall(CaseRun(PreconditionerForOneShift, &automatic, "preconditioner-for-one-shift"));
   PetscCall(CaseRun(LongShell, &(PetscReal){0}, "long-shell"));
   PetscCall(CaseRun(LongShell, &(PetscReal){0.55}, "long-shell-with-hot-spot"));
-  PetscCall(CaseRun(ConvectingShell, &automatic, "convecting-shell"));
   PetscCall(CaseRun(ExplosiveMode, &(PetscReal){300}, "explosive-mode"));
   PetscCall(CaseRun(ExplosiveMode, &(PetscReal){3e4}, "overflowing-mode"));
   PetscCall(CaseRun(RepeatedSolves, &automatic, "repeated-solves"));

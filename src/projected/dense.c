@@ -36,20 +36,6 @@ PetscReal DenseNormOne(Dense a)
   return norm;
 }
 
-/* Gershgorin's bound on the skew-Hermitian part of the three central diagonals. */
-PetscReal DenseFrequency(Dense H)
-{
-  PetscReal largest = 0, above = 0;
-
-  for (PetscInt i = 0; i < H.rows; i++) {
-    const PetscReal below = i + 1 < H.rows ? PetscAbsScalar(At(H, i + 1, i) - PetscConj(At(H, i, i + 1))) / 2 : 0;
-
-    largest = PetscMax(largest, above + PetscAbsReal(PetscImaginaryPart(At(H, i, i))) + below);
-    above   = below;
-  }
-  return largest;
-}
-
 void DenseCopy(PetscScalar scale, Dense from, Dense to)
 {
   for (PetscInt j = 0; j < from.columns; j++)

@@ -43,7 +43,6 @@ static inline PetscReal MeanOfDecay(PetscReal exponent)
 PetscReal DenseVectorNorm(PetscInt size, const PetscScalar x[]);
 PetscReal DenseLargestDistance(Dense a, PetscScalar difference[]);
 PetscReal DenseNormOne(Dense a);
-PetscReal DenseFrequency(Dense H);
 void      DenseCopy(PetscScalar scale, Dense from, Dense to);
 void      DenseShift(Dense a, PetscScalar shift);
 void      DenseMultiply(PetscScalar scale, Dense a, Dense b, PetscScalar keep, Dense product);

@@ -1,16 +1,12 @@
 /*
    Rules out growth beyond what a scout could. Many steps of a short recurrence throw Ritz values out of the spectrum, but the scout's
    argument holds for any polynomial p: a mode z that holds a share c of a random unit vector r has |p(z)| c <= |p(B) r|. The Chebyshev
-   polynomial of the segment along the spectrum is the steepest beside it, and its steps are cheap.
+   polynomial of an ellipse around the spectrum is the steepest beside it, and its steps are cheap.
 */
 #include "spectrum.h"
 
-/* A spectrum that reached beyond the segment would outgrow what is looked for, so that is longer by this share. */
+/* A spectrum that reached beyond the ellipse would outgrow what is looked for, so that is longer by this share. */
 #define SLACK 0.03
-/* A round takes the steps that would do for a spectrum on the segment. Beyond this many, they must be cheaper than a probe, and
-   the aim must be within this factor. */
-#define ROUNDS    2
-#define NEAR_MISS 1.3
 /* Beyond this, the problem is so stiff that shift-and-invert may take over, to which the steps are of no use. */
 #define MOST_STEPS 400
 /* The natural logarithm of a usual accuracy, for the steps of the solve that follows. */
@@ -18,13 +14,11 @@
 
 static Segment AxisOf(Box box)
 {
-  const PetscReal right = PetscMin(box.real.high, 0), width = PetscMax(right - box.real.low, 0),
-                  height  = box.imaginary.high - box.imaginary.low;
-  const PetscBool upright = (PetscBool)(height > width);
-  const PetscReal radius  = (1 + SLACK) * (upright ? height : width) / 2;
+  const PetscReal right = PetscMin(box.real.high, 0), width = PetscMax(right - box.real.low, 0), height = 2 * RangeHalfWidth(box.imaginary);
 
-  /* A real build has only boxes that are symmetric about the real axis. */
-  return (Segment){(PetscScalar)PetscCMPLX(right - (upright ? width / 2 : radius), box.imaginary.low + height / 2), radius, upright, 0};
+  box.real = (Range){right - (height > width ? 1 : 1 + SLACK) * width, right};
+  if (height > width) box.imaginary = (Range){box.imaginary.low - SLACK * height / 2, box.imaginary.high + SLACK * height / 2};
+  return BoxFoci(box);
 }
 
 /* The inverse of SegmentSlope(). */
@@ -41,20 +35,20 @@ static PetscErrorCode TakeSteps(Operator *op, Segment axis, PetscInt steps, Pets
   return OperatorRecur(op, &recurrence);
 }
 
-/* Collective. Lowers the sighting's excluded rate, if it can, to the upper end of the aim at least. Overwrites the slab. */
+/* Collective. Lowers the sighting's excluded rate, if it can, to the upper end of the aim at least. Each round takes the steps that would do for a spectrum in the ellipse. Overwrites the slab. */
 PetscErrorCode FilterExclude(Operator *op, Range aim, Sighting *sighting)
 {
   const Box     box  = BoxInFrame(sighting->box, 1);
   const Segment axis = AxisOf(box);
   /* A Chebyshev polynomial is half its exponential, or a little less. */
   const PetscReal lift  = PetscLogReal(2.1 / LeastRandomShare(op->size));
-  const PetscReal steps = PetscCeilReal(lift / SegmentSlope(axis, 1, aim.low));
+  const PetscReal steps = PetscCeilReal(lift / (SegmentSlope(axis, 1, aim.low) - axis.spread));
   const PetscReal solve = SeriesDegree(axis, 1, 1, DIGITS);
   PetscReal       norm;
   Vec             spare;
 
   PetscFunctionBegin;
-  if (!(axis.radius > 0 && steps < PetscMin(solve, MOST_STEPS))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!(steps > 0 && steps < PetscMin(solve, MOST_STEPS))) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(OperatorForecast(op, 0, steps + solve));
   PetscCall(ColumnsSetUp(&op->slab, op->like, RECURRENCE_COLUMNS));
   PetscCall(ColumnsGet(&op->slab, RECURRENCE_COLUMNS - 1, &spare));
@@ -63,7 +57,8 @@ PetscErrorCode FilterExclude(Operator *op, Range aim, Sighting *sighting)
   for (PetscInt round = 1; sighting->excluded > aim.high; round++) {
     const PetscReal degree = 1 + (PetscReal)round * steps;
 
-    if (round > ROUNDS && (degree > solve || sighting->excluded > NEAR_MISS * aim.high)) break;
+    /* The excluded rate falls with the square of the degree at best, and a probe costs no more than the solve. */
+    if (round > 1 && (degree > solve || sighting->excluded * PetscSqr(1 - steps / degree) > aim.high)) break;
     PetscCall(TakeSteps(op, axis, (PetscInt)steps, PETSC_FALSE));
     PetscCall(MetricNorm(&op->metric, op->slab.vector[RECURRENCE_LAST], &norm));
     if (op->failure || !isfinite(norm)) break;

@@ -230,7 +230,7 @@ static PetscErrorCode DoubtShell(Spectrum *spectrum, Operator *op, Mat stand_in,
   if (skew <= LEAST_FREQUENCY || distance <= SEEN_SIZE) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SpectrumScout(spectrum, op, ONLY_A_LOOK));
   if (!spectrum->sighting.is_finite) PetscFunctionReturn(PETSC_SUCCESS);
-  seen = RangeReach(BoxInFrame(SpectrumLikelyBox(spectrum), 1).imaginary);
+  seen = PetscMin(spectrum->sighting.frequency, RangeReach(BoxInFrame(SpectrumLikelyBox(spectrum), 1).imaginary));
   if (op->hermitian) OscillationsAddLine(found, unit * seen, 0, PetscAbsReal(PetscImaginaryPart(op->phase) / PetscRealPart(op->phase)));
   else *doubtful = PetscMin(skew, SpectrumLikelyNorm(spectrum));
   if (!op->hermitian && seen > LEAST_SLOPE * SpectrumLikelyNorm(spectrum) && !stand_in)

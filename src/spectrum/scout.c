@@ -85,6 +85,26 @@ static Box BoxAround(PetscScalar frame, PetscInt count, const RitzValue values[]
   return (Box){frame, Widened(seen[0], possible[0], count), Widened(seen[1], possible[1], count)};
 }
 
+static Range Fattened(Range seen, Range possible, PetscReal minor)
+{
+  const PetscReal margin = PetscHypotReal(RangeHalfWidth(seen), minor) - RangeHalfWidth(seen);
+
+  return RangeJoin(seen, (Range){PetscMax(possible.low, seen.low - margin), PetscMin(possible.high, seen.high + margin)});
+}
+
+/* Convection beside diffusion spreads the spectrum over an ellipse. The Ritz values of a short recurrence then keep to the segment between
+   its foci, while the numerical range of H has its axes. One that reaches far to the right, as for waves in unlike units, says nothing.
+   Else the box ends at the rate that the Ritz values vouch for, as a series on a box too far to the right cancels. */
+static Box BoxForConvection(Box box, Dense H, PetscReal rate)
+{
+  const Box       range = BoxOfTridiagonal(box.frame, H);
+  const PetscReal minor = PetscMin(RangeHalfWidth(range.real), RangeHalfWidth(range.imaginary));
+
+  if (BoxGrowth(range) > RangeHalfWidth(BoxInFrame(range, 1).real) / 2) return box;
+  box = (Box){box.frame, Fattened(box.real, range.real, minor), Fattened(box.imaginary, range.imaginary, minor)};
+  return BoxIntersection(box, BoxLeftOf(rate));
+}
+
 /* Collective. */
 static PetscErrorCode ReadBasis(Arnoldi *arnoldi, const Operator *op, Sighting *sighting)
 {
@@ -99,7 +119,7 @@ static PetscErrorCode ReadBasis(Arnoldi *arnoldi, const Operator *op, Sighting *
   if (!failed) {
     sighting->box       = BoxAround(op->phase, m, values);
     sighting->norm      = DenseNormOne(ArnoldiHessenberg(arnoldi));
-    sighting->skew      = DenseFrequency(ArnoldiHessenberg(arnoldi));
+    sighting->frequency = RangeReach(BoxInFrame(sighting->box, 1).imaginary);
     sighting->is_finite = PETSC_TRUE;
     for (PetscInt i = 0; i < m; i++) {
       values[i].value *= op->phase;
@@ -107,6 +127,8 @@ static PetscErrorCode ReadBasis(Arnoldi *arnoldi, const Operator *op, Sighting *
       /* Those of a basis that is not orthogonal may stray from the numerical range. */
       trusted = PetscMax(trusted, PetscRealPartComplex(values[i].value) - values[i].uncertainty);
     }
+    if (arnoldi->recurrence == RECURRENCE_SHORT)
+      sighting->box = BoxForConvection(sighting->box, ArnoldiHessenberg(arnoldi), PetscMax(trusted, 0));
     PetscCall(HermitianPart(arnoldi, op->phase, &abscissa, &damping));
     sighting->is_dissipative = (PetscBool)(PetscMax(abscissa, trusted) <= HARMLESS_RATE);
     sighting->excluded       = ExcludedRate(arnoldi, values, rightmost, sighting->norm, op->size);

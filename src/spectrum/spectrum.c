@@ -33,7 +33,7 @@ static void HeedDeclarations(Spectrum *spectrum, const Operator *op, const Decla
   const Box       enclosure = BoxScaled((Box){op->phase, declared->enclosure.real, declared->enclosure.imaginary}, op->scale);
 
   spectrum->box = BoxIntersection(spectrum->box, enclosure);
-  if (declared->is_dissipative) spectrum->box = BoxIntersection(spectrum->box, (Box){1, {-INFINITY, 0}, {-INFINITY, INFINITY}});
+  if (declared->is_dissipative) spectrum->box = BoxIntersection(spectrum->box, BoxLeftOf(0));
   spectrum->growth_of_norm = PetscMin(PetscMin(BoxGrowth(spectrum->box), BoxGrowth(enclosure)), declared->is_dissipative ? 0 : INFINITY);
   spectrum->is_declared    = (PetscBool)(PetscMax(spectrum->growth_of_norm, 0) < proved);
 }
@@ -62,7 +62,7 @@ PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op, const Declaratio
   spectrum->sighting.box = BoxScaled(spectrum->sighting.box, ratio);
   spectrum->sighting.excluded *= ratio;
   spectrum->sighting.norm *= ratio;
-  spectrum->sighting.skew *= ratio;
+  spectrum->sighting.frequency *= ratio;
   spectrum->measured.rate *= ratio;
   spectrum->measured.guard *= ratio;
   spectrum->made_for.scale = op->scale;

@@ -25,9 +25,10 @@ typedef struct {
 
 /* What a few Krylov steps from a random vector have shown. */
 typedef struct {
-  PetscInt  steps;      /* 0 before the first look */
-  Box       box;        /* around the Ritz values, widened for the steps not taken */
-  PetscReal norm, skew; /* of its Hessenberg matrix, and of the skew-Hermitian part of that */
+  PetscInt  steps;     /* 0 before the first look */
+  Box       box;       /* around the Ritz values, widened for the steps not taken and for convection */
+  PetscReal norm;      /* of its Hessenberg matrix */
+  PetscReal frequency; /* the highest among the Ritz values */
   PetscBool is_finite;
   PetscBool is_final;       /* further steps have been tried */
   PetscBool is_dissipative; /* as far as the steps have shown */

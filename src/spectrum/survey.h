@@ -26,9 +26,16 @@ typedef struct {
 PetscErrorCode SurveyEntries(Mat aij, PetscScalar alpha, PetscBool hermitian, Survey *survey);
 Survey         SurveyScaled(Survey survey, PetscReal factor);
 
-Box BoxScaled(Box box, PetscReal factor);
-Box BoxInFrame(Box box, PetscScalar frame);
-Box BoxIntersection(Box box, Box other);
+Box     BoxScaled(Box box, PetscReal factor);
+Box     BoxInFrame(Box box, PetscScalar frame);
+Box     BoxIntersection(Box box, Box other);
+Box     BoxOfTridiagonal(PetscScalar frame, Dense H);
+Segment BoxFoci(Box box);
+
+static inline Box BoxLeftOf(PetscReal rate)
+{
+  return (Box){1, {-INFINITY, rate}, {-INFINITY, INFINITY}};
+}
 
 /* For a box around the numerical range, |exp(sB)| <= exp(s times this). */
 static inline PetscReal BoxGrowth(Box box)
@@ -45,6 +52,11 @@ static inline PetscReal SurveyGrowth(const Survey *survey)
 static inline PetscBool BoxHasSide(Box box)
 {
   return (PetscBool)(isfinite(box.real.low) || isfinite(box.real.high) || isfinite(box.imaginary.low) || isfinite(box.imaginary.high));
+}
+
+static inline PetscReal RangeHalfWidth(Range range)
+{
+  return (range.high - range.low) / 2;
 }
 
 static inline PetscReal RangeReach(Range range)

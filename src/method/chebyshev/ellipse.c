@@ -1,9 +1,6 @@
 /* Fits the ellipse. One that misses part of the spectrum costs time but no accuracy, as the error bound uses measured norms. */
 #include "chebyshev.h"
 
-#define MIN_RADIUS 1e-3
-/* The foci stay this share of the longer axis from the centre, or the polynomials of a disc would overflow. */
-#define LEAST_ECCENTRICITY 0.5
 /* Limits on one window: terms that are cheap to tabulate, and the logarithm of a polynomial whose square is still finite. */
 #define MAX_TERMS         20000
 #define MAX_LOG_OF_GROWTH 250
@@ -20,24 +17,10 @@
 /* Measured on stiff transport: a series this long takes about twice its forecast, as slight nonnormality has time to tell. */
 #define LONG_SERIES    3000
 #define HOPELESS_TERMS 1e7
-/* A scout shows little of the convection beside diffusion, and its Ritz values may crowd far from the origin. Measured on shells, the
-   series then takes 1 to 3.5 times its forecast. */
-#define UNSEEN_CONVECTION 2
 
-static PetscReal HalfWidth(Range range)
-{
-  return (range.high - range.low) / 2;
-}
-
-/* It touches the four sides. A real build has only boxes that are symmetric about the real axis. */
 Ellipse EllipseInBox(Box box)
 {
-  const PetscBool    upright = (PetscBool)(HalfWidth(box.imaginary) > HalfWidth(box.real));
-  const PetscComplex centre  = PetscCMPLX(box.real.low + HalfWidth(box.real), box.imaginary.low + HalfWidth(box.imaginary));
-  const PetscReal    major   = PetscMax(HalfWidth(upright ? box.imaginary : box.real), MIN_RADIUS);
-  const PetscReal ratio = PetscMin(HalfWidth(upright ? box.real : box.imaginary) / major, PetscSqrtReal(1 - PetscSqr(LEAST_ECCENTRICITY)));
-
-  return (Ellipse){box.frame, {(PetscScalar)centre, major * PetscSqrtReal(1 - ratio * ratio), upright, atanh(ratio)}};
+  return (Ellipse){box.frame, BoxFoci(box)};
 }
 
 PetscReal EllipseLongestWindow(Ellipse ellipse)
@@ -54,8 +37,9 @@ PetscReal EllipseLongestWindow(Ellipse ellipse)
 /* A side too far to the right makes the terms of the series cancel; one too far to the left only costs terms. */
 static Box TrimGrowingSide(Box box, PetscReal rate)
 {
-  const PetscReal slope = PetscRealPart(box.frame), most = DOUBTFUL_SHARE * 2 * PetscMax(HalfWidth(box.real), HalfWidth(box.imaginary));
-  const PetscReal excess = PetscMin(PetscMin((BoxGrowth(box) - rate) / PetscAbsReal(slope), most), 2 * HalfWidth(box.real));
+  const PetscReal slope  = PetscRealPart(box.frame),
+                  most   = DOUBTFUL_SHARE * 2 * PetscMax(RangeHalfWidth(box.real), RangeHalfWidth(box.imaginary));
+  const PetscReal excess = PetscMin(PetscMin((BoxGrowth(box) - rate) / PetscAbsReal(slope), most), 2 * RangeHalfWidth(box.real));
 
   if (excess > 0 && slope > 0) box.real.high -= excess;
   if (excess > 0 && slope < 0) box.real.low += excess;
@@ -81,7 +65,7 @@ static PetscReal CostOnBox(const Operator *op, Box box, PetscReal digits, PetscR
 static PetscReal GainOfScouting(const Method *method, const Budget *budget)
 {
   const Box       box = SpectrumLikelyBox(method->spectrum), upright = BoxInFrame(box, 1);
-  const PetscReal waste = HalfWidth(upright.imaginary) > HalfWidth(upright.real) ? WASTE_OF_OSCILLATION : WASTE_OF_DAMPING;
+  const PetscReal waste = RangeHalfWidth(upright.imaginary) > RangeHalfWidth(upright.real) ? WASTE_OF_OSCILLATION : WASTE_OF_DAMPING;
   PetscReal       terms;
 
   if (method->spectrum->sighting.steps) return 0;
@@ -111,7 +95,7 @@ PetscErrorCode ChebyshevFindBox(Chebyshev *chebyshev, const Budget *budget)
 PetscErrorCode ChebyshevRepairBox(Chebyshev *chebyshev, const Budget *budget, Outcome *outcome)
 {
   Box      *box      = &chebyshev->box, found;
-  PetscReal size     = HalfWidth(box->real) + HalfWidth(box->imaginary);
+  PetscReal size     = RangeHalfWidth(box->real) + RangeHalfWidth(box->imaginary);
   Sighting  sighting = {0};
 
   PetscFunctionBegin;
@@ -127,7 +111,7 @@ PetscErrorCode ChebyshevRepairBox(Chebyshev *chebyshev, const Budget *budget, Ou
     found = BoxIntersection(BoxInFrame(sighting.box, box->frame), chebyshev->method.spectrum->box);
     found = TrimGrowingSide(found, budget->growth.rate);
     found = (Box){box->frame, RangeJoin(box->real, found.real), RangeJoin(box->imaginary, found.imaginary)};
-    if (HalfWidth(found.real) + HalfWidth(found.imaginary) > WORTHWHILE_REPAIR * size) {
+    if (RangeHalfWidth(found.real) + RangeHalfWidth(found.imaginary) > WORTHWHILE_REPAIR * size) {
       *box = found;
       OutcomeSet(outcome, VERDICT_AGAIN, "the spectrum reaches beyond the ellipse");
       PetscFunctionReturn(PETSC_SUCCESS);
@@ -141,17 +125,14 @@ PetscErrorCode ChebyshevRepairBox(Chebyshev *chebyshev, const Budget *budget, Ou
 /* The series takes cheap steps in little memory, but cannot adapt to b. */
 PetscErrorCode ChebyshevForecast(Method *method, const Budget *budget, const Question *question, Cost *cost)
 {
-  const Box       box         = SpectrumLikelyBox(method->spectrum);
-  const PetscBool may_convect = (PetscBool)(!method->spectrum->survey.available && method->spectrum->sighting.skew > 1 &&
-                                            RangeReach(box.real) > RangeReach(box.imaginary));
-  PetscReal       terms;
+  const Box box = SpectrumLikelyBox(method->spectrum);
+  PetscReal terms;
 
   PetscFunctionBegin;
   *cost = NO_CHANCE;
   if (!isfinite(SpectrumLikelyNorm(method->spectrum))) PetscFunctionReturn(PETSC_SUCCESS);
-  cost->run = CostOnBox(method->op, may_convect ? BoxWithOrigin(box) : box, BudgetGuardedDigits(budget), &terms);
+  cost->run = CostOnBox(method->op, box, BudgetGuardedDigits(budget), &terms);
   cost->run *= 1 + PetscMin(terms / LONG_SERIES, 1);
-  if (may_convect) cost->run *= UNSEEN_CONVECTION;
   if (terms > HOPELESS_TERMS) cost->run = INFINITY;
   cost->run += terms * QuestionStepCost(question, method->op);
   cost->run += isfinite(GainOfScouting(method, budget)) ? -PetscMax(GainOfScouting(method, budget), 0) : ScoutCost(method->op);

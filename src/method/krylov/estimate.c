@@ -133,7 +133,7 @@ static PetscErrorCode CheckLocally(Krylov *krylov, PetscBool decisive, PetscBool
   PetscCall(krylov->kind->project(krylov, &trajectory->projection, &failed));
   if (failed) PetscFunctionReturn(PETSC_SUCCESS);
   check->norm      = PetscMax(attempt->check.norm, DenseNormOne(trajectory->projection.H) / length);
-  check->frequency = DenseFrequency(trajectory->projection.H) / length;
+  check->frequency = RangeReach(BoxOfTridiagonal(1, trajectory->projection.H).imaginary) / length;
   PetscCall(TrajectorySolve(trajectory, &krylov->forcing, &resolution));
   check->levels = trajectory->propagator.finest;
   if (isinf(trajectory->defect)) PetscFunctionReturn(PETSC_SUCCESS);

@@ -11,6 +11,8 @@
 /* A window spans |B| up to this times m^2, which takes some 60 cycles, and ends after MAX_CYCLES. */
 #define STIFFNESS_PER_WINDOW 100
 #define MAX_CYCLES           400
+/* The distance from the foci of the spectrum's ellipse to its ends, which is a quarter of the Peclet number of the distance travelled. */
+#define STRONG_CONVECTION 15
 
 /* A restart costs few steps once its length is a fifth of sqrt|B|, and a short basis stays in cache. */
 static PetscInt DefaultRestartLength(const Method *method)
@@ -38,6 +40,15 @@ static PetscInt RestartLength(const Krylov *krylov)
   return ChooseRestartLength(&krylov->method, krylov->budget);
 }
 
+/* Strong convection skews a short recurrence so much that it takes two or three times the steps. That matters where products may be dear. */
+static PetscBool WantsFullArnoldi(const Method *method)
+{
+  const Segment foci = BoxFoci(SpectrumLikelyBox(method->spectrum));
+
+  return (PetscBool)(!method->op->watch.has_entries && method->spectrum->sighting.steps &&
+                     foci.radius * (cosh(foci.spread) - 1) > STRONG_CONVECTION);
+}
+
 static PetscErrorCode Start(Krylov *krylov)
 {
   const Budget *budget                     = krylov->budget;
@@ -46,7 +57,7 @@ static PetscErrorCode Start(Krylov *krylov)
   PetscReal     response[MAX_SOURCE_TERMS] = {0};
   /* Errors relative to a decaying solution rest on Ritz values, which a skewed basis would misplace. */
   const PetscBool full = (PetscBool)(krylov->settings->full_arnoldi || budget->rule == MFNRES_STOP_STAGNATION ||
-                                     (budget->relative_to_solution && !op->hermitian));
+                                     (budget->relative_to_solution && !op->hermitian) || WantsFullArnoldi(&krylov->method));
 
   PetscFunctionBegin;
   PetscCall(KrylovSetUpBasis(krylov, full ? RECURRENCE_FULL : op->hermitian ? RECURRENCE_LANCZOS : RECURRENCE_SHORT));
