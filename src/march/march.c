@@ -96,7 +96,6 @@ static PetscErrorCode JudgeOutcome(Course *course, PetscBool *is_kept)
 
   PetscFunctionBegin;
   HeedGrowth(course);
-  if (outcome->verdict == VERDICT_ACCEPTED && outcome->estimate.may_hide_mode) PetscCall(CourseSeekHiddenMode(course));
   if (outcome->verdict == VERDICT_GO_ON || outcome->verdict == VERDICT_TOO_LONG) PetscCall(ChoiceReview(course, &has_switched));
   if (has_switched) OutcomeSet(outcome, VERDICT_AGAIN, "another method takes over");
   *is_kept = (PetscBool)(outcome->verdict == VERDICT_GO_ON);
@@ -105,6 +104,7 @@ static PetscErrorCode JudgeOutcome(Course *course, PetscBool *is_kept)
   PetscCall(CourseEndCycle(course));
   /* A window aims below the tolerance, but with no cycles left the tolerance itself will do. */
   if (*is_kept && course->budget.is_last_cycle && report->estimate <= course->problem->tolerance) outcome->verdict = VERDICT_ACCEPTED;
+  if (outcome->verdict == VERDICT_ACCEPTED && outcome->estimate.may_hide_mode) PetscCall(CourseSeekHiddenMode(course));
   if (outcome->verdict == VERDICT_ACCEPTED) PetscCall(Accept(course));
   else if (outcome->verdict)
     PetscCall(

@@ -11,8 +11,6 @@
 #define BASELINE_MULTIPLE 4
 /* A window may end this far below its start before the tolerance, if relative to the solution, calls for a shorter one. */
 #define BEARABLE_DECAY 10
-/* A probe for growth costs about this share of the steps of a solve. */
-#define PROBE_SHARE 0.7
 
 /* For the sum of the window's errors, before they grow. `scale` is what the tolerance is relative to. */
 PetscReal BudgetAllowance(const Budget *budget, PetscReal scale)

@@ -136,6 +136,9 @@ struct Method {
 #define UNDERFLOW_ADVICE  "the solution underflows, so no accuracy relative to it is possible; scale b up"
 #define UNDERFLOW_LIMIT   1e-290
 
+/* A probe for growth costs about this share of the steps of a solve. */
+#define PROBE_SHARE 0.7
+
 /* Rounding errors are measured by runs that round differently. If they lie in one direction, with normal distribution, the error exceeds
    this many times the largest distance between the runs about once in 8000 times. */
 enum {

@@ -27,13 +27,13 @@ PetscReal ScoutCost(const Operator *op)
 
 static PetscReal ExcludedRate(const Arnoldi *arnoldi, const RitzValue values[], PetscReal rightmost, PetscReal size, PetscInt unknowns)
 {
-  PetscReal low = PetscLogReal(1e-3), high = PetscLogReal(4 * size + 1);
+  const PetscReal lift = -PetscLogReal(LeastRandomShare(unknowns));
+  PetscReal       low = PetscLogReal(1e-3), high = PetscLogReal(4 * size + 1);
 
   for (int k = 0; k < BISECTIONS; k++) {
     const PetscReal middle = (low + high) / 2;
 
-    *(ArnoldiLeastLift(arnoldi, values, rightmost + PetscExpReal(middle)) > -PetscLogReal(LeastRandomShare(unknowns)) ? &high : &low) =
-      middle;
+    *(ArnoldiLeastLift(arnoldi, values, rightmost + PetscExpReal(middle)) > lift ? &high : &low) = middle;
   }
   return rightmost + PetscExpReal(high);
 }

@@ -133,6 +133,8 @@ PetscErrorCode ChebyshevForecast(Method *method, const Budget *budget, const Que
   if (!isfinite(SpectrumLikelyNorm(method->spectrum))) PetscFunctionReturn(PETSC_SUCCESS);
   cost->run = CostOnBox(method->op, box, BudgetGuardedDigits(budget), &terms);
   cost->run *= 1 + PetscMin(terms / LONG_SERIES, 1);
+  /* The guard serves a single window only. */
+  if (budget->growth.standing == STANDING_SCOUTED && EllipseLongestWindow(EllipseInBox(box)) < 1) cost->run *= 1 + PROBE_SHARE;
   if (terms > HOPELESS_TERMS) cost->run = INFINITY;
   cost->run += terms * QuestionStepCost(question, method->op);
   cost->run += isfinite(GainOfScouting(method, budget)) ? -PetscMax(GainOfScouting(method, budget), 0) : ScoutCost(method->op);
