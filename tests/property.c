@@ -330,6 +330,7 @@ static PetscErrorCode RunTreacherousSeeds(Batch batch)
     {3007547, KIND_COUNT}, /* Ritz values of a nonnormal matrix that look like fast growth */
     {5005903, KIND_COUNT}, /* polynomials so large that the series runs to the end of its tables */
     {1002129, KIND_COUNT}, /* a mass matrix that is regular in other units */
+    {7012962, KIND_COUNT}, /* an eigenvector, whose basis shows nothing of the norm */
 #endif
   };
 
@@ -352,6 +353,25 @@ static PetscErrorCode RunTreacherousSeeds(Batch batch)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The runs that sample rounding crawl through a stiff chain, so they must give way to another method. */
+static PetscErrorCode RunCrawlingSample(const void *context)
+{
+  Batch     batch    = *(const Batch *)context;
+  Solution  solution = {0};
+  PetscReal ratio;
+
+  PetscFunctionBeginUser;
+  batch.configuration = configurations;
+  batch.tally         = &(Tally){.ratios = &ratio};
+  ExperimentDraw(7000258, batch.experiment);
+  PetscCall(CaseAddOptions(batch.configuration->options));
+  PetscCall(RunTrial(&batch, &solution));
+  Expect(batch.answer->reason > 0 && batch.answer->cycles < CYCLE_LIMIT, "reason %d after %" PetscInt_FMT " cycles",
+         (int)batch.answer->reason, batch.answer->cycles);
+  PetscCall(SolutionFree(&solution));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   Batch       batch   = {.trials = QUICK_TRIALS};
@@ -371,7 +391,12 @@ int main(int argc, char **argv)
   PetscCall(RunSeeds(batch, summary));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   /* They take many short cycles, which on several ranks cost much time and show nothing new. */
-  if (!batch.first_seed && !batch.record && ranks == 1) PetscCall(RunTreacherousSeeds(batch));
+  if (!batch.first_seed && !batch.record && ranks == 1) {
+    PetscCall(RunTreacherousSeeds(batch));
+    /* It takes many seconds, so one build runs it. */
+    if (!PetscDefined(USE_COMPLEX) && !PetscDefined(USE_DEBUG) && !PetscDefined(USE_64BIT_INDICES))
+      PetscCall(CaseRun(RunCrawlingSample, &batch, "default/crawling-sample"));
+  }
   PetscCall(PetscFree2(batch.experiment, batch.answer));
   return CasesFinalize();
 }

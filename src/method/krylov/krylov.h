@@ -77,7 +77,7 @@ typedef struct {
 /* What setbacks have taught in the course of a solve. */
 typedef struct {
   PetscReal inner_tightening, inner_error_before, gamma_reduction;
-  PetscReal norm; /* of B, the most that any basis has shown: the products are rounded by it even where they come out small */
+  PetscReal norm; /* of B, the most that the data or any basis have shown: the products are rounded by it even where they come out small */
   PetscBool shift_is_unfit, has_sought_growth;
 } Lessons;
 

@@ -3,6 +3,7 @@
    growth, bounds it. The phase of alpha joins H after the recurrence.
 */
 #include "krylov.h"
+#include "vectors.h"
 
 /* Above this many entries in a row, saving products matters more than keeping the basis in cache. */
 #define CHEAP_ROW 20
@@ -13,6 +14,8 @@
 #define MAX_CYCLES           400
 /* The distance from the foci of the spectrum's ellipse to its ends, which is a quarter of the Peclet number of the distance travelled. */
 #define STRONG_CONVECTION 15
+/* The norm of B stands in for the size of a product's terms while it leaves their rounding this far below the tolerance. */
+#define ROUNDING_HEADROOM 100
 
 /* A restart costs few steps once its length is a fifth of sqrt|B|, and a short basis stays in cache. */
 static PetscInt DefaultRestartLength(const Method *method)
@@ -49,6 +52,31 @@ static PetscBool WantsFullArnoldi(const Method *method)
                      foci.radius * (cosh(foci.spread) - 1) > STRONG_CONVECTION);
 }
 
+/* Collective. Products are rounded by the size of their terms. A basis does not show that if the terms cancel alike in every row, as for
+   a uniform state. The norm of B bounds it, and a product with the data under random signs measures it. Overwrites two columns. */
+static PetscErrorCode SizeUpProducts(Krylov *krylov)
+{
+  const Spectrum *spectrum = krylov->method.spectrum;
+  const Source   *source   = krylov->window->source;
+  const PetscReal known    = spectrum->survey.available ? spectrum->survey.norm : spectrum->sighting.norm;
+  Operator       *op       = krylov->method.op;
+  Vec             data = krylov->window->state, trial = op->slab.vector[0], image;
+  PetscReal       before, after;
+
+  PetscFunctionBegin;
+  if (ROUNDING_HEADROOM * PETSC_MACHINE_EPSILON * known < krylov->budget->solve_tolerance) krylov->lessons.norm = known;
+  for (PetscInt k = 0; !data && k < source->terms; k++) data = source->vector[k];
+  if (krylov->lessons.norm > 0 || !data || !krylov->budget->may_scout) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ColumnsGet(&op->slab, 1, &image));
+  PetscCall(VectorFillPseudoRandom(trial, 0));
+  PetscCall(VecPointwiseMult(trial, trial, data));
+  PetscCall(MetricNorm(&op->metric, trial, &before));
+  PetscCall(OperatorApply(op, trial, NULL, image));
+  PetscCall(MetricNorm(&op->metric, image, &after));
+  if (isfinite(op->scale * after / before)) krylov->lessons.norm = op->scale * after / before;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Start(Krylov *krylov)
 {
   const Budget *budget                     = krylov->budget;
@@ -61,6 +89,7 @@ static PetscErrorCode Start(Krylov *krylov)
 
   PetscFunctionBegin;
   PetscCall(KrylovSetUpBasis(krylov, full ? RECURRENCE_FULL : op->hermitian ? RECURRENCE_LANCZOS : RECURRENCE_SHORT));
+  if (krylov->lessons.norm == 0) PetscCall(SizeUpProducts(krylov));
   if (source->terms == 1) PetscCall(KrylovStartFromResidual(krylov));
   else {
     PetscCall(OperatorSourceNorms(op, source, response));
