@@ -394,7 +394,7 @@ int main(int argc, char **argv)
   if (!batch.first_seed && !batch.record && ranks == 1) {
     PetscCall(RunTreacherousSeeds(batch));
     /* It takes many seconds, so one build runs it. */
-    if (!PetscDefined(USE_COMPLEX) && !PetscDefined(USE_DEBUG) && !PetscDefined(USE_64BIT_INDICES))
+    if (sizeof(PetscScalar) == 8 && sizeof(PetscInt) == 4 && !PetscDefined(USE_DEBUG))
       PetscCall(CaseRun(RunCrawlingSample, &batch, "default/crawling-sample"));
   }
   PetscCall(PetscFree2(batch.experiment, batch.answer));

@@ -147,8 +147,6 @@ static PetscErrorCode CreatePlate(PetscInt cells, PetscInt fields, Plate *plate)
   PetscFunctionBeginUser;
   PetscCall(
     CaseAddOptions(SAI "-ts_type exponential -ts_dt 0.1 -ts_max_time 0.1 -ts_exact_final_time matchstep -ts_rtol 1e-7 -ts_atol 1e-7"));
-  PetscCall(TSCreate(PETSC_COMM_WORLD, &plate->ts));
-  PetscCall(TSSetFromOptions(plate->ts));
   PetscCall(DMDACreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_STAR, cells + 1, cells + 1, PETSC_DECIDE,
                          PETSC_DECIDE, fields, 1, NULL, NULL, &plate->mesh));
   PetscCall(DMSetFromOptions(plate->mesh));
@@ -160,6 +158,10 @@ static PetscErrorCode CreatePlate(PetscInt cells, PetscInt fields, Plate *plate)
   PetscCall(DMCreateMatrix(plate->mesh, &plate->mass));
   PetscCall(DMCreateMatrix(plate->mesh, &jacobian));
   PetscCall(FillPlate(plate));
+  /* After the mesh: PETSc 3.18's SNES keeps the address of a DM that it has freed. If the mesh gets that address on only some ranks,
+     their message tags drift apart, and they hang. */
+  PetscCall(TSCreate(PETSC_COMM_WORLD, &plate->ts));
+  PetscCall(TSSetFromOptions(plate->ts));
   PetscCall(TSSetDM(plate->ts, plate->mesh));
   PetscCall(TSSetIFunction(plate->ts, NULL, PlateResidual, plate));
   PetscCall(TSSetIJacobian(plate->ts, jacobian, jacobian, PlateJacobian, plate));
