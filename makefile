@@ -31,6 +31,7 @@ Targets
   fortran        the Fortran module
   tutorials      the programs of tutorials/
   run            solve the convection-diffusion problem on 2 ranks; OPTIONS=... adds PETSc options
+  check          build and run the quick tests for one build, in under 2 minutes once compiled
   test           build and run the tests for each of FLAVORS; TEST=... adds arguments (see TEST=--help)
   test-programs  build the tests without running them
   bench          compare with other solvers, and 1 rank with 2, in minutes; BENCH=... adds arguments (see BENCH=--help)

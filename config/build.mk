@@ -12,9 +12,11 @@ solve_objects      := $(call objects_of,$(wildcard src/programs/solve/*.c src/pr
 common_objects     := $(call objects_of,$(wildcard tutorials/common/*.c))
 support_objects    := $(call objects_of,$(wildcard tests/support/*.c))
 tutorial_programs  := $(call programs_of,tutorials/*.c)
-test_programs      := $(call programs_of,tests/*.c)
+test_sources       := $(filter-out $(addprefix tests/,support/% unit/% fuzz/% installed/%),$(wildcard tests/*/*.c))
+test_programs      := $(patsubst %.c,$(BUILD)/tests/%,$(notdir $(test_sources)))
 unit_programs      := $(call programs_of,tests/unit/*.c)
-program_objects    := $(patsubst $(BUILD)/%,$(BUILD)/objects/%.o,$(tutorial_programs) $(test_programs) $(unit_programs))
+program_objects    := $(patsubst $(BUILD)/%,$(BUILD)/objects/%.o,$(tutorial_programs) $(unit_programs)) \
+                      $(call objects_of,$(test_sources))
 
 COMPILE_FLAGS    := -std=gnu11 -O3 -g -fopenmp-simd -fPIC -Wall -Wextra $(if $(filter 1,$(WERROR)),-Werror) -Iinclude -Isrc \
                     $(patsubst -I%,-isystem %,$(SLEPC_CFLAGS) $(MPI_CFLAGS))
@@ -52,7 +54,7 @@ $(LIBRARY).$(VERSION): $(library_objects) config/exports.map $(source_directorie
 	$(link) -shared -Wl,-soname,$(SONAME) -Wl,--version-script=config/exports.map -Wl,-z,defs $(libraries)
 
 $(LIBRARY): $(LIBRARY).$(VERSION)
-	@for name in $(SONAME) $(OLD_SONAMES); do ln -sf $(<F) $(@D)/$$name; done
+	@ln -sf $(<F) $(@D)/$(SONAME)
 	@ln -sf $(SONAME) $@
 
 $(SOLVE_PROGRAM): $(solve_objects) $(LIBRARY)
@@ -61,7 +63,9 @@ $(SOLVE_PROGRAM): $(solve_objects) $(LIBRARY)
 $(tutorial_programs): $(BUILD)/%: $(BUILD)/objects/%.o $(common_objects) $(LIBRARY)
 	$(link_against_library)
 
-$(test_programs): $(BUILD)/%: $(BUILD)/objects/%.o $(support_objects) $(common_objects) $(LIBRARY)
+# The programs of all subjects share one folder.
+$(foreach source,$(test_sources),$(eval $(BUILD)/tests/$(basename $(notdir $(source))): $(call objects_of,$(source))))
+$(test_programs): $(support_objects) $(common_objects) $(LIBRARY)
 	$(link_against_library)
 
 # Unit tests call functions that the shared library hides.

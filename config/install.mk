@@ -8,7 +8,7 @@ install_prefix := $(abspath $(patsubst ~/%,$(HOME)/%,$(patsubst ~,~/.,$(PREFIX))
 destination    := $(DESTDIR)$(install_prefix)
 cmake_folder   := lib/cmake/MFNRes
 installed      := bin/mfnres-solve $(wildcard include/*.h) include/mfnres.mod lib/libmfnres_fortran.a lib/pkgconfig/mfnres.pc \
-                  $(addprefix lib/,libmfnres.so $(SONAME) $(OLD_SONAMES) libmfnres.so.$(VERSION)) \
+                  $(addprefix lib/,libmfnres.so $(SONAME) libmfnres.so.$(VERSION)) \
                   $(addprefix $(cmake_folder)/,MFNResConfig.cmake MFNResConfigVersion.cmake)
 
 PYTHON_DIR ?= $(shell $(PYTHON) -c 'import site, sys; lib = sys.argv[1] + "/lib/"; \
@@ -46,7 +46,7 @@ install-library: all
 	install -m 755 $(SOLVE_PROGRAM) '$(destination)/bin'
 	install -m 644 include/*.h '$(destination)/include'
 	install -m 755 $(LIBRARY).$(VERSION) '$(destination)/lib'
-	for name in $(SONAME) $(OLD_SONAMES); do ln -sf libmfnres.so.$(VERSION) '$(destination)'/lib/$$name; done
+	ln -sf libmfnres.so.$(VERSION) '$(destination)'/lib/$(SONAME)
 	ln -sf $(SONAME) '$(destination)/lib/libmfnres.so'
 	@$(call fill_in,lib/pkgconfig/mfnres.pc)
 	@$(call fill_in,$(cmake_folder)/MFNResConfig.cmake)

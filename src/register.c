@@ -1,9 +1,9 @@
 /* Makes the library's types known to PETSc and SLEPc. */
 #include "direct/multifrontal.h"
-#include "events.h"
+#include "sys/events.h"
 #include "fn/trigonometric.h"
 #include "mfn/interface/solver.h"
-#include "mismatch.h"
+#include "mat/mismatch.h"
 #include "ts/register.h"
 
 #define VERSION PetscStringize(MFNRES_VERSION_MAJOR) "." PetscStringize(MFNRES_VERSION_MINOR) "." PetscStringize(MFNRES_VERSION_SUBMINOR)

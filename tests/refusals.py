@@ -13,7 +13,7 @@ import tempfile
 
 from support.launch import ROOT, Build
 
-LIST = ROOT / "tests/refusals.inc"
+LIST = ROOT / "tests/promise/refusals.inc"
 HEADER = "/* The fair requests of property.c that are refused, or nearly so, by seed. Written by refusals.py. */\n"
 
 

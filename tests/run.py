@@ -2,13 +2,13 @@
 
 Tests are discovered, so a new one needs no change here:
 
-- tests/NAME.c or tests/unit/NAME.c is a program of named cases (see support/cases.h). It runs on 1, 2 and 3 ranks, unless
-  a comment in it says otherwise, as in "RANKS: 1 4". If it has no case for a build, it prints "skipped: why".
-- tests/test_NAME.py holds functions test_*(build) that use assert (see Build in support/launch.py), and may raise
+- tests/SUBJECT/NAME.c is a program of named cases (see support/cases.h). It runs on 1, 2 and 3 ranks, unless a comment in it
+  says otherwise, as in "RANKS: 1 4". If it has no case for a build, it prints "skipped: why".
+- tests/SUBJECT/test_NAME.py holds functions test_*(build) that use assert (see Build in support/launch.py), and may raise
   unittest.SkipTest. A function with a list in its attribute `cases` is called as test(build, case) for each entry.
 
 More ranks cost several times the time. So without --full or -k, Debian's complex, int64 and debug builds run most programs
-only on the fewest ranks that they name; see FURTHER_RUNS.
+only on the fewest ranks that they name; see FURTHER_RUNS. With --quick every program does, and SLOW_SUBJECTS are left out.
 
 The environment variable PETSC_OPTIONS reaches every program, and MPIEXEC replaces PETSc's launcher.
 """
@@ -30,6 +30,9 @@ from support.launch import ROOT, Build
 
 TESTS = ROOT / "tests"
 SLOWEST_SHOWN = 5
+NOT_SUBJECTS = ("support", "fuzz", "installed")
+# These compile programs of their own, or run the benchmark.
+SLOW_SUBJECTS = ("distribution", "examples")
 
 # What these builds run beside each program's fewest ranks, as patterns of "NAME/npRANKS". Any other build runs everything.
 FURTHER_RUNS = {
@@ -78,10 +81,14 @@ def run_function(function, arguments, label, build):
     return Outcome(1)
 
 
-def discover_functions(flavor, pattern):
+def sources(name, quick):
+    return [source for source in sorted(TESTS.glob(f"*/{name}")) if source.parent.name not in NOT_SUBJECTS + quick * SLOW_SUBJECTS]
+
+
+def discover_functions(flavor, pattern, quick):
     """Yields (label, job), where job(label, build) gives an Outcome."""
-    for source in sorted(TESTS.glob("test_*.py")):
-        for name, function in vars(importlib.import_module(source.stem)).items():
+    for source in sources("test_*.py", quick):
+        for name, function in vars(importlib.import_module(f"{source.parent.name}.{source.stem}")).items():
             if not (name.startswith("test_") and callable(function)):
                 continue
             for arguments in [(case,) for case in function.cases] if hasattr(function, "cases") else [()]:
@@ -90,11 +97,11 @@ def discover_functions(flavor, pattern):
                     yield label, functools.partial(run_function, function, arguments)
 
 
-def discover_programs(flavor, pattern, full):
+def discover_programs(flavor, pattern, full, quick):
     """Likewise. Programs apply the pattern to their own cases."""
-    further = ".*" if full or pattern else FURTHER_RUNS.get(flavor, ".*")
-    for source in sorted([*TESTS.glob("*.c"), *TESTS.glob("unit/*.c")]):
-        program = source.relative_to(ROOT).with_suffix("")
+    further = "" if quick else ".*" if full or pattern else FURTHER_RUNS.get(flavor, ".*")
+    for source in sources("*.c", quick):
+        program = pathlib.Path("tests/unit" if source.parent.name == "unit" else "tests", source.stem)
         choice = re.search(r"RANKS:((?: \d+)+)", source.read_text())
         counts = [int(word) for word in choice[1].split()] if choice else [1, 2, 3]
         for ranks in counts:
@@ -136,14 +143,15 @@ def main():
     parser.add_argument("--only", nargs="+", metavar="RUN", default=[], help="only these runs, as in conformance/np2 or test_install")
     parser.add_argument("-j", dest="jobs", type=int, default=os.cpu_count(), help="runs at a time (default: one for each core)")
     parser.add_argument("--full", action="store_true", help="every number of ranks in every build")
+    parser.add_argument("--quick", action="store_true", help="the fewest ranks only, and no slow subjects")
     parser.add_argument("--timeout", type=float, default=300, help="seconds allowed for one run (default: %(default)s)")
     options = parser.parse_args()
     if not __debug__:
         parser.error("the tests need assert, so run Python without -O")
     with concurrent.futures.ThreadPoolExecutor(options.jobs) as pool:
         futures = [(label, pool.submit(perform, label, job, directory, options.timeout)) for directory in options.directories
-                   for label, job in [*discover_functions(directory.name, options.pattern),
-                                      *discover_programs(directory.name, options.pattern, options.full)]
+                   for label, job in [*discover_functions(directory.name, options.pattern, options.quick),
+                                      *discover_programs(directory.name, options.pattern, options.full, options.quick)]
                    if not options.only or any(f"/{name}/" in f"{label}/" for name in options.only)]
         return 0 if report(futures) else 1
 

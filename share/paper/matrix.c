@@ -2,7 +2,7 @@ static const char help[] = "Prints the entries of the paper's convection-diffusi
                            "Options: -mesh <points a side> -peclet <number>\n\n";
 
 #include "common/convdiff.h"
-#include "compat.h"
+#include "sys/compat.h"
 
 static PetscErrorCode PrintEntries(Mat A)
 {

@@ -5,7 +5,7 @@ static const char help[] = "Solves one problem with each of several settings, an
 
 #include <mfnres.h>
 
-#include "compat.h"
+#include "sys/compat.h"
 
 typedef struct {
   Mat A;

@@ -1,7 +1,7 @@
 #include "analysis.h"
 #include "graph.h"
-#include "aligned.h"
-#include "rows.h"
+#include "sys/aligned.h"
+#include "mat/rows.h"
 
 #if defined(PETSC_HAVE_SUITESPARSE)
   #define DIRECT_ORDERING MATORDERINGAMD

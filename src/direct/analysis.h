@@ -2,7 +2,7 @@
 #ifndef MFNRES_ANALYSIS_H
 #define MFNRES_ANALYSIS_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 /* Consecutive pivots that are eliminated together. Fronts are in postorder, so a front's children top the stack of updates. */
 typedef struct {

@@ -1,6 +1,6 @@
 #include "graph.h"
-#include "aligned.h"
-#include "rows.h"
+#include "sys/aligned.h"
+#include "mat/rows.h"
 
 /* A row with this many times the average number of entries. */
 #define HUB_RATIO 20

@@ -2,7 +2,7 @@
 #ifndef MFNRES_GRAPH_H
 #define MFNRES_GRAPH_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 /* The pattern of A + A^T without the diagonal. An edge may be listed twice. */
 typedef struct {

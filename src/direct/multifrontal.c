@@ -3,10 +3,10 @@
    PETSc's row-by-row LU; the external packages are slower still in the many solves that follow.
 */
 #include "multifrontal.h"
-#include "dispatch.h"
-#include "aligned.h"
+#include "sys/dispatch.h"
+#include "sys/aligned.h"
 #include "projected/dense.h"
-#include "rows.h"
+#include "mat/rows.h"
 #include <petscblaslapack.h>
 
 #define UNBLOCKED_PIVOTS 8

@@ -1,5 +1,5 @@
 /* Forward and backward substitution with multifrontal factors. Memory bandwidth sets its pace. */
-#include "dispatch.h"
+#include "sys/dispatch.h"
 #include "multifrontal.h"
 
 /* The processor's own prefetching loses track between small panels. */

@@ -1,5 +1,5 @@
 #include "whole.h"
-#include "rows.h"
+#include "mat/rows.h"
 #include <petsc/private/petscimpl.h>
 
 #define ARRAYS_KEY "MFNResArrays"

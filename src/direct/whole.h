@@ -2,7 +2,7 @@
 #ifndef MFNRES_WHOLE_H
 #define MFNRES_WHOLE_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 /* A new reference to all of an AIJ matrix, as a sequential one. The matrix keeps that copy for the next call, until it is forgotten. */
 PetscErrorCode MatrixGather(Mat matrix, Mat *whole);

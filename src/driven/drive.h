@@ -2,7 +2,7 @@
 #ifndef MFNRES_DRIVE_H
 #define MFNRES_DRIVE_H
 
-#include "buffer.h"
+#include "sys/buffer.h"
 #include <mfnres.h>
 
 enum {

@@ -8,7 +8,7 @@
 #ifndef MFNRES_PAIR_H
 #define MFNRES_PAIR_H
 
-#include "matrices.h"
+#include "mat/matrices.h"
 #include "operator/watch.h"
 
 /* Vectors of the system have the entries of c and s interleaved. */

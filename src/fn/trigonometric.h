@@ -2,7 +2,7 @@
 #ifndef MFNRES_TRIGONOMETRIC_H
 #define MFNRES_TRIGONOMETRIC_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 PetscErrorCode TrigonometricRegister(void);
 

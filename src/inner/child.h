@@ -2,7 +2,7 @@
 #ifndef MFNRES_CHILD_H
 #define MFNRES_CHILD_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 /* The options of the KSP have `prefix` after the owner's own. */
 PetscErrorCode ChildKSPCreate(PetscObject owner, const char prefix[], KSP *ksp);

@@ -1,7 +1,7 @@
 /* The life cycle of the inner KSP. A default is applied only where the user has set nothing. */
 #include "inner.h"
 #include "child.h"
-#include "events.h"
+#include "sys/events.h"
 #include "multigrid.h"
 #include "upwind.h"
 #include <petsc/private/kspimpl.h>

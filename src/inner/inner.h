@@ -2,7 +2,7 @@
 #ifndef MFNRES_INNER_H
 #define MFNRES_INNER_H
 
-#include "metric.h"
+#include "mat/metric.h"
 #include "plan.h"
 
 /* y = (the exact operator) x */

@@ -2,7 +2,7 @@
 #ifndef MFNRES_MULTIGRID_H
 #define MFNRES_MULTIGRID_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 /* It does not where the unknowns are few edges apart: its coarse levels fill in, and a Krylov method needs few iterations anyway. */
 PetscErrorCode MultigridSuits(Mat matrix, PetscBool *suits);

@@ -2,7 +2,7 @@
 #ifndef MFNRES_PLAN_H
 #define MFNRES_PLAN_H
 
-#include "compat.h"
+#include "sys/compat.h"
 #include <petscksp.h>
 
 typedef struct {

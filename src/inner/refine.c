@@ -4,7 +4,7 @@
 */
 #include "inner.h"
 #include "child.h"
-#include "vectors.h"
+#include "mat/vectors.h"
 
 #define MAX_PASSES  12
 #define MANY_PASSES 4

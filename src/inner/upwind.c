@@ -3,7 +3,7 @@
    along each edge whose skew part outweighs its symmetric part; the Krylov method around it makes up the difference.
 */
 #include "upwind.h"
-#include "sum.h"
+#include "mat/sum.h"
 
 /* Smoothers still work while a row's other entries add up to this many times its diagonal. */
 #define MAX_ROW_RATIO 1.5

@@ -2,7 +2,7 @@
 #ifndef MFNRES_UPWIND_H
 #define MFNRES_UPWIND_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 PetscErrorCode UpwindCreate(Mat matrix, Mat *upwinded);
 

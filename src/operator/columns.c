@@ -4,7 +4,7 @@
 */
 #include "columns.h"
 #include "kernels.h"
-#include "aligned.h"
+#include "sys/aligned.h"
 #include <petsc/private/petscimpl.h>
 
 /* Rows combined at a time, so that the basis stays in cache across results, and each result across groups of columns. */

@@ -3,7 +3,7 @@
 #define MFNRES_COLUMNS_H
 
 #include "projected/dense.h"
-#include "vectors.h"
+#include "mat/vectors.h"
 
 typedef struct {
   Vec         *vector;

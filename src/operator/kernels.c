@@ -1,6 +1,6 @@
 /* Complex vectors are read as pairs of reals: compilers do not vectorise C's complex multiplication. */
 #include "kernels.h"
-#include "dispatch.h"
+#include "sys/dispatch.h"
 
 #define NARROW_WIDTH 3 /* the levels of a recurrence */
 #define PARTS        ((size_t)(PetscDefined(USE_COMPLEX) ? 2 : 1))

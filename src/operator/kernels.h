@@ -2,7 +2,7 @@
 #ifndef MFNRES_KERNELS_H
 #define MFNRES_KERNELS_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 /* The inner products of one short-recurrence step, among z = scale*(new vector), its predecessor v and the one before, u. */
 enum {

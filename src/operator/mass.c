@@ -3,8 +3,8 @@
    estimated by scaling the rows, times a factor that a few inverse iterations find once for each M.
 */
 #include "mass.h"
-#include "sum.h"
-#include "vectors.h"
+#include "mat/sum.h"
+#include "mat/vectors.h"
 
 #define INVERSE_ITERATIONS 3
 /* Tight enough that the share of a null vector in a random one cannot pass for an error of the solve. */

@@ -3,7 +3,7 @@
 #define MFNRES_MASS_H
 
 #include "inner/inner.h"
-#include "matrices.h"
+#include "mat/matrices.h"
 #include "watch.h"
 
 typedef struct {

@@ -1,6 +1,6 @@
 #include "operator.h"
-#include "events.h"
-#include "matrices.h"
+#include "sys/events.h"
+#include "mat/matrices.h"
 
 #define GUESSED_ENTRIES_PER_ROW 10
 
@@ -101,8 +101,8 @@ static PetscErrorCode DivideByMass(Operator *op, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. y = B x/alpha, plus the effect of the feed; either may be NULL. The caller can merge alpha into another pass over y. */
-PetscErrorCode OperatorApply(Operator *op, Vec x, const Feed *feed, Vec y)
+/* Collective. y = B x/alpha, plus the effect of the forcing; either may be NULL. The caller can merge alpha into another pass over y. */
+PetscErrorCode OperatorApply(Operator *op, Vec x, const SourceValue *forcing, Vec y)
 {
   Vec load = OperatorTakesLoads(op) ? op->mass->load : y;
 
@@ -114,7 +114,7 @@ PetscErrorCode OperatorApply(Operator *op, Vec x, const Feed *feed, Vec y)
     x = op->mass->load;
   }
   PetscCall(x ? OperatorMultiply(op, x, load) : VecZeroEntries(load));
-  PetscCall(FeedAdd(feed, load));
+  PetscCall(SourceValueAdd(forcing, load));
   if (OperatorTakesLoads(op)) PetscCall(DivideByMass(op, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -137,19 +137,19 @@ static PetscErrorCode GetDueWeights(Operator *op, const ThreeTerm *recurrence, P
 
 static PetscErrorCode RecurOnce(Operator *op, const ThreeTerm *recurrence, PetscInt step)
 {
-  Dense      weights;
-  Vec       *column = op->slab.vector, spent = column[RECURRENCE_BEFORE];
-  Feed       feed   = {recurrence->feeds.columns, {NULL}, {0}};
-  StepUpdate update = {
-    RECURRENCE_NEXT,   RECURRENCE_LAST,  recurrence->sign != 0 ? RECURRENCE_BEFORE : RECURRENCE_LAST, PetscRealPart(recurrence->scale),
-    recurrence->shift, recurrence->sign, (PetscBool)(PetscImaginaryPart(recurrence->shift) == 0)};
+  Dense       weights;
+  Vec        *column = op->slab.vector, spent = column[RECURRENCE_BEFORE];
+  SourceValue forcing = {recurrence->source_weights.columns, {NULL}, {0}};
+  StepUpdate  update  = {
+      RECURRENCE_NEXT,   RECURRENCE_LAST,  recurrence->sign != 0 ? RECURRENCE_BEFORE : RECURRENCE_LAST, PetscRealPart(recurrence->scale),
+      recurrence->shift, recurrence->sign, (PetscBool)(PetscImaginaryPart(recurrence->shift) == 0)};
 
   PetscFunctionBegin;
-  for (PetscInt j = 0; j < feed.count; j++) {
-    feed.vector[j] = recurrence->sources[j];
-    feed.weight[j] = At(recurrence->feeds, step, j) / recurrence->scale;
+  for (PetscInt j = 0; j < forcing.count; j++) {
+    forcing.vector[j] = recurrence->sources[j];
+    forcing.weight[j] = At(recurrence->source_weights, step, j) / recurrence->scale;
   }
-  PetscCall(OperatorApply(op, column[RECURRENCE_LAST], &feed, column[RECURRENCE_NEXT]));
+  PetscCall(OperatorApply(op, column[RECURRENCE_LAST], &forcing, column[RECURRENCE_NEXT]));
   if (PetscImaginaryPart(recurrence->scale) != 0) {
     PetscCall(VecScale(column[RECURRENCE_NEXT], recurrence->scale));
     update.scale = 1;

@@ -4,7 +4,7 @@
 
 #include "columns.h"
 #include "mass.h"
-#include "metric.h"
+#include "mat/metric.h"
 #include "product.h"
 #include "source.h"
 
@@ -42,7 +42,7 @@ PetscErrorCode OperatorUpdate(Operator *op, Mat A, Mass *mass, PetscScalar alpha
 PetscErrorCode OperatorGetAIJ(Operator *op, Mat *aij);
 PetscErrorCode OperatorForecast(Operator *op, PetscReal products, PetscReal recurrence_steps);
 PetscErrorCode OperatorMultiply(Operator *op, Vec x, Vec y);
-PetscErrorCode OperatorApply(Operator *op, Vec x, const Feed *feed, Vec y);
+PetscErrorCode OperatorApply(Operator *op, Vec x, const SourceValue *forcing, Vec y);
 PetscErrorCode OperatorRecur(Operator *op, ThreeTerm *recurrence);
 PetscErrorCode OperatorLoadNorm(Operator *op, Vec load, PetscReal *norm);
 PetscErrorCode OperatorSourceNorms(Operator *op, const Source *source, PetscReal norms[]);

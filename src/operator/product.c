@@ -1,6 +1,6 @@
 #include "product.h"
 #include "sliced/sweep.h"
-#include "vectors.h"
+#include "mat/vectors.h"
 #include <petsc/private/matimpl.h>
 
 /* Measured, in the time that MatMult() spends on one entry. */
@@ -168,7 +168,7 @@ PetscErrorCode ProductRecur(Product *product, ThreeTerm *recurrence, PetscBool *
   PetscCall(VectorIsOnHost(recurrence->last, done));
   if (*done) PetscCall(ProductForecast(product, 0, (PetscReal)recurrence->steps));
   *done = (PetscBool)(*done && product->has_copy);
-  if (product->copy.is_reordered && recurrence->weights.columns + recurrence->feeds.columns > MOST_REORDERED) *done = PETSC_FALSE;
+  if (product->copy.is_reordered && recurrence->weights.columns + recurrence->source_weights.columns > MOST_REORDERED) *done = PETSC_FALSE;
   /* The products of these steps are tallied as they come. */
   if (!*done) product->forgone += Saving(product, -(PetscReal)recurrence->steps, (PetscReal)recurrence->steps);
   for (PetscInt i = 0; *done && i < recurrence->steps; i++) {

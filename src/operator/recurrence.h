@@ -7,7 +7,7 @@
 /*
    Step i adds weights(i, j)*last to results[j] for each j, forms
 
-       next = scale*A*last + shift*last + sign*before + (the sum of feeds(i, j)*sources[j]),
+       next = scale*A*last + shift*last + sign*before + (the sum of source_weights(i, j)*sources[j]),
 
    and goes on with `before` = last and `last` = next. The two handles may be swapped on the way.
 */
@@ -16,7 +16,7 @@ typedef struct {
   PetscScalar scale, shift;
   PetscReal   sign; /* if 0, what `before` holds is not read */
   Vec         last, before;
-  Dense       weights, feeds; /* a row for each step; either may have no columns */
+  Dense       weights, source_weights; /* a row for each step; either may have no columns */
   const Vec  *results, *sources;
 } ThreeTerm;
 
@@ -25,12 +25,12 @@ static inline ThreeTerm ThreeTermOfSegment(Segment segment, PetscScalar unit, Pe
 {
   const PetscReal factor = is_first ? 1 : 2;
 
-  return (ThreeTerm){.steps   = steps,
-                     .scale   = factor * unit / segment.radius,
-                     .shift   = -factor * segment.centre / segment.radius,
-                     .sign    = is_first ? 0 : (segment.upright ? 1 : -1),
-                     .weights = DenseWrap(NULL, steps, 0),
-                     .feeds   = DenseWrap(NULL, steps, 0)};
+  return (ThreeTerm){.steps          = steps,
+                     .scale          = factor * unit / segment.radius,
+                     .shift          = -factor * segment.centre / segment.radius,
+                     .sign           = is_first ? 0 : (segment.upright ? 1 : -1),
+                     .weights        = DenseWrap(NULL, steps, 0),
+                     .source_weights = DenseWrap(NULL, steps, 0)};
 }
 
 #endif

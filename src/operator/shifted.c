@@ -1,6 +1,6 @@
 #include "shifted.h"
-#include "sum.h"
-#include "vectors.h"
+#include "mat/sum.h"
+#include "mat/vectors.h"
 
 /* y = S x. It uses A itself: in the assembled S of a very stiff problem, rounding has eaten into the identity. */
 PetscErrorCode ShiftedMultiply(Shifted *shifted, Vec x, Vec y)

@@ -1,11 +1,11 @@
 /*
    A polynomial source term, g(s) = sum of weight[k] vector[k] s^k/k!, made part of the operator: the powers of s
-   join the unknowns as the tail of each basis vector.
+   join the unknowns as the augmentation of each basis vector.
 */
 #ifndef MFNRES_SOURCE_H
 #define MFNRES_SOURCE_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 enum {
   MAX_SOURCE_TERMS = 16
@@ -22,27 +22,28 @@ typedef struct {
   PetscInt    count;
   Vec         vector[MAX_SOURCE_TERMS];
   PetscScalar weight[MAX_SOURCE_TERMS];
-} Feed;
+} SourceValue;
 
-/* The source over one time window, scaled so that the tail is as large as the source's effect on the solution. */
+/* The source over one time window, scaled so that the augmentation is as large as the source's effect on the solution. */
 typedef struct {
   const Source *source;
-  PetscInt      size;                        /* 0 if there is no tail */
-  PetscBool     is_alone;                    /* every basis vector so far is zero outside its tail, and needs no product */
+  PetscInt      size;                        /* 0 if there is no augmentation */
+  PetscBool     is_alone;                    /* every basis vector so far is zero outside its augmentation, and needs no product */
   PetscReal     end;                         /* of the window */
-  PetscReal     effect;                      /* the scale of the tail */
-  PetscReal     initial[MAX_SOURCE_TERMS];   /* the tail at the start of the window */
-  PetscScalar   feed[MAX_SOURCE_TERMS];      /* tail entry k feeds feed[k] vector[k] into the unknowns */
+  PetscReal     effect;                      /* the scale of the augmentation */
+  PetscReal     initial[MAX_SOURCE_TERMS];   /* the augmentation at the start of the window */
+  PetscScalar   coupling[MAX_SOURCE_TERMS];  /* augmentation entry k feeds coupling[k] vector[k] into the unknowns */
   PetscReal     influence[MAX_SOURCE_TERMS]; /* bound on the error in the unknowns from a unit error in entry k */
-} Tail;
+} Augmentation;
 
-void TailSetUp(Tail *tail, const Source *source, const PetscReal response[], PetscReal start, PetscReal length);
-void TailDifferentiate(const Tail *tail, PetscScalar factor, const PetscScalar from[], PetscScalar to[]);
-void TailSolveShifted(const Tail *tail, PetscReal gamma, const PetscScalar from[], PetscScalar to[]);
+void AugmentationSetUp(Augmentation *augmentation, const Source *source, const PetscReal response[], PetscReal start, PetscReal length);
+void AugmentationDifferentiate(const Augmentation *augmentation, PetscScalar factor, const PetscScalar from[], PetscScalar to[]);
+void AugmentationSolveShifted(const Augmentation *augmentation, PetscReal gamma, const PetscScalar from[], PetscScalar to[]);
 
-PetscReal      TailNormBound(const Tail *tail, const PetscScalar entries[]);
-Feed           TailFeed(const Tail *tail, PetscScalar factor, const PetscScalar entries[]);
-PetscErrorCode TailStart(Tail *tail, Vec state, PetscReal state_norm, Vec first, PetscScalar entries[], PetscReal *amplitude);
-PetscErrorCode FeedAdd(const Feed *feed, Vec sum);
+PetscReal      AugmentationNormBound(const Augmentation *augmentation, const PetscScalar entries[]);
+SourceValue    AugmentationSource(const Augmentation *augmentation, PetscScalar factor, const PetscScalar entries[]);
+PetscErrorCode AugmentationStart(Augmentation *augmentation, Vec state, PetscReal state_norm, Vec first, PetscScalar entries[],
+                                 PetscReal *amplitude);
+PetscErrorCode SourceValueAdd(const SourceValue *forcing, Vec sum);
 
 #endif

@@ -1,8 +1,8 @@
 #include "watch.h"
-#include "dispatch.h"
-#include "matrices.h"
-#include "rows.h"
-#include "vectors.h"
+#include "sys/dispatch.h"
+#include "mat/matrices.h"
+#include "mat/rows.h"
+#include "mat/vectors.h"
 #include <petsc/private/matimpl.h>
 
 /* Two ways of summing a row differ by at most its length times eps times the sum of the moduli; this is for the complex product. */
@@ -138,7 +138,7 @@ PetscErrorCode WatchUpdate(Watch *watch, Mat matrix, PetscBool transposed, Watch
   static PetscInt64 last_version;
   const Watch       before = *watch;
   int               found[FINDINGS];
-  PetscBool         is_readable, is_aij;
+  PetscBool         is_readable, is_aij, is_sliced;
   MatInfo           info  = {0};
   Vec               image = NULL;
 
@@ -150,7 +150,13 @@ PetscErrorCode WatchUpdate(Watch *watch, Mat matrix, PetscBool transposed, Watch
   PetscCall(PetscObjectGetId((PetscObject)matrix, &watch->seen.id));
   PetscCall(PetscObjectStateGet((PetscObject)matrix, &watch->seen.state));
   PetscCall(MatGetNonzeroState(matrix, &watch->seen.nonzero_state));
-  if (is_readable && matrix->ops->getinfo) PetscCall(MatGetInfo(matrix, MAT_LOCAL, &info));
+  /* Reading the entries of a parallel SELL matrix advances its counters, so only its product tells of a change. */
+  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATMPISELL, &is_sliced));
+  if (is_sliced) {
+    watch->seen.state = watch->seen.nonzero_state = 0;
+    mode                                          = WATCH_THOROUGHLY;
+  }
+  if (is_readable && !is_sliced && matrix->ops->getinfo) PetscCall(MatGetInfo(matrix, MAT_LOCAL, &info));
   watch->seen.entries    = info.nz_used;
   watch->seen.transposed = transposed;
   if (is_readable && (watch->seen.id != before.seen.id || matrix->ops->mult != watch->stock.plain))

@@ -5,7 +5,7 @@
 #ifndef MFNRES_WATCH_H
 #define MFNRES_WATCH_H
 
-#include "compat.h"
+#include "sys/compat.h"
 #include <stdint.h>
 
 typedef struct {

@@ -2,7 +2,7 @@
 #ifndef MFNRES_DENSE_H
 #define MFNRES_DENSE_H
 
-#include "buffer.h"
+#include "sys/buffer.h"
 
 typedef struct {
   PetscScalar *entry;

@@ -5,8 +5,7 @@
 #include "propagator.h"
 #include "exponential.h"
 
-#define MAX_LEVELS       200
-#define POWER_ITERATIONS 4
+#define MAX_LEVELS 200
 
 typedef struct {
   Dense change, forcing, output, passage; /* u to u, psi to u, u to psi, psi to psi */
@@ -110,41 +109,6 @@ PetscErrorCode PropagatorBuild(Propagator *propagator, const Projection *project
   TaylorCoupling(projection, step, width, work + m * m, Split(PropagatorLevel(propagator, finest)));
   for (PetscInt level = finest; level > 0; level--)
     Double(PropagatorLevel(propagator, level), work, PropagatorLevel(propagator, level - 1));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The 2-norm of I + change, from below, by the power method. `work` holds two vectors. */
-static PetscReal ExponentialNorm(Dense change, PetscScalar work[])
-{
-  const PetscInt m = change.rows;
-  PetscScalar   *x = work, *y = work + m;
-  PetscReal      norm;
-
-  for (PetscInt i = 0; i < m; i++) x[i] = 1 / (PetscReal)(i + 1);
-  norm = DenseVectorNorm(m, x);
-  for (PetscInt pass = 0; pass < 2 * POWER_ITERATIONS && norm > 0; pass++) {
-    for (PetscInt i = 0; i < m; i++) x[i] = y[i] = x[i] / norm;
-    DenseApply(pass % 2 ? "C" : "N", change, y, 1, x);
-    norm = DenseVectorNorm(m, x);
-  }
-  return norm;
-}
-
-/* The largest |exp(hH)| / exp(rate h), at least 1, over the dyadic h up to `until`. */
-PetscErrorCode PropagatorAmplification(Propagator *propagator, PetscReal until, PetscReal rate, PetscReal *amplification)
-{
-  PetscScalar *work;
-
-  PetscFunctionBegin;
-  PetscCall(BufferReserve(&propagator->scratch, 2 * propagator->size, &work));
-  *amplification = 1;
-  for (PetscInt level = 0; level <= propagator->finest; level++) {
-    const PetscReal width = ldexp(1, (int)-level);
-
-    if (width > until) continue;
-    *amplification =
-      MaxOrNaN(*amplification, ExponentialNorm(Split(PropagatorLevel(propagator, level)).change, work) / PetscExpReal(rate * width));
-  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

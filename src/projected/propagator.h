@@ -22,7 +22,6 @@ typedef struct {
 PetscErrorCode ProjectionResize(Projection *projection, PetscInt size);
 
 PetscErrorCode PropagatorBuild(Propagator *propagator, const Projection *projection, PetscInt finest_needed, PetscBool *failed);
-PetscErrorCode PropagatorAmplification(Propagator *propagator, PetscReal until, PetscReal rate, PetscReal *amplification);
 PetscErrorCode PropagatorFree(Propagator *propagator);
 
 static inline Dense PropagatorLevel(const Propagator *propagator, PetscInt level)

@@ -136,16 +136,6 @@ PetscReal PsiIntegralOfState(const Psi *psi, PetscReal rate)
   return sum;
 }
 
-/* The last panel boundary at which the integral of |psi| is still below `amount`. */
-PetscReal PsiTimeToAccumulate(const Psi *psi, PetscReal amount)
-{
-  for (const Panel *panel = psi->panel; panel < psi->panel + psi->count; panel++) {
-    amount -= panel->width * DenseVectorNorm(ORDER, panel->coefficient);
-    if (!(amount > 0)) return panel->start;
-  }
-  return 1;
-}
-
 /* values[k] is the integral from 0 to times[k] of exp(lambda (times[k] - s)) psi(s). The times must be panel boundaries. */
 void PsiConvolve(const Psi *cut, PetscComplex lambda, PetscInt count, const PetscReal times[], PetscComplex values[])
 {

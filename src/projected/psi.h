@@ -28,7 +28,6 @@ PetscScalar PsiValueAtEnd(const Psi *psi);
 PetscReal   PsiPeak(const Psi *psi);
 PetscReal   PsiIntegralOfModulus(const Psi *psi, PetscReal rate);
 PetscReal   PsiIntegralOfState(const Psi *psi, PetscReal rate);
-PetscReal   PsiTimeToAccumulate(const Psi *psi, PetscReal amount);
 void        PsiConvolve(const Psi *cut, PetscComplex lambda, PetscInt count, const PetscReal times[], PetscComplex values[]);
 
 #endif

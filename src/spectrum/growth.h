@@ -2,7 +2,7 @@
 #ifndef MFNRES_GROWTH_H
 #define MFNRES_GROWTH_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 /* From the weakest to the strongest. */
 typedef enum {

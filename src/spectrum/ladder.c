@@ -4,9 +4,9 @@
    far from there that each Arnoldi step magnifies its mode by exp(sqrt(2/h)); a growth rate, by exp(sqrt(4/h)). So a few steps from a
    random vector, with each of a ladder of shifts, bring out every such mode.
 */
-#include "operator/arnoldi.h"
+#include "krylov/arnoldi.h"
 #include "spectrum.h"
-#include "vectors.h"
+#include "mat/vectors.h"
 
 /* On each rung. More steps would cost as much in orthogonalization as the set-up that they save. */
 #define LEAST_STEPS 16

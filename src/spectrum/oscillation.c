@@ -8,7 +8,7 @@
    That holds while the diagonal dominates. If it falls short by mu, the parabola starts at mu and proves little; and a wide one is too
    dear to sample. Then, and for what a shell hides, the frequencies are searched.
 */
-#include "rows.h"
+#include "mat/rows.h"
 #include "spectrum.h"
 
 /* Beyond this ratio of s to h, diffusion no longer tames the transport. */

@@ -1,6 +1,6 @@
 /* Unknowns that the data cannot reach through the graph of the matrices stay exactly zero in every method, however unstable they are. */
 #include "spectrum.h"
-#include "vectors.h"
+#include "mat/vectors.h"
 
 /* Of A, of M, and of the stand-in */
 enum {

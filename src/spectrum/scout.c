@@ -5,7 +5,7 @@
    The last basis vector is p(B) r for a known polynomial p. It has norm 1, so an eigenvalue z, whose mode holds a share c of r, has
    |p(z)| c <= 1. That rules out eigenvalues wherever |p| is large.
 */
-#include "operator/arnoldi.h"
+#include "krylov/arnoldi.h"
 #include "spectrum.h"
 
 #define FIRST_STEPS 20
@@ -155,7 +155,7 @@ static PetscErrorCode Explore(Arnoldi *arnoldi, const Spectrum *spectrum, Operat
   OperatorForgetErrors(op);
   for (PetscBool can_go_on = PETSC_TRUE; can_go_on;) {
     while (can_go_on && arnoldi->steps < goal) {
-      PetscCall(ArnoldiExtend(arnoldi, op, &(Tail){0}));
+      PetscCall(ArnoldiExtend(arnoldi, op, &(Augmentation){0}));
       can_go_on = (PetscBool)(!op->failure && arnoldi->novelty > INVARIANT && arnoldi->steps < arnoldi->capacity);
     }
     PetscCall(ReadBasis(arnoldi, op, sighting));

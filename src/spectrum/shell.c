@@ -1,6 +1,6 @@
 /* What a few products with random vectors show of an operator that has no entries. */
 #include "spectrum.h"
-#include "vectors.h"
+#include "mat/vectors.h"
 
 /* A normal B has |Bx|^2 <= |B^2 x| for a unit x. Unlike units are suspected once the left side is this many times the right. */
 #define LEAST_IMBALANCE 4

@@ -1,7 +1,7 @@
 /* Gershgorin's theorem for the Hermitian and the skew-Hermitian part of B, in one pass and with no transpose formed. */
 #include "survey.h"
-#include "events.h"
-#include "rows.h"
+#include "sys/events.h"
+#include "mat/rows.h"
 #include <petscsf.h>
 
 /* Each is a maximum over the rows. */

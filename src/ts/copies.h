@@ -3,9 +3,9 @@
 #define MFNRES_TS_COPIES_H
 
 #include "equation.h"
-#include "matrices.h"
+#include "mat/matrices.h"
 #include "operator/watch.h"
-#include "sum.h"
+#include "mat/sum.h"
 
 typedef enum {
   CHANGE_NONE,

@@ -2,7 +2,7 @@
 #ifndef MFNRES_TS_CORNERS_H
 #define MFNRES_TS_CORNERS_H
 
-#include "buffer.h"
+#include "sys/buffer.h"
 #include "forcing.h"
 
 typedef struct {

@@ -1,5 +1,5 @@
 #include "equation.h"
-#include "vectors.h"
+#include "mat/vectors.h"
 #include <petsc/private/snesimpl.h>
 #include <petscdm.h>
 

@@ -3,7 +3,7 @@
 #define MFNRES_TS_EQUATION_H
 
 #include <petsc/private/tsimpl.h>
-#include "compat.h"
+#include "sys/compat.h"
 
 #define OPTION_PREFIX "ts_exponential_"
 #define OTHER_TYPE    "use -ts_type bdf"

@@ -2,7 +2,7 @@
 #ifndef MFNRES_TS_INTERPOLANT_H
 #define MFNRES_TS_INTERPOLANT_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 enum {
   INTERPOLANT_DEGREE = 16,

@@ -1,6 +1,6 @@
 #include "mass_solver.h"
 #include "copies.h"
-#include "vectors.h"
+#include "mat/vectors.h"
 
 /* Relative residuals: the aim, and the most that a nonsingular matrix may leave. */
 #define AIM        1e-10

@@ -3,7 +3,7 @@
 #define TESTS_CASES_H
 
 #include <mfnres.h>
-#include "compat.h"
+#include "sys/compat.h"
 
 #define LENGTH(array) (sizeof(array) / sizeof((array)[0]))
 

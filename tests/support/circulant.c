@@ -1,5 +1,5 @@
 #include "circulant.h"
-#include "compat.h"
+#include "sys/compat.h"
 #include <complex.h>
 
 typedef long double _Complex Mode;

@@ -1,5 +1,5 @@
 #include "dense.h"
-#include "compat.h"
+#include "sys/compat.h"
 #include <petscblaslapack.h>
 #include <slepcfn.h>
 

@@ -1,5 +1,5 @@
 #include "experiment.h"
-#include "compat.h"
+#include "sys/compat.h"
 #include "disguise.h"
 #include <string.h>
 

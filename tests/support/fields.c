@@ -1,5 +1,5 @@
 #include "fields.h"
-#include "compat.h"
+#include "sys/compat.h"
 #include "operators.h"
 #include "oracle.h"
 

@@ -1,5 +1,5 @@
 #include "operators.h"
-#include "compat.h"
+#include "sys/compat.h"
 
 static PetscScalar Tridiagonal(PetscInt i, PetscInt j, PetscScalar lower, PetscScalar diagonal, PetscScalar upper)
 {

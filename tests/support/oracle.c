@@ -1,6 +1,6 @@
 /* Squares exp(hB) - I in place of exp(hB), so that the slow modes of a stiff matrix are not rounded against 1. */
 #include "oracle.h"
-#include "compat.h"
+#include "sys/compat.h"
 #include <complex.h>
 #include <float.h>
 

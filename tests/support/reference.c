@@ -1,7 +1,7 @@
 #include "reference.h"
 #include <complex.h>
 #include <math.h>
-#include "compat.h"
+#include "sys/compat.h"
 
 typedef long double complex Wide;
 

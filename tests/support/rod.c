@@ -1,5 +1,5 @@
 #include "rod.h"
-#include "compat.h"
+#include "sys/compat.h"
 #include <complex.h>
 
 typedef long double complex Wide;

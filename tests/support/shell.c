@@ -1,5 +1,5 @@
 #include "shell.h"
-#include "compat.h"
+#include "sys/compat.h"
 
 static PetscErrorCode CountedProduct(Mat shell, Vec x, Vec y)
 {

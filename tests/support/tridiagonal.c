@@ -1,5 +1,5 @@
 #include "tridiagonal.h"
-#include "compat.h"
+#include "sys/compat.h"
 #include "operators.h"
 #include <complex.h>
 

@@ -1,5 +1,5 @@
 /* The conversion from BAIJ, against the product of the original. */
-#include "blocks.h"
+#include "mat/blocks.h"
 #include "projected/dense.h"
 #include "support/cases.h"
 #include <petsc/private/petscimpl.h>

@@ -1,7 +1,7 @@
 /* Products and recurrences from the sliced copy, against MatMult(). */
 #include "operator/product.h"
 #include "support/cases.h"
-#include "vectors.h"
+#include "mat/vectors.h"
 
 enum {
   LINE       = 45,
@@ -159,7 +159,8 @@ static PetscErrorCode RecurPlainly(Mat A, ThreeTerm *terms, Vec work)
     PetscCall(MatMult(A, terms->last, work));
     PetscCall(VecAXPBY(work, terms->shift, terms->scale, terms->last));
     if (terms->sign != 0) PetscCall(VecAXPY(work, terms->sign, terms->before));
-    for (PetscInt j = 0; j < terms->feeds.columns; j++) PetscCall(VecAXPY(work, At(terms->feeds, i, j), terms->sources[j]));
+    for (PetscInt j = 0; j < terms->source_weights.columns; j++)
+      PetscCall(VecAXPY(work, At(terms->source_weights, i, j), terms->sources[j]));
     PetscCall(VecCopy(terms->last, terms->before));
     PetscCall(VecCopy(work, terms->last));
   }

@@ -1,7 +1,7 @@
 /* b is split into rough columns, which are solved for and added up again, so that one reference checks them all. */
 #include <mfnres.h>
 
-#include "compat.h"
+#include "sys/compat.h"
 #include "methods.h"
 
 static PetscErrorCode SplitIntoColumns(Vec b, PetscInt columns, Mat *B)

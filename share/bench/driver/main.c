@@ -8,7 +8,7 @@ static const char help[] = "Solves one problem of the benchmark once and prints 
 
 #include <mfnres.h>
 
-#include "compat.h"
+#include "sys/compat.h"
 #include "measure.h"
 
 static const char *const method_names[] = {"mfn", "ts", "taylor", "columns"};

@@ -8,7 +8,7 @@
   #include <malloc.h>
 #endif
 
-#include "compat.h"
+#include "sys/compat.h"
 #include "measure.h"
 
 #define PRODUCT_TRIALS 10

@@ -1,6 +1,6 @@
 #include <mfnres.h>
 
-#include "compat.h"
+#include "sys/compat.h"
 #include "methods.h"
 
 PetscErrorCode WorkAddCounts(MFN mfn, Work *work)

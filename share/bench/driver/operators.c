@@ -1,5 +1,5 @@
 #include "common/convdiff.h"
-#include "compat.h"
+#include "sys/compat.h"
 #include "operators.h"
 
 #define LONGEST_ROW 64

@@ -2,7 +2,7 @@
 #include <stdint.h>
 
 #include "common/allen_cahn.h"
-#include "compat.h"
+#include "sys/compat.h"
 #include "operators.h"
 #include "problem.h"
 

@@ -1,5 +1,5 @@
 /* The reference for problems that are not stiff: short Taylor steps, which share nothing with a Krylov method. */
-#include "compat.h"
+#include "sys/compat.h"
 #include "methods.h"
 
 /* The norm of step*A. Longer steps need fewer products in all, but their terms cancel. */

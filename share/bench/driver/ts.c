@@ -2,7 +2,7 @@
 #include <petscts.h>
 
 #include "common/allen_cahn.h"
-#include "compat.h"
+#include "sys/compat.h"
 #include "methods.h"
 
 /* An adaptive method keeps its factors, as a preconditioner, until the shift has changed by this factor. */

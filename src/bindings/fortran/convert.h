@@ -2,7 +2,7 @@
 #ifndef MFNRES_BINDINGS_FORTRAN_CONVERT_H
 #define MFNRES_BINDINGS_FORTRAN_CONVERT_H
 
-#include "compat.h"
+#include "sys/compat.h"
 #include <mfnres.h>
 #include FORTRAN_SUPPORT_HEADER
 

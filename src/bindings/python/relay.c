@@ -3,7 +3,7 @@
    that it is raised where Python called PETSc, be that through this package or through petsc4py.
 */
 #include "relay.h"
-#include "compat.h"
+#include "sys/compat.h"
 #include <slepc/private/mfnimpl.h>
 
 #define PYTHON_EXCEPTION ((PetscErrorCode)(-1)) /* petsc4py's PETSC_ERR_PYTHON */

@@ -7,7 +7,7 @@
    The residual bound uses the measured norms of the last two, and so holds whether or not the ellipse is right.
 */
 #include "chebyshev.h"
-#include "events.h"
+#include "sys/events.h"
 
 /* Steps between two checks, unless the user says: a check costs about three of them. */
 #define DEFAULT_CYCLE 64
@@ -70,9 +70,9 @@ static PetscErrorCode Open(Chebyshev *chebyshev, const Window *window, const Bud
   PetscCall(ColumnsSetUp(&op->slab, op->like, RECURRENCE_COLUMNS));
   PetscCall(ColumnsGet(&op->slab, RECURRENCE_COLUMNS - 1, &last));
   PetscCall(OperatorSourceNorms(op, window->source, response));
-  TailSetUp(&series->tail, window->source, response, window->start, window->length);
-  PetscCall(
-    TailStart(&series->tail, window->state, window->state_norm, op->slab.vector[RECURRENCE_LAST], series->tails[0], &series->amplitude));
+  AugmentationSetUp(&series->augmentation, window->source, response, window->start, window->length);
+  PetscCall(AugmentationStart(&series->augmentation, window->state, window->state_norm, op->slab.vector[RECURRENCE_LAST],
+                              series->augmented[0], &series->amplitude));
   series->scale = budget->floor > 0 ? budget->floor : series->amplitude;
   if (series->amplitude == 0) PetscCall(WindowKeepState(window, outcome));
   else {
@@ -120,24 +120,24 @@ static Estimate Predict(const Chebyshev *chebyshev, const Window *window, const 
   return estimate;
 }
 
-/* Takes the tails through the steps, and tabulates what they feed into the unknowns. `factor` multiplies B. */
-static void RecurTails(Series *series, PetscScalar factor, ThreeTerm *recurrence, Vec sources[])
+/* Takes the augmented through the steps, and tabulates what they feed into the unknowns. `factor` multiplies B. */
+static void RecurAugmented(Series *series, PetscScalar factor, ThreeTerm *recurrence, Vec sources[])
 {
-  const Tail *tail = &series->tail;
+  const Augmentation *augmentation = &series->augmentation;
 
   for (PetscInt step = 0; step < recurrence->steps; step++) {
     PetscScalar derivative[MAX_SOURCE_TERMS];
 
-    TailDifferentiate(tail, factor, series->tails[0], derivative);
-    recurrence->feeds.columns = 0;
-    for (PetscInt k = 0; k < tail->size; k++) {
-      const PetscScalar last = series->tails[0][k];
+    AugmentationDifferentiate(augmentation, factor, series->augmented[0], derivative);
+    recurrence->source_weights.columns = 0;
+    for (PetscInt k = 0; k < augmentation->size; k++) {
+      const PetscScalar last = series->augmented[0][k];
 
-      series->tails[0][k] = derivative[k] + recurrence->shift * last + recurrence->sign * series->tails[1][k];
-      series->tails[1][k] = last;
-      if (!tail->source->vector[k]) continue;
-      sources[recurrence->feeds.columns]                       = tail->source->vector[k];
-      At(recurrence->feeds, step, recurrence->feeds.columns++) = factor * tail->feed[k] * last;
+      series->augmented[0][k] = derivative[k] + recurrence->shift * last + recurrence->sign * series->augmented[1][k];
+      series->augmented[1][k] = last;
+      if (!augmentation->source->vector[k]) continue;
+      sources[recurrence->source_weights.columns]                                = augmentation->source->vector[k];
+      At(recurrence->source_weights, step, recurrence->source_weights.columns++) = factor * augmentation->coupling[k] * last;
     }
   }
 }
@@ -156,9 +156,9 @@ static PetscErrorCode AddTerms(Chebyshev *chebyshev, const Window *window, Petsc
   recurrence.weights = DenseBlock(series->coefficient, series->degree, 0, steps, window->count);
   recurrence.results = window->results;
   recurrence.sources = sources;
-  if (series->tail.size) {
-    PetscCall(BufferReserve(&chebyshev->scratch, steps * series->tail.size, &recurrence.feeds.entry));
-    RecurTails(series, recurrence.scale / op->alpha, &recurrence, sources);
+  if (series->augmentation.size) {
+    PetscCall(BufferReserve(&chebyshev->scratch, steps * series->augmentation.size, &recurrence.source_weights.entry));
+    RecurAugmented(series, recurrence.scale / op->alpha, &recurrence, sources);
   }
   PetscCall(OperatorRecur(op, &recurrence));
   series->degree += steps;
@@ -179,10 +179,10 @@ static PetscErrorCode MeasurePolynomials(Series *series, const Operator *op)
   norm[0]  = PetscSqrtReal(PetscRealPart(product[0]));
   distance = PetscSqrtReal(PetscAbsReal(PetscRealPart(product[0] - 2 * series->ellipse.frame * product[1]) + PetscSqr(norm[1])));
   for (PetscInt i = 0; i < 2; i++) {
-    const PetscReal of_tail = TailNormBound(&series->tail, series->tails[1 - i]) - 1;
+    const PetscReal of_augmentation = AugmentationNormBound(&series->augmentation, series->augmented[1 - i]) - 1;
 
-    norm[i] += of_tail;
-    distance += of_tail;
+    norm[i] += of_augmentation;
+    distance += of_augmentation;
   }
   series->distance = is_damped && distance < norm[0] + norm[1] ? distance / (norm[0] + norm[1]) : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -267,7 +267,7 @@ static PetscErrorCode Advance(Method *method, const Window *window, const Budget
   if (is_new) PetscCall(Open(chebyshev, window, budget, outcome));
   if (!outcome->verdict) PetscCall(RunCycle(chebyshev, window, budget, outcome));
   if (outcome->verdict || method->op->failure) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!BudgetMayBearRounding(budget, window, &series->estimate, series->tail.effect))
+  if (!BudgetMayBearRounding(budget, window, &series->estimate, series->augmentation.effect))
     PetscCall(ChebyshevRepairBox(chebyshev, budget, outcome));
   else if (BudgetAccepts(budget, &series->estimate, series->scale) || budget->is_last_cycle) {
     PetscCall(WindowMeasure(window, budget, 0, &series->scale));

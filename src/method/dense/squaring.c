@@ -51,8 +51,8 @@ static PetscErrorCode Scatter(const PetscScalar whole[], Vec vector)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. X = h B, with the tail as further unknowns, from one product for each column. */
-static PetscErrorCode FormMatrix(Squaring *squaring, const Tail *tail, PetscReal h, Dense X)
+/* Collective. X = h B, with the augmentation as further unknowns, from one product for each column. */
+static PetscErrorCode FormMatrix(Squaring *squaring, const Augmentation *augmentation, PetscReal h, Dense X)
 {
   Operator *op   = squaring->method.op;
   Vec       unit = op->slab.vector[0], image = op->slab.vector[1];
@@ -61,14 +61,14 @@ static PetscErrorCode FormMatrix(Squaring *squaring, const Tail *tail, PetscReal
   PetscCall(PetscArrayzero(X.entry, X.rows * X.columns));
   for (PetscInt j = 0; j < X.columns && !op->failure; j++) {
     PetscScalar *column = &At(X, 0, j), entries[MAX_SOURCE_TERMS] = {0};
-    Feed         feed;
+    SourceValue  forcing;
 
     *(j < op->size ? &column[j] : &entries[j - op->size]) = j < op->size ? h * op->alpha : h;
-    feed                                                  = TailFeed(tail, 1, entries);
+    forcing                                               = AugmentationSource(augmentation, 1, entries);
     PetscCall(Scatter(column, unit));
-    PetscCall(OperatorApply(op, j < op->size ? unit : NULL, &feed, image));
+    PetscCall(OperatorApply(op, j < op->size ? unit : NULL, &forcing, image));
     PetscCall(Gather(squaring, image, column));
-    TailDifferentiate(tail, 1, entries, column + op->size);
+    AugmentationDifferentiate(augmentation, 1, entries, column + op->size);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -105,7 +105,7 @@ static PetscErrorCode Advance(Method *method, const Window *window, const Budget
   PetscReal    response[MAX_SOURCE_TERMS] = {0}, initial, scale;
   PetscScalar *matrices, *vectors;
   Dense        runs[SAMPLED_RUNS];
-  Tail         tail;
+  Augmentation augmentation;
   Vec          image;
   PetscInt     n;
 
@@ -115,20 +115,20 @@ static PetscErrorCode Advance(Method *method, const Window *window, const Budget
   PetscCall(ColumnsSetUp(&op->slab, op->like, 2));
   PetscCall(ColumnsGet(&op->slab, 1, &image));
   PetscCall(OperatorSourceNorms(op, window->source, response));
-  TailSetUp(&tail, window->source, response, window->start, window->length);
-  if (!window->state && !tail.size) PetscCall(WindowKeepState(window, outcome));
+  AugmentationSetUp(&augmentation, window->source, response, window->start, window->length);
+  if (!window->state && !augmentation.size) PetscCall(WindowKeepState(window, outcome));
   if (outcome->verdict) PetscFunctionReturn(PETSC_SUCCESS);
-  n = op->size + tail.size;
+  n = op->size + augmentation.size;
   PetscCall(BufferReserve(&squaring->matrices, n * (3 * n + window->count + 2), &matrices));
   PetscCall(BufferReserve(&squaring->vectors, SAMPLED_RUNS * n * window->count, &vectors));
   PetscCall(PetscArrayzero(vectors, n));
   if (window->state) PetscCall(Gather(squaring, window->state, vectors));
   initial = DenseVectorNorm(op->size, vectors);
-  for (PetscInt k = 0; k < tail.size; k++) vectors[op->size + k] = tail.initial[k];
+  for (PetscInt k = 0; k < augmentation.size; k++) vectors[op->size + k] = augmentation.initial[k];
   for (PetscInt k = 1; k < SAMPLED_RUNS * window->count; k++) PetscCall(PetscArraycpy(vectors + k * n, vectors, n));
   for (int run = 0; run < SAMPLED_RUNS; run++) {
     runs[run] = DenseWrap(vectors + run * n * window->count, n, window->count);
-    PetscCall(FormMatrix(squaring, &tail, window->length / (PetscReal)steps_of_run[run], DenseWrap(matrices, n, n)));
+    PetscCall(FormMatrix(squaring, &augmentation, window->length / (PetscReal)steps_of_run[run], DenseWrap(matrices, n, n)));
     if (!isfinite(DenseNormOne(DenseWrap(matrices, n, n)))) OutcomeSet(outcome, VERDICT_FAILED, NOT_FINITE_ADVICE);
     if (outcome->verdict || op->failure) PetscFunctionReturn(PETSC_SUCCESS);
     DenseExponentialApply(DenseWrap(matrices, n, n), steps_of_run[run], window->times, runs[run], matrices + n * n);
@@ -142,7 +142,7 @@ static PetscErrorCode Advance(Method *method, const Window *window, const Budget
   outcome->has_results = PETSC_TRUE;
   outcome->verdict     = VERDICT_ACCEPTED;
   if (!isfinite(window->norms[window->count - 1])) OutcomeSet(outcome, VERDICT_FAILED, OVERFLOW_ADVICE);
-  else if (budget->relative_to_solution && !tail.size && window->norms[window->count - 1] < UNDERFLOW_LIMIT)
+  else if (budget->relative_to_solution && !augmentation.size && window->norms[window->count - 1] < UNDERFLOW_LIMIT)
     OutcomeSet(outcome, VERDICT_UNFIT, UNDERFLOW_ADVICE);
   if (budget->listener)
     PetscCall(budget->listener(budget->context, &outcome->estimate, window->norms[window->count - 1], &(InnerResult){0}));

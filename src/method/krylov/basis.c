@@ -1,5 +1,5 @@
 /* The vectors of a basis: its start, and the results made from it. */
-#include "events.h"
+#include "sys/events.h"
 #include "krylov.h"
 
 /* Collective. */
@@ -11,7 +11,7 @@ PetscErrorCode KrylovSetUpBasis(Krylov *krylov, Recurrence recurrence)
   PetscInt       capacity = krylov->kind->restart_length(krylov);
 
   PetscFunctionBegin;
-  /* A basis that can span all unknowns gets room for the tail as well, and then never restarts. */
+  /* A basis that can span all unknowns gets room for the augmentation as well, and then never restarts. */
   if (capacity >= op->size) {
     capacity   = op->size + terms;
     recurrence = RECURRENCE_FULL;
@@ -23,11 +23,11 @@ PetscErrorCode KrylovSetUpBasis(Krylov *krylov, Recurrence recurrence)
   PetscCall(ArnoldiSetUp(arnoldi, op, capacity, terms));
   PetscCall(BufferReserve(&krylov->inner_storage, capacity + arnoldi->spare, &krylov->inner));
   PetscCall(PetscArrayzero(krylov->inner, capacity + arnoldi->spare));
-  arnoldi->tails.rows = 0;
+  arnoldi->augmented.rows = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. A constant source needs no tail, as the residual takes it in. */
+/* Collective. A constant source needs no augmentation, as the residual takes it in. */
 PetscErrorCode KrylovStartFromResidual(Krylov *krylov)
 {
   Operator     *op      = krylov->method.op;
@@ -37,7 +37,8 @@ PetscErrorCode KrylovStartFromResidual(Krylov *krylov)
   PetscReal     norm;
 
   PetscFunctionBegin;
-  PetscCall(OperatorApply(op, krylov->window->state, &(Feed){source->terms, {source->vector[0]}, {source->weight[0] / op->alpha}}, first));
+  PetscCall(
+    OperatorApply(op, krylov->window->state, &(SourceValue){source->terms, {source->vector[0]}, {source->weight[0] / op->alpha}}, first));
   PetscCall(MetricNorm(&op->metric, first, &norm));
   attempt->origin    = ORIGIN_RESIDUAL;
   attempt->amplitude = norm < DBL_MIN || norm * op->scale < DBL_MIN ? 0 : norm * op->scale;
@@ -45,7 +46,7 @@ PetscErrorCode KrylovStartFromResidual(Krylov *krylov)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. See TailSetUp() for the responses. */
+/* Collective. See AugmentationSetUp() for the responses. */
 PetscErrorCode KrylovStartFromState(Krylov *krylov, const PetscReal response[])
 {
   const Window *window  = krylov->window;
@@ -53,12 +54,12 @@ PetscErrorCode KrylovStartFromState(Krylov *krylov, const PetscReal response[])
   Attempt      *attempt = &krylov->attempt;
 
   PetscFunctionBegin;
-  TailSetUp(&attempt->tail, window->source, response, window->start, window->length);
-  PetscCall(TailStart(&attempt->tail, window->state, window->state_norm, arnoldi->columns->vector[0], ArnoldiTail(arnoldi, 0),
-                      &attempt->amplitude));
-  attempt->origin     = ORIGIN_STATE;
-  arnoldi->tails.rows = attempt->tail.size;
-  if (attempt->tail.size && arnoldi->recurrence == RECURRENCE_LANCZOS) arnoldi->recurrence = RECURRENCE_SHORT;
+  AugmentationSetUp(&attempt->augmentation, window->source, response, window->start, window->length);
+  PetscCall(AugmentationStart(&attempt->augmentation, window->state, window->state_norm, arnoldi->columns->vector[0],
+                              ArnoldiAugmented(arnoldi, 0), &attempt->amplitude));
+  attempt->origin         = ORIGIN_STATE;
+  arnoldi->augmented.rows = attempt->augmentation.size;
+  if (attempt->augmentation.size && arnoldi->recurrence == RECURRENCE_LANCZOS) arnoldi->recurrence = RECURRENCE_SHORT;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

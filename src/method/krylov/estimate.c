@@ -1,5 +1,5 @@
 /* Solves the projected problem, and turns its psi into errors. */
-#include "events.h"
+#include "sys/events.h"
 #include "krylov.h"
 
 /* Of the window's tolerance, for what one cycle's piecewise polynomial misses. */
@@ -21,21 +21,21 @@ static Resolution ResolutionOf(const Krylov *krylov)
                       .times     = window->times + window->first_judged};
 }
 
-/* The size of the cycle's update at the end of the window, without the tail, if the basis were orthonormal. */
+/* The size of the cycle's update at the end of the window, without the augmentation, if the basis were orthonormal. */
 static PetscErrorCode UpdateNorm(Krylov *krylov, PetscReal *norm)
 {
-  const PetscInt m = krylov->arnoldi.steps, tail_size = krylov->attempt.tail.size;
-  PetscScalar   *weights, tail[MAX_SOURCE_TERMS];
-  PetscReal      in_tail;
+  const PetscInt m = krylov->arnoldi.steps, augmented_size = krylov->attempt.augmentation.size;
+  PetscScalar   *weights, augmentation[MAX_SOURCE_TERMS];
+  PetscReal      in_augmentation;
 
   PetscFunctionBegin;
   *norm = DenseVectorNorm(m, krylov->trajectory.final);
-  if (!tail_size) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!augmented_size) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(BufferReserve(&krylov->samples, m, &weights));
   PetscCall(KrylovFinalWeights(krylov, weights));
-  DenseApply("N", DenseBlock(krylov->arnoldi.tails, 0, 0, tail_size, m), weights, 0, tail);
-  in_tail = DenseVectorNorm(tail_size, tail);
-  *norm   = PetscSqrtReal(PetscAbsReal((*norm - in_tail) * (*norm + in_tail)));
+  DenseApply("N", DenseBlock(krylov->arnoldi.augmented, 0, 0, augmented_size, m), weights, 0, augmentation);
+  in_augmentation = DenseVectorNorm(augmented_size, augmentation);
+  *norm           = PetscSqrtReal(PetscAbsReal((*norm - in_augmentation) * (*norm + in_augmentation)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -63,7 +63,8 @@ static PetscErrorCode WeighErrors(Krylov *krylov, Check *check)
   const Attempt  *attempt = &krylov->attempt;
   Estimate       *errors  = &check->errors;
   const PetscReal length = krylov->window->length, revision = PetscExpReal((errors->rate - attempt->rate) * length);
-  const PetscReal reach = attempt->amplitude * TailNormBound(&attempt->tail, ArnoldiTail(&krylov->arnoldi, krylov->arnoldi.steps));
+  const PetscReal reach =
+    attempt->amplitude * AugmentationNormBound(&attempt->augmentation, ArnoldiAugmented(&krylov->arnoldi, krylov->arnoldi.steps));
 
   PetscFunctionBegin;
   errors->residual_integral = PsiIntegralOfModulus(&krylov->trajectory.psi, errors->rate * length);
@@ -79,12 +80,12 @@ static PetscErrorCode WeighErrors(Krylov *krylov, Check *check)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The tail of k entries is a Jordan block at 0, whose Ritz values stray by up to k!^(1/k) over a window. */
-static PetscReal TailSpread(const Tail *tail, PetscReal length)
+/* The augmentation of k entries is a Jordan block at 0, whose Ritz values stray by up to k!^(1/k) over a window. */
+static PetscReal AugmentationSpread(const Augmentation *augmentation, PetscReal length)
 {
-  const PetscReal k = (PetscReal)tail->size;
+  const PetscReal k = (PetscReal)augmentation->size;
 
-  return tail->size > 1 ? PetscExpReal(lgamma(k + 1) / k) / length : 0;
+  return augmentation->size > 1 ? PetscExpReal(lgamma(k + 1) / k) / length : 0;
 }
 
 /* Ritz values lie anywhere in the numerical range, so only one that has converged counts as growth. */
@@ -102,7 +103,8 @@ static PetscErrorCode ReadRitzValues(Krylov *krylov, PetscBool watches_growth, C
     const PetscReal real = PetscRealPartComplex(values[i].value);
 
     if (!isfinite(real)) continue;
-    if (watches_growth && real > TRUST_RATIO * values[i].uncertainty + TailSpread(&krylov->attempt.tail, krylov->window->length) &&
+    if (watches_growth &&
+        real > TRUST_RATIO * values[i].uncertainty + AugmentationSpread(&krylov->attempt.augmentation, krylov->window->length) &&
         real * krylov->window->length < MAX_EXPONENT)
       errors->rate = PetscMax(errors->rate, PetscMin(real, limit));
     rightmost = PetscMax(rightmost, PetscMin(real, limit));

@@ -170,7 +170,8 @@ static PetscErrorCode BuildBasis(Krylov *krylov, Outcome *outcome)
 /* One cycle of shift-and-invert loses as many digits to the powers of a source in any shorter window. */
 static PetscBool IsScaleFree(const Krylov *krylov, PetscInt finished_cycles)
 {
-  return (PetscBool)(!krylov->kind->is_polynomial_in_b && krylov->attempt.tail.size > 1 && !finished_cycles && SeemsConverged(krylov) &&
+  return (PetscBool)(!krylov->kind->is_polynomial_in_b && krylov->attempt.augmentation.size > 1 && !finished_cycles &&
+                     SeemsConverged(krylov) &&
                      krylov->attempt.check.errors.rounding < PETSC_SQRT_MACHINE_EPSILON * krylov->attempt.amplitude);
 }
 
@@ -179,7 +180,8 @@ static void InspectCycle(Krylov *krylov, Outcome *outcome)
 {
   const Attempt  *attempt = &krylov->attempt;
   const Window   *window  = krylov->window;
-  const PetscReal source  = attempt->from_residual && window->source->terms ? attempt->amplitude * window->length : attempt->tail.effect;
+  const PetscReal source =
+    attempt->from_residual && window->source->terms ? attempt->amplitude * window->length : attempt->augmentation.effect;
 
   if (!SeemsConverged(krylov)) krylov->kind->inspect(krylov, outcome);
   if (!outcome->verdict && !IsScaleFree(krylov, attempt->cycles) &&

@@ -6,7 +6,7 @@
 #define MFNRES_KRYLOV_H
 
 #include "method/method.h"
-#include "operator/arnoldi.h"
+#include "krylov/arnoldi.h"
 #include "operator/shifted.h"
 #include "projected/trajectory.h"
 
@@ -56,22 +56,22 @@ typedef struct {
 
 /* One try at one window. */
 typedef struct {
-  Origin    origin;
-  PetscReal amplitude;
-  Tail      tail;
-  Schedule  schedule;
-  Check     check;  /* the latest */
-  PetscInt  cycles; /* whose updates are in the results */
-  PetscBool from_residual, needs_restart, needs_check, measured_all;
-  PetscReal scale;                 /* what the tolerance is relative to, by the last results */
-  PetscReal rate, rounding, inner; /* of finished cycles; the errors are weighted by the rate */
-  PetscReal lift;                  /* likewise; see Check */
-  PetscReal last_update;           /* its norm */
-  PetscReal best;                  /* the least truncation error of the cycle, and the steps that gave it */
-  PetscInt  best_steps;
-  PetscReal record; /* a truncation error, and the step since which nothing has clearly beaten it */
-  PetscInt  record_step;
-  Envelope  envelope, last_envelope; /* Ritz values of finished cycles, and with the latest check */
+  Origin       origin;
+  PetscReal    amplitude;
+  Augmentation augmentation;
+  Schedule     schedule;
+  Check        check;  /* the latest */
+  PetscInt     cycles; /* whose updates are in the results */
+  PetscBool    from_residual, needs_restart, needs_check, measured_all;
+  PetscReal    scale;                 /* what the tolerance is relative to, by the last results */
+  PetscReal    rate, rounding, inner; /* of finished cycles; the errors are weighted by the rate */
+  PetscReal    lift;                  /* likewise; see Check */
+  PetscReal    last_update;           /* its norm */
+  PetscReal    best;                  /* the least truncation error of the cycle, and the steps that gave it */
+  PetscInt     best_steps;
+  PetscReal    record; /* a truncation error, and the step since which nothing has clearly beaten it */
+  PetscInt     record_step;
+  Envelope     envelope, last_envelope; /* Ritz values of finished cycles, and with the latest check */
 } Attempt;
 
 /* What setbacks have taught in the course of a solve. */

@@ -3,7 +3,7 @@
    growth, bounds it. The phase of alpha joins H after the recurrence.
 */
 #include "krylov.h"
-#include "vectors.h"
+#include "mat/vectors.h"
 
 /* Above this many entries in a row, saving products matters more than keeping the basis in cache. */
 #define CHEAP_ROW 20
@@ -101,7 +101,7 @@ static PetscErrorCode Start(Krylov *krylov)
 static PetscErrorCode Extend(Krylov *krylov, Outcome *outcome)
 {
   (void)outcome;
-  return ArnoldiExtend(&krylov->arnoldi, krylov->method.op, &krylov->attempt.tail);
+  return ArnoldiExtend(&krylov->arnoldi, krylov->method.op, &krylov->attempt.augmentation);
 }
 
 static PetscErrorCode Project(Krylov *krylov, Projection *projection, PetscBool *failed)
@@ -145,7 +145,7 @@ static PetscErrorCode ResidualVectorNorm(Krylov *krylov, PetscReal *norm)
 static RitzValue ToSpectrum(const Krylov *krylov, RitzValue ritz)
 {
   /* Those of a Hermitian matrix lie between eigenvalues, so any growth that they show is real. */
-  const PetscBool is_interior = (PetscBool)(krylov->method.op->hermitian && !krylov->attempt.tail.size);
+  const PetscBool is_interior = (PetscBool)(krylov->method.op->hermitian && !krylov->attempt.augmentation.size);
 
   return (RitzValue){krylov->method.op->phase * ritz.value, is_interior ? 0 : ritz.uncertainty};
 }
@@ -161,7 +161,7 @@ static PetscReal SoundLength(const Krylov *krylov)
   const Window   *window = krylov->window;
   const Budget   *budget = krylov->budget;
   const Check    *check  = &krylov->attempt.check;
-  const PetscReal m = (PetscReal)krylov->arnoldi.capacity, size = PetscMax(window->state_norm, krylov->attempt.tail.effect);
+  const PetscReal m = (PetscReal)krylov->arnoldi.capacity, size = PetscMax(window->state_norm, krylov->attempt.augmentation.effect);
   const PetscReal allowed  = budget->tolerance / window->length * (size > 0 ? PetscMax(budget->floor / size, 1) : 1);
   const PetscReal headroom = PetscLogReal(allowed / (2 * krylov->method.op->precision * check->norm));
 
@@ -179,12 +179,12 @@ static void Inspect(Krylov *krylov, Outcome *outcome)
   outcome->length = SoundLength(krylov);
 }
 
-/* In its first cycle the basis serves any shorter window as it is; a tail was scaled for about this length. */
+/* In its first cycle the basis serves any shorter window as it is; a augmentation was scaled for about this length. */
 static PetscBool Shorten(Method *method, const Window *window)
 {
   Attempt *attempt = &((Krylov *)method)->attempt;
 
-  if (attempt->cycles || (attempt->tail.size && 4 * window->length < attempt->tail.end - window->start)) return PETSC_FALSE;
+  if (attempt->cycles || (attempt->augmentation.size && 4 * window->length < attempt->augmentation.end - window->start)) return PETSC_FALSE;
   attempt->needs_check         = PETSC_TRUE;
   attempt->schedule.last_check = 0;
   attempt->schedule.next_check = attempt->schedule.steps + 1;

@@ -14,7 +14,7 @@
 #define GAMMA_SLACK 4
 /* Each run that samples rounding starts with a gamma smaller by this share. One rounding may dominate the error, which then takes few
    values; the runs draw from the same few unless their bases differ in the leading digits. With a source they do so anyway, as
-   its tail is scaled by the window's length. */
+   its augmentation is scaled by the window's length. */
 #define GAMMA_STAGGER 0.1
 /* One gamma serves output times up to this ratio. */
 #define MAX_OUTPUT_RATIO 256
@@ -188,21 +188,21 @@ static void RecoverFromInnerFailure(Krylov *krylov, const char failure[], Outcom
 
 static PetscErrorCode Extend(Krylov *krylov, Outcome *outcome)
 {
-  const Operator *op      = krylov->method.op;
-  const Tail     *tail    = &krylov->attempt.tail;
-  Arnoldi        *arnoldi = &krylov->arnoldi;
-  const PetscInt  j       = arnoldi->steps;
-  Vec             load    = op->slab.vector[j], image;
-  Feed            feed;
+  const Operator     *op           = krylov->method.op;
+  const Augmentation *augmentation = &krylov->attempt.augmentation;
+  Arnoldi            *arnoldi      = &krylov->arnoldi;
+  const PetscInt      j            = arnoldi->steps;
+  Vec                 load         = op->slab.vector[j], image;
+  SourceValue         forcing;
 
   PetscFunctionBegin;
   PetscCall(ColumnsGet(arnoldi->columns, j + 1, &image));
-  if (tail->size || OperatorTakesLoads(op)) {
+  if (augmentation->size || OperatorTakesLoads(op)) {
     load = krylov->work.vector[0];
     PetscCall(OperatorTakesLoads(op) ? MassMultiply(op->mass, op->slab.vector[j], load) : VecCopy(op->slab.vector[j], load));
-    TailSolveShifted(tail, krylov->gamma, ArnoldiTail(arnoldi, j), ArnoldiTail(arnoldi, j + 1));
-    feed = TailFeed(tail, krylov->gamma, ArnoldiTail(arnoldi, j + 1));
-    PetscCall(FeedAdd(&feed, load));
+    AugmentationSolveShifted(augmentation, krylov->gamma, ArnoldiAugmented(arnoldi, j), ArnoldiAugmented(arnoldi, j + 1));
+    forcing = AugmentationSource(augmentation, krylov->gamma, ArnoldiAugmented(arnoldi, j + 1));
+    PetscCall(SourceValueAdd(&forcing, load));
   }
   PetscCall(ShiftedSolve(krylov->shifted, load, image, InnerTolerance(krylov), &krylov->inner[j]));
   if (krylov->inner[j].failure) RecoverFromInnerFailure(krylov, krylov->inner[j].failure, outcome);
@@ -265,16 +265,17 @@ static PetscErrorCode WeighResidual(Krylov *krylov, Check *check)
 
 static PetscErrorCode ResidualVectorNorm(Krylov *krylov, PetscReal *norm)
 {
-  Operator  *op   = krylov->method.op;
-  const Feed feed = TailFeed(&krylov->attempt.tail, -krylov->gamma, ArnoldiTail(&krylov->arnoldi, krylov->arnoldi.steps));
-  Vec        last = op->slab.vector[krylov->arnoldi.steps], work = krylov->work.vector[0];
+  Operator         *op = krylov->method.op;
+  const SourceValue forcing =
+    AugmentationSource(&krylov->attempt.augmentation, -krylov->gamma, ArnoldiAugmented(&krylov->arnoldi, krylov->arnoldi.steps));
+  Vec last = op->slab.vector[krylov->arnoldi.steps], work = krylov->work.vector[0];
 
   PetscFunctionBegin;
   if (op->mass && op->transposed) {
     PetscCall(OperatorApply(op, last, NULL, work));
     PetscCall(VecAYPX(work, -krylov->gamma * op->alpha, last));
   } else PetscCall(ShiftedMultiply(krylov->shifted, last, work));
-  PetscCall(FeedAdd(&feed, work));
+  PetscCall(SourceValueAdd(&forcing, work));
   PetscCall(OperatorLoadNorm(op, work, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

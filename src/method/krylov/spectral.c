@@ -132,8 +132,8 @@ PetscErrorCode SpectralTruncation(Krylov *krylov, PetscReal rate, PetscReal *tru
   PetscCall(BufferReserve(&krylov->scratch, window->count, &sampler.values));
   SampleRealAxis(&sampler);
   SampleOscillations(&sampler);
-  /* The tail is a Jordan block at 0, which brings in the derivatives of g there. */
-  if (krylov->attempt.tail.size) SampleBothSides(&sampler, 0.5, 1);
+  /* The augmentation is a Jordan block at 0, which brings in the derivatives of g there. */
+  if (krylov->attempt.augmentation.size) SampleBothSides(&sampler, 0.5, 1);
   if (!is_normal || PetscImaginaryPart(krylov->method.spectrum->box.frame) != 0) PetscCall(SampleRitzValues(&sampler));
   *truncation = (is_normal ? SAFETY : NONNORMAL_SAFETY) * sampler.largest;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -97,7 +97,8 @@ static PetscErrorCode MakeChange(Arnoldi *arnoldi, PetscScalar change[])
     At(arnoldi->hessenberg, k, m - 1) -= change[k];
     change[k] /= remainder;
   }
-  if (arnoldi->tails.rows) DenseApply("N", DenseBlock(arnoldi->tails, 0, 0, arnoldi->tails.rows, m), change, 1, ArnoldiTail(arnoldi, m));
+  if (arnoldi->augmented.rows)
+    DenseApply("N", DenseBlock(arnoldi->augmented, 0, 0, arnoldi->augmented.rows, m), change, 1, ArnoldiAugmented(arnoldi, m));
   PetscCall(ColumnsCombine(arnoldi->columns, 0, DenseWrap(change, m, 1), PETSC_TRUE, &arnoldi->columns->vector[m]));
   PetscCall(ArnoldiNormalize(arnoldi, m, &norm));
   At(arnoldi->hessenberg, m, m - 1) = remainder * norm;

@@ -1,7 +1,7 @@
 #include "corrector.h"
-#include "events.h"
+#include "sys/events.h"
 #include "inner/child.h"
-#include "sum.h"
+#include "mat/sum.h"
 
 static PetscErrorCode CreateBand(Mat A, PetscInt width, Mat *band)
 {

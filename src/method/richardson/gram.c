@@ -1,5 +1,5 @@
 #include "gram.h"
-#include "dispatch.h"
+#include "sys/dispatch.h"
 
 /* Reals taken from each vector at a time, so that memory is read once for all the products. */
 #define BLOCK 512

@@ -3,7 +3,7 @@
 #define MFNRES_GRAM_H
 
 #include "laguerre.h"
-#include "metric.h"
+#include "mat/metric.h"
 
 typedef struct {
   PetscReal product[MOST_TERMS][MOST_TERMS]; /* the lower triangle */

@@ -2,7 +2,7 @@
 #ifndef MFNRES_LAGUERRE_H
 #define MFNRES_LAGUERRE_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 enum {
   FEWEST_TERMS = 3,

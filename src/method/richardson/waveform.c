@@ -5,7 +5,7 @@
 */
 #include "waveform.h"
 #include "gram.h"
-#include "vectors.h"
+#include "mat/vectors.h"
 
 enum {
   REMAINDER,

@@ -3,7 +3,7 @@
 #define MFNRES_SOLVER_H
 
 #include "fn/pair.h"
-#include "march/march.h"
+#include "driver/march.h"
 #include "method/chebyshev/chebyshev.h"
 #include "method/dense/squaring.h"
 #include "method/krylov/krylov.h"

@@ -2,7 +2,7 @@
 #ifndef MFNRES_COPY_H
 #define MFNRES_COPY_H
 
-#include "buffer.h"
+#include "sys/buffer.h"
 #include "halo.h"
 #include "tiles.h"
 

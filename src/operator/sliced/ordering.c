@@ -30,28 +30,28 @@ static PetscErrorCode IsScattered(const Rows *own, PetscBool *is_scattered)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline void Enqueue(Ordering *ordering, PetscInt row, PetscInt *tail)
+static inline void Enqueue(Ordering *ordering, PetscInt row, PetscInt *augmentation)
 {
   if (ordering->place[row] >= 0) return;
-  ordering->place[row]     = *tail;
-  ordering->row[(*tail)++] = row;
+  ordering->place[row]             = *augmentation;
+  ordering->row[(*augmentation)++] = row;
 }
 
 /* Starts from the rows that read other ranks, so that they lie together. Returns false if a level is too wide. */
 static PetscBool Search(Ordering *ordering, const Rows *own, const Rows *outside)
 {
-  PetscInt tail = 0;
+  PetscInt augmentation = 0;
 
   for (PetscInt i = 0; i < own->rows; i++) ordering->place[i] = -1;
   for (PetscInt i = 0; i < outside->rows; i++)
-    if (outside->start[i + 1] > outside->start[i]) Enqueue(ordering, i, &tail);
+    if (outside->start[i + 1] > outside->start[i]) Enqueue(ordering, i, &augmentation);
   for (PetscInt head = 0, root = 0; head < own->rows; head++) {
-    while (head == tail) Enqueue(ordering, root++, &tail);
-    if (tail - head > own->rows / FEWEST_LEVELS) return PETSC_FALSE;
-    if (head + 2 * LOOKAHEAD < tail) __builtin_prefetch(own->start + ordering->row[head + 2 * LOOKAHEAD]);
-    if (head + LOOKAHEAD < tail) __builtin_prefetch(own->column + own->start[ordering->row[head + LOOKAHEAD]]);
+    while (head == augmentation) Enqueue(ordering, root++, &augmentation);
+    if (augmentation - head > own->rows / FEWEST_LEVELS) return PETSC_FALSE;
+    if (head + 2 * LOOKAHEAD < augmentation) __builtin_prefetch(own->start + ordering->row[head + 2 * LOOKAHEAD]);
+    if (head + LOOKAHEAD < augmentation) __builtin_prefetch(own->column + own->start[ordering->row[head + LOOKAHEAD]]);
     for (PetscInt k = own->start[ordering->row[head]]; k < own->start[ordering->row[head] + 1]; k++)
-      Enqueue(ordering, own->column[k], &tail);
+      Enqueue(ordering, own->column[k], &augmentation);
   }
   return PETSC_TRUE;
 }

@@ -2,7 +2,7 @@
 #ifndef MFNRES_ORDERING_H
 #define MFNRES_ORDERING_H
 
-#include "rows.h"
+#include "mat/rows.h"
 
 /* Both arrays are NULL if the rows stay as they are. */
 typedef struct {

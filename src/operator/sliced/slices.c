@@ -1,5 +1,5 @@
 #include "slices.h"
-#include "dispatch.h"
+#include "sys/dispatch.h"
 
 #define MEMORY_LIMIT    1.45 /* times the memory of the AIJ matrix; this leaves room for the schedule within 1.5 */
 #define DIAGONAL_EXCESS 1.5  /* up to this many diagonals for each entry of the longest row are faster than gathering */

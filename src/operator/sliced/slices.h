@@ -5,8 +5,8 @@
 #ifndef MFNRES_SLICES_H
 #define MFNRES_SLICES_H
 
-#include "aligned.h"
-#include "rows.h"
+#include "sys/aligned.h"
+#include "mat/rows.h"
 #include <stdint.h>
 
 enum {

@@ -74,16 +74,16 @@ static void AddToResults(const Pass *pass, PetscInt i, PetscInt first, PetscInt 
 
 static void AddSources(const Pass *pass, PetscInt i, PetscInt first, PetscInt length, PetscScalar next[])
 {
-  const Dense feeds = pass->terms->feeds;
+  const Dense source_weights = pass->terms->source_weights;
 
-  for (PetscInt group = 0; group < feeds.columns; group += COMBINE_WIDTH) {
-    const PetscInt     count = PetscMin(COMBINE_WIDTH, feeds.columns - group);
+  for (PetscInt group = 0; group < source_weights.columns; group += COMBINE_WIDTH) {
+    const PetscInt     count = PetscMin(COMBINE_WIDTH, source_weights.columns - group);
     const PetscScalar *sources[COMBINE_WIDTH];
     PetscScalar        factors[COMBINE_WIDTH];
 
     for (PetscInt j = 0; j < count; j++) {
       sources[j] = pass->sources[group + j] + first;
-      factors[j] = At(feeds, i, group + j);
+      factors[j] = At(source_weights, i, group + j);
     }
     KernelCombine(length, count, sources, factors, PETSC_TRUE, next + first);
   }
@@ -142,7 +142,7 @@ PetscErrorCode SweepRecur(SlicedCopy *copy, ThreeTerm *recurrence)
 {
   const Ordering *ordering = &copy->ordering;
   const Vec       levels[] = {recurrence->last, recurrence->before};
-  const PetscInt  written = 2 + recurrence->weights.columns, all = written + recurrence->feeds.columns;
+  const PetscInt  written = 2 + recurrence->weights.columns, all = written + recurrence->source_weights.columns;
   PetscScalar   **given, **used;
 
   PetscFunctionBegin;

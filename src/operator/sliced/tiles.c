@@ -77,17 +77,17 @@ static PetscErrorCode Symmetrize(Tiles *tiles, const Reads *reads)
 /* The mean number of tiles in a level of a breadth-first search through every component. */
 static PetscErrorCode MeasureFront(const Tiles *tiles, PetscReal *front)
 {
-  PetscInt *queue, *level, levels = 0, head = 0, tail = 0;
+  PetscInt *queue, *level, levels = 0, head = 0, augmentation = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc2(tiles->count, &queue, tiles->count, &level));
   for (PetscInt root = 0; root < tiles->count; root++) {
     if (level[root]) continue;
-    level[queue[tail++] = root] = levels + 1;
-    for (; head < tail; head++) {
+    level[queue[augmentation++] = root] = levels + 1;
+    for (; head < augmentation; head++) {
       levels = level[queue[head]];
       for (PetscInt k = tiles->start[queue[head]]; k < tiles->start[queue[head] + 1]; k++)
-        if (!level[tiles->neighbour[k]]) level[queue[tail++] = tiles->neighbour[k]] = levels + 1;
+        if (!level[tiles->neighbour[k]]) level[queue[augmentation++] = tiles->neighbour[k]] = levels + 1;
     }
   }
   *front = levels ? (PetscReal)tiles->count / (PetscReal)levels : 1;

@@ -2,7 +2,7 @@
 #ifndef MFNRES_ASSEMBLY_H
 #define MFNRES_ASSEMBLY_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 typedef struct {
   PetscInt    row, column;

@@ -2,7 +2,7 @@
 #ifndef MFNRES_ERRORS_H
 #define MFNRES_ERRORS_H
 
-#include "compat.h"
+#include "sys/compat.h"
 #include "formats/reader.h"
 
 #define STANDARD_OUTPUT_FAILURE "standard output cannot be written; it is closed, or its disk is full"

@@ -1,8 +1,8 @@
 """The manual against -help and the header."""
 import re
-from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
+from support.launch import ROOT
+
 OPTIONS_PAGE = (ROOT / "docs" / "options.md").read_text()
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 HEADER = (ROOT / "include" / "mfnres.h").read_text()

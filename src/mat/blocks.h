@@ -2,7 +2,7 @@
 #ifndef MFNRES_BLOCKS_H
 #define MFNRES_BLOCKS_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 PetscErrorCode BlocksConvertToAIJ(Mat baij, Mat *aij);
 

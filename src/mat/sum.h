@@ -2,7 +2,7 @@
 #ifndef MFNRES_SUM_H
 #define MFNRES_SUM_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 typedef struct {
   PetscScalar factor;

@@ -2,7 +2,7 @@
 #ifndef MFNRES_MISMATCH_H
 #define MFNRES_MISMATCH_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 /* Must come before any other call to PETSc or SLEPc. */
 PetscErrorCode RefuseMismatchedPetsc(void);

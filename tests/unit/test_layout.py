@@ -6,7 +6,8 @@ from support.flavors import only_once
 from support.launch import ROOT
 
 SOURCES = ROOT / "src"
-LAYERS = [("ts", "driven"), ("mfn", "fn"), ("march",), ("method",), ("spectrum",), ("operator",), ("inner",), ("direct",), ("projected",)]
+LAYERS = [("ts", "driven"), ("mfn", "fn"), ("driver",), ("method",), ("spectrum",), ("krylov",), ("operator",), ("inner",),
+          ("direct",), ("projected",), ("mat",), ("sys",)]
 DEPTH = {folder: depth for depth, folders in enumerate(LAYERS) for folder in folders}
 
 
@@ -25,6 +26,6 @@ def test_includes_run_downwards(build):
     assert [(source, target) for source, target in pairs if DEPTH[target[0]] < DEPTH[source[0]]] == []
 
 
-def test_the_march_knows_no_method(build):
+def test_the_driver_knows_no_method(build):
     only_once(build)
-    assert {target for source, target in includes() if source[0] == "march" and target[0] == "method"} == {("method", "method.h")}
+    assert {target for source, target in includes() if source[0] == "driver" and target[0] == "method"} == {("method", "method.h")}

@@ -2,7 +2,7 @@
 #ifndef MFNRES_VECTORS_H
 #define MFNRES_VECTORS_H
 
-#include "compat.h"
+#include "sys/compat.h"
 #include <stdint.h>
 
 PetscErrorCode VectorIsOnHost(Vec vector, PetscBool *on_host);

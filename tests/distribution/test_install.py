@@ -93,7 +93,7 @@ def check_installation(build, prefix, python):
     succeed(build, *shlex.split(query("--variable=fcompiler")), "-ffree-line-length-none", ROOT / "tutorials/heat.F90", "-o", "heat",
             *shlex.split(query("--cflags", "--libs")))
     check_heat(build, build.scratch / "heat")
-    assert (prefix / "lib/libmfnres.so.0.1").samefile(prefix / "lib/libmfnres.so")
+    assert (prefix / "lib/libmfnres.so.0.2").samefile(prefix / "lib/libmfnres.so")
     assert query("--modversion") == build.variable("VERSION")
     client = compile_client(build, query("--variable=ccompiler"), "-DLINKED " + query("--cflags", "--libs"))
     assert re.search(r"NEEDED.*\[libmfnres\.so\.\d", succeed(build, "readelf", "--dynamic", client))
@@ -149,14 +149,14 @@ def test_from_clone(build):
 
 
 def test_program_linked_to_an_earlier_release(build):
-    """The linker sees a stand-in with the soname of 0.1, and the loader this build."""
+    """The linker sees a stand-in with the soname of 0.2, and the loader this build."""
     only_once(build)
     compiler = build.variable("CC")
     (build.scratch / "old.c").write_text("int MFNResInitializePackage(void) { return 1; }\n")
-    succeed(build, *shlex.split(compiler), "-shared", "-fPIC", "-Wl,-soname,libmfnres.so.0.1", "old.c", "-o", "libmfnres.so")
+    succeed(build, *shlex.split(compiler), "-shared", "-fPIC", "-Wl,-soname,libmfnres.so.0.2", "old.c", "-o", "libmfnres.so")
     flags = shlex.join(["-DLINKED", f"-I{ROOT}/include", "-L.", "-lmfnres", f"-Wl,-rpath,{build.library.parent}"])
     client = compile_client(build, compiler, f"{flags} {build.variable('SLEPC_CFLAGS')} {build.variable('SLEPC_LIBS')}")
-    assert "[libmfnres.so.0.1]" in succeed(build, "readelf", "--dynamic", client)
+    assert "[libmfnres.so.0.2]" in succeed(build, "readelf", "--dynamic", client)
     check_client(build, client)
 
 

@@ -2,7 +2,7 @@
 #ifndef MFNRES_MATRICES_H
 #define MFNRES_MATRICES_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 PetscErrorCode MatrixHasEntries(Mat matrix, PetscBool *has_entries);
 PetscErrorCode MatrixGetAIJ(Mat matrix, PetscBool transposed, Mat *aij);

@@ -1,5 +1,5 @@
 #include "vectors.h"
-#include "dispatch.h"
+#include "sys/dispatch.h"
 #include <petsc/private/petscimpl.h>
 
 PetscErrorCode VectorIsOnHost(Vec vector, PetscBool *on_host)

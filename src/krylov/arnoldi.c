@@ -1,41 +1,42 @@
 #include "arnoldi.h"
-#include "events.h"
-#include "kernels.h"
+#include "sys/events.h"
+#include "operator/kernels.h"
 
 /* Pythagoras gives the new norm without a second reduction, but loses the digits that cancel. */
 #define PYTHAGORAS_LIMIT 1e-6
 
-PetscErrorCode ArnoldiSetUp(Arnoldi *arnoldi, const Operator *op, PetscInt capacity, PetscInt tail_size)
+PetscErrorCode ArnoldiSetUp(Arnoldi *arnoldi, const Operator *op, PetscInt capacity, PetscInt augmented_size)
 {
   const PetscInt room = capacity + arnoldi->spare;
   PetscScalar   *entries;
 
   PetscFunctionBegin;
   PetscCall(ColumnsSetUp(arnoldi->columns, op->like, arnoldi->is_ring ? RING_SIZE : room + 1));
-  PetscCall(BufferReserve(&arnoldi->storage, (room + 1) * (room + tail_size), &entries));
+  PetscCall(BufferReserve(&arnoldi->storage, (room + 1) * (room + augmented_size), &entries));
   arnoldi->hessenberg = DenseWrap(entries, room + 1, room);
-  arnoldi->tails      = DenseWrap(entries + (room + 1) * room, tail_size, room + 1);
+  arnoldi->augmented  = DenseWrap(entries + (room + 1) * room, augmented_size, room + 1);
   arnoldi->metric     = &op->metric;
   arnoldi->capacity   = capacity;
   arnoldi->steps      = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscScalar TailProduct(const Arnoldi *arnoldi, PetscInt left, PetscInt right)
+static PetscScalar AugmentationProduct(const Arnoldi *arnoldi, PetscInt left, PetscInt right)
 {
   PetscScalar sum = 0;
 
-  for (PetscInt i = 0; i < arnoldi->tails.rows; i++) sum += PetscConj(At(arnoldi->tails, i, left)) * At(arnoldi->tails, i, right);
+  for (PetscInt i = 0; i < arnoldi->augmented.rows; i++)
+    sum += PetscConj(At(arnoldi->augmented, i, left)) * At(arnoldi->augmented, i, right);
   return sum;
 }
 
 static PetscErrorCode Rescale(Arnoldi *arnoldi, PetscInt index, PetscReal factor)
 {
-  const Dense tail = DenseBlock(arnoldi->tails, 0, index, arnoldi->tails.rows, 1);
+  const Dense augmentation = DenseBlock(arnoldi->augmented, 0, index, arnoldi->augmented.rows, 1);
 
   PetscFunctionBegin;
   PetscCall(VecScale(arnoldi->columns->vector[index], factor));
-  DenseCopy(factor, tail, tail);
+  DenseCopy(factor, augmentation, augmentation);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -45,7 +46,7 @@ PetscErrorCode ArnoldiNormalize(Arnoldi *arnoldi, PetscInt index, PetscReal *nor
   PetscFunctionBegin;
   PetscCall(MetricNorm(arnoldi->metric, arnoldi->columns->vector[index], norm));
   if (*norm < PetscSqrtReal(DBL_MIN)) *norm = 0;
-  *norm = PetscHypotReal(*norm, PetscSqrtReal(PetscRealPart(TailProduct(arnoldi, index, index))));
+  *norm = PetscHypotReal(*norm, PetscSqrtReal(PetscRealPart(AugmentationProduct(arnoldi, index, index))));
   if (*norm > 0) PetscCall(Rescale(arnoldi, index, 1 / *norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -97,11 +98,11 @@ static PetscErrorCode OrthogonalizeShort(Arnoldi *arnoldi, PetscReal scale, Pets
     scale = 1;
   }
   PetscCall(StepProducts(arnoldi, vectors, scale, product));
-  product[V_DOT_Z] += TailProduct(arnoldi, j, next);
-  product[U_DOT_Z] = last ? product[U_DOT_Z] + TailProduct(arnoldi, before, next) : 0;
-  overlap          = last ? product[U_DOT_V] + TailProduct(arnoldi, before, j) : 0;
-  vv               = PetscRealPart(product[V_DOT_V] + TailProduct(arnoldi, j, j));
-  zz               = PetscRealPart(product[Z_DOT_Z] + TailProduct(arnoldi, next, next));
+  product[V_DOT_Z] += AugmentationProduct(arnoldi, j, next);
+  product[U_DOT_Z] = last ? product[U_DOT_Z] + AugmentationProduct(arnoldi, before, next) : 0;
+  overlap          = last ? product[U_DOT_V] + AugmentationProduct(arnoldi, before, j) : 0;
+  vv               = PetscRealPart(product[V_DOT_V] + AugmentationProduct(arnoldi, j, j));
+  zz               = PetscRealPart(product[Z_DOT_Z] + AugmentationProduct(arnoldi, next, next));
   if (!last) arnoldi->previous_norm = 1;
   a = (product[V_DOT_Z] - PetscConj(overlap) * product[U_DOT_Z] / arnoldi->previous_norm) /
       (vv - SquaredModulus(overlap) / arnoldi->previous_norm);
@@ -113,8 +114,9 @@ static PetscErrorCode OrthogonalizeShort(Arnoldi *arnoldi, PetscReal scale, Pets
   if (!isfinite(zz)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ColumnsUpdate(arnoldi->columns, &(StepUpdate){next, j, before, scale / norm, -a / norm, -b / norm,
                                                           (PetscBool)(arnoldi->recurrence == RECURRENCE_LANCZOS)}));
-  for (PetscInt i = 0; i < arnoldi->tails.rows; i++)
-    At(arnoldi->tails, i, next) = (At(arnoldi->tails, i, next) - a * At(arnoldi->tails, i, j) - b * At(arnoldi->tails, i, before)) / norm;
+  for (PetscInt i = 0; i < arnoldi->augmented.rows; i++)
+    At(arnoldi->augmented, i, next) =
+      (At(arnoldi->augmented, i, next) - a * At(arnoldi->augmented, i, j) - b * At(arnoldi->augmented, i, before)) / norm;
   if (!reliable) PetscCall(ArnoldiNormalize(arnoldi, next, &norm));
   column[PetscMax(last - 1, 0)] = b;
   column[last]                  = a;
@@ -134,7 +136,7 @@ static PetscErrorCode ProjectOut(Arnoldi *arnoldi, PetscInt first, PetscScalar c
   PetscFunctionBegin;
   PetscCall(BufferReserve(&arnoldi->scratch, count + 1, &product));
   PetscCall(MetricDots(arnoldi->metric, vector[next], count + 1, vector + first, product));
-  for (PetscInt k = 0; k <= count; k++) product[k] += TailProduct(arnoldi, first + k, next);
+  for (PetscInt k = 0; k <= count; k++) product[k] += AugmentationProduct(arnoldi, first + k, next);
   *left = PetscRealPart(product[count]);
   *size = PetscSqrtReal(*left);
   if (!isfinite(*size)) PetscFunctionReturn(PETSC_SUCCESS);
@@ -142,7 +144,8 @@ static PetscErrorCode ProjectOut(Arnoldi *arnoldi, PetscInt first, PetscScalar c
     column[first + k] += product[k];
     *left -= SquaredModulus(product[k]);
     product[k] = -product[k];
-    for (PetscInt i = 0; i < arnoldi->tails.rows; i++) At(arnoldi->tails, i, next) += product[k] * At(arnoldi->tails, i, first + k);
+    for (PetscInt i = 0; i < arnoldi->augmented.rows; i++)
+      At(arnoldi->augmented, i, next) += product[k] * At(arnoldi->augmented, i, first + k);
   }
   PetscCall(ColumnsCombine(arnoldi->columns, first, DenseWrap(product, count, 1), PETSC_TRUE, &vector[next]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -187,17 +190,17 @@ PetscErrorCode ArnoldiOrthogonalize(Arnoldi *arnoldi, PetscReal scale)
 }
 
 /* Collective. One step with B/phase, so that a Hermitian A keeps a real recurrence. */
-PetscErrorCode ArnoldiExtend(Arnoldi *arnoldi, Operator *op, Tail *tail)
+PetscErrorCode ArnoldiExtend(Arnoldi *arnoldi, Operator *op, Augmentation *augmentation)
 {
-  const PetscInt from = ArnoldiSlot(arnoldi, arnoldi->steps), to = ArnoldiSlot(arnoldi, arnoldi->steps + 1);
-  const Feed     feed = TailFeed(tail, 1 / op->alpha, ArnoldiTail(arnoldi, from));
-  Vec            image;
+  const PetscInt    from = ArnoldiSlot(arnoldi, arnoldi->steps), to = ArnoldiSlot(arnoldi, arnoldi->steps + 1);
+  const SourceValue forcing = AugmentationSource(augmentation, 1 / op->alpha, ArnoldiAugmented(arnoldi, from));
+  Vec               image;
 
   PetscFunctionBegin;
   PetscCall(ColumnsGet(arnoldi->columns, to, &image));
-  PetscCall(OperatorApply(op, tail->is_alone ? NULL : arnoldi->columns->vector[from], &feed, image));
-  if (feed.count) tail->is_alone = PETSC_FALSE;
-  TailDifferentiate(tail, 1 / op->phase, ArnoldiTail(arnoldi, from), ArnoldiTail(arnoldi, to));
+  PetscCall(OperatorApply(op, augmentation->is_alone ? NULL : arnoldi->columns->vector[from], &forcing, image));
+  if (forcing.count) augmentation->is_alone = PETSC_FALSE;
+  AugmentationDifferentiate(augmentation, 1 / op->phase, ArnoldiAugmented(arnoldi, from), ArnoldiAugmented(arnoldi, to));
   PetscCall(ArnoldiOrthogonalize(arnoldi, op->scale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -255,7 +258,7 @@ PetscErrorCode ArnoldiRestart(Arnoldi *arnoldi)
   PetscFunctionBegin;
   vector[0]              = vector[arnoldi->steps];
   vector[arnoldi->steps] = first;
-  PetscCall(PetscArraycpy(ArnoldiTail(arnoldi, 0), ArnoldiTail(arnoldi, arnoldi->steps), arnoldi->tails.rows));
+  PetscCall(PetscArraycpy(ArnoldiAugmented(arnoldi, 0), ArnoldiAugmented(arnoldi, arnoldi->steps), arnoldi->augmented.rows));
   arnoldi->steps = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

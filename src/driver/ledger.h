@@ -2,7 +2,7 @@
 #ifndef MFNRES_LEDGER_H
 #define MFNRES_LEDGER_H
 
-#include "buffer.h"
+#include "sys/buffer.h"
 
 typedef struct {
   PetscReal total;

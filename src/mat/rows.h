@@ -2,7 +2,7 @@
 #ifndef MFNRES_ROWS_H
 #define MFNRES_ROWS_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 typedef struct {
   Mat                matrix;

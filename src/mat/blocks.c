@@ -1,6 +1,6 @@
 /* MatConvert() inserts one row at a time, and keeps the zeros that fill the blocks, which are often most of the entries. */
 #include "blocks.h"
-#include "aligned.h"
+#include "sys/aligned.h"
 
 /* The arrays of a diagonal and an off-diagonal block. The new matrix borrows them, and a container on it frees them. */
 typedef struct {

@@ -1,11 +1,11 @@
 /*
    The Arnoldi process.
-   Each basis vector is a distributed column followed by a few entries, its tail, that every rank holds.
+   Each basis vector is a distributed column followed by a few entries, its augmentation, that every rank holds.
 */
 #ifndef MFNRES_ARNOLDI_H
 #define MFNRES_ARNOLDI_H
 
-#include "operator.h"
+#include "operator/operator.h"
 
 typedef enum {
   RECURRENCE_LANCZOS, /* against the last two vectors, with real coefficients */
@@ -27,8 +27,8 @@ typedef struct {
 
 typedef struct {
   const Metric *metric;
-  Columns      *columns;           /* borrowed */
-  Dense         hessenberg, tails; /* one column for each step, and for each basis vector */
+  Columns      *columns;               /* borrowed */
+  Dense         hessenberg, augmented; /* one column for each step, and for each basis vector */
   PetscInt      steps, capacity;
   PetscInt      spare; /* room for steps beyond the capacity */
   Recurrence    recurrence;
@@ -38,10 +38,10 @@ typedef struct {
   Buffer        storage, scratch, lapack;
 } Arnoldi;
 
-PetscErrorCode ArnoldiSetUp(Arnoldi *arnoldi, const Operator *op, PetscInt capacity, PetscInt tail_size);
+PetscErrorCode ArnoldiSetUp(Arnoldi *arnoldi, const Operator *op, PetscInt capacity, PetscInt augmented_size);
 PetscErrorCode ArnoldiOrthogonalize(Arnoldi *arnoldi, PetscReal scale);
 PetscErrorCode ArnoldiNormalize(Arnoldi *arnoldi, PetscInt index, PetscReal *norm);
-PetscErrorCode ArnoldiExtend(Arnoldi *arnoldi, Operator *op, Tail *tail);
+PetscErrorCode ArnoldiExtend(Arnoldi *arnoldi, Operator *op, Augmentation *augmentation);
 PetscErrorCode ArnoldiRitzValues(Arnoldi *arnoldi, PetscBool harmonic, RitzValue values[], PetscBool *failed);
 PetscReal      ArnoldiLeastLift(const Arnoldi *arnoldi, const RitzValue values[], PetscReal rate);
 PetscErrorCode ArnoldiRestart(Arnoldi *arnoldi);
@@ -53,9 +53,9 @@ static inline PetscInt ArnoldiSlot(const Arnoldi *arnoldi, PetscInt index)
   return arnoldi->is_ring ? index % RING_SIZE : index;
 }
 
-static inline PetscScalar *ArnoldiTail(const Arnoldi *arnoldi, PetscInt index)
+static inline PetscScalar *ArnoldiAugmented(const Arnoldi *arnoldi, PetscInt index)
 {
-  return &At(arnoldi->tails, 0, index);
+  return &At(arnoldi->augmented, 0, index);
 }
 
 static inline Dense ArnoldiHessenberg(const Arnoldi *arnoldi)

@@ -1,6 +1,5 @@
 #include "matrices.h"
 #include "blocks.h"
-#include <petsc/private/matimpl.h>
 
 PetscErrorCode MatrixHasEntries(Mat matrix, PetscBool *has_entries)
 {
@@ -14,19 +13,22 @@ PetscErrorCode MatrixHasEntries(Mat matrix, PetscBool *has_entries)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Converting a parallel SELL matrix takes it apart and assembles it again, which must not pass for a change. */
+/* PETSc converts a parallel SELL matrix by taking it apart and assembling it again, which drops the user's flags. */
 static PetscErrorCode Convert(Mat matrix, Mat *aij)
 {
-  const PetscObjectState state = matrix->hdr.state, nonzero_state = matrix->nonzerostate;
-  const PetscBool3       symmetric = matrix->symmetric, hermitian = matrix->hermitian, definite = matrix->spd;
+  static const struct {
+    MatOption option;
+    PetscErrorCode (*get)(Mat, PetscBool *, PetscBool *);
+  } flags[] = {{MAT_SYMMETRIC, MatIsSymmetricKnown}, {MAT_HERMITIAN, MatIsHermitianKnown}, {MAT_SPD, MatIsSPDKnown}};
+  PetscBool was_known[PETSC_STATIC_ARRAY_LENGTH(flags)], value[PETSC_STATIC_ARRAY_LENGTH(flags)], is_known, ignored;
 
   PetscFunctionBegin;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(flags); k++) PetscCall(flags[k].get(matrix, &was_known[k], &value[k]));
   PetscCall(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, aij));
-  matrix->hdr.state    = state;
-  matrix->nonzerostate = nonzero_state;
-  matrix->symmetric    = symmetric;
-  matrix->hermitian    = hermitian;
-  matrix->spd          = definite;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(flags); k++) {
+    PetscCall(flags[k].get(matrix, &is_known, &ignored));
+    if (was_known[k] && !is_known) PetscCall(MatSetOption(matrix, flags[k].option, value[k]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

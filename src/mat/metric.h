@@ -2,7 +2,7 @@
 #ifndef MFNRES_METRIC_H
 #define MFNRES_METRIC_H
 
-#include "compat.h"
+#include "sys/compat.h"
 
 typedef struct {
   Vec weight; /* at least 1; NULL for the plain 2-norm */
