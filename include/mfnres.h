@@ -78,13 +78,17 @@ PETSC_EXTERN const char *const MFNResStoppingRules[];
    MFNResCount - What MFNResGetCount() can report of the last solve
 
    Values:
-+  MFNRES_COUNT_STEPS            - outer steps, each of which adds one basis vector
-.  MFNRES_COUNT_PRODUCTS         - products with A, with one for each inner iteration
-.  MFNRES_COUNT_RESTARTS         - restart cycles after the first
-.  MFNRES_COUNT_WINDOWS          - pieces into which the time interval was split
-.  MFNRES_COUNT_INNER_ITERATIONS - iterations of the inner solvers, that of a mass matrix included
-.  MFNRES_COUNT_INNER_SETUPS     - factorizations or preconditioner set-ups of the shifted matrix
--  MFNRES_COUNT_VECTORS          - work vectors that the solver holds, outside the inner solver
++  MFNRES_COUNT_STEPS               - outer steps, each of which adds one basis vector
+.  MFNRES_COUNT_PRODUCTS            - products with A, with one for each inner iteration
+.  MFNRES_COUNT_RESTARTS            - restart cycles after the first
+.  MFNRES_COUNT_WINDOWS             - pieces into which the time interval was split
+.  MFNRES_COUNT_INNER_ITERATIONS    - iterations of the inner solvers, that of a mass matrix included
+.  MFNRES_COUNT_INNER_SETUPS        - factorizations or preconditioner set-ups of the shifted matrix
+.  MFNRES_COUNT_VECTORS             - work vectors that the solver holds, outside the inner solver
+.  MFNRES_COUNT_INNER_SOLVES        - solves with the shifted matrix
+.  MFNRES_COUNT_ANALYSIS_PRODUCTS   - those of the products that went into the analysis of the spectrum
+.  MFNRES_COUNT_ANALYSIS_SOLVES     - likewise, of the inner solves
+-  MFNRES_COUNT_ANALYSIS_ITERATIONS - likewise, of the inner iterations
 
    Level: intermediate
 E*/
@@ -95,7 +99,11 @@ typedef enum {
   MFNRES_COUNT_WINDOWS,
   MFNRES_COUNT_INNER_ITERATIONS,
   MFNRES_COUNT_INNER_SETUPS,
-  MFNRES_COUNT_VECTORS
+  MFNRES_COUNT_VECTORS,
+  MFNRES_COUNT_INNER_SOLVES,
+  MFNRES_COUNT_ANALYSIS_PRODUCTS,
+  MFNRES_COUNT_ANALYSIS_SOLVES,
+  MFNRES_COUNT_ANALYSIS_ITERATIONS
 } MFNResCount;
 
 /*E
@@ -155,6 +163,7 @@ PETSC_EXTERN PetscErrorCode MFNResGetStencilProduct(MFN mfn, PetscBool *use);
 PETSC_EXTERN PetscErrorCode MFNResSetStoppingRule(MFN mfn, MFNResStoppingRule rule);
 PETSC_EXTERN PetscErrorCode MFNResGetStoppingRule(MFN mfn, MFNResStoppingRule *rule);
 PETSC_EXTERN PetscErrorCode MFNResGetErrorEstimate(MFN mfn, PetscReal *estimate, PetscBool *is_bound);
+PETSC_EXTERN PetscErrorCode MFNResGetRelativeErrorEstimate(MFN mfn, PetscReal *estimate);
 PETSC_EXTERN PetscErrorCode MFNResGetResidualNorm(MFN mfn, PetscReal *norm);
 PETSC_EXTERN PetscErrorCode MFNResGetResidualBounds(MFN mfn, PetscReal *integral, PetscReal *maximum);
 PETSC_EXTERN PetscErrorCode MFNResSetContinuationSteps(MFN mfn, PetscInt steps);

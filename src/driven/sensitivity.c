@@ -32,13 +32,14 @@ PetscErrorCode RunSetSource(DrivenRun *run, const PetscScalar coefficients[], Pe
 /* A measurement needs one digit. If the shift of the run is what keeps it from that, it may have another. */
 static PetscErrorCode SolveLoosely(DrivenRun *run, const Request *request, PetscReal tolerance, const char purpose[])
 {
-  Report report;
+  const PetscReal negligible = request->b[0] ? tolerance * USUAL_DECAY : 0; /* beside a unit vector */
+  Report          report;
 
   PetscFunctionBegin;
-  PetscCall(BatchSolve(run->batch, request, tolerance, 0, &report));
+  PetscCall(BatchSolve(run->batch, request, tolerance, negligible, &report));
   if (report.reason > 0 || report.estimate < 0.1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(BatchFixShift(run->batch, 0));
-  PetscCall(BatchSolve(run->batch, request, tolerance, 0, &report));
+  PetscCall(BatchSolve(run->batch, request, tolerance, negligible, &report));
   PetscCall(BatchFixShift(run->batch, PetscAbsScalar(run->alpha) * run->typical_length));
   if (report.reason < 0 && !(report.estimate < 0.1))
     PetscCall(ReportFailure(&run->batch->total, report.reason, "in a trial of %s, %s", purpose, report.failure));
@@ -50,7 +51,7 @@ static PetscBool TakeProof(const Growth *growth, PetscReal step, PetscReal span,
 {
   const PetscReal at_once = PetscLogReal(growth->amplification * growth->margin), at_end = at_once + growth->rate * span / step;
 
-  if (growth->standing < STANDING_DECLARED || !(at_end <= PetscLogReal(AFFORDABLE_GROWTH))) return PETSC_FALSE;
+  if (growth->evidence < EVIDENCE_DECLARED || !(at_end <= PetscLogReal(AFFORDABLE_GROWTH))) return PETSC_FALSE;
   *curve = (GrowthCurve){3, PETSC_TRUE, {0, PETSC_MACHINE_EPSILON * step, span}, {0, at_once, at_end}};
   return PETSC_TRUE;
 }

@@ -1,10 +1,20 @@
 #include "ledger.h"
 
-static Error Plus(Error sum, PetscReal weight, Error error)
+Error ErrorPlus(Error sum, PetscReal weight, Error error)
 {
   if (error.total == 0) return sum;
   return (Error){sum.total + weight * error.total, sum.unavoidable + weight * error.unavoidable,
                  sum.truncation + weight * error.truncation};
+}
+
+/* Over the larger of the floor and the norm of the exact solution, which may be smaller than ours by the error. */
+Error ErrorRelative(Error error, PetscReal floor, PetscReal norm)
+{
+  const PetscReal scale = PetscMax(floor, PetscMax(norm - error.total, norm / 2));
+
+  if (error.total == 0) return error;
+  if (isnan(error.total / scale)) return (Error){INFINITY, INFINITY, INFINITY};
+  return (Error){error.total / scale, error.unavoidable / scale, error.truncation / scale};
 }
 
 void LedgerClear(Ledger *ledger)
@@ -17,7 +27,7 @@ PetscErrorCode LedgerAppend(Ledger *ledger, LedgerEntry entry)
   PetscFunctionBegin;
   PetscCall(BufferReserve(&ledger->storage, ledger->count + 1, &ledger->entry));
   ledger->entry[ledger->count++] = entry;
-  if (entry.norm > 0) ledger->relative = Plus(ledger->relative, 1 / entry.norm, entry.error);
+  if (entry.norm > 0) ledger->relative = ErrorPlus(ledger->relative, 1 / entry.norm, entry.error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -31,8 +41,8 @@ Error LedgerCarry(Ledger *ledger, PetscReal time, PetscReal rate, PetscReal norm
   for (; ledger->summed < ledger->count; ledger->summed++) {
     const LedgerEntry *entry = &ledger->entry[ledger->summed];
 
-    ledger->sum = Plus(entry->error, ledger->summed ? PetscExpReal(rate * (entry->end - entry[-1].end)) : 0, ledger->sum);
+    ledger->sum = ErrorPlus(entry->error, ledger->summed ? PetscExpReal(rate * (entry->end - entry[-1].end)) : 0, ledger->sum);
   }
-  carried = Plus((Error){0}, PetscExpReal(rate * (time - ledger->entry[ledger->count - 1].end)), ledger->sum);
-  return norm * ledger->relative.total > carried.total ? Plus((Error){0}, norm, ledger->relative) : carried;
+  carried = ErrorPlus((Error){0}, PetscExpReal(rate * (time - ledger->entry[ledger->count - 1].end)), ledger->sum);
+  return norm * ledger->relative.total > carried.total ? ErrorPlus((Error){0}, norm, ledger->relative) : carried;
 }

@@ -2,12 +2,12 @@
 #ifndef MFNRES_LEDGER_H
 #define MFNRES_LEDGER_H
 
-#include "sys/buffer.h"
+#include "projected/dense.h"
 
 typedef struct {
   PetscReal total;
   PetscReal unavoidable; /* the part that no tighter tolerance would remove */
-  PetscReal truncation;  /* the part that owes nothing to rounding */
+  PetscReal truncation;  /* the part that is not due to rounding */
 } Error;
 
 typedef struct {
@@ -25,6 +25,8 @@ typedef struct {
   Error        sum;
 } Ledger;
 
+Error          ErrorRelative(Error error, PetscReal floor, PetscReal norm);
+Error          ErrorPlus(Error sum, PetscReal weight, Error error);
 void           LedgerClear(Ledger *ledger);
 PetscErrorCode LedgerAppend(Ledger *ledger, LedgerEntry entry);
 Error          LedgerCarry(Ledger *ledger, PetscReal time, PetscReal rate, PetscReal norm);

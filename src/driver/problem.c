@@ -14,3 +14,10 @@ PetscErrorCode ReportFailure(Report *report, MFNConvergedReason reason, const ch
   va_end(arguments);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* For another way to go on. */
+void ReportClearFailure(Report *report)
+{
+  report->reason     = MFN_CONVERGED_ITERATING;
+  report->failure[0] = 0;
+}

@@ -1,241 +1,229 @@
 /*
-   Refuse last. An output whose error seems to miss the tolerance starts another pass, as long as one of these is left to try:
+   What to do about an output whose error is too large. If it breaks the promise, these are tried in turn before the solve is refused:
 
-   1. A tighter aim, if the errors of early windows have grown more than foreseen.
-   2. Measuring the rounding errors. Their model takes the worst case, which may be out of reach of this b. So the pass is made four
-      times, on unlike windows, and the spread of the results replaces the model.
-   3. Another method.
+   1. For a solution that has decayed, measuring how fast errors decay with it.
+   2. A tighter tolerance for the windows, if early errors have grown more than foreseen.
+   3. Perturbed runs, which measure the rounding errors.
+   4. Another method.
+
+   If it keeps the promise and only misses the aim of relative accuracy, the first two are.
 */
-#include "course.h"
+#include "driver.h"
 
 #define MAX_TIGHTENINGS 3
-#define SKETCH_SIZE     12
-/* Of the tolerance, for a pass after the first. */
+/* Of the tolerance, for the error of a tighter attempt. */
 #define LATER_AIM 0.2
 /* No method beats this, so a tighter tolerance is refused at once. */
 #define BEST_ACCURACY (16 * PETSC_MACHINE_EPSILON)
 /* Where errors cannot grow, the model of rounding is too large by less than this. */
 #define MODEL_EXCESS 300
-/* Another method is tried if it costs at most this many times the present one, plus this many nanoseconds. Against an error that
-   is nearly the best, it must cost a trifle. */
-#define PATIENCE_FACTOR 30
-#define PATIENCE_COST   2e10
-/* The same once a method that measures its errors has failed, as few others then succeed. */
-#define LAST_PATIENCE_COST 1e9
-#define NEARLY_BEST        1e-12
-#define TRIFLING_COST      1e8
-#define STEEP_FALL         1e-6
+/* Against an error or a tolerance below this, another method must cost a trifle. */
+#define NEARLY_BEST 1e-12
+/* A later attempt may cost this many times the first, and ten trifles more. */
+#define PATIENCE 30
 
-/* Collective. The runs must not share even their first rounding errors, also if b has a single entry. So the last bit of each entry
-   is moved differently in each, and for the run whose result is kept not at all. */
-PetscErrorCode CourseJitterState(Course *course)
+static void Restart(Attempt *attempt, Remedies *remedies, PetscInt perturbed_run, Decision *decision)
 {
-  static const PetscReal direction[SAMPLED_RUNS - 1] = {1, -1, 2};
-  const PetscReal        last_bit                    = PETSC_MACHINE_EPSILON * PetscSqrtReal((PetscReal)course->march->op->size);
-  Vec                    initial = course->problem->initial, *state = &course->window.state;
-
-  PetscFunctionBegin;
-  if (!initial || course->remedies.run == SAMPLED_RUNS) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ColumnsSetUp(&course->stores->checkpoint, initial, 1));
-  PetscCall(ColumnsGet(&course->stores->checkpoint, 0, state));
-  PetscCall(VectorFillPseudoRandom(*state, 2 + SKETCH_SIZE));
-  PetscCall(VecPointwiseMult(*state, *state, initial));
-  PetscCall(VecAYPX(*state, direction[course->remedies.run - 1] * last_bit, initial));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Collective. Inner products with random vectors tell the distance between two results, within a factor 1.5, without keeping them. */
-static PetscErrorCode Sketch(Vec result, PetscScalar sketch[SKETCH_SIZE])
-{
-  Vec random;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(result, &random));
-  for (PetscInt k = 0; k < SKETCH_SIZE; k++) {
-    PetscCall(VectorFillPseudoRandom(random, 2 + k));
-    PetscCall(VecDot(result, random, &sketch[k]));
-  }
-  PetscCall(VecDestroy(&random));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Collective. Notes output k of the window. In the last of the runs, `spread` is their largest distance. */
-PetscErrorCode CourseSampleOutput(Course *course, PetscInt k, PetscReal *spread)
-{
-  const PetscReal unit = PetscSqrtReal((PetscReal)course->march->op->size / SKETCH_SIZE);
-  PetscScalar(*sketches)[SAMPLED_RUNS][SKETCH_SIZE], (*sketch)[SKETCH_SIZE], difference[SKETCH_SIZE];
-
-  PetscFunctionBegin;
-  PetscCall(BufferReserve(&course->stores->sketches, course->problem->outputs, &sketches));
-  sketch = sketches[course->pass.first_output + k];
-  PetscCall(Sketch(course->window.results[k], sketch[course->remedies.run - 1]));
-  *spread =
-    course->remedies.run == SAMPLED_RUNS ? unit * DenseLargestDistance(DenseWrap(sketch[0], SKETCH_SIZE, SAMPLED_RUNS), difference) : 0;
-  PetscCallMPI(MPI_Bcast(spread, 1, MPIU_REAL, 0, PetscObjectComm(course->march->observer.object)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Another pass is worth its cost if the error can shrink, and did so last time. */
-static PetscBool IsWorthTightening(const Course *course, Error error)
-{
-  const Remedies *remedies  = &course->remedies;
-  const PetscReal tolerance = course->problem->tolerance;
-
-  if (remedies->tightenings >= MAX_TIGHTENINGS || !isfinite(error.total) || course->outcome.estimate.relative > tolerance)
-    return PETSC_FALSE;
-  if (remedies->run) return (PetscBool)(error.total - error.truncation < tolerance / 2 && !remedies->tightenings);
-  return (PetscBool)(course->tightening * tolerance > 100 * PETSC_MACHINE_EPSILON && error.unavoidable < tolerance &&
-                     (!remedies->tightenings || error.total < remedies->miss / 2));
-}
-
-static PetscBool IsWorthSampling(const Course *course, Error error)
-{
-  const Growth   *growth = &course->budget.growth;
-  const PetscBool can_grow =
-    (PetscBool)(growth->amplification > 1 || growth->rate > 1 || course->march->op->metric.weight || course->problem->relative_to_solution);
-
-  if (course->remedies.run || MarchMethod(course->march)->ops->measures_errors) return PETSC_FALSE;
-  return (PetscBool)(can_grow || error.total < MODEL_EXCESS * course->problem->tolerance);
-}
-
-static void ForgetRemedies(Course *course)
-{
-  course->remedies.tightenings = course->remedies.run = 0;
-  course->tightening                                  = 1;
-}
-
-static void StartSampling(Course *course)
-{
-  const Choice   *choice   = &course->march->choice;
+  const Choice   *choice   = &attempt->context->choice;
   const PetscReal forecast = choice->candidate[choice->current].cost.run;
 
-  ForgetRemedies(course);
-  course->remedies.cost_of_pass = choice->spent > 0 ? choice->spent : forecast;
-  course->tightening            = 0.5 / SAMPLED_SAFETY;
-  course->remedies.run          = 1;
-  course->pass.is_over          = PETSC_TRUE;
+  attempt->budget.perturbed_run = perturbed_run;
+  attempt->keeps_method         = (PetscBool)(perturbed_run || remedies->is_final);
+  attempt->cost_limit =
+    remedies->is_final || !remedies->best.error ? INFINITY : PATIENCE * PetscMax(remedies->first_cost, forecast) + 10 * COST_TRIFLE;
+  *decision = DECISION_RESTART;
 }
 
-/* Earlier errors are taken to decay with the solution. Far from a normal matrix they need not, so after a steep fall that is checked. */
-void CourseDoubtDecay(Course *course, PetscReal norm)
+static void KeepAsBest(const Attempt *attempt, Remedies *remedies, const OutputError *output)
 {
-  const Problem *problem = course->problem;
-
-  if (!problem->relative_to_solution || !course->stores->ledger.count || course->remedies.run || course->march->skips_scouting) return;
-  if (SpectrumIsNormal(&course->march->spectrum) || course->budget.is_last_cycle || course->worst > problem->tolerance) return;
-  if (PetscMax(norm, problem->promised_floor) < STEEP_FALL * problem->initial_norm) StartSampling(course);
+  if (!remedies->best.error) remedies->first_cost = attempt->spent;
+  remedies->best.error      = PetscMax(output->promise.total, DBL_MIN);
+  remedies->best.tightening = attempt->tightening;
+  remedies->best.candidate  = attempt->context->choice.current;
+  remedies->best.output     = output->index;
+  remedies->best.budget     = attempt->budget;
 }
 
-/* Collective. The present method has failed, and the next gets its turn if it costs at most `most`. When none is left, the one that
-   came nearest runs again, as the result must be the best available. */
-PetscErrorCode CourseFallBack(Course *course, const char why[], PetscReal most, PetscBool *has_switched)
+/* The results must be the best available, so the attempt that came nearest is made again. */
+static PetscErrorCode ReturnToBest(Attempt *attempt, Remedies *remedies, const char why[], Decision *decision)
 {
-  Remedies *remedies = &course->remedies;
-  Choice   *choice   = &course->march->choice;
+  Choice *choice = &attempt->context->choice;
 
   PetscFunctionBegin;
-  *has_switched = PETSC_FALSE;
-  if (remedies->are_spent) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ChoiceFallBack(course, why, most, has_switched));
-  if (!*has_switched && remedies->best_error > 0 && remedies->best != choice->current) {
-    remedies->are_spent = *has_switched = course->pass.is_over = PETSC_TRUE;
-    PetscCall(ChoiceSwitch(course, remedies->best, why));
-  }
-  if (*has_switched && remedies->run) course->pass.is_over = PETSC_TRUE;
-  if (*has_switched) ForgetRemedies(course);
+  if (choice->current != remedies->best.candidate) PetscCall(ChoiceSwitch(choice, remedies->best.candidate, why));
+  attempt->budget            = remedies->best.budget;
+  attempt->tightening        = remedies->best.tightening;
+  attempt->cycle_limit       = attempt->problem->max_cycles;
+  attempt->method            = NULL;
+  remedies->is_final         = (PetscBool)!remedies->has_fallback;
+  remedies->has_given_up_aim = PETSC_TRUE;
+  if (remedies->has_fallback) remedies->best.error = 0;
+  remedies->has_fallback = PETSC_FALSE;
+  Restart(attempt, remedies, 0, decision);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TryTightening(Course *course, Error error)
+/* Collective. With errors that decay as the solution does, short windows keep its digits. Far from a normal matrix they do not. */
+static PetscErrorCode TryDecay(Driver *driver, Attempt *attempt, Remedies *remedies, const OutputError *output, Decision *decision)
 {
-  Remedies *remedies = &course->remedies;
+  const Problem *problem = attempt->problem;
+  Budget        *budget  = &attempt->budget;
+  Growth         decay;
+  PetscBool      is_usable;
 
   PetscFunctionBegin;
-  if (!IsWorthTightening(course, error)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscInfo(course->march->observer.object, "Errors have grown to %g: starting again, more tightly\n", (double)error.total));
-  course->tightening *= LATER_AIM * course->problem->tolerance / error.total;
+  if (remedies->has_measured_decay || budget->has_source || problem->sink.measure ||
+      !(output->norm < (problem->relative_to_solution ? 0.5 : USUAL_DECAY) * problem->size))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  /* Only a promise is worth a probe once the result has underflowed. */
+  if (remedies->has_fallback && output->norm < UNDERFLOW_LIMIT) PetscFunctionReturn(PETSC_SUCCESS);
+  remedies->has_measured_decay = PETSC_TRUE;
+  PetscCall(MeasureDecay(driver, attempt, &decay));
+  is_usable = (PetscBool)(decay.rate < -FREE_RATE && isfinite(decay.rate) &&
+                          PETSC_MACHINE_EPSILON * decay.amplification * -decay.rate < problem->tolerance);
+  if (isinf(decay.rate) && problem->floor == 0) {
+    remedies->is_final = PETSC_TRUE;
+    PetscCall(ReportFailure(attempt->report, MFN_DIVERGED_BREAKDOWN, UNDERFLOW_ADVICE));
+  }
+  if (attempt->report->reason || !(is_usable || problem->relative_to_solution)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (is_usable) budget->growth = decay;
+  budget->floor = budget->promised_floor = problem->negligible;
+  budget->size                           = 0;
+  budget->is_strict                      = PETSC_TRUE;
+  Restart(attempt, remedies, 0, decision);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Another attempt is worth its cost if the error can shrink, and did so last time. Shorter windows may shrink a modelled rounding error
+   too, but they are dear, so only the promise counts on them. */
+static PetscErrorCode TryTightening(Attempt *attempt, Remedies *remedies, Error error, Decision *decision)
+{
+  const PetscReal tolerance  = attempt->problem->tolerance;
+  const PetscInt  run        = attempt->budget.perturbed_run;
+  const PetscBool can_shrink = (PetscBool)(run || remedies->has_fallback ? error.total - error.truncation < tolerance / 2
+                                                                         : attempt->tightening * tolerance > 100 * PETSC_MACHINE_EPSILON &&
+                                                                             error.unavoidable < tolerance);
+
+  PetscFunctionBegin;
+  if (!can_shrink || !isfinite(error.total) || attempt->method->ops->is_direct || remedies->tightenings >= MAX_TIGHTENINGS ||
+      (remedies->tightenings && error.total > remedies->miss / 2))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscInfo(attempt->context->op->owner, "Errors have grown to %g: starting again, more tightly\n", (double)error.total));
+  attempt->tightening *= LATER_AIM * tolerance / error.total;
   remedies->miss = error.total;
   remedies->tightenings++;
-  if (remedies->run) remedies->run = 1;
-  course->pass.is_over = PETSC_TRUE;
+  Restart(attempt, remedies, run > 0, decision);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. A method that measures its own errors may be cheaper than four more passes, each of this cost. */
-static PetscErrorCode TryMeasuring(Course *course, Error error, PetscReal cost)
+/* Whether this attempt can serve as the first of the perturbed runs: all its errors but those of rounding are negligible. */
+static PetscBool CanBeFirstRun(const Attempt *attempt, Error error)
 {
-  PetscInt measurer = -1;
+  const MethodOps *ops  = attempt->method->ops;
+  const Mass      *mass = attempt->context->op->mass;
+
+  return (PetscBool)((ops->is_direct ? !attempt->window.start
+                                     : ops->is_polynomial && (!mass || mass->is_diagonal) &&
+                                         error.truncation <= 2 * PERTURBED_AIM * attempt->problem->tolerance));
+}
+
+static PetscErrorCode TryPerturbedRuns(Attempt *attempt, Remedies *remedies, Error error, Decision *decision)
+{
+  const Growth   *growth = &attempt->budget.growth;
+  const PetscBool can_grow =
+    (PetscBool)(growth->amplification > 1 || growth->rate > FREE_RATE || attempt->context->op->metric.weight || attempt->budget.is_strict);
 
   PetscFunctionBegin;
-  if (!MarchMethod(course->march)->ops->measures_errors)
-    PetscCall(ChoiceFindMeasurer(course, SAMPLED_RUNS * cost + TRIFLING_COST, &measurer));
-  if (measurer >= 0) {
-    PetscCall(ChoiceSwitch(course, measurer, "rounding errors may limit its accuracy"));
-    ForgetRemedies(course);
-    course->pass.is_over = PETSC_TRUE;
-  } else if (IsWorthSampling(course, error)) {
-    PetscCall(PetscInfo(course->march->observer.object, "Rounding errors may be as large as %g: measuring them\n", (double)error.total));
-    StartSampling(course);
-  }
+  if (attempt->budget.perturbed_run ||
+      !(attempt->method->ops->is_direct || can_grow || error.total < MODEL_EXCESS * attempt->problem->tolerance))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscInfo(attempt->context->op->owner, "Rounding errors may be as large as %g: measuring them\n", (double)error.total));
+  remedies->tightenings = 0;
+  attempt->tightening   = 1;
+  Restart(attempt, remedies, 1, decision);
+  if (CanBeFirstRun(attempt, error)) *decision = DECISION_GO_ON;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. */
-static PetscErrorCode TryAnotherMethod(Course *course, Error error, PetscReal cost)
+/* Collective. Few methods succeed where a direct one has failed. */
+static PetscErrorCode TryAnotherMethod(Attempt *attempt, Remedies *remedies, Decision *decision)
 {
-  const PetscBool is_near_best = (PetscBool)(error.total < NEARLY_BEST || course->problem->tolerance < NEARLY_BEST / 10);
-  const Choice   *choice       = &course->march->choice;
-  PetscReal       patience     = PATIENCE_COST;
-  PetscBool       has_switched;
+  Choice   *choice = &attempt->context->choice;
+  PetscReal most   = PATIENCE * remedies->first_cost + 200 * COST_TRIFLE;
+  PetscBool has_switched;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < choice->count; i++)
-    if (choice->candidate[i].method->ops->measures_errors && (choice->candidate[i].has_failed || i == choice->current))
-      patience = LAST_PATIENCE_COST;
-  PetscCall(CourseFallBack(course, "rounding errors limit its accuracy", is_near_best ? TRIFLING_COST : PATIENCE_FACTOR * cost + patience,
-                           &has_switched));
-  course->pass.is_over = has_switched;
-  if (has_switched && !course->remedies.are_spent && MarchMethod(course->march)->ops->has_noisy_estimate) StartSampling(course);
+    if (choice->candidate[i].method->ops->is_direct && (choice->candidate[i].has_failed || i == choice->current))
+      most = PATIENCE * remedies->first_cost + 10 * COST_TRIFLE;
+  if (remedies->best.error < NEARLY_BEST || attempt->problem->tolerance < NEARLY_BEST / 10) most = COST_TRIFLE;
+  PetscCall(ChoiceFallBack(choice, &attempt->budget, "rounding errors limit its accuracy", most, &has_switched));
+  if (!has_switched) PetscFunctionReturn(PETSC_SUCCESS);
+  remedies->tightenings = 0;
+  attempt->tightening   = 1;
+  Restart(attempt, remedies, ChoiceMethod(choice)->ops->has_noisy_estimate, decision);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. The unlike windows of the sampled runs may meet what the first pass has stepped over, such as a fast oscillation that dies
-   out. If they then crawl, the miss that called for them stands. */
-PetscErrorCode CourseCheckSampling(Course *course)
+/* Collective. The later attempts leave cycles enough to make this one again. */
+static PetscErrorCode SeekAim(Driver *driver, Attempt *attempt, Remedies *remedies, const OutputError *output, Decision *decision)
 {
-  Remedies       *remedies = &course->remedies;
-  const PetscReal runs     = (PetscReal)(remedies->run + SAMPLED_RUNS * remedies->tightenings);
+  const PetscInt cycles = attempt->report->cycles, limit = attempt->problem->max_cycles;
+  const Remedies before = *remedies;
 
   PetscFunctionBegin;
-  if (!remedies->run || remedies->best_error == 0 ||
-      course->march->choice.spent <= runs * (PATIENCE_FACTOR * remedies->cost_of_pass + LAST_PATIENCE_COST))
+  if (remedies->has_given_up_aim || driver->declared.skips_analysis || (!remedies->has_fallback && cycles > limit / 4))
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscInfo(course->march->observer.object, "Measuring the rounding errors takes too long\n"));
-  PetscCall(TryAnotherMethod(course, (Error){remedies->best_error, 0, 0}, remedies->cost_of_pass));
-  if (course->pass.is_over) PetscFunctionReturn(PETSC_SUCCESS);
-  ForgetRemedies(course);
-  remedies->are_spent = course->pass.is_over = PETSC_TRUE;
+  if (!remedies->has_fallback) KeepAsBest(attempt, remedies, output);
+  remedies->has_fallback = PETSC_TRUE;
+  PetscCall(TryDecay(driver, attempt, remedies, output, decision));
+  if (!*decision) PetscCall(TryTightening(attempt, remedies, output->aim, decision));
+  if (*decision && !before.has_fallback) attempt->cycle_limit = limit - 2 * cycles;
+  if (*decision) PetscFunctionReturn(PETSC_SUCCESS);
+  remedies->best         = before.best;
+  remedies->has_fallback = before.has_fallback;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Ends the pass, unless nothing is left to try. */
-PetscErrorCode CourseSeekRemedy(Course *course, Error error)
+/* Collective. For an output that misses the promise or the aim. DECISION_DELIVER means that nothing is left to try. */
+PetscErrorCode RemedySeek(Driver *driver, Attempt *attempt, Remedies *remedies, const OutputError *output, Decision *decision)
 {
-  const Choice   *choice    = &course->march->choice;
-  const PetscReal tolerance = course->problem->tolerance, cost = PetscMin(choice->candidate[choice->current].cost.run, choice->spent);
-  Remedies       *remedies = &course->remedies;
+  const PetscReal tolerance = attempt->problem->tolerance;
+  const PetscInt  run       = attempt->budget.perturbed_run;
+  const PetscBool is_kept   = (PetscBool)(output->promise.total <= tolerance);
+  const PetscBool is_futile = (PetscBool)(tolerance < BEST_ACCURACY || driver->declared.skips_analysis);
 
   PetscFunctionBegin;
-  if (course->budget.is_last_cycle || course->worst > tolerance) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(TryTightening(course, error));
-  if (course->pass.is_over || tolerance < BEST_ACCURACY || course->march->skips_scouting || remedies->are_spent)
-    PetscFunctionReturn(PETSC_SUCCESS);
-  if (remedies->best_error == 0 || error.total < remedies->best_error) {
-    remedies->best_error  = error.total;
-    remedies->best        = choice->current;
-    remedies->best_output = course->delivered;
-  }
-  PetscCall(TryMeasuring(course, error, cost));
-  if (!course->pass.is_over) PetscCall(TryAnotherMethod(course, error, cost));
+  *decision = DECISION_DELIVER;
+  if (attempt->budget.is_last_cycle) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!is_kept && run && run < PERTURBED_RUNS) *decision = DECISION_GO_ON;
+  else if (!is_kept && !run && attempt->method->ops->is_direct) PetscCall(TryPerturbedRuns(attempt, remedies, output->promise, decision));
+  if (*decision || remedies->is_final) PetscFunctionReturn(PETSC_SUCCESS);
+  if (is_kept) PetscCall(SeekAim(driver, attempt, remedies, output, decision));
+  else if (remedies->has_fallback) PetscCall(ReturnToBest(attempt, remedies, "it lost the promise", decision));
+  if (is_kept || *decision) PetscFunctionReturn(PETSC_SUCCESS);
+
+  if (!remedies->best.error || output->promise.total <= remedies->best.error || output->index > remedies->best.output)
+    KeepAsBest(attempt, remedies, output);
+  if (attempt->problem->relative_to_solution) PetscCall(TryDecay(driver, attempt, remedies, output, decision));
+  if (!*decision && !remedies->is_final) PetscCall(TryTightening(attempt, remedies, output->promise, decision));
+  if (*decision || remedies->is_final) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!is_futile) PetscCall(TryPerturbedRuns(attempt, remedies, output->promise, decision));
+  if (!*decision && !is_futile) PetscCall(TryAnotherMethod(attempt, remedies, decision));
+  if (!*decision && remedies->best.candidate != attempt->context->choice.current)
+    PetscCall(ReturnToBest(attempt, remedies, "rounding errors limit its accuracy", decision));
+  if (!*decision) remedies->is_final = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. A later attempt has failed on its way, which need not end the solve. */
+PetscErrorCode RemedyFailure(Attempt *attempt, Remedies *remedies, Event event, Decision *decision)
+{
+  PetscFunctionBegin;
+  *decision = DECISION_DELIVER;
+  if (remedies->is_final || !remedies->best.error || (event == EVENT_FAILED && !remedies->has_fallback)) PetscFunctionReturn(PETSC_SUCCESS);
+  ReportClearFailure(attempt->report);
+  if (!remedies->has_fallback) PetscCall(TryAnotherMethod(attempt, remedies, decision));
+  if (!*decision) PetscCall(ReturnToBest(attempt, remedies, "it takes too long", decision));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

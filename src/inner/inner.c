@@ -184,6 +184,7 @@ static PetscErrorCode SetUp(Inner *inner)
   if (is_multigrid && is_aij) PetscCall(UpwindCreate(inner->preconditioning, &upwinded));
   if ((is_multigrid || (inner->kind == PLAN_JACOBI && !(inner->failed & PLAN_NO_MEMORY))) && ksp->max_it == KSP_DEFAULT_ITERATIONS)
     PetscCall(KSPSetTolerances(ksp, ksp->rtol, ksp->abstol, ksp->divtol, MAX_ITERATIONS));
+  inner->iteration_cost = inner->plan.direct ? inner->plan.solve_cost : is_multigrid ? COST_MULTIGRID_ITERATION : COST_OTHER_ITERATION;
   if (upwinded || inner->is_upwinded) PetscCall(KSPReset(ksp));
   inner->is_upwinded = (PetscBool)(upwinded != NULL);
   PetscCall(ChildKSPSetUp(ksp, inner->matrix, upwinded ? upwinded : inner->preconditioning));

@@ -30,7 +30,8 @@ typedef struct {
   void            *context;
   PetscReal        norm; /* of the operator, roughly; 0 if unknown */
   Vec             *work, weighted;
-  PetscInt         iterations, products, setups;
+  PetscInt         solves, iterations, products, setups;
+  PetscReal        iteration_cost, spent; /* in products: of one iteration, and of all so far */
 } Inner;
 
 /* The solution is exact for a right-hand side that is off by `residual`, up to `uncertainty`. */

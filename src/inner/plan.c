@@ -5,16 +5,7 @@
 #include "multigrid.h"
 #include <petsc/private/petscimpl.h>
 
-/* In products: algebraic multigrid on a diffusion problem, with the tolerances that relaxation asks on average. */
-#define MULTIGRID_SETUP_COST 400.0
-#define MULTIGRID_SOLVE_COST 250.0
-#define JACOBI_SETUP_COST    20.0
-#define DIRECT_SOLVE_COST    15.0
-#define TYPICAL_SOLVES       20
-/* Measured for the multifrontal LU, in units of one entry of a product. */
-#define DENSE_SPEEDUP  12
-#define SETUP_PER_FILL 14
-#define ANALYSIS_COST  150
+#define TYPICAL_SOLVES 20
 /* A factorization may cost this many times what multigrid would: it works on every matrix, and later solves are cheap. */
 #define DIRECT_PREFERENCE 2
 /* Factors may take 256 MB, or up to 2 GB if that is at most 30 times the entries of the matrix. */
@@ -29,8 +20,6 @@
 #define ANALYSIS_BYTES  (12 * sizeof(PetscInt) + 2 * sizeof(PetscScalar))
 #define MULTIGRID_BYTES (8 * (sizeof(PetscInt) + sizeof(PetscScalar)))
 #define LATER_VECTORS   50
-/* A package that pivots costs about this many times as much, in the set-up and in a solve. */
-#define PIVOTING_COST 2.5
 
 #if defined(PETSC_HAVE_SUITESPARSE)
   #define PIVOTING_PACKAGE MATSOLVERUMFPACK
@@ -75,7 +64,7 @@ static PetscReal FactorsOfRank(Size size, PetscReal fill)
    among the ranks, and the factorization is not. */
 static Plan DirectPlan(Size size, PetscReal work, PetscReal fill)
 {
-  const PetscReal setup = (work / DENSE_SPEEDUP + SETUP_PER_FILL * fill) / size.entries + ANALYSIS_COST;
+  const PetscReal setup = (COST_DENSE_MULTIPLICATION * work + COST_FILL_ENTRY * fill) / size.entries + COST_SYMBOLIC_ANALYSIS;
 
   return (Plan){(PetscBool)(fill <= FactorLimit(size)), size.ranks * setup, size.ranks * FactorsOfRank(size, fill) / size.entries + 4};
 }
@@ -86,7 +75,7 @@ static PetscBool IsCheap(Plan plan, Size size)
   const PetscReal idle = PetscMax(1, size.ranks / PetscCeilReal(size.entries / SMALL_ENTRIES));
 
   return (PetscBool)(plan.direct &&
-                     plan.setup_cost <= idle * DIRECT_PREFERENCE * (MULTIGRID_SETUP_COST + TYPICAL_SOLVES * MULTIGRID_SOLVE_COST));
+                     plan.setup_cost <= idle * DIRECT_PREFERENCE * (COST_MULTIGRID_SETUP + TYPICAL_SOLVES * COST_ITERATIVE_SOLVE));
 }
 
 /* The counts of nested dissection on a mesh with this cross-section; on the low side, to leave doubt to the analysis. */
@@ -165,8 +154,8 @@ static PetscErrorCode PlanFactors(Mat matrix, Size size, PetscBool last_resort, 
     *plan   = DirectPlan(size, analysis->work, fill + (PetscReal)analysis->stack_size);
     if (!last_resort) plan->direct = IsCheap(*plan, size);
     if (*failed & PLAN_FAILED(PLAN_LU)) {
-      *plan   = (Plan){plan->direct, PIVOTING_COST * plan->setup_cost, PIVOTING_COST * size.ranks * fill / size.entries};
-      scalars = PIVOTING_COST * fill;
+      *plan   = (Plan){plan->direct, COST_PIVOTING_FACTOR * plan->setup_cost, COST_PIVOTING_FACTOR * size.ranks * fill / size.entries};
+      scalars = COST_PIVOTING_FACTOR * fill;
     }
     if (plan->direct) PetscCall(HasRoom(matrix, size, scalars * sizeof(PetscScalar), failed, &plan->direct));
   }
@@ -208,7 +197,7 @@ PetscErrorCode PlanChoose(Mat matrix, PetscBool is_well_conditioned, unsigned *f
   if (!plan->direct && !*kind) PetscCall(ChooseIterative(matrix, size, failed, kind));
   if (!plan->direct && !*kind && !pivots) PetscCall(PlanFactors(matrix, size, PETSC_TRUE, failed, plan));
   if (plan->direct) *kind = pivots ? PLAN_PIVOTED_LU : PLAN_LU;
-  else *plan = (Plan){PETSC_FALSE, *kind == PLAN_JACOBI ? JACOBI_SETUP_COST : MULTIGRID_SETUP_COST, MULTIGRID_SOLVE_COST};
+  else *plan = (Plan){PETSC_FALSE, *kind == PLAN_JACOBI ? COST_JACOBI_SETUP : COST_MULTIGRID_SETUP, COST_ITERATIVE_SOLVE};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -253,5 +242,5 @@ PetscErrorCode PlanApply(PlanKind kind, PC pc)
 /* All we can say of a solver that the user chose. */
 Plan PlanOfUser(PetscBool direct)
 {
-  return (Plan){direct, MULTIGRID_SETUP_COST, direct ? DIRECT_SOLVE_COST : MULTIGRID_SOLVE_COST};
+  return (Plan){direct, COST_MULTIGRID_SETUP, direct ? COST_DIRECT_SOLVE : COST_ITERATIVE_SOLVE};
 }

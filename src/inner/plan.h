@@ -2,7 +2,7 @@
 #ifndef MFNRES_PLAN_H
 #define MFNRES_PLAN_H
 
-#include "sys/compat.h"
+#include "sys/costs.h"
 #include <petscksp.h>
 
 typedef struct {

@@ -5,6 +5,7 @@
 #include "inner.h"
 #include "child.h"
 #include "mat/vectors.h"
+#include "sys/interrupt.h"
 
 #define MAX_PASSES  12
 #define MANY_PASSES 4
@@ -69,6 +70,7 @@ static PetscErrorCode RunKSP(Inner *inner, Vec rhs, Vec x, PetscReal rtol, Inner
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &is_direct));
   result->iterations += iterations;
   inner->iterations += iterations;
+  inner->spent += (PetscReal)iterations * inner->iteration_cost;
   if (!is_direct) inner->products += iterations;
   /* Only some ranks may know of a failed preconditioner, but it leaves Inf in x, which all see in the residual. */
   if (reason < 0 && reason != KSP_DIVERGED_PC_FAILED) result->failure = KSPConvergedReasons[reason];
@@ -160,6 +162,8 @@ PetscErrorCode InnerSolve(Inner *inner, Vec rhs, Vec x, PetscReal tolerance, Inn
 
   PetscFunctionBegin;
   *result = (InnerResult){.tolerance = tolerance};
+  PetscCall(InterruptCheck(inner->owner));
+  inner->solves++;
   if (!inner->work) PetscCall(VecDuplicateVecs(rhs, INNER_WORK_VECTORS, &inner->work));
   PetscCall(InnerNorm(inner, rhs, &rhs_norm));
   if (rhs_norm == 0) PetscCall(VecZeroEntries(x));

@@ -172,7 +172,7 @@ static PetscErrorCode OrthogonalizeFull(Arnoldi *arnoldi, PetscReal scale, Petsc
 }
 
 /* Collective. The vector after the last one holds the operator's image of it; its column still lacks the factor `scale`. */
-PetscErrorCode ArnoldiOrthogonalize(Arnoldi *arnoldi, PetscReal scale)
+static PetscErrorCode Orthogonalize(Arnoldi *arnoldi, PetscReal scale)
 {
   PetscScalar *column = &At(arnoldi->hessenberg, 0, arnoldi->steps);
   PetscReal    size;
@@ -201,7 +201,31 @@ PetscErrorCode ArnoldiExtend(Arnoldi *arnoldi, Operator *op, Augmentation *augme
   PetscCall(OperatorApply(op, augmentation->is_alone ? NULL : arnoldi->columns->vector[from], &forcing, image));
   if (forcing.count) augmentation->is_alone = PETSC_FALSE;
   AugmentationDifferentiate(augmentation, 1 / op->phase, ArnoldiAugmented(arnoldi, from), ArnoldiAugmented(arnoldi, to));
-  PetscCall(ArnoldiOrthogonalize(arnoldi, op->scale));
+  PetscCall(Orthogonalize(arnoldi, op->scale));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. One step with the inverse of I - gamma B, unless the inner solve fails. */
+PetscErrorCode ArnoldiExtendShifted(Arnoldi *arnoldi, Shifted *shifted, const Augmentation *augmentation, Vec work, PetscReal tolerance,
+                                    InnerResult *result)
+{
+  const Operator *op    = shifted->op;
+  const PetscInt  j     = arnoldi->steps;
+  const PetscReal gamma = shifted->gamma / op->scale;
+  Vec             load  = arnoldi->columns->vector[j], image;
+  SourceValue     forcing;
+
+  PetscFunctionBegin;
+  PetscCall(ColumnsGet(arnoldi->columns, j + 1, &image));
+  if (augmentation->size || OperatorTakesLoads(op)) {
+    PetscCall(OperatorTakesLoads(op) ? MassMultiply(op->mass, load, work) : VecCopy(load, work));
+    AugmentationSolveShifted(augmentation, gamma, ArnoldiAugmented(arnoldi, j), ArnoldiAugmented(arnoldi, j + 1));
+    forcing = AugmentationSource(augmentation, gamma, ArnoldiAugmented(arnoldi, j + 1));
+    PetscCall(SourceValueAdd(&forcing, work));
+    load = work;
+  }
+  PetscCall(ShiftedSolve(shifted, load, image, tolerance, result));
+  if (!result->failure) PetscCall(Orthogonalize(arnoldi, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -229,25 +253,6 @@ PetscErrorCode ArnoldiRitzValues(Arnoldi *arnoldi, PetscBool harmonic, RitzValue
   if (!*failed) PetscCall(DenseEigenvalues(matrix, &arnoldi->lapack, eigenvalues, harmonic ? NULL : last, failed));
   for (PetscInt i = 0; i < m && !*failed; i++) values[i] = (RitzValue){eigenvalues[i], harmonic ? 0 : remainder * last[i] + noise};
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The last vector is p(B) times the first, with p(z) the product of z - (Ritz value) over that of the subdiagonal of H. This is the
-   logarithm of the least |p| to the right of a vertical line, which is sampled at the heights of the Ritz values. */
-PetscReal ArnoldiLeastLift(const Arnoldi *arnoldi, const RitzValue values[], PetscReal rate)
-{
-  PetscReal least = INFINITY;
-
-  for (PetscInt i = 0; i < arnoldi->steps; i++) {
-    const PetscComplex z   = PetscCMPLX(rate, PetscImaginaryPartComplex(values[i].value));
-    PetscReal          sum = 0;
-
-    if (PetscRealPartComplex(values[i].value) >= rate) return -INFINITY;
-    if (i && PetscImaginaryPartComplex(values[i].value) == PetscImaginaryPartComplex(values[i - 1].value)) continue;
-    for (PetscInt j = 0; j < arnoldi->steps; j++)
-      sum += PetscLogReal(PetscAbsComplex(z - values[j].value) / PetscRealPart(At(arnoldi->hessenberg, j + 1, j)));
-    least = PetscMin(least, sum);
-  }
-  return least;
 }
 
 /* The last vector becomes the first, with no copy. */

@@ -1,11 +1,11 @@
 /*
-   The Arnoldi process.
-   Each basis vector is a distributed column followed by a few entries, its augmentation, that every rank holds.
+   The Arnoldi relation, for B or for the inverse of I - gamma B. It knows nothing of time.
+   Each basis vector is a distributed column. With a source it is augmented by a few entries that every rank holds.
 */
 #ifndef MFNRES_ARNOLDI_H
 #define MFNRES_ARNOLDI_H
 
-#include "operator/operator.h"
+#include "operator/shifted.h"
 
 typedef enum {
   RECURRENCE_LANCZOS, /* against the last two vectors, with real coefficients */
@@ -39,11 +39,11 @@ typedef struct {
 } Arnoldi;
 
 PetscErrorCode ArnoldiSetUp(Arnoldi *arnoldi, const Operator *op, PetscInt capacity, PetscInt augmented_size);
-PetscErrorCode ArnoldiOrthogonalize(Arnoldi *arnoldi, PetscReal scale);
 PetscErrorCode ArnoldiNormalize(Arnoldi *arnoldi, PetscInt index, PetscReal *norm);
 PetscErrorCode ArnoldiExtend(Arnoldi *arnoldi, Operator *op, Augmentation *augmentation);
+PetscErrorCode ArnoldiExtendShifted(Arnoldi *arnoldi, Shifted *shifted, const Augmentation *augmentation, Vec work, PetscReal tolerance,
+                                    InnerResult *result);
 PetscErrorCode ArnoldiRitzValues(Arnoldi *arnoldi, PetscBool harmonic, RitzValue values[], PetscBool *failed);
-PetscReal      ArnoldiLeastLift(const Arnoldi *arnoldi, const RitzValue values[], PetscReal rate);
 PetscErrorCode ArnoldiRestart(Arnoldi *arnoldi);
 PetscErrorCode ArnoldiFree(Arnoldi *arnoldi);
 
@@ -72,7 +72,7 @@ static inline PetscReal ArnoldiRemainder(const Arnoldi *arnoldi)
 /* Without its product. */
 static inline PetscReal ArnoldiShortStepCost(const Operator *op)
 {
-  return (PetscDefined(USE_COMPLEX) ? 3 : 1.5) * (op->metric.weight ? 3 : 1) * op->rows_per_rank;
+  return COST_SHORT_STEP_ROW * (op->metric.weight ? 3 : 1) * op->rows_per_rank;
 }
 
 /* From a Ritz value of (I - gamma B)^-1 to one of B. */

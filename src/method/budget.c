@@ -18,14 +18,25 @@ PetscReal BudgetAllowance(const Budget *budget, PetscReal scale)
   return budget->tolerance * scale / budget->growth.amplification;
 }
 
+/* The same against the norm that the solution may have at the end of the interval. */
+PetscReal BudgetAim(const Budget *budget, PetscReal scale)
+{
+  return BudgetAllowance(budget, PetscMax(budget->floor, budget->decay_ahead * scale));
+}
+
 /* The window has converged when its truncation error is at most this. */
 PetscReal BudgetTarget(const Budget *budget, const Estimate *estimate, PetscReal scale)
 {
-  const PetscReal others = estimate->rounding + estimate->inner;
+  const PetscReal others   = estimate->rounding + estimate->inner,
+                  promised = BudgetAllowance(budget, PetscMax(budget->promised_floor, scale));
 
-  /* Truncation errors are alike in every run, so no sample shows them. */
-  if (budget->sampled_run) return PetscMax(BudgetAllowance(budget, scale), (estimate->is_open_ended ? DEEPEST_SHARE : DEEP_SHARE) * others);
-  return PetscMax(BudgetAllowance(budget, scale) - others, NEGLIGIBLE_SHARE * others);
+  /* Truncation errors are alike in every run, so no spread shows them. */
+  if (budget->perturbed_run)
+    return PetscMax(PERTURBED_AIM * BudgetAllowance(budget, scale), (estimate->is_open_ended ? DEEPEST_SHARE : DEEP_SHARE) * others);
+  /* Rounding will have to be measured, and this run can be the first for that. */
+  if (others > promised && estimate->is_open_ended)
+    return PetscClipInterval(PERTURBED_AIM * promised, DEEP_SHARE * others, NEGLIGIBLE_SHARE * others);
+  return PetscMax(BudgetAim(budget, scale) - others, NEGLIGIBLE_SHARE * others);
 }
 
 PetscBool BudgetAccepts(const Budget *budget, const Estimate *estimate, PetscReal scale)
@@ -39,28 +50,17 @@ PetscBool BudgetAccepts(const Budget *budget, const Estimate *estimate, PetscRea
 PetscBool BudgetBearsRounding(const Budget *budget, const Estimate *estimate, PetscReal scale, PetscReal natural_size)
 {
   return (PetscBool)(isfinite(estimate->truncation) &&
-                     estimate->rounding <=
-                       PetscMax(ROUNDING_SHARE * BudgetAllowance(budget, scale), BASELINE_MULTIPLE * estimate->baseline * natural_size));
+                     estimate->rounding <= PetscMax(ROUNDING_SHARE * BudgetAllowance(budget, PetscMax(budget->promised_floor, scale)),
+                                                    BASELINE_MULTIPLE * estimate->baseline * natural_size));
 }
 
 /* The same against the largest size that the solution may reach, since its true size is not known before convergence. */
 PetscBool BudgetMayBearRounding(const Budget *budget, const Window *window, const Estimate *estimate, PetscReal source_effect)
 {
   const PetscReal size =
-    (window->state_norm + source_effect) * budget->growth.amplification * PetscExpReal(estimate->rate * window->length);
+    (window->state_norm + source_effect) * budget->growth.amplification * PetscExpReal(PetscMax(estimate->rate, 0) * window->length);
 
-  return BudgetBearsRounding(budget, estimate, PetscMax(budget->floor, size), size);
-}
-
-/* The steps of a polynomial method have multiplied a mode at the harmful rate by exp(lift) or more, beside the norm of the last vector. That
-   bounds what rounding can have fed to the mode, and further steps sharpen the bound, unless a probe is cheaper than they are. */
-void BudgetWeighHarmfulMode(const Budget *budget, PetscReal amplitude, PetscReal lift, PetscReal scale, Estimate *estimate)
-{
-  const PetscReal harmful = budget->growth.harmful;
-
-  if (harmful == 0) return;
-  estimate->may_hide_mode = (PetscBool) !((1 + PROBE_SHARE) * lift > harmful + PetscLogReal(amplitude / BudgetAllowance(budget, scale)));
-  if (!estimate->may_hide_mode) estimate->truncation = MaxOrNaN(estimate->truncation, amplitude * PetscExpReal(harmful - lift));
+  return BudgetBearsRounding(budget, estimate, size, size);
 }
 
 /* The natural logarithm of the accuracy wanted, for forecasts. */
@@ -73,9 +73,8 @@ PetscReal BudgetDigits(const Budget *budget)
 PetscReal BudgetGuardedDigits(const Budget *budget)
 {
   const PetscReal digits = BudgetDigits(budget), guard = PetscMax(budget->growth.guard - budget->growth.rate, digits);
-  const PetscReal harmful = budget->growth.harmful > 0 ? PetscMin(budget->growth.harmful, digits) : digits;
 
-  return PetscMax(PetscSqr(guard + digits) / guard, PetscSqr(harmful + digits) / harmful) / 4;
+  return PetscSqr(guard + digits) / (4 * guard);
 }
 
 /* For the stopping rules of the literature, from the norm of t (A y - y') at the end of the window. `size` stands in for a zero b. */
@@ -123,8 +122,9 @@ PetscErrorCode WindowMeasure(const Window *window, const Budget *budget, PetscIn
 /* Decides by the true norms of the results. */
 void OutcomeJudgeResults(Outcome *outcome, const Window *window, const Budget *budget, PetscReal scale)
 {
-  const PetscReal size    = window->metric->weight ? PetscMax(scale, window->norms[window->count]) : scale;
-  const PetscReal natural = budget->floor > 0 ? PetscMax(size, window->state_norm) : BEARABLE_DECAY * size;
+  const PetscReal size = window->metric->weight ? PetscMax(scale, window->norms[window->count]) : scale;
+  const PetscReal natural =
+    budget->promised_floor > (budget->is_strict ? size : 0) ? PetscMax(size, window->state_norm) : BEARABLE_DECAY * size;
 
   outcome->has_results = PETSC_TRUE;
   if (!isfinite(scale)) OutcomeSet(outcome, VERDICT_FAILED, OVERFLOW_ADVICE);

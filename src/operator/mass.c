@@ -11,9 +11,6 @@
 #define PROBE_TOLERANCE 1e-7
 #define PROBE_SAFETY    1.5
 #define SINGULAR_GAIN   1e12
-/* In products: Jacobi and a Krylov method on a finite-element mass matrix, and a diagonal one. */
-#define ITERATIVE_SOLVE_COST 80
-#define DIAGONAL_SOLVE_COST  0.4
 
 PetscErrorCode MassMultiply(const Mass *mass, Vec x, Vec y)
 {
@@ -26,7 +23,7 @@ static PetscErrorCode Multiply(void *context, Vec x, Vec y)
 }
 
 /* Its diagonal if it tells that, else the multiple of I that changes a random vector as much. */
-static PetscErrorCode CreateStandIn(Mass *mass)
+static PetscErrorCode CreateApproximation(Mass *mass)
 {
   PetscLayout layout;
   PetscBool   has_diagonal, has_false_entries;
@@ -161,7 +158,7 @@ static PetscErrorCode SetUpSolver(Mass *mass)
   PetscCall(MatDestroy(&shell));
   PetscCall(MatDestroy(&copy));
   PetscCall(ProbeInverse(mass));
-  mass->solve_cost = inner->plan.direct ? inner->plan.solve_cost + 2 : ITERATIVE_SOLVE_COST;
+  mass->solve_cost = inner->plan.direct ? inner->plan.solve_cost + 2 : COST_MASS_SOLVE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,9 +173,9 @@ PetscErrorCode MassUpdate(Mass *mass, PetscBool transposed, WatchMode mode, Vec 
   PetscCall(VecDuplicate(like, &mass->load));
   mass->transposed  = transposed;
   mass->has_entries = mass->watch.has_entries;
-  PetscCall(mass->has_entries ? MatrixGetAIJ(mass->M, transposed, &mass->entries) : CreateStandIn(mass));
+  PetscCall(mass->has_entries ? MatrixGetAIJ(mass->M, transposed, &mass->entries) : CreateApproximation(mass));
   PetscCall(WeighRows(mass));
-  mass->solve_cost = DIAGONAL_SOLVE_COST;
+  mass->solve_cost = COST_DIAGONAL_SOLVE;
   if (!mass->failure && !mass->is_diagonal) PetscCall(SetUpSolver(mass));
   mass->version = mass->watch.version;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -12,7 +12,7 @@ typedef struct {
   PetscInt64  version;    /* of the watch, for which the rest was made */
   PetscBool   transposed; /* all below is then of the transpose of M */
   PetscBool   has_entries, is_diagonal;
-  Mat         entries; /* M in AIJ format, or a diagonal stand-in for it */
+  Mat         entries; /* M in AIJ format, or a diagonal approximation of it */
   Vec         weight;  /* the inverse of a diagonal M; else such that |weight*f| is about a bound on |M^-1 f| */
   Vec         load;    /* a work vector */
   Inner       inner;

@@ -206,7 +206,7 @@ PetscErrorCode OperatorSourceNorms(Operator *op, const Source *source, PetscReal
 
 PetscReal OperatorMatMultCost(const Operator *op)
 {
-  return (PetscDefined(USE_COMPLEX) ? 1.5 : 0.5) * op->entries_per_row * op->rows_per_rank + 500;
+  return COST_MATMULT_ENTRY * op->entries_per_row * op->rows_per_rank + COST_MATMULT_CALL;
 }
 
 /* With the solves for the mass matrix. */
@@ -218,7 +218,7 @@ PetscReal OperatorProductsCost(const Operator *op, PetscReal products)
 PetscReal OperatorRecurrenceCost(const Operator *op, PetscReal steps)
 {
   if (!op->mass) return OperatorMatMultCost(op) * ProductCost(&op->product, 0, steps);
-  return OperatorProductsCost(op, steps) + steps * (PetscDefined(USE_COMPLEX) ? 1 : 0.5) * op->rows_per_rank;
+  return OperatorProductsCost(op, steps) + steps * COST_RECURRENCE_ROW * op->rows_per_rank;
 }
 
 /* Keeps the user's settings, and the version rising. */
@@ -230,6 +230,6 @@ PetscErrorCode OperatorReset(Operator *op)
   PetscCall(ProductReset(&op->product));
   PetscCall(MatDestroy(&op->aij));
   PetscCall(BufferFree(&op->weights));
-  *op = (Operator){.product = op->product, .version = op->version, .products = op->products};
+  *op = (Operator){.owner = op->owner, .product = op->product, .version = op->version, .products = op->products};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,8 +7,10 @@
 #include "mat/metric.h"
 #include "product.h"
 #include "source.h"
+#include "sys/costs.h"
 
 typedef struct {
+  PetscObject owner; /* gives the communicator, and the name under which -info speaks */
   Mat         A;
   Mass       *mass; /* NULL for the identity */
   PetscBool   transposed, hermitian;
@@ -24,7 +26,7 @@ typedef struct {
   Buffer      weights;
   Metric      metric;    /* the spectrum chooses it */
   Vec         like;      /* borrowed for the solve; gives the type and the layout of vectors */
-  Columns     slab;      /* belongs to whoever is at work: a method on one window, or the scout */
+  Columns     slab;      /* belongs to whoever is at work: a method on one window, or the analysis */
   PetscInt    products;  /* in this solve */
   PetscReal   precision; /* relative error of the products since OperatorForgetErrors() */
   const char *failure;   /* of a solve with M since then, or NULL */
@@ -48,7 +50,7 @@ PetscErrorCode OperatorLoadNorm(Operator *op, Vec load, PetscReal *norm);
 PetscErrorCode OperatorSourceNorms(Operator *op, const Source *source, PetscReal norms[]);
 PetscErrorCode OperatorReset(Operator *op);
 
-/* Costs are rough nanoseconds. They come from counts, never from a clock, so that runs repeat and ranks agree. */
+/* In nanoseconds; see sys/costs.h. */
 PetscReal OperatorMatMultCost(const Operator *op);
 PetscReal OperatorProductsCost(const Operator *op, PetscReal products);
 PetscReal OperatorRecurrenceCost(const Operator *op, PetscReal steps);

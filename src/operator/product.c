@@ -1,18 +1,10 @@
 #include "product.h"
 #include "sliced/sweep.h"
+#include "sys/costs.h"
 #include "mat/vectors.h"
 #include <petsc/private/matimpl.h>
 
-/* Measured, in the time that MatMult() spends on one entry. */
-#define ROW_PRICE            2.0                                   /* what MatMult() spends on a row besides its entries */
-#define UPDATE_PRICE         3.0                                   /* a row of the vector operations of a step */
-#define FUSED_PRICE          0.5                                   /* the same within a sweep */
-#define INTERLACED_ROW_PRICE 1.0                                   /* and with interlaced vectors, which overflow the core's cache */
-#define BLOCK_ENTRY_PRICE    0.6                                   /* of MatMult() with BAIJ, which reads few indices */
-#define COPY_SETUP_PRICE     5e4                                   /* of a copy of any size */
-#define GUESSED_ENTRIES      10                                    /* in a row, if they are hidden */
-#define OWN_CODE_FACTOR      (PetscDefined(USE_COMPLEX) ? 0.6 : 1) /* MatMult() pays for C's care with complex infinities */
-
+#define GUESSED_ENTRIES    10  /* in a row, if they are hidden */
 #define BLOCK_MEMORY_LIMIT 1.4 /* times the values of a BAIJ matrix, for a sampled size */
 #define STEPS_TO_REORDER   120 /* that repay a new order of a scattered mesh */
 #define MOST_REORDERED     8   /* results and sources, each of which then needs a vector of work space */
@@ -22,9 +14,9 @@ static const struct {
   Prices    single, interlaced;
   PetscReal copy;
 } slot_prices[SLICE_KINDS] = {
-  [SLICE_DIAGONALS] = {{0.35, 0.2}, {0.2, 0.15}, 6},
-  [SLICE_GATHERED]  = {{0.55, 0.5}, {0.2, 0.15}, 12},
-  [SLICE_ROWS]      = {{1.2, 1.2}, {0.4, 0.35}, 12},
+  [SLICE_DIAGONALS] = DIAGONAL_SLOT_PRICES,
+  [SLICE_GATHERED]  = GATHERED_SLOT_PRICES,
+  [SLICE_ROWS]      = ROW_SLOT_PRICES,
 };
 
 static PetscReal SlotBytes(const PetscReal slots[SLICE_KINDS])

@@ -79,8 +79,13 @@ PetscErrorCode ShiftedHeedUser(Shifted *shifted, const Operator *op, PetscReal u
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. What solving with this operator would cost; not `possible` if there is nothing to precondition it with. */
-PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Plan *plan, PetscBool *possible)
+PetscBool ShiftedHasPreconditioner(const Shifted *shifted, const Operator *op)
+{
+  return (PetscBool)(SourceOf(shifted, op) || InnerIsUsers(&shifted->inner));
+}
+
+/* Collective. What solving with this operator would cost. */
+PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Plan *plan)
 {
   Mat       source = SourceOf(shifted, op);
   PetscBool current, is_aij = PETSC_FALSE;
@@ -88,8 +93,7 @@ PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Plan *pla
   PetscFunctionBegin;
   PetscCall(ShiftedIsCurrent(shifted, op, &current));
   if (source) PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)source, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
-  *possible = (PetscBool)(source || InnerIsUsers(&shifted->inner));
-  if (current) *plan = (Plan){shifted->inner.plan.direct, 0, shifted->inner.plan.solve_cost};
+  if (current) *plan = shifted->inner.plan;
   else if (is_aij && !InnerIsUsers(&shifted->inner)) PetscCall(PlanEstimate(source, plan));
   else *plan = PlanOfUser(PETSC_FALSE);
   PetscFunctionReturn(PETSC_SUCCESS);

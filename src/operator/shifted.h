@@ -8,7 +8,7 @@
 typedef struct {
   Inner       inner;
   Operator   *op;
-  Mat         approximation; /* the user's stand-in for A in the preconditioner */
+  Mat         approximation; /* the user's preconditioning matrix, in place of A */
   Mat         assembled, shell;
   PetscReal   gamma;      /* in the units of alpha; 0 before the first set-up */
   PetscReal   only_gamma; /* the one that the user's preconditioner is made for; 0 if it follows the matrix */
@@ -19,7 +19,8 @@ typedef struct {
 
 PetscErrorCode ShiftedIsCurrent(const Shifted *shifted, const Operator *op, PetscBool *current);
 PetscErrorCode ShiftedHeedUser(Shifted *shifted, const Operator *op, PetscReal users_gamma);
-PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Plan *plan, PetscBool *possible);
+PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Plan *plan);
+PetscBool      ShiftedHasPreconditioner(const Shifted *shifted, const Operator *op);
 PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, PetscReal norm, Vec like);
 PetscErrorCode ShiftedMultiply(Shifted *shifted, Vec x, Vec y);
 PetscErrorCode ShiftedSolve(Shifted *shifted, Vec load, Vec x, PetscReal tolerance, InnerResult *result);

@@ -98,7 +98,7 @@ PetscReal PsiPeak(const Psi *psi)
   return peak;
 }
 
-/* The width times the root mean square of exp(rate (1 - s)) over the panel, for rate >= 0. */
+/* The width times the root mean square of exp(rate (1 - s)) over the panel. */
 static PetscReal Weight(const Panel *panel, PetscReal rate)
 {
   return panel->width * PetscExpReal(rate * (1 - panel->start)) * PetscSqrtReal(MeanOfDecay(2 * rate * panel->width));
@@ -109,7 +109,8 @@ static PetscReal WeighPanel(const Panel *panel, PetscReal rate, int halvings)
 {
   PetscReal sum = 0;
 
-  if (!halvings || !(rate * panel->width > SHARP_EXPONENT)) return Weight(panel, rate) * DenseVectorNorm(ORDER, panel->coefficient);
+  if (!halvings || !(PetscAbsReal(rate) * panel->width > SHARP_EXPONENT))
+    return Weight(panel, rate) * DenseVectorNorm(ORDER, panel->coefficient);
   for (PetscInt side = 0; side < 2; side++) {
     const Panel half = PanelHalf(panel, side);
 

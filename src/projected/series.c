@@ -109,7 +109,7 @@ PetscErrorCode SeriesResidualWeights(Segment segment, PetscScalar phase, PetscRe
 {
   const PetscReal right  = PetscRealPart(phase * segment.centre) + PetscAbsReal(PetscRealPartComplex(Argument(segment, phase, 1)));
   const PetscReal turns  = PetscAbsReal(PetscImaginaryPartComplex(Argument(segment, phase, time)));
-  const PetscReal widest = time / PetscClipInterval(rate * time / WEIGHT_PER_SAMPLE, FEWEST_SAMPLES, MOST_SAMPLES);
+  const PetscReal widest = time / PetscClipInterval(PetscAbsReal(rate) * time / WEIGHT_PER_SAMPLE, FEWEST_SAMPLES, MOST_SAMPLES);
   PetscReal       upper = time, width = PetscMin(time / PetscMin((PetscReal)count, 2 * DEPTH + turns), widest);
 
   PetscFunctionBegin;

@@ -28,7 +28,8 @@ static PetscReal DefectWeight(Sweep *sweep, const Panel *panel)
 
   while (sweep->next_output + 1 < resolution->outputs && resolution->times[sweep->next_output] <= panel->start) sweep->next_output++;
   distance = PetscMax(panel->width, resolution->times[sweep->next_output] - panel->start - panel->width);
-  return panel->width * (1 + resolution->gamma / distance) * PetscExpReal(resolution->rate * (1 - panel->start));
+  return panel->width * (1 + resolution->gamma / distance) *
+         PetscExpReal(resolution->rate * (1 - panel->start - (resolution->rate < 0 ? panel->width : 0)));
 }
 
 /* What rounding alone leaves in the coefficients of the next psi: no refinement gets below it. */

@@ -1,5 +1,5 @@
 /* Rectangles in the complex plane, whose sides may lie at infinity. */
-#include "survey.h"
+#include "gershgorin.h"
 
 #define MIN_RADIUS 1e-3
 /* The foci stay this share of the longer axis from the centre, or the polynomials of a disc would overflow. */

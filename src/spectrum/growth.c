@@ -1,28 +1,13 @@
-/* Every judgement of growth. docs/promise.md derives them. */
+/* Turns what is known of the spectrum into a bound on the growth of errors. docs/mathematics.md derives each. */
 #include "spectrum.h"
 
-/* A proof of a rate up to this is taken, some 15% more steps, while it leaves rounding errors this far below the tolerance. */
-#define AFFORDABLE_RATE   5.0
-#define ROUNDING_HEADROOM 100
+/* A proof of a rate up to this is taken, some 15% more steps, if it leaves rounding errors far below the tolerance. */
+#define AFFORDABLE_RATE 5.0
 /* The residual of a polynomial method falls like exp(-K/s) towards s = 0, with K = 18 for 8 digits. Weighing it by
    exp(G (1 - s)) raises K to (G + 18)^2/4G, which for this G is 6% more steps. */
 #define GUARD_RATE 36.0
-/* To guard against this rate takes 40% more steps, beyond which a measurement is better. */
-#define MOST_GUARD_RATE 100.0
-/* What a slower mode does to rounding errors is within their model. */
-#define LEAST_HARMFUL_RATE 2.0
-/* With frequencies above this share of the norm, the polynomials of a solve magnify a growing mode little more than time does. */
-#define OSCILLATING_SHARE 0.5
 /* One random vector is one sample of what rounding errors, which are random too, will meet. */
 #define SAMPLE_SPREAD 4
-/* A measured rate above this shows a growing mode, in which rounding errors may be concentrated. */
-#define CLEAR_RATE 0.5
-
-/* No eigenvalue has a larger real part. */
-PetscReal GrowthRateLimit(const Spectrum *spectrum)
-{
-  return PetscMin(spectrum->growth_of_norm, spectrum->growth_of_sum);
-}
 
 /* The better of the bounds in the 2-norm and in the 1-norm or max norm, which differ from it by up to sqrt(n). */
 static Growth ProvedGrowth(const Spectrum *spectrum, const Operator *op)
@@ -31,92 +16,71 @@ static Growth ProvedGrowth(const Spectrum *spectrum, const Operator *op)
   const PetscReal rate = PetscMax(spectrum->growth_of_norm, 0), rate_of_sum = PetscMax(spectrum->growth_of_sum, 0);
 
   if (rate <= FREE_RATE || rate <= PetscMin(rate_of_sum + PetscLogReal(root), PetscMax(rate_of_sum, AFFORDABLE_RATE)))
-    return GrowthAtRate(spectrum->is_declared ? STANDING_DECLARED : STANDING_PROVED, rate);
+    return GrowthAtRate(spectrum->is_declared ? EVIDENCE_DECLARED : EVIDENCE_PROVED, rate);
   /* Rounding errors have random signs, so their sum is about as large as their 2-norm. */
-  return (Growth){STANDING_PROVED, rate_of_sum, PetscMin(root, SAMPLE_SPREAD), PetscMax(root / SAMPLE_SPREAD, 1), rate_of_sum, 0};
+  return (Growth){EVIDENCE_PROVED, rate_of_sum, PetscMin(root, SAMPLE_SPREAD), PetscMax(root / SAMPLE_SPREAD, 1), rate_of_sum};
 }
 
-static PetscReal LogarithmOfBound(Growth growth)
+static PetscReal LogarithmOfProof(const Spectrum *spectrum, const Operator *op)
 {
-  return growth.rate + PetscLogReal(growth.amplification * growth.margin);
-}
+  const Growth proved = ProvedGrowth(spectrum, op);
 
-static Growth GuardedGrowth(const Spectrum *spectrum, const Operator *op, Standing standing)
-{
-  return (Growth){standing, 0, 1, 1, PetscMin(LogarithmOfBound(ProvedGrowth(spectrum, op)), GUARD_RATE), 0};
+  return proved.rate + PetscLogReal(proved.amplification * proved.margin);
 }
 
 /* A proof if it is good enough for this tolerance, else what an earlier solve has measured, else nothing. */
-Growth GrowthWithoutProducts(const Spectrum *spectrum, const Operator *op, PetscReal tolerance, PetscBool may_assume)
+Growth GrowthWithoutProducts(const Spectrum *spectrum, const Operator *op, PetscReal tolerance)
 {
   const Growth    proved   = ProvedGrowth(spectrum, op);
-  const PetscReal rounding = PETSC_MACHINE_EPSILON * (1 + SpectrumLikelyNorm(spectrum)) * PetscExpReal(LogarithmOfBound(proved));
+  const PetscReal rounding = PETSC_MACHINE_EPSILON * (1 + SpectrumLikelyNorm(spectrum)) * PetscExpReal(LogarithmOfProof(spectrum, op));
 
   if (proved.rate <= FREE_RATE || (proved.rate <= AFFORDABLE_RATE && ROUNDING_HEADROOM * rounding < tolerance)) return proved;
-  if (spectrum->measured.standing == STANDING_MEASURED) return spectrum->measured;
-  return may_assume ? GuardedGrowth(spectrum, op, STANDING_ASSUMED) : UNKNOWN_GROWTH;
+  if (spectrum->measured.evidence) return spectrum->measured;
+  if (!spectrum->declared.skips_analysis) return UNKNOWN_GROWTH;
+  return (Growth){EVIDENCE_ASSUMED, 0, 1, 1, PetscMin(LogarithmOfProof(spectrum, op), GUARD_RATE)};
 }
 
-/* Rounding leaves a residual of eps |B|/2 in each entry, and a growing mode gathers it over the inverse of its rate. */
-static PetscReal HarmfulRate(const Sighting *sighting, PetscReal tolerance)
+/* The rate at which a mode that b lacks lifts rounding errors to the tolerance. They leave a residual of eps |B|/2 in each entry, which
+   the mode gathers over the inverse of its rate. Slower growth than 2 FREE_RATE is within their model. */
+PetscReal GrowthHarmfulRate(const Spectrum *spectrum, PetscReal tolerance)
 {
-  const PetscReal room  = PetscLogReal(tolerance / PETSC_MACHINE_EPSILON),
-                  least = PetscMax(room - PetscLogReal(2 + sighting->norm), LEAST_HARMFUL_RATE);
+  const PetscReal room = PetscLogReal(tolerance / PETSC_MACHINE_EPSILON), norm = SpectrumProductNorm(spectrum);
+  const PetscReal least = PetscMax(room - PetscLogReal(2 + norm), 2 * FREE_RATE);
 
-  return PetscMax(room - PetscLogReal(2 + sighting->norm / (2 * least)), LEAST_HARMFUL_RATE);
+  return PetscClipInterval(room - PetscLogReal(2 + norm / (2 * least)), 2 * FREE_RATE, GUARD_RATE);
 }
 
-/* For a scout that has seen this much: it should rule out all rates above `low`, and must those above `high`. */
-Range GrowthAimOfScout(const Spectrum *spectrum, const Sighting *sighting, PetscReal tolerance)
+/* Unknown unless the Ritz estimate has found B dissipative, and has ruled out the harmful rate. */
+Growth GrowthByExclusion(const Spectrum *spectrum, const Operator *op, PetscReal tolerance)
 {
-  const Box       box        = BoxInFrame(sighting->box, 1);
-  const PetscReal harmful    = HarmfulRate(sighting, tolerance);
-  const PetscBool oscillates = (PetscBool)(RangeReach(box.imaginary) > OSCILLATING_SHARE * RangeReach(box.real));
-  const PetscReal must       = oscillates ? PetscMin(harmful, MOST_GUARD_RATE) : MOST_GUARD_RATE;
-  const PetscReal should     = PetscMin(must, GUARD_RATE);
+  const RitzEstimate *ritz = &spectrum->ritz;
+  const PetscReal     most = PetscMin(ritz->excluded, SpectrumRateLimit(spectrum)), harmful_rate = GrowthHarmfulRate(spectrum, tolerance);
 
-  if (tolerance == ONLY_A_LOOK || GrowthRateLimit(spectrum) <= should) return (Range){INFINITY, INFINITY};
-  return (Range){should, must};
+  if (!ritz->steps || !ritz->is_dissipative) return UNKNOWN_GROWTH;
+  /* An invariant or a skew-Hermitian Hessenberg matrix leaves nothing to guard against. */
+  if (ritz->excluded <= FREE_RATE) return GrowthAtRate(EVIDENCE_MEASURED, PetscMax(ritz->excluded, 0));
+  if (!(most <= harmful_rate)) return UNKNOWN_GROWTH;
+  /* A guard at half of GUARD_RATE is free, and covers some transient growth as well. */
+  return (Growth){EVIDENCE_EXCLUDED, 0, 1, 1, PetscMin(LogarithmOfProof(spectrum, op), PetscMax(harmful_rate, GUARD_RATE / 2))};
 }
 
-/* Collective. For a polynomial method on a single window. Still unknown if B has turned out not to be dissipative. */
-PetscErrorCode GrowthByScouting(Spectrum *spectrum, Operator *op, PetscReal tolerance, Growth *growth)
+/* From the logarithms of the norms of a random unit vector at ascending times, of which the last is 1. */
+Growth GrowthByMeasurement(const Spectrum *spectrum, const Operator *op, PetscInt count, const PetscReal times[],
+                           const PetscReal logarithms[], PetscReal least_rate)
 {
-  const Sighting *sighting = &spectrum->sighting;
-  PetscReal       most;
-
-  PetscFunctionBegin;
-  PetscCall(SpectrumScout(spectrum, op, tolerance));
-  most    = PetscMin(sighting->excluded, GrowthRateLimit(spectrum));
-  *growth = UNKNOWN_GROWTH;
-  if (!sighting->is_dissipative) PetscFunctionReturn(PETSC_SUCCESS);
-  /* An invariant or a skew-Hermitian H leaves nothing to guard against. */
-  if (sighting->excluded <= FREE_RATE) *growth = spectrum->measured = GrowthAtRate(STANDING_MEASURED, PetscMax(sighting->excluded, 0));
-  else if (most <= GrowthAimOfScout(spectrum, sighting, tolerance).high) {
-    *growth       = GuardedGrowth(spectrum, op, STANDING_SCOUTED);
-    growth->guard = PetscMax(growth->guard, most);
-    if (most > HarmfulRate(sighting, tolerance)) growth->harmful = HarmfulRate(sighting, tolerance);
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* From the norms of a random unit vector at ascending times, of which the last is 1. A converged Ritz value may have shown a rate
-   that they do not, as its mode holds too small a share. Only for a normal matrix is that sure to be no artefact. */
-Growth GrowthByMeasurement(const Spectrum *spectrum, const Operator *op, PetscInt count, const PetscReal times[], const PetscReal norms[],
-                           PetscReal seen_rate)
-{
-  const PetscReal share = LeastRandomShare(op->size), last = PetscMax(norms[count - 1], share);
-  const PetscReal slope = PetscLogReal(last / PetscMax(norms[count - 2], share)) / (1 - times[count - 2]);
-  /* Growth that has not lifted the worst direction above its start is transient, however steep. */
+  const PetscReal share = PetscLogReal(LeastRandomShare(op->size)), last = logarithms[count - 1];
+  const PetscReal slope = (last - logarithms[count - 2]) / (1 - times[count - 2]);
+  /* Growth that has not lifted the worst direction above its start is transient, however steep. So is a steep fall at the end. */
   const PetscReal rate =
-    PetscMax(PetscMin(PetscMin(slope, PetscLogReal(last / share)), GrowthRateLimit(spectrum)), SpectrumIsNormal(spectrum) ? seen_rate : 0);
+    PetscMax(PetscMin(PetscMin(slope, last - share), SpectrumRateLimit(spectrum)), PetscMax(least_rate, PetscMin(last, 0)));
   PetscReal hump = 1, typical, worst;
 
-  for (PetscInt k = 0; k < count; k++) hump = PetscMax(hump, norms[k] * PetscExpReal(-rate * times[k]));
-  worst = PetscMax(PetscMin(hump / share, PetscExpReal(LogarithmOfBound(ProvedGrowth(spectrum, op)) - rate)), 1);
+  for (PetscInt k = 0; k < count; k++) hump = PetscMax(hump, PetscExpReal(logarithms[k] - rate * times[k]));
+  worst = PetscMax(PetscMin(hump / PetscExpReal(share), PetscExpReal(LogarithmOfProof(spectrum, op) - rate)), 1);
   /* The small problem is solved by squaring, which takes its own rounding errors over the hump twice. */
   typical = SAMPLE_SPREAD * hump * hump;
-  if (rate > CLEAR_RATE) typical = PetscMax(typical, SAMPLE_SPREAD * UNLUCKY_SHARE / share * last * PetscExpReal(-rate));
+  /* Rounding errors may be concentrated in a mode that clearly grows. */
+  if (rate > FREE_RATE / 2) typical = PetscMax(typical, SAMPLE_SPREAD * UNLUCKY_SHARE * PetscExpReal(last - share - rate));
   typical = PetscMin(typical, worst * hump);
-  return (Growth){STANDING_MEASURED, rate, typical, PetscMax(worst / typical, 1), rate, 0};
+  return (Growth){EVIDENCE_MEASURED, rate, typical, PetscMax(worst / typical, 1), rate};
 }

@@ -25,10 +25,14 @@ PetscErrorCode SpectrumRepeat(const Spectrum *original, Operator *op, Spectrum *
 {
   PetscFunctionBegin;
   PetscCall(SpectrumReset(spectrum));
-  *spectrum                  = *original;
+  *spectrum         = *original;
+  spectrum->mask    = NULL;
+  spectrum->arnoldi = (Arnoldi){0};
+  spectrum->work    = (Columns){0};
+  if (original->mask) PetscCall(SpectrumRestrict(spectrum, NULL));
   spectrum->made_for.version = op->version;
   spectrum->made_for.phase   = op->phase;
-  if (original->plain_weight) PetscCall(RepeatEntries(original->plain_weight, op->like, &spectrum->plain_weight));
-  PetscCall(MetricSet(&op->metric, spectrum->plain_weight, PETSC_FALSE));
+  if (original->scaling) PetscCall(RepeatEntries(original->scaling, op->like, &spectrum->scaling));
+  PetscCall(MetricSet(&op->metric, spectrum->scaling, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,15 +4,10 @@
 */
 #include "spectrum.h"
 
-/* Rows and columns that differ by less than this are left alone. */
-#define LEAST_IMBALANCE 4
 /* All weights move at once, so the two ends of a coupling would overshoot with Osborne's exponent of 1/2. */
 #define EXPONENT   (1.0 / 3)
 #define MAX_SWEEPS 100
 #define BALANCED   1e-4
-/* A scaling must shrink the norm or the bound on growth by this, or turn the latter into a proof. */
-#define NORM_GAIN   4
-#define GROWTH_GAIN 16
 
 /* Collective. The rows of A over the diagonal of M make B/alpha if M is diagonal. Else they show its size, but prove nothing. */
 static PetscErrorCode DivideByMass(const Mass *mass, Mat matrix)
@@ -36,8 +31,8 @@ static PetscErrorCode DivideByMass(const Mass *mass, Mat matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. A new reference to W M^-1 A W^-1, for the entries of A or of a stand-in. The weights, if any, are for A untransposed. */
-PetscErrorCode ScaledMatrixGet(Operator *op, Mat entries, Vec weight, Mat *scaled)
+/* Collective. A new reference to W M^-1 A W^-1, for the entries of A or of a preconditioning matrix. The weights, if any, are for A untransposed. */
+static PetscErrorCode ScaledMatrixGet(Operator *op, Mat entries, Vec weight, Mat *scaled)
 {
   Mat aij;
   Vec inverse;
@@ -134,61 +129,61 @@ static PetscErrorCode Balance(Operator *op, Mat entries, Vec weight)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SurveyWithWeights(Operator *op, Mat entries, Vec weight, Survey *survey)
+static PetscErrorCode BoundWithWeights(Operator *op, Mat entries, Vec weight, Gershgorin *bounds)
 {
   Mat scaled;
 
   PetscFunctionBegin;
   PetscCall(ScaledMatrixGet(op, entries, weight, &scaled));
-  PetscCall(SurveyEntries(scaled, op->alpha, op->hermitian, survey));
+  PetscCall(GershgorinCompute(scaled, op->alpha, op->hermitian, bounds));
   PetscCall(MatDestroy(&scaled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool ProvesStability(const Survey *survey)
+static PetscBool ProvesStability(const Gershgorin *bounds)
 {
-  return (PetscBool)(SurveyGrowth(survey) <= FREE_RATE);
+  return (PetscBool)(GershgorinGrowth(bounds) <= FREE_RATE);
 }
 
-/* Collective. Takes over the candidate if it is clearly better than what there is, and destroys the loser. */
-static PetscErrorCode Compete(Operator *op, Mat entries, Vec candidate, Vec *weight, Survey *survey)
+/* Collective. Takes over the candidate if it proves stability, or clearly shrinks the norm or the bound on growth. Else destroys it. */
+static PetscErrorCode Compete(Operator *op, Mat entries, Vec candidate, Vec *weight, Gershgorin *bounds)
 {
-  PetscReal least, most;
-  Survey    found = NO_SURVEY;
+  PetscReal  least, most;
+  Gershgorin found = NO_BOUNDS;
 
   PetscFunctionBegin;
   PetscCall(VecMin(candidate, NULL, &least));
   PetscCall(VecMax(candidate, NULL, &most));
-  if (least > 0 && most < WIDEST_WEIGHTS * least) PetscCall(SurveyWithWeights(op, entries, candidate, &found));
-  if (found.norm <= NORM_GAIN * survey->norm &&
-      (ProvesStability(&found) || NORM_GAIN * found.norm < survey->norm || GROWTH_GAIN * BoxGrowth(found.box) < BoxGrowth(survey->box))) {
+  if (least > 0 && most < WIDEST_WEIGHTS * least) PetscCall(BoundWithWeights(op, entries, candidate, &found));
+  if (found.norm <= LEAST_IMBALANCE * bounds->norm && (ProvesStability(&found) || LEAST_IMBALANCE * found.norm < bounds->norm ||
+                                                       PetscSqr(LEAST_IMBALANCE) * BoxGrowth(found.box) < BoxGrowth(bounds->box))) {
     PetscCall(VecDestroy(weight));
     *weight = candidate;
-    *survey = found;
+    *bounds = found;
   } else PetscCall(VecDestroy(&candidate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Surveys the entries, under the weights that suit them best. Those are NULL if none are needed or wanted. */
-PetscErrorCode ScalingFind(Operator *op, Mat entries, PetscBool is_wanted, Vec *weight, Survey *survey)
+/* Collective. Bounds B by its entries, under the weights that suit them best. Those are NULL if none are needed or wanted. */
+PetscErrorCode ScalingFind(Operator *op, Mat entries, PetscBool is_wanted, Vec *weight, Gershgorin *bounds)
 {
   Vec candidate;
 
   PetscFunctionBegin;
   *weight = NULL;
-  PetscCall(SurveyWithWeights(op, entries, NULL, survey));
-  if (!is_wanted || op->hermitian || !isfinite(survey->norm)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BoundWithWeights(op, entries, NULL, bounds));
+  if (!is_wanted || op->hermitian || !isfinite(bounds->norm)) PetscFunctionReturn(PETSC_SUCCESS);
   /* In the norm of M, a dissipative A makes M^-1 A so. */
-  if (op->mass && BoxGrowth(survey->box) > FREE_RATE) {
+  if (op->mass && BoxGrowth(bounds->box) > FREE_RATE) {
     PetscCall(MatCreateVecs(op->mass->entries, NULL, &candidate));
     PetscCall(MatGetDiagonal(op->mass->entries, candidate));
     PetscCall(VecSqrtAbs(candidate));
-    PetscCall(Compete(op, entries, candidate, weight, survey));
+    PetscCall(Compete(op, entries, candidate, weight, bounds));
   }
-  if (ProvesStability(survey) || survey->imbalance < LEAST_IMBALANCE) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ProvesStability(bounds) || bounds->imbalance < LEAST_IMBALANCE) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatCreateVecs(entries, NULL, &candidate));
   PetscCall(*weight ? VecCopy(*weight, candidate) : VecSet(candidate, 1));
   PetscCall(Balance(op, entries, candidate));
-  PetscCall(Compete(op, entries, candidate, weight, survey));
+  PetscCall(Compete(op, entries, candidate, weight, bounds));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,14 +2,12 @@
 #include "spectrum.h"
 #include "mat/vectors.h"
 
-/* A normal B has |Bx|^2 <= |B^2 x| for a unit x. Unlike units are suspected once the left side is this many times the right. */
-#define LEAST_IMBALANCE 4
 /* Random vectors for each row norm, which is then known within about 20%. */
 #define SAMPLES    8
 #define MAX_SWEEPS 24
 /* One sample is smaller than this share of its usual size about as seldom. What matters is to tell rounding errors from the rest. */
 #define UNLUCKY_SAMPLE 1e-5
-/* Of the random vectors; the first streams belong to the scout and the probe. */
+/* Of the random vectors; the first streams belong to the rest of the analysis. */
 #define FIRST_STREAM 100
 
 enum {
@@ -30,7 +28,7 @@ static PetscErrorCode Apply(Operator *op, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. */
+/* Collective. A normal B has |Bx|^2 <= |B^2 x| for a unit x. */
 static PetscErrorCode IsImbalanced(Operator *op, Vec work[], PetscBool *is_imbalanced)
 {
   PetscReal once, twice;
@@ -93,7 +91,7 @@ static PetscErrorCode Sweep(Operator *op, Vec work[], PetscInt sweep, PetscReal 
 
 /* Collective. Weights as in scaling.c, for B as the operator applies it; NULL if none are needed. A shell need have no transpose, so
    only rows can be measured. */
-PetscErrorCode ShellFindWeights(Operator *op, Vec *weight)
+PetscErrorCode ShellFindScaling(Operator *op, Vec *weight)
 {
   PetscReal unscaled = 0, best = INFINITY, norm, imbalance = INFINITY, least, most;
   PetscBool is_imbalanced;
@@ -127,34 +125,20 @@ PetscErrorCode ShellFindWeights(Operator *op, Vec *weight)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. But by bad luck, no frequency of B is above `skew`, and B is within `distance` of what the stand-in, if any, makes of it. */
-PetscErrorCode ShellCompare(Operator *op, Mat stand_in, PetscReal *skew, PetscReal *distance)
+/* Collective. But by bad luck, B is within this distance of what the preconditioning matrix makes of it. */
+PetscErrorCode ShellDistance(Operator *op, Mat preconditioning, PetscReal *distance)
 {
-  PetscScalar forth, back;
-  Vec        *x, *y;
+  Vec *work;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicateVecs(op->like, 2, &x));
-  PetscCall(VecDuplicateVecs(op->like, 2, &y));
-  for (int k = 0; k < 2; k++) {
-    PetscCall(VectorFillRandomUnit(x[k], FIRST_STREAM + k));
-    PetscCall(OperatorMultiply(op, x[k], y[k]));
-  }
-  PetscCall(VecDot(y[0], x[1], &forth));
-  PetscCall(VecDot(y[1], x[0], &back));
-  /* The Frobenius norm of the skew-Hermitian part is about n times its value between two random unit vectors. */
-  *skew = op->mass ? INFINITY : PetscAbsScalar(op->alpha * forth - PetscConj(op->alpha * back)) / 2 * (PetscReal)op->size / UNLUCKY_SAMPLE;
-  *distance = INFINITY;
-  if (stand_in) {
-    PetscCall(MetricFillRandomUnit(&op->metric, x[0], NULL, FIRST_STREAM));
-    if (op->metric.weight) PetscCall(OperatorMultiply(op, x[0], y[0]));
-    PetscCall((op->transposed ? MatMultTranspose : MatMult)(stand_in, x[0], y[1]));
-    PetscCall(VecAXPY(y[0], -1, y[1]));
-    if (op->mass && op->transposed) PetscCall(VecPointwiseMult(y[0], y[0], op->mass->weight));
-    PetscCall(OperatorLoadNorm(op, y[0], distance));
-    *distance *= op->scale * PetscSqrtReal((PetscReal)op->size) / UNLUCKY_SAMPLE;
-  }
-  PetscCall(VecDestroyVecs(2, &x));
-  PetscCall(VecDestroyVecs(2, &y));
+  PetscCall(VecDuplicateVecs(op->like, 3, &work));
+  PetscCall(MetricFillRandomUnit(&op->metric, work[0], NULL, FIRST_STREAM));
+  PetscCall(OperatorMultiply(op, work[0], work[1]));
+  PetscCall((op->transposed ? MatMultTranspose : MatMult)(preconditioning, work[0], work[2]));
+  PetscCall(VecAXPY(work[1], -1, work[2]));
+  if (op->mass && op->transposed) PetscCall(VecPointwiseMult(work[1], work[1], op->mass->weight));
+  PetscCall(OperatorLoadNorm(op, work[1], distance));
+  *distance *= op->scale * PetscSqrtReal((PetscReal)op->size) / UNLUCKY_SAMPLE;
+  PetscCall(VecDestroyVecs(3, &work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

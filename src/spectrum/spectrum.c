@@ -1,106 +1,128 @@
+/* Keeps the analysis up to date, and runs the parts of it that a method needs. */
 #include "spectrum.h"
 
-/* Collective. Any weights are sound, so a stand-in may suggest them. */
-static PetscErrorCode WeighShell(Spectrum *spectrum, Operator *op, Mat stand_in, PetscBool may_scout)
+/* Collective. Any weights are sound, so a preconditioning matrix may suggest them. Its bounds serve if it gives the same products. */
+static PetscErrorCode BoundShell(Spectrum *spectrum, Operator *op, PetscBool may_scale)
 {
-  Survey of_stand_in;
+  const Declarations *declared = &spectrum->declared;
+  PetscReal           distance = 0;
 
   PetscFunctionBegin;
-  if (stand_in) PetscCall(ScalingFind(op, stand_in, PETSC_TRUE, &spectrum->plain_weight, &of_stand_in));
-  if (stand_in || !may_scout || op->hermitian) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ShellFindWeights(op, &spectrum->plain_weight));
-  if (spectrum->plain_weight && op->transposed) PetscCall(VecReciprocal(spectrum->plain_weight));
+  if (declared->preconditioning) {
+    PetscCall(ScalingFind(op, declared->preconditioning, may_scale, &spectrum->scaling, &spectrum->made_for.approximate));
+    PetscCall(MetricSet(&op->metric, spectrum->scaling, op->transposed));
+    if (!declared->skips_analysis) PetscCall(ShellDistance(op, declared->preconditioning, &distance));
+    if (!(distance <= FREE_RATE && isfinite(spectrum->made_for.approximate.norm))) spectrum->made_for.approximate = NO_BOUNDS;
+  } else if (may_scale && !declared->skips_analysis && !op->hermitian) {
+    PetscCall(ShellFindScaling(op, &spectrum->scaling));
+    if (spectrum->scaling && op->transposed) PetscCall(VecReciprocal(spectrum->scaling));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Also gives the operator its metric. */
-static PetscErrorCode TakeSurvey(Spectrum *spectrum, Operator *op, Mat stand_in, PetscBool may_weigh, PetscBool may_scout)
+/* Collective. Forgets all that was known, reads the entries, and gives the operator its metric. */
+static PetscErrorCode StartAfresh(Spectrum *spectrum, Operator *op, const Declarations *declared, PetscBool may_scale)
 {
   PetscFunctionBegin;
   PetscCall(SpectrumReset(spectrum));
   PetscCall(MetricSet(&op->metric, NULL, PETSC_FALSE));
-  *spectrum = (Spectrum){.made_for = {op->version, op->phase, op->scale, op->scale, op->scale, NO_SURVEY, may_weigh, op->transposed}};
+  *spectrum =
+    (Spectrum){.declared = *declared, .made_for = {0, op->phase, op->scale, op->scale, op->scale, NO_BOUNDS, may_scale, op->transposed}};
   if (op->mass && op->mass->failure) PetscFunctionReturn(PETSC_SUCCESS);
-  if (op->watch.has_entries) PetscCall(ScalingFind(op, op->A, may_weigh, &spectrum->plain_weight, &spectrum->made_for.survey));
-  else if (may_weigh) PetscCall(WeighShell(spectrum, op, stand_in, may_scout));
-  PetscCall(MetricSet(&op->metric, spectrum->plain_weight, op->transposed));
+  PetscCall(op->watch.has_entries ? ScalingFind(op, op->A, may_scale, &spectrum->scaling, &spectrum->made_for.approximate)
+                                  : BoundShell(spectrum, op, may_scale));
+  PetscCall(MetricSet(&op->metric, spectrum->scaling, op->transposed));
+  if (!op->watch.has_entries || isfinite(spectrum->made_for.approximate.norm)) spectrum->made_for.version = op->version;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void HeedDeclarations(Spectrum *spectrum, const Operator *op, const Declarations *declared)
+static void FindBox(Spectrum *spectrum, const Operator *op)
 {
-  const PetscReal proved    = BoxGrowth(spectrum->box);
-  const Box       enclosure = BoxScaled((Box){op->phase, declared->enclosure.real, declared->enclosure.imaginary}, op->scale);
+  const Declarations *declared  = &spectrum->declared;
+  const Box           enclosure = BoxScaled((Box){op->phase, declared->enclosure.real, declared->enclosure.imaginary}, op->scale);
+  const PetscBool     is_proof  = (PetscBool)(spectrum->gershgorin.available && (!op->mass || op->mass->is_diagonal));
+  const Box proved = is_proof ? spectrum->gershgorin.box : op->hermitian ? (Box){op->phase, {-INFINITY, INFINITY}, {0, 0}} : WHOLE_PLANE;
 
-  spectrum->box = BoxIntersection(spectrum->box, enclosure);
+  spectrum->box = BoxIntersection(proved, enclosure);
   if (declared->is_dissipative) spectrum->box = BoxIntersection(spectrum->box, BoxLeftOf(0));
+  spectrum->growth_of_sum  = is_proof ? spectrum->gershgorin.growth_of_sum : INFINITY;
   spectrum->growth_of_norm = PetscMin(PetscMin(BoxGrowth(spectrum->box), BoxGrowth(enclosure)), declared->is_dissipative ? 0 : INFINITY);
-  spectrum->is_declared    = (PetscBool)(PetscMax(spectrum->growth_of_norm, 0) < proved);
+  spectrum->is_declared    = (PetscBool)(PetscMax(spectrum->growth_of_norm, 0) < BoxGrowth(proved));
+}
+
+/* Carries what random vectors have shown over to another time, or drops it. */
+static void ChangeTime(Spectrum *spectrum, PetscReal scale)
+{
+  const PetscReal  ratio = scale / spectrum->made_for.scale, measured = spectrum->made_for.measured_scale;
+  PetscReal *const rates[] = {&spectrum->ritz.norm,     &spectrum->ritz.rate,      &spectrum->ritz.excluded, &spectrum->ritz.tried,
+                              &spectrum->measured.rate, &spectrum->measured.guard, &spectrum->fast.damping,  &spectrum->fast.rate};
+
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(rates); i++) *rates[i] *= ratio;
+  spectrum->ritz.box       = BoxScaled(spectrum->ritz.box, ratio);
+  spectrum->made_for.scale = scale;
+  if (ratio != 1) spectrum->decay = UNKNOWN_GROWTH;
+  if (scale > TIME_SLACK * spectrum->fast.scale && spectrum->fast.damping > 0) spectrum->fast = (FastModes){0};
+  if (scale <= TIME_SLACK * measured && measured <= TIME_SLACK * scale) return;
+  spectrum->measured                = UNKNOWN_GROWTH;
+  spectrum->ritz.steps              = 0;
+  spectrum->made_for.measured_scale = scale;
 }
 
 /* Collective. Before each solve. Reads the entries again only if they or the direction of alpha have changed. */
-PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op, const Declarations *declared, PetscBool may_scout)
+PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op, const Declarations *declared)
 {
   /* What is declared holds in the user's own norm. */
-  const PetscBool may_weigh = (PetscBool) !(declared->needs_plain_norm || declared->is_dissipative || BoxHasSide(declared->enclosure));
-  PetscReal       ratio;
+  const PetscBool may_scale = (PetscBool) !(declared->needs_plain_norm || declared->is_dissipative || BoxHasSide(declared->enclosure));
 
   PetscFunctionBegin;
-  if (spectrum->made_for.version != op->version || spectrum->made_for.phase != op->phase || spectrum->made_for.may_weigh != may_weigh ||
-      spectrum->made_for.transposed != op->transposed || (spectrum->survey.available && !isfinite(spectrum->made_for.survey.norm)))
-    PetscCall(TakeSurvey(spectrum, op, declared->stand_in, may_weigh, may_scout));
-  spectrum->survey        = SurveyScaled(spectrum->made_for.survey, op->scale / spectrum->made_for.surveyed_scale);
-  spectrum->box           = op->hermitian ? (Box){op->phase, {-INFINITY, INFINITY}, {0, 0}} : WHOLE_PLANE;
-  spectrum->growth_of_sum = INFINITY;
-  if (!op->mass || op->mass->is_diagonal) {
-    if (spectrum->survey.available) spectrum->box = spectrum->survey.box;
-    spectrum->growth_of_sum = spectrum->survey.growth_of_sum;
-  }
-  HeedDeclarations(spectrum, op, declared);
+  if (spectrum->made_for.version != op->version || spectrum->made_for.phase != op->phase || spectrum->made_for.may_scale != may_scale ||
+      spectrum->made_for.transposed != op->transposed || spectrum->declared.skips_analysis != declared->skips_analysis ||
+      (!op->watch.has_entries && spectrum->declared.preconditioning_version != declared->preconditioning_version))
+    PetscCall(StartAfresh(spectrum, op, declared, may_scale));
+  if (spectrum->mask) PetscCall(SpectrumRestrict(spectrum, NULL));
+  spectrum->declared    = *declared;
+  spectrum->approximate = GershgorinScaled(spectrum->made_for.approximate, op->scale / spectrum->made_for.bounded_scale);
+  spectrum->gershgorin  = op->watch.has_entries ? spectrum->approximate : NO_BOUNDS;
+  FindBox(spectrum, op);
+  ChangeTime(spectrum, op->scale);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-  ratio                  = op->scale / spectrum->made_for.scale;
-  spectrum->sighting.box = BoxScaled(spectrum->sighting.box, ratio);
-  spectrum->sighting.excluded *= ratio;
-  spectrum->sighting.norm *= ratio;
-  spectrum->sighting.frequency *= ratio;
-  spectrum->measured.rate *= ratio;
-  spectrum->measured.guard *= ratio;
-  spectrum->made_for.scale = op->scale;
-  if (op->scale > TIME_SLACK * spectrum->made_for.measured_scale || TIME_SLACK * op->scale < spectrum->made_for.measured_scale) {
-    spectrum->measured.standing       = STANDING_UNKNOWN;
-    spectrum->sighting.steps          = 0;
-    spectrum->made_for.measured_scale = op->scale;
-  }
+/* Collective. Finds out what is needed and not yet known. That overwrites the slab, and perhaps the set-up of the inner solver. */
+PetscErrorCode SpectrumAnalyze(Spectrum *spectrum, Operator *op, const Need *need, AnalysisResult *analysis)
+{
+  const RitzEstimate *ritz = &spectrum->ritz;
+  const PetscBool     wants_size =
+    (PetscBool)(need->shifted && !spectrum->approximate.available && SpectrumDoubt(spectrum, op, need->damping) != 0);
+  const PetscBool may_exclude = (PetscBool)(need->tolerance > 0 && ritz->is_dissipative && ritz->excluded <= ritz->tried);
+
+  PetscFunctionBegin;
+  *analysis = (AnalysisResult){0};
+  if (ritz->steps) analysis->has_news = (PetscBool)(may_exclude && !GrowthByExclusion(spectrum, op, need->tolerance).evidence);
+  else analysis->has_news = (PetscBool)(need->wants_ritz || need->tolerance > 0 || wants_size);
+  if (analysis->has_news) PetscCall(RitzFromRandom(spectrum, op, need->tolerance));
+  else if (need->shifted && spectrum->fast.damping < need->damping) PetscCall(SearchFastModes(spectrum, op, need, analysis));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes over the mask, which may be NULL. What was found for other unknowns no longer holds. */
+PetscErrorCode SpectrumRestrict(Spectrum *spectrum, Vec mask)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&spectrum->mask));
+  spectrum->mask     = mask;
+  spectrum->fast     = (FastModes){0};
+  spectrum->measured = spectrum->decay = UNKNOWN_GROWTH;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SpectrumReset(Spectrum *spectrum)
 {
   PetscFunctionBegin;
-  PetscCall(VecDestroy(&spectrum->plain_weight));
+  PetscCall(VecDestroy(&spectrum->scaling));
+  PetscCall(VecDestroy(&spectrum->mask));
+  PetscCall(ArnoldiFree(&spectrum->arnoldi));
+  PetscCall(ColumnsFree(&spectrum->work));
   *spectrum = (Spectrum){0};
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The best guess at where the eigenvalues lie, for forecasts and for fitting a series. Nothing that is promised rests on it. */
-Box SpectrumLikelyBox(const Spectrum *spectrum)
-{
-  if (spectrum->sighting.steps) return BoxIntersection(spectrum->sighting.box, spectrum->box);
-  return spectrum->survey.available ? BoxIntersection(spectrum->survey.box, spectrum->box) : spectrum->box;
-}
-
-/* Infinite while nothing is known. */
-PetscReal SpectrumLikelyNorm(const Spectrum *spectrum)
-{
-  const Box box = SpectrumLikelyBox(spectrum);
-
-  return PetscMax(RangeReach(box.real), RangeReach(box.imaginary));
-}
-
-void EnvelopeAdd(Envelope *envelope, PetscReal real, PetscReal imaginary)
-{
-  const PetscInt bin  = (PetscInt)PetscClipInterval(3 * PetscLog2Real(PetscAbsReal(imaginary)) + 3, 0, ENVELOPE_BINS - 1);
-  PetscComplex  *held = &envelope->value[imaginary < 0][bin];
-
-  if (*held == 0 || real > PetscRealPartComplex(*held)) *held = PetscCMPLX(real, imaginary);
 }

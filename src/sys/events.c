@@ -1,6 +1,6 @@
 #include "events.h"
 
-PetscLogEvent EventOrthogonalize, EventProjected, EventUpdate, EventSurvey, EventInnerSetUp;
+PetscLogEvent EventOrthogonalize, EventProjected, EventUpdate, EventGershgorin, EventInnerSetUp;
 
 PetscErrorCode EventsRegister(PetscClassId owner)
 {
@@ -8,7 +8,7 @@ PetscErrorCode EventsRegister(PetscClassId owner)
   PetscCall(PetscLogEventRegister("MFNResOrthog", owner, &EventOrthogonalize));
   PetscCall(PetscLogEventRegister("MFNResProjected", owner, &EventProjected));
   PetscCall(PetscLogEventRegister("MFNResUpdate", owner, &EventUpdate));
-  PetscCall(PetscLogEventRegister("MFNResSurvey", owner, &EventSurvey));
+  PetscCall(PetscLogEventRegister("MFNResSurvey", owner, &EventGershgorin));
   PetscCall(PetscLogEventRegister("MFNResInnerSetUp", owner, &EventInnerSetUp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,7 +4,7 @@
 
 #include "compat.h"
 
-extern PetscLogEvent EventOrthogonalize, EventProjected, EventUpdate, EventSurvey, EventInnerSetUp;
+extern PetscLogEvent EventOrthogonalize, EventProjected, EventUpdate, EventGershgorin, EventInnerSetUp;
 
 PetscErrorCode EventsRegister(PetscClassId owner);
 

@@ -1,15 +1,10 @@
 /* The linear problem of a step, M d' = J d + load(t) with d(0) = 0: its matrices, and its solution by the MFN. */
 #include "stepper.h"
-#include <slepc/private/mfnimpl.h>
 
 /* A solve that has broken down with a larger relative error has met more than rounding. */
 #define ROUNDING_AT_WORST 1e-4
 /* The powers of t in a load cancel, so each costs this factor in the accuracy that a solve can reach. Asking for more is very slow. */
 #define LOSS_PER_DEGREE 1.5
-/* A solve of this many steps with no inner solver is worth making cheaper, and too short for shift-and-invert to pay. */
-#define FEWEST_MILD_STEPS 20
-#define MOST_MILD_STEPS   200
-#define MILD_CYCLES       20
 
 /* Refuses an implicit function that is not of the form M y' + g(t, y), or whose index is above 1. */
 static PetscErrorCode CheckForm(Stepper *stepper)
@@ -190,42 +185,6 @@ static PetscErrorCode SolveAndCount(Stepper *stepper, PetscInt terms, const Vec 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-   The automatic choice forecasts for a rough vector, and then takes the Chebyshev series. Our loads are mostly smooth, which a
-   Krylov basis adapts to. So after a mild solve the basis gets a turn, and keeps it while it takes at most half as many steps.
-*/
-static PetscErrorCode SolveByBetterMethod(Stepper *stepper, PetscInt terms, const Vec b[], PetscInt count, const PetscReal times[],
-                                          const Vec results[])
-{
-  const MFN                mfn   = stepper->mfn;
-  PetscInt                *mild  = &stepper->operators.mild_steps, steps, iterations, max_cycles;
-  MFNKrylovRichardsonBasis basis = MFN_KRYLOVRICHARDSON_BASIS_POLYNOMIAL;
-  MFNConvergedReason       reason;
-  PetscReal                tolerance;
-  PetscBool                has_choice;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)mfn, MFNKRYLOVRICHARDSON, &has_choice));
-  if (has_choice) PetscCall(MFNKrylovRichardsonGetBasis(mfn, &basis));
-  if (basis == MFN_KRYLOVRICHARDSON_BASIS_AUTO && *mild && !mfn->errorifnotconverged) {
-    PetscCall(MFNGetTolerances(mfn, &tolerance, &max_cycles));
-    PetscCall(MFNSetTolerances(mfn, tolerance, PetscMin(max_cycles, MILD_CYCLES)));
-    PetscCall(MFNKrylovRichardsonSetBasis(mfn, MFN_KRYLOVRICHARDSON_BASIS_POLYNOMIAL));
-    PetscCall(SolveAndCount(stepper, terms, b, count, times, results));
-    PetscCall(MFNKrylovRichardsonSetBasis(mfn, basis));
-    PetscCall(MFNSetTolerances(mfn, tolerance, max_cycles));
-    PetscCall(MFNGetConvergedReason(mfn, &reason));
-    PetscCall(MFNResGetCount(mfn, MFNRES_COUNT_STEPS, &steps));
-    if (2 * steps > *mild) *mild = 0;
-    if (reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(SolveAndCount(stepper, terms, b, count, times, results));
-  PetscCall(MFNResGetCount(mfn, MFNRES_COUNT_STEPS, &steps));
-  PetscCall(MFNResGetCount(mfn, MFNRES_COUNT_INNER_ITERATIONS, &iterations));
-  *mild = !iterations && steps >= FEWEST_MILD_STEPS && steps <= MOST_MILD_STEPS ? steps : 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* d at the given fractions of the step. loads[k], which may be NULL, is the load's k-th derivative. May set the failure. */
 PetscErrorCode StepperPropagate(Stepper *stepper, PetscInt terms, const Vec loads[], PetscReal accuracy, PetscInt count,
                                 const PetscReal times[], const Vec results[])
@@ -252,7 +211,7 @@ PetscErrorCode StepperPropagate(Stepper *stepper, PetscInt terms, const Vec load
   PetscCall(MFNResSetAbsoluteTolerance(mfn, accuracy));
   PetscCall(MFNGetTolerances(mfn, &tolerance, &max_cycles));
   PetscCall(MFNSetTolerances(mfn, tolerance * PetscPowRealInt(LOSS_PER_DEGREE, terms - 1), max_cycles));
-  PetscCall(SolveByBetterMethod(stepper, terms + 1, b, count, times, results));
+  PetscCall(SolveAndCount(stepper, terms + 1, b, count, times, results));
   PetscCall(RecordSolveError(stepper, accuracy, count, results));
   PetscCall(MFNSetTolerances(mfn, tolerance, max_cycles));
   for (PetscInt i = 0; i < count && stepper->accuracy.units; i++)

@@ -52,7 +52,6 @@ typedef struct {
   Vec        rows;                           /* those over the units; NULL for none */
   PetscInt64 of_jacobian, of_mass, of_units; /* their versions */
   Vec        load[FORCING_SAMPLES];          /* created as needed */
-  PetscInt   mild_steps;                     /* of the last solve by the automatic choice, if it was mild; else 0 */
 } Operators;
 
 typedef struct Adjoint Adjoint;

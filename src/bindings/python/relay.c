@@ -3,8 +3,7 @@
    that it is raised where Python called PETSc, be that through this package or through petsc4py.
 */
 #include "relay.h"
-#include "sys/compat.h"
-#include <slepc/private/mfnimpl.h>
+#include "sys/interrupt.h"
 
 #define PYTHON_EXCEPTION ((PetscErrorCode)(-1)) /* petsc4py's PETSC_ERR_PYTHON */
 
@@ -46,17 +45,19 @@ PetscErrorCode RelayRelease(void **context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RelayCycle(MFN mfn, PETSC_UNUSED PetscInt cycle, PETSC_UNUSED PetscReal estimate, void *function)
+/* It serves every MFN. */
+static void *let_python_run;
+
+static PetscErrorCode CheckInterrupt(PetscObject mfn)
 {
-  return RelayToPython((PetscObject)mfn, function, NULL);
+  return RelayToPython(mfn, let_python_run, NULL);
 }
 
-/* Logically collective. Has the function called after each restart cycle, unless it already is or the MFN has no room for a monitor. */
-PetscErrorCode RelayEachCycle(MFN mfn, void *function)
+/* Logically collective. Has the function called after each restart cycle and each inner solve, those of the analysis included. */
+PetscErrorCode RelayInterrupts(MFN mfn, void *function)
 {
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < mfn->numbermonitors; i++)
-    if (mfn->monitor[i] == RelayCycle) PetscFunctionReturn(PETSC_SUCCESS);
-  if (mfn->numbermonitors < MAXMFNMONITORS) PetscCall(MFNMonitorSet(mfn, RelayCycle, function, NULL));
+  let_python_run = function;
+  PetscCall(PetscObjectComposeFunction((PetscObject)mfn, INTERRUPT_FUNCTION, CheckInterrupt));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

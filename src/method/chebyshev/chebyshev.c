@@ -11,7 +11,7 @@
 
 /* Steps between two checks, unless the user says: a check costs about three of them. */
 #define DEFAULT_CYCLE 64
-/* Rounding the recurrence's constants moves all eigenvalues alike. So each run that samples rounding has a segment longer by this share. */
+/* Rounding the recurrence's constants moves all eigenvalues alike. So each perturbed run has a segment longer by this share. */
 #define SEGMENT_STAGGER 1e-10
 
 static PetscErrorCode Tabulate(Chebyshev *chebyshev, const Window *window, const Growth *growth)
@@ -58,14 +58,15 @@ static PetscErrorCode Open(Chebyshev *chebyshev, const Window *window, const Bud
   Vec       last;
 
   PetscFunctionBegin;
-  if (!isfinite(RangeReach(chebyshev->box.real) + RangeReach(chebyshev->box.imaginary))) {
+  chebyshev->box = ChebyshevBox(chebyshev, budget);
+  if (!isfinite(RangeMagnitude(chebyshev->box.real) + RangeMagnitude(chebyshev->box.imaginary))) {
     OutcomeSet(outcome, VERDICT_FAILED, NOT_FINITE_ADVICE);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   *series      = (Series){.ellipse = EllipseInBox(chebyshev->box), .norm = {1, 1}, .distance = 1, .estimate = outcome->estimate};
   series->rise = series->ellipse.segment.spread;
   series->estimate.is_open_ended = PETSC_TRUE;
-  StaggerSegment(&series->ellipse.segment, budget->sampled_run);
+  StaggerSegment(&series->ellipse.segment, budget->perturbed_run);
   OperatorForgetErrors(op);
   PetscCall(ColumnsSetUp(&op->slab, op->like, RECURRENCE_COLUMNS));
   PetscCall(ColumnsGet(&op->slab, RECURRENCE_COLUMNS - 1, &last));
@@ -73,7 +74,8 @@ static PetscErrorCode Open(Chebyshev *chebyshev, const Window *window, const Bud
   AugmentationSetUp(&series->augmentation, window->source, response, window->start, window->length);
   PetscCall(AugmentationStart(&series->augmentation, window->state, window->state_norm, op->slab.vector[RECURRENCE_LAST],
                               series->augmented[0], &series->amplitude));
-  series->scale = budget->floor > 0 ? budget->floor : series->amplitude;
+  series->scale = PetscMax(budget->floor, (budget->size > 0 ? budget->size : series->amplitude) *
+                                            PetscExpReal(PetscMin(budget->growth.rate, 0) * window->length));
   if (series->amplitude == 0) PetscCall(WindowKeepState(window, outcome));
   else {
     PetscCall(OperatorForecast(op, 0,
@@ -90,13 +92,6 @@ static PetscReal WeighResidual(const PetscReal weight[2], PetscReal before, Pets
 {
   return PetscMin(weight[0] * last + weight[1] * before,
                   PetscAbsReal(weight[0] - weight[1]) * last + weight[1] * distance * (before + last));
-}
-
-/* For BudgetWeighHarmfulMode(). The tables allow no step after the last. */
-static PetscReal LiftOfHarmfulMode(const Series *series, const Growth *growth, PetscInt degree, PetscReal norm)
-{
-  if (growth->harmful == 0 || degree + 1 >= series->length) return -INFINITY;
-  return (PetscReal)degree * SegmentSlope(series->ellipse.segment, series->ellipse.frame, growth->harmful) - PetscLogReal(2 * norm);
 }
 
 /* For the sum up to degree - 1, if the norms go on as before the last check. */
@@ -116,11 +111,10 @@ static Estimate Predict(const Chebyshev *chebyshev, const Window *window, const 
   estimate.criterion         = budget->rule == MFNRES_STOP_STAGNATION
                                  ? PetscAbsScalar(at_end[0]) * before / series->scale
                                  : BudgetRuleOfResidual(budget, chebyshev->method.op, estimate.final_residual, series->amplitude);
-  BudgetWeighHarmfulMode(budget, series->amplitude, LiftOfHarmfulMode(series, &budget->growth, degree, last), series->scale, &estimate);
   return estimate;
 }
 
-/* Takes the augmented through the steps, and tabulates what they feed into the unknowns. `factor` multiplies B. */
+/* Takes the augmented entries through the steps, and tabulates the source that they stand for. `factor` multiplies B. */
 static void RecurAugmented(Series *series, PetscScalar factor, ThreeTerm *recurrence, Vec sources[])
 {
   const Augmentation *augmentation = &series->augmentation;
@@ -191,13 +185,11 @@ static PetscErrorCode MeasurePolynomials(Series *series, const Operator *op)
 /* Collective. Rounding errors of different steps add like independent ones. */
 static PetscErrorCode Check(Chebyshev *chebyshev, const Window *window, const Budget *budget)
 {
-  Operator       *op       = chebyshev->method.op;
-  Series         *series   = &chebyshev->series;
-  const Segment   segment  = series->ellipse.segment;
-  const Spectrum *spectrum = chebyshev->method.spectrum;
-  /* Products are rounded by the norm of B, which far from a normal matrix is well beyond the ellipse. */
-  const PetscReal reach   = PetscMax(PetscAbsScalar(segment.centre) + segment.radius * cosh(segment.spread),
-                                   spectrum->survey.available ? spectrum->survey.norm : spectrum->sighting.norm);
+  Operator       *op      = chebyshev->method.op;
+  Series         *series  = &chebyshev->series;
+  const Segment   segment = series->ellipse.segment;
+  const PetscReal size =
+    PetscMax(PetscAbsScalar(segment.centre) + segment.radius * cosh(segment.spread), SpectrumProductNorm(chebyshev->method.spectrum));
   const PetscReal earlier = PetscMax(1, PetscMax(series->norm[0], series->norm[1])), span = (PetscReal)(series->degree - series->checked);
   PetscReal       largest, rise;
 
@@ -216,13 +208,13 @@ static PetscErrorCode Check(Chebyshev *chebyshev, const Window *window, const Bu
   }
   series->checked           = series->degree;
   series->estimate          = Predict(chebyshev, window, budget, series->degree);
-  series->estimate.baseline = op->precision * (9 + 2 * reach * window->length);
+  series->estimate.baseline = op->precision * (9 + 2 * size * window->length);
   series->estimate.rounding =
     op->precision *
-    (2 * series->moduli + series->amplitude * (2 * reach / segment.radius * PetscSqrtReal(series->squares) +
-                                               (2 + reach * window->length) * PetscExpReal(budget->growth.rate * window->length)));
+    (2 * series->moduli + series->amplitude * (2 * size / segment.radius * PetscSqrtReal(series->squares) +
+                                               (2 + size * window->length) * PetscExpReal(budget->growth.rate * window->length)));
   if (!isfinite(series->estimate.truncation + series->estimate.rounding)) series->estimate.truncation = INFINITY;
-  PetscCallMPI(MPI_Bcast(&series->estimate, sizeof(series->estimate), MPI_BYTE, 0, PetscObjectComm(chebyshev->method.owner)));
+  PetscCallMPI(MPI_Bcast(&series->estimate, sizeof(series->estimate), MPI_BYTE, 0, PetscObjectComm(chebyshev->method.op->owner)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -239,7 +231,7 @@ static PetscErrorCode RunCycle(Chebyshev *chebyshev, const Window *window, const
 
     if (BudgetAccepts(budget, &estimate, series->scale)) break;
   }
-  PetscCallMPI(MPI_Bcast(&goal, 1, MPIU_INT, 0, PetscObjectComm(chebyshev->method.owner)));
+  PetscCallMPI(MPI_Bcast(&goal, 1, MPIU_INT, 0, PetscObjectComm(chebyshev->method.op->owner)));
   if (!first) PetscCall(AddTerms(chebyshev, window, 1));
   PetscCall(AddTerms(chebyshev, window, goal - series->degree));
   for (PetscInt degree = first + 1; budget->listener && degree < goal; degree++) {
@@ -277,35 +269,15 @@ static PetscErrorCode Advance(Method *method, const Window *window, const Budget
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Reach(Method *method, const Budget *budget, PetscReal next_output, PetscReal *length)
-{
-  Chebyshev *chebyshev = (Chebyshev *)method;
-
-  (void)next_output;
-  PetscFunctionBegin;
-  PetscCall(ChebyshevFindBox(chebyshev, budget));
-  *length = isfinite(RangeReach(chebyshev->box.real) + RangeReach(chebyshev->box.imaginary))
-              ? EllipseLongestWindow(EllipseInBox(chebyshev->box))
-              : 1;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Begin(Method *method)
 {
   Chebyshev *chebyshev = (Chebyshev *)method;
 
   PetscFunctionBegin;
-  chebyshev->box.frame    = 0;
-  chebyshev->repairs      = 0;
-  chebyshev->trusts_given = (PetscBool)(chebyshev->given.frame != 0);
+  chebyshev->box.frame = chebyshev->outside.frame = 0;
+  chebyshev->repairs                              = 0;
+  chebyshev->trusts_given                         = (PetscBool)(chebyshev->given.frame != 0);
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A user who sets the restart length is asking for a Krylov basis, and only Ritz values tell how a solution decays. */
-static PetscBool Accepts(const Method *method, const Budget *budget)
-{
-  (void)method;
-  return (PetscBool)(!BudgetWantedLength(budget) && !budget->relative_to_solution && budget->rule == MFNRES_STOP_ERROR);
 }
 
 static PetscErrorCode View(Method *method, PetscViewer viewer)
@@ -332,16 +304,16 @@ static PetscErrorCode Reset(Method *method)
 
 void ChebyshevCreate(Chebyshev *chebyshev, Method common)
 {
-  static const MethodOps ops = {.name          = "Chebyshev series",
-                                .advice        = "or for a stiff problem use -mfn_type " MFNKRYLOVRICHARDSON,
-                                .is_polynomial = PETSC_TRUE,
-                                .accepts       = Accepts,
-                                .cost          = ChebyshevForecast,
-                                .begin         = Begin,
-                                .reach         = Reach,
-                                .advance       = Advance,
-                                .view          = View,
-                                .reset         = Reset};
+  static const MethodOps ops = {.name           = "Chebyshev series",
+                                .advice         = "or for a stiff problem use -mfn_type " MFNKRYLOVRICHARDSON,
+                                .is_polynomial  = PETSC_TRUE,
+                                .cost           = ChebyshevForecast,
+                                .begin          = Begin,
+                                .needs          = ChebyshevNeeds,
+                                .longest_window = ChebyshevLongestWindow,
+                                .advance        = Advance,
+                                .view           = View,
+                                .reset          = Reset};
 
   *chebyshev            = (Chebyshev){.method = common};
   chebyshev->method.ops = &ops;

@@ -32,8 +32,9 @@ typedef struct {
 
 typedef struct {
   Method    method;
-  Box       given; /* by the user, in the units of A; of frame 0 for none */
-  Box       box;   /* that the ellipse is fitted to; of frame 0 until it is needed */
+  Box       given;   /* by the user, in the units of A; of frame 0 for none */
+  Box       box;     /* that the ellipse was last fitted to; of frame 0 before that */
+  Box       outside; /* around the modes that have been met outside an ellipse in this solve; of frame 0 for none */
   PetscBool trusts_given;
   PetscInt  repairs;
   Series    series;
@@ -44,8 +45,9 @@ void ChebyshevCreate(Chebyshev *chebyshev, Method common);
 
 /* ellipse.c */
 Ellipse        EllipseInBox(Box box);
-PetscReal      EllipseLongestWindow(Ellipse ellipse);
-PetscErrorCode ChebyshevFindBox(Chebyshev *chebyshev, const Budget *budget);
+Box            ChebyshevBox(const Chebyshev *chebyshev, const Budget *budget);
+PetscReal      ChebyshevLongestWindow(const Method *method, const Budget *budget, PetscReal next_output);
+PetscErrorCode ChebyshevNeeds(Method *method, const Budget *budget, PetscReal first_output, Need *need);
 PetscErrorCode ChebyshevRepairBox(Chebyshev *chebyshev, const Budget *budget, Outcome *outcome);
 PetscErrorCode ChebyshevForecast(Method *method, const Budget *budget, const Question *question, Cost *cost);
 

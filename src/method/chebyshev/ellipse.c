@@ -12,18 +12,15 @@
 #define MAX_REPAIRS          4
 /* A repair that enlarges the box by less than this shows that no ellipse fits. */
 #define WORTHWHILE_REPAIR 1.002
-/* Nanoseconds to tabulate one term. */
-#define TABLE_COST 300
 /* Measured on stiff transport: a series this long takes about twice its forecast, as slight nonnormality has time to tell. */
-#define LONG_SERIES    3000
-#define HOPELESS_TERMS 1e7
+#define LONG_SERIES 3000
 
 Ellipse EllipseInBox(Box box)
 {
   return (Ellipse){box.frame, BoxFoci(box)};
 }
 
-PetscReal EllipseLongestWindow(Ellipse ellipse)
+static PetscReal EllipseLongestWindow(Ellipse ellipse)
 {
   PetscReal length = 1;
 
@@ -46,73 +43,87 @@ static Box TrimGrowingSide(Box box, PetscReal rate)
   return box;
 }
 
-/* The powers of s that stand for a source have the eigenvalue 0. */
-static Box BoxWithOrigin(Box box)
-{
-  return (Box){box.frame, RangeJoin(box.real, (Range){0, 0}), RangeJoin(box.imaginary, (Range){0, 0})};
-}
-
 static PetscReal CostOnBox(const Operator *op, Box box, PetscReal digits, PetscReal *terms)
 {
   const Ellipse   ellipse = EllipseInBox(box);
   const PetscReal windows = PetscCeilReal(1 / EllipseLongestWindow(ellipse));
 
   *terms = windows * SeriesDegree(ellipse.segment, ellipse.frame, 1 / windows, digits);
-  return OperatorRecurrenceCost(op, *terms) + TABLE_COST * windows * (PetscReal)SeriesLength(ellipse.segment, ellipse.frame, 1 / windows);
+  return OperatorRecurrenceCost(op, *terms) +
+         COST_SERIES_TERM * windows * (PetscReal)SeriesLength(ellipse.segment, ellipse.frame, 1 / windows);
 }
 
-/* What a look from a random vector would save, less its cost. */
-static PetscReal GainOfScouting(const Method *method, const Budget *budget)
+/* What a Ritz estimate would save, less its cost. */
+static PetscReal GainOfRitzEstimate(const Method *method, const Budget *budget)
 {
+  const Operator *op  = method->op;
   const Box       box = SpectrumLikelyBox(method->spectrum), upright = BoxInFrame(box, 1);
   const PetscReal waste = RangeHalfWidth(upright.imaginary) > RangeHalfWidth(upright.real) ? WASTE_OF_OSCILLATION : WASTE_OF_DAMPING;
   PetscReal       terms;
 
-  if (method->spectrum->sighting.steps) return 0;
-  if (!isfinite(SpectrumLikelyNorm(method->spectrum)) || BoxGrowth(box) > budget->growth.rate + 1) return INFINITY;
-  return waste * CostOnBox(method->op, box, BudgetGuardedDigits(budget), &terms) - ScoutCost(method->op);
+  if (method->spectrum->ritz.steps) return 0;
+  if (!isfinite(SpectrumLikelyNorm(method->spectrum)) || BoxGrowth(box) > PetscMax(budget->growth.rate, 0) + FREE_RATE) return INFINITY;
+  return waste * CostOnBox(op, box, BudgetGuardedDigits(budget), &terms) - OperatorProductsCost(op, RITZ_STEPS) -
+         RITZ_STEPS * ArnoldiShortStepCost(op) - COST_EIGENVALUES;
 }
 
-/* Collective. Leaves a box that is not finite if the products are not. */
-PetscErrorCode ChebyshevFindBox(Chebyshev *chebyshev, const Budget *budget)
+PetscErrorCode ChebyshevNeeds(Method *method, const Budget *budget, PetscReal first_output, Need *need)
 {
-  Method *method = &chebyshev->method;
+  const Chebyshev *chebyshev = (Chebyshev *)method;
 
-  PetscFunctionBegin;
-  if (chebyshev->box.frame != 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (chebyshev->trusts_given) {
-    chebyshev->box       = BoxScaled(chebyshev->given, method->op->scale);
-    chebyshev->box.frame = method->op->phase;
-  } else {
-    if (GainOfScouting(method, budget) > 0) PetscCall(SpectrumScout(method->spectrum, method->op, ONLY_A_LOOK));
-    chebyshev->box = TrimGrowingSide(SpectrumLikelyBox(method->spectrum), budget->growth.rate);
-  }
-  if (budget->has_source) chebyshev->box = BoxWithOrigin(chebyshev->box);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  (void)first_output;
+  need->wants_ritz = (PetscBool)(!chebyshev->trusts_given && GainOfRitzEstimate(method, budget) > 0);
+  return PETSC_SUCCESS;
+}
+
+static Box BoxJoin(Box box, Box other)
+{
+  other = BoxInFrame(other, box.frame);
+  return (Box){box.frame, RangeJoin(box.real, other.real), RangeJoin(box.imaginary, other.imaginary)};
+}
+
+/* The box to fit the ellipse to; not finite if the products are not. The powers of s that stand for a source have the eigenvalue 0. */
+Box ChebyshevBox(const Chebyshev *chebyshev, const Budget *budget)
+{
+  const Method *method = &chebyshev->method;
+  Box           box    = TrimGrowingSide(SpectrumLikelyBox(method->spectrum), PetscMax(budget->growth.rate, 0));
+
+  if (chebyshev->trusts_given)
+    box = BoxScaled((Box){method->op->phase, chebyshev->given.real, chebyshev->given.imaginary}, method->op->scale);
+  if (budget->growth.rate < 0) box = BoxIntersection(box, BoxLeftOf(budget->growth.rate));
+  if (chebyshev->outside.frame != 0) box = BoxJoin(box, chebyshev->outside);
+  return budget->has_source ? BoxJoin(box, (Box){box.frame, {0, 0}, {0, 0}}) : box;
+}
+
+PetscReal ChebyshevLongestWindow(const Method *method, const Budget *budget, PetscReal next_output)
+{
+  const Box box = ChebyshevBox((const Chebyshev *)method, budget);
+
+  (void)next_output;
+  return isfinite(RangeMagnitude(box.real) + RangeMagnitude(box.imaginary)) ? EllipseLongestWindow(EllipseInBox(box)) : 1;
 }
 
 /* Collective. A polynomial that has grown is dominated by the modes outside the ellipse, so its Ritz values show where they are. */
 PetscErrorCode ChebyshevRepairBox(Chebyshev *chebyshev, const Budget *budget, Outcome *outcome)
 {
-  Box      *box      = &chebyshev->box, found;
-  PetscReal size     = RangeHalfWidth(box->real) + RangeHalfWidth(box->imaginary);
-  Sighting  sighting = {0};
+  const Box    box  = chebyshev->box;
+  RitzEstimate ritz = {0};
+  Box          found;
 
   PetscFunctionBegin;
   if (chebyshev->trusts_given) {
     chebyshev->trusts_given = PETSC_FALSE;
-    box->frame              = 0;
     OutcomeSet(outcome, VERDICT_AGAIN, "the given interval does not fit the spectrum");
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (chebyshev->repairs++ < MAX_REPAIRS && isfinite(chebyshev->series.norm[1]))
-    PetscCall(ScoutFromColumn(chebyshev->method.spectrum, chebyshev->method.op, RECURRENCE_LAST, &sighting));
-  if (sighting.is_finite) {
-    found = BoxIntersection(BoxInFrame(sighting.box, box->frame), chebyshev->method.spectrum->box);
-    found = TrimGrowingSide(found, budget->growth.rate);
-    found = (Box){box->frame, RangeJoin(box->real, found.real), RangeJoin(box->imaginary, found.imaginary)};
-    if (RangeHalfWidth(found.real) + RangeHalfWidth(found.imaginary) > WORTHWHILE_REPAIR * size) {
-      *box = found;
+    PetscCall(RitzFromColumn(chebyshev->method.op, RECURRENCE_LAST, &ritz));
+  if (ritz.is_finite) {
+    found = BoxIntersection(BoxInFrame(ritz.box, box.frame), chebyshev->method.spectrum->box);
+    found = BoxJoin(box, TrimGrowingSide(found, budget->growth.rate));
+    if (RangeHalfWidth(found.real) + RangeHalfWidth(found.imaginary) >
+        WORTHWHILE_REPAIR * (RangeHalfWidth(box.real) + RangeHalfWidth(box.imaginary))) {
+      chebyshev->outside = found;
       OutcomeSet(outcome, VERDICT_AGAIN, "the spectrum reaches beyond the ellipse");
       PetscFunctionReturn(PETSC_SUCCESS);
     }
@@ -122,21 +133,18 @@ PetscErrorCode ChebyshevRepairBox(Chebyshev *chebyshev, const Budget *budget, Ou
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The series takes cheap steps in little memory, but cannot adapt to b. */
+/* The series takes cheap steps in little memory, but cannot adapt to b. A user who sets the restart length asks for a Krylov basis. */
 PetscErrorCode ChebyshevForecast(Method *method, const Budget *budget, const Question *question, Cost *cost)
 {
-  const Box box = SpectrumLikelyBox(method->spectrum);
-  PetscReal terms;
+  PetscReal terms, gain;
 
   PetscFunctionBegin;
   *cost = NO_CHANCE;
-  if (!isfinite(SpectrumLikelyNorm(method->spectrum))) PetscFunctionReturn(PETSC_SUCCESS);
-  cost->run = CostOnBox(method->op, box, BudgetGuardedDigits(budget), &terms);
+  if (BudgetWantedLength(budget) || budget->rule != MFNRES_STOP_ERROR || !isfinite(SpectrumLikelyNorm(method->spectrum)))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  gain      = GainOfRitzEstimate(method, budget);
+  cost->run = CostOnBox(method->op, SpectrumLikelyBox(method->spectrum), BudgetGuardedDigits(budget), &terms);
   cost->run *= 1 + PetscMin(terms / LONG_SERIES, 1);
-  /* The guard serves a single window only. */
-  if (budget->growth.standing == STANDING_SCOUTED && EllipseLongestWindow(EllipseInBox(box)) < 1) cost->run *= 1 + PROBE_SHARE;
-  if (terms > HOPELESS_TERMS) cost->run = INFINITY;
-  cost->run += terms * QuestionStepCost(question, method->op);
-  cost->run += isfinite(GainOfScouting(method, budget)) ? -PetscMax(GainOfScouting(method, budget), 0) : ScoutCost(method->op);
+  cost->run += terms * QuestionStepCost(question, method->op) - (isfinite(gain) ? PetscMax(gain, 0) : 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,19 +1,16 @@
 /*
-   A dense method has no truncation error, and no model foretells its rounding errors well. So it runs four times, cutting the window
-   into unlike numbers of steps so that every entry is rounded differently. The mean is the result, and the spread gives its error.
+   A dense method has no truncation error, and no model foretells its rounding errors well. So the driver measures them by perturbed runs.
+   Each cuts the window into another number of steps, so that every entry is rounded differently.
 */
 #include "squaring.h"
 #include "projected/exponential.h"
 
 /* Some seconds, and 50 MB on each rank. */
 #define MAX_SIZE 1200
-/* Measured, with OpenBLAS on one core. */
-#define MULTIPLICATIONS_PER_NANOSECOND 10
-
 /* Products that a user who has set the restart length is taken to prefer to this method. */
 #define KRYLOV_PATIENCE 5e4
 
-static const PetscInt steps_of_run[SAMPLED_RUNS] = {29, 31, 37, 41};
+static const PetscInt steps_of_run[] = {29, 29, 31, 37, 41};
 
 /* Collective. Every rank gets all entries. */
 static PetscErrorCode Gather(Squaring *squaring, Vec vector, PetscScalar whole[])
@@ -73,41 +70,29 @@ static PetscErrorCode FormMatrix(Squaring *squaring, const Augmentation *augment
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The runs follow each other in memory, and the first becomes the mean. Returns the largest error, relative to what the tolerance is. */
-static PetscReal Average(const Dense runs[SAMPLED_RUNS], const Window *window, PetscInt size, PetscReal initial, PetscReal floor,
-                         PetscScalar difference[])
+/* A step that cancels may do so alike in every run. */
+static PetscReal Cancellation(const Window *window, PetscReal floor, PetscInt steps)
 {
   PetscReal worst = 0;
 
-  for (PetscInt k = 0; k < runs[0].columns; k++) {
-    const Dense     samples = {&At(runs[0], 0, k), size, SAMPLED_RUNS, runs[0].stride * runs[0].columns};
-    const PetscReal spread  = DenseLargestDistance(samples, difference);
-    PetscReal       norm, fall;
+  for (PetscInt k = 0; k < window->count; k++) {
+    const PetscReal norm = PetscMax(window->norms[k], floor), fall = norm > 0 ? window->state_norm / norm : 1;
 
-    for (PetscInt i = 0; i < size; i++) {
-      PetscScalar mean = 0;
-
-      for (int run = 0; run < SAMPLED_RUNS; run++) mean += At(samples, i, run) / (PetscReal)SAMPLED_RUNS;
-      At(runs[0], i, k) = mean;
-    }
-    norm = DenseVectorNorm(size, &At(runs[0], 0, k));
-    /* A step that cancels may do so alike in every run. */
-    fall  = norm > 0 ? PetscPowReal(PetscMax(initial / norm, 1), 1 / PetscMax(window->times[k] * (PetscReal)steps_of_run[0], 1)) : 1;
-    worst = MaxOrNaN(worst, (SAMPLED_SAFETY * spread + 4 * PETSC_MACHINE_EPSILON * fall * norm + DBL_MIN) / PetscMax(floor, norm));
+    worst = MaxOrNaN(worst, PetscPowReal(PetscMax(fall, 1), 1 / PetscMax(window->times[k] * (PetscReal)steps, 1)));
   }
-  return worst;
+  return 4 * PETSC_MACHINE_EPSILON * worst;
 }
 
 static PetscErrorCode Advance(Method *method, const Window *window, const Budget *budget, PetscBool is_new, Outcome *outcome)
 {
-  Squaring    *squaring                   = (Squaring *)method;
-  Operator    *op                         = method->op;
-  PetscReal    response[MAX_SOURCE_TERMS] = {0}, initial, scale;
-  PetscScalar *matrices, *vectors;
-  Dense        runs[SAMPLED_RUNS];
-  Augmentation augmentation;
-  Vec          image;
-  PetscInt     n;
+  Squaring      *squaring                   = (Squaring *)method;
+  Operator      *op                         = method->op;
+  PetscReal      response[MAX_SOURCE_TERMS] = {0}, scale;
+  const PetscInt steps = steps_of_run[budget->perturbed_run] + (PetscInt)(PetscMax(-budget->growth.rate, 0) * window->length / 2);
+  PetscScalar   *matrices, *vectors;
+  Augmentation   augmentation;
+  Vec            image;
+  PetscInt       n;
 
   (void)is_new;
   PetscFunctionBegin;
@@ -120,30 +105,22 @@ static PetscErrorCode Advance(Method *method, const Window *window, const Budget
   if (outcome->verdict) PetscFunctionReturn(PETSC_SUCCESS);
   n = op->size + augmentation.size;
   PetscCall(BufferReserve(&squaring->matrices, n * (3 * n + window->count + 2), &matrices));
-  PetscCall(BufferReserve(&squaring->vectors, SAMPLED_RUNS * n * window->count, &vectors));
+  PetscCall(BufferReserve(&squaring->vectors, n * window->count, &vectors));
   PetscCall(PetscArrayzero(vectors, n));
   if (window->state) PetscCall(Gather(squaring, window->state, vectors));
-  initial = DenseVectorNorm(op->size, vectors);
   for (PetscInt k = 0; k < augmentation.size; k++) vectors[op->size + k] = augmentation.initial[k];
-  for (PetscInt k = 1; k < SAMPLED_RUNS * window->count; k++) PetscCall(PetscArraycpy(vectors + k * n, vectors, n));
-  for (int run = 0; run < SAMPLED_RUNS; run++) {
-    runs[run] = DenseWrap(vectors + run * n * window->count, n, window->count);
-    PetscCall(FormMatrix(squaring, &augmentation, window->length / (PetscReal)steps_of_run[run], DenseWrap(matrices, n, n)));
-    if (!isfinite(DenseNormOne(DenseWrap(matrices, n, n)))) OutcomeSet(outcome, VERDICT_FAILED, NOT_FINITE_ADVICE);
-    if (outcome->verdict || op->failure) PetscFunctionReturn(PETSC_SUCCESS);
-    DenseExponentialApply(DenseWrap(matrices, n, n), steps_of_run[run], window->times, runs[run], matrices + n * n);
-  }
-  outcome->estimate =
-    (Estimate){.relative = Average(runs, window, op->size, initial, budget->promised_floor, matrices), .rate = budget->growth.rate};
-  PetscCallMPI(MPI_Bcast(&outcome->estimate.relative, 1, MPIU_REAL, 0, PetscObjectComm(method->owner)));
-  for (PetscInt k = 0; k < window->count; k++) PetscCall(Scatter(&At(runs[0], 0, k), window->results[k]));
+  for (PetscInt k = 1; k < window->count; k++) PetscCall(PetscArraycpy(vectors + k * n, vectors, n));
+  PetscCall(FormMatrix(squaring, &augmentation, window->length / (PetscReal)steps, DenseWrap(matrices, n, n)));
+  if (!isfinite(DenseNormOne(DenseWrap(matrices, n, n)))) OutcomeSet(outcome, VERDICT_FAILED, NOT_FINITE_ADVICE);
+  if (outcome->verdict || op->failure) PetscFunctionReturn(PETSC_SUCCESS);
+  DenseExponentialApply(DenseWrap(matrices, n, n), steps, window->times, DenseWrap(vectors, n, window->count), matrices + n * n);
+  for (PetscInt k = 0; k < window->count; k++) PetscCall(Scatter(vectors + k * n, window->results[k]));
   PetscCall(WindowMeasure(window, budget, 0, &scale));
-  outcome->steps       = 1;
+  outcome->estimate = (Estimate){.rounding = INFINITY, .relative = Cancellation(window, budget->floor, steps), .rate = budget->growth.rate};
+  outcome->steps    = 1;
   outcome->has_results = PETSC_TRUE;
   outcome->verdict     = VERDICT_ACCEPTED;
   if (!isfinite(window->norms[window->count - 1])) OutcomeSet(outcome, VERDICT_FAILED, OVERFLOW_ADVICE);
-  else if (budget->relative_to_solution && !augmentation.size && window->norms[window->count - 1] < UNDERFLOW_LIMIT)
-    OutcomeSet(outcome, VERDICT_UNFIT, UNDERFLOW_ADVICE);
   if (budget->listener)
     PetscCall(budget->listener(budget->context, &outcome->estimate, window->norms[window->count - 1], &(InnerResult){0}));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -151,14 +128,12 @@ static PetscErrorCode Advance(Method *method, const Window *window, const Budget
 
 static PetscErrorCode Forecast(Method *method, const Budget *budget, const Question *question, Cost *cost)
 {
-  const PetscReal n = (PetscReal)(method->op->size + question->source->terms), squarings = 14 + PetscLog2Real(1 + question->norm / 10);
+  const PetscReal n = (PetscReal)(method->op->size + question->source->terms);
 
   PetscFunctionBegin;
   *cost = NO_CHANCE;
   if (method->op->size > MAX_SIZE || budget->rule != MFNRES_STOP_ERROR) PetscFunctionReturn(PETSC_SUCCESS);
-  cost->run = SAMPLED_RUNS * (OperatorProductsCost(method->op, n) + 1e3 * n +
-                              (PetscDefined(USE_COMPLEX) ? 4 : 1) * n * n *
-                                (squarings * (n / MULTIPLICATIONS_PER_NANOSECOND + 4) + 10 * (PetscReal)question->outputs));
+  cost->run = OperatorProductsCost(method->op, n) + COST_GATHER * n + CostOfSquaring(n, question->norm, (PetscReal)question->outputs);
   if (BudgetWantedLength(budget) && !question->is_last_resort) cost->run += KRYLOV_PATIENCE * OperatorMatMultCost(method->op);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -180,13 +155,13 @@ static PetscErrorCode Reset(Method *method)
 
 void SquaringCreate(Squaring *squaring, Method common)
 {
-  static const MethodOps ops = {.name            = "dense",
-                                .advice          = "or ask for fewer output times at once",
-                                .measures_errors = PETSC_TRUE,
-                                .cost            = Forecast,
-                                .advance         = Advance,
-                                .view            = View,
-                                .reset           = Reset};
+  static const MethodOps ops = {.name      = "dense",
+                                .advice    = "or ask for fewer output times at once",
+                                .is_direct = PETSC_TRUE,
+                                .cost      = Forecast,
+                                .advance   = Advance,
+                                .view      = View,
+                                .reset     = Reset};
 
   *squaring            = (Squaring){.method = common};
   squaring->method.ops = &ops;

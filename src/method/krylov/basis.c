@@ -30,36 +30,36 @@ PetscErrorCode KrylovSetUpBasis(Krylov *krylov, Recurrence recurrence)
 /* Collective. A constant source needs no augmentation, as the residual takes it in. */
 PetscErrorCode KrylovStartFromResidual(Krylov *krylov)
 {
-  Operator     *op      = krylov->method.op;
-  Attempt      *attempt = &krylov->attempt;
-  const Source *source  = krylov->window->source;
-  Vec           first   = op->slab.vector[0];
+  Operator     *op        = krylov->method.op;
+  Iteration    *iteration = &krylov->iteration;
+  const Source *source    = krylov->window->source;
+  Vec           first     = op->slab.vector[0];
   PetscReal     norm;
 
   PetscFunctionBegin;
   PetscCall(
     OperatorApply(op, krylov->window->state, &(SourceValue){source->terms, {source->vector[0]}, {source->weight[0] / op->alpha}}, first));
   PetscCall(MetricNorm(&op->metric, first, &norm));
-  attempt->origin    = ORIGIN_RESIDUAL;
-  attempt->amplitude = norm < DBL_MIN || norm * op->scale < DBL_MIN ? 0 : norm * op->scale;
-  if (attempt->amplitude > 0) PetscCall(VecScale(first, op->phase / norm));
+  iteration->origin    = ORIGIN_RESIDUAL;
+  iteration->amplitude = norm < DBL_MIN || norm * op->scale < DBL_MIN ? 0 : norm * op->scale;
+  if (iteration->amplitude > 0) PetscCall(VecScale(first, op->phase / norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Collective. See AugmentationSetUp() for the responses. */
 PetscErrorCode KrylovStartFromState(Krylov *krylov, const PetscReal response[])
 {
-  const Window *window  = krylov->window;
-  Arnoldi      *arnoldi = &krylov->arnoldi;
-  Attempt      *attempt = &krylov->attempt;
+  const Window *window    = krylov->window;
+  Arnoldi      *arnoldi   = &krylov->arnoldi;
+  Iteration    *iteration = &krylov->iteration;
 
   PetscFunctionBegin;
-  AugmentationSetUp(&attempt->augmentation, window->source, response, window->start, window->length);
-  PetscCall(AugmentationStart(&attempt->augmentation, window->state, window->state_norm, arnoldi->columns->vector[0],
-                              ArnoldiAugmented(arnoldi, 0), &attempt->amplitude));
-  attempt->origin         = ORIGIN_STATE;
-  arnoldi->augmented.rows = attempt->augmentation.size;
-  if (attempt->augmentation.size && arnoldi->recurrence == RECURRENCE_LANCZOS) arnoldi->recurrence = RECURRENCE_SHORT;
+  AugmentationSetUp(&iteration->augmentation, window->source, response, window->start, window->length);
+  PetscCall(AugmentationStart(&iteration->augmentation, window->state, window->state_norm, arnoldi->columns->vector[0],
+                              ArnoldiAugmented(arnoldi, 0), &iteration->amplitude));
+  iteration->origin       = ORIGIN_STATE;
+  arnoldi->augmented.rows = iteration->augmentation.size;
+  if (iteration->augmentation.size && arnoldi->recurrence == RECURRENCE_LANCZOS) arnoldi->recurrence = RECURRENCE_SHORT;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -98,21 +98,21 @@ PetscErrorCode KrylovRitzValues(Krylov *krylov, PetscBool harmonic, RitzValue **
 /* Collective. Adds V u to every result. */
 PetscErrorCode KrylovUpdateResults(Krylov *krylov)
 {
-  const Window  *window  = krylov->window;
-  const Attempt *attempt = &krylov->attempt;
-  const PetscInt m       = krylov->arnoldi.steps;
-  PetscScalar   *entries;
-  Dense          weights;
+  const Window    *window    = krylov->window;
+  const Iteration *iteration = &krylov->iteration;
+  const PetscInt   m         = krylov->arnoldi.steps;
+  PetscScalar     *entries;
+  Dense            weights;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(EventUpdate, 0, 0, 0, 0));
-  if (attempt->origin == ORIGIN_RESIDUAL) PetscCall(WindowFillWithState(window));
+  if (iteration->origin == ORIGIN_RESIDUAL) PetscCall(WindowFillWithState(window));
   PetscCall(BufferReserve(&krylov->samples, m * window->count, &entries));
   weights = DenseWrap(entries, m, window->count);
   PetscCall(TrajectorySample(&krylov->trajectory, &krylov->forcing, window->times, weights));
   PetscCall(KrylovRotate(krylov, weights));
-  DenseCopy(attempt->amplitude, weights, weights);
-  PetscCall(ColumnsCombine(krylov->arnoldi.columns, 0, weights, (PetscBool)(attempt->origin != ORIGIN_STATE), window->results));
+  DenseCopy(iteration->amplitude, weights, weights);
+  PetscCall(ColumnsCombine(krylov->arnoldi.columns, 0, weights, (PetscBool)(iteration->origin != ORIGIN_STATE), window->results));
   PetscCall(PetscLogEventEnd(EventUpdate, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,11 +4,11 @@
 /* The basis is orthonormal under this rule, so the weights show the change. */
 static PetscErrorCode MeasureStagnation(Krylov *krylov, PetscReal *change)
 {
-  const Window   *window  = krylov->window;
-  const Attempt  *attempt = &krylov->attempt;
-  const PetscInt  m       = krylov->arnoldi.steps;
-  const PetscReal update  = attempt->check.update_norm;
-  PetscScalar    *earlier, *latest;
+  const Window    *window    = krylov->window;
+  const Iteration *iteration = &krylov->iteration;
+  const PetscInt   m         = krylov->arnoldi.steps;
+  const PetscReal  update    = iteration->check.update_norm;
+  PetscScalar     *earlier, *latest;
 
   PetscFunctionBegin;
   PetscCall(BufferReserve(&krylov->earlier_weights, m, &earlier));
@@ -16,9 +16,9 @@ static PetscErrorCode MeasureStagnation(Krylov *krylov, PetscReal *change)
   PetscCall(KrylovFinalWeights(krylov, latest));
   earlier[m - 1] = 0;
   for (PetscInt j = 0; j < m; j++) earlier[j] -= latest[j];
-  *change = attempt->amplitude * DenseVectorNorm(m, earlier);
-  if (attempt->cycles) *change /= window->norms[window->count - 1];
-  else *change /= attempt->from_residual ? PetscMax(window->state_norm, update) : update;
+  *change = iteration->amplitude * DenseVectorNorm(m, earlier);
+  if (iteration->cycles) *change /= window->norms[window->count - 1];
+  else *change /= iteration->from_residual ? PetscMax(window->state_norm, update) : update;
   PetscCall(PetscArraycpy(earlier, latest, m));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -26,7 +26,7 @@ static PetscErrorCode MeasureStagnation(Krylov *krylov, PetscReal *change)
 /* Collective. After the check of each step. */
 PetscErrorCode KrylovEvaluateRule(Krylov *krylov)
 {
-  Estimate *estimate = &krylov->attempt.check.errors;
+  Estimate *estimate = &krylov->iteration.check.errors;
   PetscReal norm;
 
   PetscFunctionBegin;
@@ -35,11 +35,11 @@ PetscErrorCode KrylovEvaluateRule(Krylov *krylov)
   else {
     PetscCall(krylov->kind->residual_vector_norm(krylov, &norm));
     estimate->criterion =
-      BudgetRuleOfResidual(krylov->budget, krylov->method.op, norm * estimate->final_residual, krylov->attempt.amplitude);
+      BudgetRuleOfResidual(krylov->budget, krylov->method.op, norm * estimate->final_residual, krylov->iteration.amplitude);
   }
   /* An invariant space has no further step in which to stagnate. */
   if (krylov->arnoldi.novelty < INVARIANT) estimate->criterion = 0;
-  PetscCallMPI(MPI_Bcast(&estimate->criterion, 1, MPIU_REAL, 0, PetscObjectComm(krylov->method.owner)));
+  PetscCallMPI(MPI_Bcast(&estimate->criterion, 1, MPIU_REAL, 0, PetscObjectComm(krylov->method.op->owner)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -68,6 +68,6 @@ PetscErrorCode KrylovContinue(Krylov *krylov, PetscReal *distance)
   difference = arnoldi->columns->vector[arnoldi->steps];
   PetscCall(ColumnsCombine(arnoldi->columns, 0, DenseWrap(after, arnoldi->steps, 1), PETSC_FALSE, &difference));
   PetscCall(VecNorm(difference, NORM_2, distance));
-  *distance *= krylov->attempt.amplitude;
+  *distance *= krylov->iteration.amplitude;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

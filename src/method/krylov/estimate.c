@@ -12,10 +12,10 @@ static Resolution ResolutionOf(const Krylov *krylov)
   const Window *window = krylov->window;
   const Budget *budget = krylov->budget;
   /* With no lower bound on the solution, psi is resolved to rounding level. */
-  const PetscReal scale = budget->relative_to_solution ? 0 : PetscMax(budget->floor, window->metric->weight ? 0 : window->state_norm);
+  const PetscReal scale = PetscMax(budget->floor, USUAL_DECAY * budget->size);
 
-  return (Resolution){.tolerance = DEFECT_SHARE * BudgetAllowance(budget, scale) / krylov->attempt.amplitude,
-                      .rate      = krylov->attempt.rate * window->length,
+  return (Resolution){.tolerance = DEFECT_SHARE * BudgetAllowance(budget, scale) / krylov->iteration.amplitude,
+                      .rate      = krylov->iteration.rate * window->length,
                       .gamma     = krylov->gamma / window->length,
                       .outputs   = window->count - window->first_judged,
                       .times     = window->times + window->first_judged};
@@ -24,7 +24,7 @@ static Resolution ResolutionOf(const Krylov *krylov)
 /* The size of the cycle's update at the end of the window, without the augmentation, if the basis were orthonormal. */
 static PetscErrorCode UpdateNorm(Krylov *krylov, PetscReal *norm)
 {
-  const PetscInt m = krylov->arnoldi.steps, augmented_size = krylov->attempt.augmentation.size;
+  const PetscInt m = krylov->arnoldi.steps, augmented_size = krylov->iteration.augmentation.size;
   PetscScalar   *weights, augmentation[MAX_SOURCE_TERMS];
   PetscReal      in_augmentation;
 
@@ -44,43 +44,43 @@ static PetscErrorCode UpdateNorm(Krylov *krylov, PetscReal *norm)
 PetscReal KrylovRounding(const Krylov *krylov, Check *check, PetscReal spread, PetscReal norm)
 {
   const Trajectory *trajectory = &krylov->trajectory;
-  const Attempt    *attempt    = &krylov->attempt;
+  const Iteration  *iteration  = &krylov->iteration;
   const PetscReal   length = krylov->window->length, rate = check->errors.rate * length, precision = krylov->method.op->precision;
-  const PetscReal   state = krylov->window->state_norm / attempt->amplitude;
+  const PetscReal   state = krylov->window->state_norm / iteration->amplitude;
   PetscReal         sum =
     2 * DenseVectorNorm(krylov->arnoldi.steps, trajectory->final) + spread * length * PsiIntegralOfState(&trajectory->psi, rate);
 
-  if (attempt->origin == ORIGIN_STATE) sum += 2 * PetscExpReal(rate);
+  if (iteration->origin == ORIGIN_STATE) sum += 2 * PetscExpReal(rate);
   else sum += PsiIntegralOfModulus(&krylov->forcing, rate) + state;
-  if (attempt->origin == ORIGIN_RESIDUAL) sum += length * norm / 2 * PetscExpReal(rate) * state;
-  check->errors.baseline = precision * (9 + (PetscReal)attempt->cycles + (krylov->gamma > 0 ? 4 : 2) * spread * length);
+  if (iteration->origin == ORIGIN_RESIDUAL) sum += length * norm / 2 * PetscExpReal(rate) * state;
+  check->errors.baseline = precision * (9 + (PetscReal)iteration->cycles + (krylov->gamma > 0 ? 4 : 2) * spread * length);
   return precision * sum;
 }
 
 /* Fills in the errors for the check's growth rate, with those of earlier cycles. */
 static PetscErrorCode WeighErrors(Krylov *krylov, Check *check)
 {
-  const Attempt  *attempt = &krylov->attempt;
-  Estimate       *errors  = &check->errors;
-  const PetscReal length = krylov->window->length, revision = PetscExpReal((errors->rate - attempt->rate) * length);
-  const PetscReal reach =
-    attempt->amplitude * AugmentationNormBound(&attempt->augmentation, ArnoldiAugmented(&krylov->arnoldi, krylov->arnoldi.steps));
+  const Iteration *iteration = &krylov->iteration;
+  Estimate        *errors    = &check->errors;
+  const PetscReal  length = krylov->window->length, revision = PetscExpReal((errors->rate - iteration->rate) * length);
+  const PetscReal  size =
+    iteration->amplitude * AugmentationNormBound(&iteration->augmentation, ArnoldiAugmented(&krylov->arnoldi, krylov->arnoldi.steps));
 
   PetscFunctionBegin;
   errors->residual_integral = PsiIntegralOfModulus(&krylov->trajectory.psi, errors->rate * length);
   PetscCall(krylov->kind->weigh(krylov, check));
-  errors->residual_integral *= reach;
-  errors->residual_peak = reach * PsiPeak(&krylov->trajectory.psi);
-  errors->truncation *= reach;
-  errors->inner    = revision * attempt->inner + attempt->amplitude * errors->inner;
-  errors->rounding = revision * (attempt->rounding + reach * krylov->trajectory.defect) + attempt->amplitude * errors->rounding;
+  errors->residual_integral *= size;
+  errors->residual_peak = size * PsiPeak(&krylov->trajectory.psi);
+  errors->truncation *= size;
+  errors->inner    = revision * iteration->inner + iteration->amplitude * errors->inner;
+  errors->rounding = revision * (iteration->rounding + size * krylov->trajectory.defect) + iteration->amplitude * errors->rounding;
   /* The estimate of shift-and-invert ends in noise of its own, at a level that only its stalling shows. */
-  errors->is_open_ended = (PetscBool)(krylov->kind->is_polynomial_in_b || errors->truncation < attempt->check.errors.truncation / 2);
+  errors->is_open_ended = (PetscBool)(krylov->kind->is_polynomial_in_b || errors->truncation < iteration->check.errors.truncation / 2);
   if (!isfinite(errors->truncation + errors->inner + errors->rounding)) errors->truncation = INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The augmentation of k entries is a Jordan block at 0, whose Ritz values stray by up to k!^(1/k) over a window. */
+/* The augmentation of k entries is a Jordan block at 0, whose Ritz values scatter by up to k!^(1/k) over a window. */
 static PetscReal AugmentationSpread(const Augmentation *augmentation, PetscReal length)
 {
   const PetscReal k = (PetscReal)augmentation->size;
@@ -89,11 +89,9 @@ static PetscReal AugmentationSpread(const Augmentation *augmentation, PetscReal 
 }
 
 /* Ritz values lie anywhere in the numerical range, so only one that has converged counts as growth. */
-static PetscErrorCode ReadRitzValues(Krylov *krylov, PetscBool watches_growth, Check *check)
+static PetscErrorCode WatchGrowth(Krylov *krylov, Estimate *errors)
 {
-  const PetscReal limit = GrowthRateLimit(krylov->method.spectrum), harmful = krylov->budget->growth.harmful;
-  Estimate       *errors    = &check->errors;
-  PetscReal       rightmost = errors->slowest_decay < 0 ? errors->slowest_decay : -INFINITY;
+  const PetscReal length = krylov->window->length;
   RitzValue      *values;
   PetscBool       failed;
 
@@ -102,55 +100,45 @@ static PetscErrorCode ReadRitzValues(Krylov *krylov, PetscBool watches_growth, C
   for (PetscInt i = 0; !failed && i < krylov->arnoldi.steps; i++) {
     const PetscReal real = PetscRealPartComplex(values[i].value);
 
-    if (!isfinite(real)) continue;
-    if (watches_growth &&
-        real > TRUST_RATIO * values[i].uncertainty + AugmentationSpread(&krylov->attempt.augmentation, krylov->window->length) &&
-        real * krylov->window->length < MAX_EXPONENT)
-      errors->rate = PetscMax(errors->rate, PetscMin(real, limit));
-    rightmost = PetscMax(rightmost, PetscMin(real, limit));
+    if (real > TRUST_RATIO * values[i].uncertainty + AugmentationSpread(&krylov->iteration.augmentation, length) &&
+        real * length < MAX_EXPONENT)
+      errors->rate = PetscMax(errors->rate, PetscMin(real, SpectrumRateLimit(krylov->method.spectrum)));
   }
-  if (isfinite(rightmost)) errors->slowest_decay = PetscMin(rightmost, -DBL_MIN);
-  if (!failed && harmful > 0) check->lift += ArnoldiLeastLift(&krylov->arnoldi, values, harmful);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CheckLocally(Krylov *krylov, PetscBool decisive, PetscBool last_step, Check *check)
 {
-  const Attempt   *attempt    = &krylov->attempt;
+  const Iteration *iteration  = &krylov->iteration;
   const Budget    *budget     = krylov->budget;
   Trajectory      *trajectory = &krylov->trajectory;
   const PetscReal  length     = krylov->window->length;
   const Resolution resolution = ResolutionOf(krylov);
   /* A pole must stay clear of growth even while that is being measured. */
-  const PetscBool watches_growth = (PetscBool)(GrowthIsProvisional(&budget->growth) || (!budget->growth.standing && krylov->gamma > 0));
-  PetscBool       failed;
+  const PetscBool watches_growth =
+    (PetscBool)(budget->growth.evidence == EVIDENCE_ASSUMED || (!budget->growth.evidence && krylov->gamma > 0));
+  PetscBool failed;
 
   PetscFunctionBegin;
-  *check = (Check){.errors = {.truncation     = INFINITY,
-                              .final_residual = INFINITY,
-                              .criterion      = INFINITY,
-                              .rate           = attempt->rate,
-                              .slowest_decay  = attempt->check.errors.slowest_decay},
-                   .lift   = attempt->lift};
+  *check = (Check){.errors = {.truncation = INFINITY, .final_residual = INFINITY, .criterion = INFINITY, .rate = iteration->rate}};
   PetscCall(krylov->kind->project(krylov, &trajectory->projection, &failed));
   if (failed) PetscFunctionReturn(PETSC_SUCCESS);
-  check->norm      = PetscMax(attempt->check.norm, DenseNormOne(trajectory->projection.H) / length);
-  check->frequency = RangeReach(BoxOfTridiagonal(1, trajectory->projection.H).imaginary) / length;
+  check->norm      = PetscMax(iteration->check.norm, DenseNormOne(trajectory->projection.H) / length);
+  check->frequency = RangeMagnitude(BoxOfTridiagonal(1, trajectory->projection.H).imaginary) / length;
   PetscCall(TrajectorySolve(trajectory, &krylov->forcing, &resolution));
   check->levels = trajectory->propagator.finest;
   if (isinf(trajectory->defect)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(UpdateNorm(krylov, &check->update_norm));
-  check->update_norm *= attempt->amplitude;
-  check->errors.final_residual = attempt->amplitude * PetscAbsScalar(PsiValueAtEnd(&trajectory->psi)) / length;
+  check->update_norm *= iteration->amplitude;
+  check->errors.final_residual = iteration->amplitude * PetscAbsScalar(PsiValueAtEnd(&trajectory->psi)) / length;
   PetscCall(WeighErrors(krylov, check));
 
   /* Eigenvalues are dear, so they are looked at only when the cycle is about to end. */
-  if (!decisive || !(watches_growth || budget->relative_to_solution)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!decisive || !watches_growth) PetscFunctionReturn(PETSC_SUCCESS);
   if (!last_step && check->errors.truncation > BudgetTarget(budget, &check->errors, KrylovScale(krylov, check)))
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ReadRitzValues(krylov, watches_growth, check));
-  if (check->errors.rate > attempt->rate) PetscCall(WeighErrors(krylov, check));
-  BudgetWeighHarmfulMode(budget, attempt->amplitude, PetscMax(check->lift, attempt->lift), KrylovScale(krylov, check), &check->errors);
+  PetscCall(WatchGrowth(krylov, &check->errors));
+  if (check->errors.rate > iteration->rate) PetscCall(WeighErrors(krylov, check));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -162,8 +150,8 @@ PetscErrorCode KrylovCheck(Krylov *krylov, PetscBool decisive, PetscBool last_st
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(EventProjected, 0, 0, 0, 0));
   PetscCall(CheckLocally(krylov, decisive, last_step, &fresh));
-  if (decisive) PetscCallMPI(MPI_Bcast(&fresh, sizeof(fresh), MPI_BYTE, 0, PetscObjectComm(krylov->method.owner)));
-  if (decisive) krylov->check_spending += krylov->kind->check_cost((PetscReal)krylov->arnoldi.steps, (PetscReal)fresh.levels);
+  if (decisive) PetscCallMPI(MPI_Bcast(&fresh, sizeof(fresh), MPI_BYTE, 0, PetscObjectComm(krylov->method.op->owner)));
+  if (decisive) krylov->spent += krylov->kind->check_cost((PetscReal)krylov->arnoldi.steps, (PetscReal)fresh.levels);
   *check = fresh;
   PetscCall(PetscLogEventEnd(EventProjected, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

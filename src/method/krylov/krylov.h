@@ -6,8 +6,6 @@
 #define MFNRES_KRYLOV_H
 
 #include "method/method.h"
-#include "krylov/arnoldi.h"
-#include "operator/shifted.h"
 #include "projected/trajectory.h"
 
 /* Default restart lengths. A restart costs shift-and-invert many dear steps, and unused vectors take no memory. */
@@ -50,7 +48,6 @@ typedef struct {
   Estimate  errors;
   PetscReal update_norm;     /* at the end of the window, roughly */
   PetscReal norm, frequency; /* of H and of its skew part, per whole interval */
-  PetscReal lift;            /* the least logarithm of what this cycle and those before have done to a mode at the harmful rate */
   PetscInt  levels;          /* of its mesh */
 } Check;
 
@@ -72,14 +69,15 @@ typedef struct {
   PetscReal    record; /* a truncation error, and the step since which nothing has clearly beaten it */
   PetscInt     record_step;
   Envelope     envelope, last_envelope; /* Ritz values of finished cycles, and with the latest check */
-} Attempt;
+  Envelope     oscillations;            /* that the analysis has left possible, in the units of A */
+} Iteration;
 
-/* What setbacks have taught in the course of a solve. */
+/* What has been corrected in the course of a solve. */
 typedef struct {
   PetscReal inner_tightening, inner_error_before, gamma_reduction;
   PetscReal norm; /* of B, the most that the data or any basis have shown: the products are rounded by it even where they come out small */
-  PetscBool shift_is_unfit, has_sought_growth;
-} Lessons;
+  PetscBool shift_is_unfit;
+} Adjustments;
 
 typedef struct Krylov Krylov;
 
@@ -93,7 +91,7 @@ typedef struct {
   PetscErrorCode (*weigh)(Krylov *krylov, Check *check); /* fills in this cycle's errors for a unit amplitude */
   PetscErrorCode (*residual_vector_norm)(Krylov *krylov, PetscReal *norm);
   RitzValue (*to_spectrum)(const Krylov *krylov, RitzValue of_hessenberg);
-  PetscReal (*step_cost)(const Krylov *krylov);
+  PetscReal (*step_cost)(const Krylov *krylov); /* of the latest */
   PetscReal (*check_cost)(PetscReal size, PetscReal levels);
   void (*inspect)(Krylov *krylov, Outcome *outcome); /* after a cycle that has not converged */
 } BasisKind;
@@ -105,13 +103,13 @@ struct Krylov {
   Shifted              *shifted;
   const Window         *window; /* these two during a call */
   const Budget         *budget;
-  Attempt               attempt;
-  Lessons               lessons;
+  Iteration             iteration;
+  Adjustments           adjustments;
   Arnoldi               arnoldi;
-  PetscReal             gamma;          /* as a fraction of the whole time interval; 0 for a polynomial basis */
-  PetscReal             check_spending; /* in this call */
-  InnerResult          *inner;          /* for each step; zero without an inner solve */
-  Dense                 rotation;       /* from the coordinates of the projected problem to those of V; empty if they agree */
+  PetscReal             gamma;    /* as a fraction of the whole time interval; 0 for a polynomial basis */
+  PetscReal             spent;    /* in this call */
+  InnerResult          *inner;    /* for each step; zero without an inner solve */
+  Dense                 rotation; /* from the coordinates of the projected problem to those of V; empty if they agree */
   Trajectory            trajectory;
   Psi                   forcing, cut;
   Columns               work;
@@ -127,6 +125,7 @@ void KrylovCreateShiftInvert(Krylov *krylov, Method common, const KrylovSettings
 PetscErrorCode KrylovBegin(Method *method);
 PetscErrorCode KrylovAdvance(Method *method, const Window *window, const Budget *budget, PetscBool is_new, Outcome *outcome);
 PetscErrorCode KrylovReset(Method *method);
+PetscReal      KrylovLongestWindow(const Method *method, const Budget *budget, PetscReal next_output);
 PetscReal      KrylovScale(const Krylov *krylov, const Check *check);
 
 /* basis.c */
@@ -144,8 +143,8 @@ PetscReal      KrylovRounding(const Krylov *krylov, Check *check, PetscReal spre
 PetscErrorCode SpectralTruncation(Krylov *krylov, PetscReal rate, PetscReal *truncation);
 PetscErrorCode SpectralInnerError(Krylov *krylov, PetscReal rate, PetscReal *inner, PetscReal *rounding);
 
-/* stray.c */
-PetscErrorCode KrylovRecallStrays(Krylov *krylov, PetscBool may_shorten, PetscBool *has_changed);
+/* spurious.c */
+PetscErrorCode KrylovMoveSpuriousValues(Krylov *krylov, PetscBool may_shorten, PetscBool *has_changed);
 
 /* schedule.c */
 void      ScheduleBegin(Krylov *krylov);
@@ -159,7 +158,7 @@ PetscErrorCode KrylovContinue(Krylov *krylov, PetscReal *distance);
 /* One solve of a projected problem of this size, on a mesh of this depth. */
 static inline PetscReal PropagatorCost(PetscReal size, PetscReal levels)
 {
-  return (PetscDefined(USE_COMPLEX) ? 3 : 1) * (levels + 4) * (0.15 * PetscPowRealInt(size + ORDER, 3) + 2000);
+  return CostOfPropagator(size + ORDER, levels);
 }
 
 #endif

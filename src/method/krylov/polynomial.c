@@ -14,15 +14,13 @@
 #define MAX_CYCLES           400
 /* The distance from the foci of the spectrum's ellipse to its ends, which is a quarter of the Peclet number of the distance travelled. */
 #define STRONG_CONVECTION 15
-/* The norm of B stands in for the size of a product's terms while it leaves their rounding this far below the tolerance. */
-#define ROUNDING_HEADROOM 100
 
 /* A restart costs few steps once its length is a fifth of sqrt|B|, and a short basis stays in cache. */
 static PetscInt DefaultRestartLength(const Method *method)
 {
   const Operator *op   = method->op;
   const Box       box  = BoxInFrame(SpectrumLikelyBox(method->spectrum), 1);
-  const PetscReal norm = SpectrumLikelyNorm(method->spectrum), frequency = RangeReach(box.imaginary);
+  const PetscReal norm = SpectrumLikelyNorm(method->spectrum), frequency = RangeMagnitude(box.imaginary);
   const PetscReal length = PetscMax(6 + 0.2 * PetscSqrtReal(norm), frequency > norm / 2 ? frequency / 10 : 0);
 
   if (!isfinite(norm) || op->entries_per_row > CHEAP_ROW || op->size <= 10 * POLYNOMIAL_NCV) return PetscMin(POLYNOMIAL_NCV, op->size);
@@ -48,7 +46,7 @@ static PetscBool WantsFullArnoldi(const Method *method)
 {
   const Segment foci = BoxFoci(SpectrumLikelyBox(method->spectrum));
 
-  return (PetscBool)(!method->op->watch.has_entries && method->spectrum->sighting.steps &&
+  return (PetscBool)(!method->op->watch.has_entries && method->spectrum->ritz.steps &&
                      foci.radius * (cosh(foci.spread) - 1) > STRONG_CONVECTION);
 }
 
@@ -56,40 +54,38 @@ static PetscBool WantsFullArnoldi(const Method *method)
    a uniform state. The norm of B bounds it, and a product with the data under random signs measures it. Overwrites two columns. */
 static PetscErrorCode SizeUpProducts(Krylov *krylov)
 {
-  const Spectrum *spectrum = krylov->method.spectrum;
-  const Source   *source   = krylov->window->source;
-  const PetscReal known    = spectrum->survey.available ? spectrum->survey.norm : spectrum->sighting.norm;
-  Operator       *op       = krylov->method.op;
+  const Source   *source = krylov->window->source;
+  const PetscReal known  = SpectrumProductNorm(krylov->method.spectrum);
+  Operator       *op     = krylov->method.op;
   Vec             data = krylov->window->state, trial = op->slab.vector[0], image;
   PetscReal       before, after;
 
   PetscFunctionBegin;
-  if (ROUNDING_HEADROOM * PETSC_MACHINE_EPSILON * known < krylov->budget->solve_tolerance) krylov->lessons.norm = known;
+  if (ROUNDING_HEADROOM * PETSC_MACHINE_EPSILON * known < krylov->budget->solve_tolerance) krylov->adjustments.norm = known;
   for (PetscInt k = 0; !data && k < source->terms; k++) data = source->vector[k];
-  if (krylov->lessons.norm > 0 || !data || !krylov->budget->may_scout) PetscFunctionReturn(PETSC_SUCCESS);
+  if (krylov->adjustments.norm > 0 || !data) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ColumnsGet(&op->slab, 1, &image));
   PetscCall(VectorFillPseudoRandom(trial, 0));
   PetscCall(VecPointwiseMult(trial, trial, data));
   PetscCall(MetricNorm(&op->metric, trial, &before));
   PetscCall(OperatorApply(op, trial, NULL, image));
   PetscCall(MetricNorm(&op->metric, image, &after));
-  if (isfinite(op->scale * after / before)) krylov->lessons.norm = op->scale * after / before;
+  if (isfinite(op->scale * after / before)) krylov->adjustments.norm = op->scale * after / before;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Start(Krylov *krylov)
 {
-  const Budget *budget                     = krylov->budget;
-  const Source *source                     = krylov->window->source;
-  Operator     *op                         = krylov->method.op;
-  PetscReal     response[MAX_SOURCE_TERMS] = {0};
-  /* Errors relative to a decaying solution rest on Ritz values, which a skewed basis would misplace. */
-  const PetscBool full = (PetscBool)(krylov->settings->full_arnoldi || budget->rule == MFNRES_STOP_STAGNATION ||
-                                     (budget->relative_to_solution && !op->hermitian) || WantsFullArnoldi(&krylov->method));
+  const Budget   *budget                     = krylov->budget;
+  const Source   *source                     = krylov->window->source;
+  Operator       *op                         = krylov->method.op;
+  PetscReal       response[MAX_SOURCE_TERMS] = {0};
+  const PetscBool full =
+    (PetscBool)(krylov->settings->full_arnoldi || budget->rule == MFNRES_STOP_STAGNATION || WantsFullArnoldi(&krylov->method));
 
   PetscFunctionBegin;
   PetscCall(KrylovSetUpBasis(krylov, full ? RECURRENCE_FULL : op->hermitian ? RECURRENCE_LANCZOS : RECURRENCE_SHORT));
-  if (krylov->lessons.norm == 0) PetscCall(SizeUpProducts(krylov));
+  if (krylov->adjustments.norm == 0) PetscCall(SizeUpProducts(krylov));
   if (source->terms == 1) PetscCall(KrylovStartFromResidual(krylov));
   else {
     PetscCall(OperatorSourceNorms(op, source, response));
@@ -101,7 +97,7 @@ static PetscErrorCode Start(Krylov *krylov)
 static PetscErrorCode Extend(Krylov *krylov, Outcome *outcome)
 {
   (void)outcome;
-  return ArnoldiExtend(&krylov->arnoldi, krylov->method.op, &krylov->attempt.augmentation);
+  return ArnoldiExtend(&krylov->arnoldi, krylov->method.op, &krylov->iteration.augmentation);
 }
 
 static PetscErrorCode Project(Krylov *krylov, Projection *projection, PetscBool *failed)
@@ -113,7 +109,7 @@ static PetscErrorCode Project(Krylov *krylov, Projection *projection, PetscBool 
   PetscCall(ProjectionResize(projection, m));
   DenseCopy(factor, ArnoldiHessenberg(&krylov->arnoldi), projection->H);
   projection->input[0]      = 1;
-  projection->initial[0]    = krylov->attempt.origin == ORIGIN_STATE;
+  projection->initial[0]    = krylov->iteration.origin == ORIGIN_STATE;
   projection->output[m - 1] = factor * ArnoldiRemainder(&krylov->arnoldi);
   *failed                   = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -122,7 +118,7 @@ static PetscErrorCode Project(Krylov *krylov, Projection *projection, PetscBool 
 static PetscErrorCode WeighResidual(Krylov *krylov, Check *check)
 {
   const Growth   *growth = &krylov->budget->growth;
-  const PetscReal norm   = PetscMax(check->norm, krylov->lessons.norm);
+  const PetscReal norm   = PetscMax(check->norm, krylov->adjustments.norm);
   Estimate       *errors = &check->errors;
 
   PetscFunctionBegin;
@@ -145,7 +141,7 @@ static PetscErrorCode ResidualVectorNorm(Krylov *krylov, PetscReal *norm)
 static RitzValue ToSpectrum(const Krylov *krylov, RitzValue ritz)
 {
   /* Those of a Hermitian matrix lie between eigenvalues, so any growth that they show is real. */
-  const PetscBool is_interior = (PetscBool)(krylov->method.op->hermitian && !krylov->attempt.augmentation.size);
+  const PetscBool is_interior = (PetscBool)(krylov->method.op->hermitian && !krylov->iteration.augmentation.size);
 
   return (RitzValue){krylov->method.op->phase * ritz.value, is_interior ? 0 : ritz.uncertainty};
 }
@@ -160,9 +156,9 @@ static PetscReal SoundLength(const Krylov *krylov)
 {
   const Window   *window = krylov->window;
   const Budget   *budget = krylov->budget;
-  const Check    *check  = &krylov->attempt.check;
-  const PetscReal m = (PetscReal)krylov->arnoldi.capacity, size = PetscMax(window->state_norm, krylov->attempt.augmentation.effect);
-  const PetscReal allowed  = budget->tolerance / window->length * (size > 0 ? PetscMax(budget->floor / size, 1) : 1);
+  const Check    *check  = &krylov->iteration.check;
+  const PetscReal m = (PetscReal)krylov->arnoldi.capacity, size = PetscMax(window->state_norm, krylov->iteration.augmentation.effect);
+  const PetscReal allowed  = budget->tolerance / window->length * (size > 0 ? PetscMax(budget->promised_floor / size, 1) : 1);
   const PetscReal headroom = PetscLogReal(allowed / (2 * krylov->method.op->precision * check->norm));
 
   return PetscMin(m * PetscMax(headroom, 2) / (UPDATE_GROWTH * check->frequency), STIFFNESS_PER_WINDOW * m * m / check->norm);
@@ -170,24 +166,25 @@ static PetscReal SoundLength(const Krylov *krylov)
 
 static void Inspect(Krylov *krylov, Outcome *outcome)
 {
-  const Attempt *attempt = &krylov->attempt;
+  const Iteration *iteration = &krylov->iteration;
 
-  if (attempt->cycles >= MAX_CYCLES) OutcomeSet(outcome, VERDICT_TOO_LONG, "it does not converge");
+  if (iteration->cycles >= MAX_CYCLES) OutcomeSet(outcome, VERDICT_TOO_LONG, "it does not converge");
   /* Only the first check after the steps: the share of the tolerance moves a little with the length. */
-  if (attempt->cycles || !outcome->steps || !(SoundLength(krylov) < krylov->window->length)) return;
-  OutcomeSet(outcome, VERDICT_TOO_LONG, "it is beyond the reach of this restart length");
+  if (iteration->cycles || !outcome->steps || !(SoundLength(krylov) < krylov->window->length)) return;
+  OutcomeSet(outcome, VERDICT_TOO_LONG, "it is too long for this restart length");
   outcome->length = SoundLength(krylov);
 }
 
 /* In its first cycle the basis serves any shorter window as it is; a augmentation was scaled for about this length. */
 static PetscBool Shorten(Method *method, const Window *window)
 {
-  Attempt *attempt = &((Krylov *)method)->attempt;
+  Iteration *iteration = &((Krylov *)method)->iteration;
 
-  if (attempt->cycles || (attempt->augmentation.size && 4 * window->length < attempt->augmentation.end - window->start)) return PETSC_FALSE;
-  attempt->needs_check         = PETSC_TRUE;
-  attempt->schedule.last_check = 0;
-  attempt->schedule.next_check = attempt->schedule.steps + 1;
+  if (iteration->cycles || (iteration->augmentation.size && 4 * window->length < iteration->augmentation.end - window->start))
+    return PETSC_FALSE;
+  iteration->needs_check         = PETSC_TRUE;
+  iteration->schedule.last_check = 0;
+  iteration->schedule.next_check = iteration->schedule.steps + 1;
   return PETSC_TRUE;
 }
 
@@ -199,11 +196,9 @@ static PetscErrorCode Forecast(Method *method, const Budget *budget, const Quest
   const PetscReal steps = near + norm / (2 * m) + 1.1 * question->frequency;
 
   PetscFunctionBegin;
-  *cost =
-    (Cost){0,
-           OperatorProductsCost(method->op, steps) + steps * (ArnoldiShortStepCost(method->op) + QuestionStepCost(question, method->op)) +
-             2 * (1 + steps / m) * PropagatorCost(PetscMin(m, steps), PetscLog2Real(norm + 2)),
-           0};
+  *cost = (Cost){0, OperatorProductsCost(method->op, steps) +
+                      steps * (ArnoldiShortStepCost(method->op) + QuestionStepCost(question, method->op)) +
+                      2 * (1 + steps / m) * PropagatorCost(PetscMin(m, steps), PetscLog2Real(norm + 2))};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -221,16 +216,17 @@ void KrylovCreatePolynomial(Krylov *krylov, Method common, const KrylovSettings 
 {
   static const BasisKind kind = {PETSC_TRUE,         RestartLength, Start,    Extend,         Project, WeighResidual,
                                  ResidualVectorNorm, ToSpectrum,    StepCost, PropagatorCost, Inspect};
-  static const MethodOps ops  = {.name          = "polynomial",
-                                 .advice        = "raise -mfn_ncv, or for a stiff problem use -mfn_krylovrichardson_basis sai, "
-                                                   "with MFNResSAISetPreconditioningMatrix() if A is matrix-free",
-                                 .is_polynomial = PETSC_TRUE,
-                                 .cost          = Forecast,
-                                 .begin         = KrylovBegin,
-                                 .advance       = KrylovAdvance,
-                                 .shorten       = Shorten,
-                                 .view          = View,
-                                 .reset         = KrylovReset};
+  static const MethodOps ops  = {.name           = "polynomial",
+                                 .advice         = "raise -mfn_ncv, or for a stiff problem use -mfn_krylovrichardson_basis sai, "
+                                                    "with MFNResSAISetPreconditioningMatrix() if A is matrix-free",
+                                 .is_polynomial  = PETSC_TRUE,
+                                 .cost           = Forecast,
+                                 .begin          = KrylovBegin,
+                                 .longest_window = KrylovLongestWindow,
+                                 .advance        = KrylovAdvance,
+                                 .shorten        = Shorten,
+                                 .view           = View,
+                                 .reset          = KrylovReset};
 
   *krylov            = (Krylov){.method = common, .kind = &kind, .settings = settings};
   krylov->method.ops = &ops;

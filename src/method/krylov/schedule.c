@@ -13,26 +13,26 @@
 
 void ScheduleBegin(Krylov *krylov)
 {
-  Attempt       *attempt = &krylov->attempt;
-  const PetscInt first   = krylov->budget->growth.standing >= STANDING_DECLARED ? FIRST_SAI_CHECK : FIRST_WARY_SAI_CHECK;
+  Iteration     *iteration = &krylov->iteration;
+  const PetscInt first     = krylov->budget->growth.evidence >= EVIDENCE_DECLARED ? FIRST_SAI_CHECK : FIRST_WARY_SAI_CHECK;
 
-  attempt->schedule =
+  iteration->schedule =
     (Schedule){.next_check       = krylov->kind->is_polynomial_in_b ? 0 : first,
-               .log_leading_term = PetscLogReal(attempt->amplitude * (attempt->from_residual ? krylov->window->length : 1))};
+               .log_leading_term = PetscLogReal(iteration->amplitude * (iteration->from_residual ? krylov->window->length : 1))};
 }
 
 /* By how much the last step shrank the leading term in the Taylor series of the error. */
 static PetscReal TaylorFactor(const Krylov *krylov)
 {
-  return krylov->window->length * ArnoldiRemainder(&krylov->arnoldi) / (PetscReal)(krylov->arnoldi.steps + krylov->attempt.from_residual);
+  return krylov->window->length * ArnoldiRemainder(&krylov->arnoldi) / (PetscReal)(krylov->arnoldi.steps + krylov->iteration.from_residual);
 }
 
 /* Counts a step, and says whether a check is due. */
 PetscBool ScheduleStep(Krylov *krylov)
 {
-  Schedule       *schedule = &krylov->attempt.schedule;
+  Schedule       *schedule = &krylov->iteration.schedule;
   const PetscInt  last     = krylov->arnoldi.steps - 1;
-  const PetscReal target   = BudgetAllowance(krylov->budget, KrylovScale(krylov, &krylov->attempt.check));
+  const PetscReal target   = BudgetAim(krylov->budget, KrylovScale(krylov, &krylov->iteration.check));
 
   schedule->steps++;
   if (krylov->budget->rule != MFNRES_STOP_ERROR) return PETSC_TRUE;
@@ -46,8 +46,8 @@ PetscBool ScheduleStep(Krylov *krylov)
 /* After a check that has not found convergence. */
 void ScheduleNextCheck(Krylov *krylov)
 {
-  Schedule       *schedule   = &krylov->attempt.schedule;
-  const Check    *check      = &krylov->attempt.check;
+  Schedule       *schedule   = &krylov->iteration.schedule;
+  const Check    *check      = &krylov->iteration.check;
   const PetscBool polynomial = krylov->kind->is_polynomial_in_b;
   const PetscReal error = check->errors.truncation, target = BudgetTarget(krylov->budget, &check->errors, KrylovScale(krylov, check));
   const PetscReal cost =
@@ -56,7 +56,7 @@ void ScheduleNextCheck(Krylov *krylov)
   PetscReal       factor = 1, gap = 2 * PetscSqrtReal(2 * cost * PetscMax(steps, 10)); /* balances checks against overshoot */
 
   if (schedule->last_check) factor = PetscPowReal(error / schedule->last_error, 1 / (steps - (PetscReal)schedule->last_check));
-  if (polynomial && krylov->attempt.origin != ORIGIN_RESTART) factor = PetscMin(factor, TaylorFactor(krylov));
+  if (polynomial && krylov->iteration.origin != ORIGIN_RESTART) factor = PetscMin(factor, TaylorFactor(krylov));
   if (factor < 1 && target > 0) {
     const PetscReal remaining = PetscLogReal(target / error) / PetscLogReal(factor);
 

@@ -12,7 +12,7 @@
 #define BASIS_BYTES 1e9
 /* A set-up is kept while its gamma is within this factor of the default. */
 #define GAMMA_SLACK 4
-/* Each run that samples rounding starts with a gamma smaller by this share. One rounding may dominate the error, which then takes few
+/* Each perturbed run starts with a gamma smaller by this share. One rounding may dominate the error, which then takes few
    values; the runs draw from the same few unless their bases differ in the leading digits. With a source they do so anyway, as
    its augmentation is scaled by the window's length. */
 #define GAMMA_STAGGER 0.1
@@ -39,24 +39,28 @@
 /* The error must fall by this factor in this many steps. */
 #define PROGRESS 4
 #define PATIENCE 40
-/* For forecasts: the steps for each factor e of accuracy, those that an undamped oscillation takes, and the fewest products that a set-up and its solves cost. */
+/* For forecasts: the steps for each factor e of accuracy, and those that an undamped oscillation takes. */
 #define DIFFUSION_STEPS  1.5
 #define STEPS_PER_RADIAN 6
-#define CHEAPEST_SOLVE   500
-/* The norm over the frequency, above which B is more than an oscillation. */
-#define DAMPING_LEAD 1.2
-/* In products, for one inner iteration: with multigrid, and without its preconditioner. */
-#define MULTIGRID_ITERATION_COST 30
-#define KRYLOV_ITERATION_COST    10
 
-static PetscInt RestartLength(const Krylov *krylov)
+static PetscInt ChooseRestartLength(const Operator *op, const Budget *budget)
 {
-  const Operator *op     = krylov->method.op;
   const PetscReal length = PetscClipInterval(BASIS_BYTES / (sizeof(PetscScalar) * op->rows_per_rank), POLYNOMIAL_NCV, SAI_NCV);
 
   /* Its checks cost the cube of the length, and a stall shows only at the end of a cycle. */
-  if (krylov->budget->ncv_is_limit) return PetscMin(krylov->budget->ncv, 2 * SAI_NCV);
-  return krylov->budget->ncv ? krylov->budget->ncv : PetscMin((PetscInt)length, op->size);
+  if (budget->ncv_is_limit) return PetscMin(budget->ncv, 2 * SAI_NCV);
+  return budget->ncv ? budget->ncv : PetscMin((PetscInt)length, op->size);
+}
+
+static PetscInt RestartLength(const Krylov *krylov)
+{
+  return ChooseRestartLength(krylov->method.op, krylov->budget);
+}
+
+/* In the units of alpha, for a window whose first output comes at this share of it. */
+static PetscReal DefaultShift(const Krylov *krylov, PetscReal length, PetscReal first)
+{
+  return krylov->adjustments.gamma_reduction * krylov->settings->gamma_share * PetscSqrtReal(first) * length * krylov->method.op->scale;
 }
 
 static PetscErrorCode SetUpShift(Krylov *krylov)
@@ -65,20 +69,20 @@ static PetscErrorCode SetUpShift(Krylov *krylov)
   Operator       *op      = krylov->method.op;
   Shifted        *shifted = krylov->shifted;
   const PetscReal first   = PetscMin(window->start / window->length + window->times[window->first_judged], 1);
-  const PetscInt  run     = window->start == 0 && !window->source->terms && shifted->only_gamma == 0 ? krylov->budget->sampled_run : 0;
-  PetscReal gamma = krylov->lessons.gamma_reduction * krylov->settings->gamma_share * PetscSqrtReal(first) * window->length * op->scale;
-  PetscBool current;
+  const PetscInt  run     = window->start == 0 && !window->source->terms && shifted->only_gamma == 0 ? krylov->budget->perturbed_run : 0;
+  PetscReal       gamma   = DefaultShift(krylov, window->length, first);
+  PetscBool       current;
 
   PetscFunctionBegin;
   PetscCall(ShiftedIsCurrent(shifted, op, &current));
-  if (current && !run && !krylov->lessons.shift_is_unfit && shifted->gamma <= GAMMA_SLACK * gamma &&
+  if (current && !run && !krylov->adjustments.shift_is_unfit && shifted->gamma <= GAMMA_SLACK * gamma &&
       gamma <= GAMMA_SLACK * shifted->gamma && shifted->gamma * krylov->budget->growth.rate <= MAX_GAMMA_RATE * op->scale)
     gamma = shifted->gamma;
   if (krylov->settings->gamma > 0) gamma = krylov->settings->gamma;
   if (run) gamma *= 1 - GAMMA_STAGGER * (PetscReal)(run - 1);
-  krylov->lessons.shift_is_unfit = PETSC_FALSE;
-  krylov->gamma                  = gamma / op->scale;
-  PetscCall(ShiftedSetUp(shifted, op, gamma, krylov->method.spectrum->survey.norm, op->slab.vector[0]));
+  krylov->adjustments.shift_is_unfit = PETSC_FALSE;
+  krylov->gamma                      = gamma / op->scale;
+  PetscCall(ShiftedSetUp(shifted, op, gamma, krylov->method.spectrum->gershgorin.norm, op->slab.vector[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,42 +113,22 @@ static PetscErrorCode MeasureResponses(Krylov *krylov, PetscReal response[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* While growth is being measured, the state is the random vector of the probe. It is searched once, as this method takes over. */
-static PetscErrorCode FindGrowth(Krylov *krylov)
-{
-  const Window *window = krylov->window;
-  PetscReal     rate;
-
-  PetscFunctionBegin;
-  if (krylov->budget->growth.standing || !window->state || window->end < 1 || (window->start > 0 && krylov->lessons.has_sought_growth))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  krylov->lessons.has_sought_growth = PETSC_TRUE;
-  PetscCall(LadderFindGrowth(krylov->method.spectrum, krylov->method.op, krylov->shifted, window->state, RestartLength(krylov), &rate));
-  krylov->attempt.rate = PetscMax(krylov->attempt.rate, PetscMin(rate, GrowthRateLimit(krylov->method.spectrum)));
-  PetscCall(KrylovSetUpBasis(krylov, RECURRENCE_FULL));
-  PetscCall(SetUpShift(krylov));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Start(Krylov *krylov)
 {
   const Window   *window                     = krylov->window;
   const Operator *op                         = krylov->method.op;
-  const PetscReal noise                      = RESIDUAL_MARGIN * PETSC_MACHINE_EPSILON * krylov->method.spectrum->survey.norm;
+  const PetscReal noise                      = RESIDUAL_MARGIN * PETSC_MACHINE_EPSILON * krylov->method.spectrum->gershgorin.norm;
   PetscReal       response[MAX_SOURCE_TERMS] = {0};
 
   PetscFunctionBegin;
-  PetscCall(ShiftedHeedUser(krylov->shifted, op, krylov->settings->gamma));
-  PetscCall(SpectrumFindOscillations(krylov->method.spectrum, krylov->method.op, krylov->shifted,
-                                     krylov->budget->may_scout ? RestartLength(krylov) : 0));
+  SpectrumOscillations(krylov->method.spectrum, op, &krylov->iteration.oscillations);
   PetscCall(KrylovSetUpBasis(krylov, RECURRENCE_FULL));
   PetscCall(ColumnsSetUp(&krylov->work, op->like, 1));
   PetscCall(SetUpShift(krylov));
-  PetscCall(FindGrowth(krylov));
-  if (krylov->settings->start_from_residual && window->source->terms <= 1 && !op->mass && !krylov->budget->relative_to_solution &&
+  if (krylov->settings->start_from_residual && window->source->terms <= 1 && !op->mass && !krylov->budget->is_strict &&
       noise * window->length < BudgetAllowance(krylov->budget, 1)) {
     PetscCall(KrylovStartFromResidual(krylov));
-    if (krylov->attempt.amplitude * window->length <= MAX_RESIDUAL_RATIO * window->state_norm) PetscFunctionReturn(PETSC_SUCCESS);
+    if (krylov->iteration.amplitude * window->length <= MAX_RESIDUAL_RATIO * window->state_norm) PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(MeasureResponses(krylov, response));
   PetscCall(KrylovStartFromState(krylov, response));
@@ -154,27 +138,31 @@ static PetscErrorCode Start(Krylov *krylov)
 /* For the next step, relative to its unit right-hand side. Relaxation lets it rise as the outer error falls. */
 static PetscReal InnerTolerance(const Krylov *krylov)
 {
-  const Attempt  *attempt = &krylov->attempt;
-  const PetscReal length = krylov->window->length, size = attempt->amplitude * (attempt->from_residual ? length : 1);
-  const PetscReal allowance = BudgetAllowance(krylov->budget, KrylovScale(krylov, &attempt->check));
-  PetscReal       weight    = size * PetscMax(length / krylov->gamma, 1) * PetscExpReal(attempt->rate * length);
+  const Iteration *iteration = &krylov->iteration;
+  const PetscReal  length = krylov->window->length, size = iteration->amplitude * (iteration->from_residual ? length : 1);
+  const PetscReal  guess     = iteration->from_residual || iteration->cycles || iteration->schedule.last_check
+                                 ? 1
+                                 : USUAL_DECAY * PetscExpReal(PetscMin(iteration->rate, 0) * length);
+  const PetscReal  allowance = BudgetAim(krylov->budget, guess * KrylovScale(krylov, &iteration->check));
+  PetscReal        weight    = size * PetscMax(length / krylov->gamma, 1) * PetscExpReal(iteration->rate * length);
 
-  /* The errors of a factorization are alike in every run that samples rounding, unless refinement takes them out. */
-  if (krylov->budget->sampled_run && krylov->shifted->inner.plan.direct) return 0;
-  if (krylov->settings->relax) weight = PetscMin(weight, WEIGHT_PER_ERROR * attempt->check.errors.truncation);
-  return PetscClipInterval(krylov->lessons.inner_tightening * INNER_SHARE * allowance / weight, PETSC_MACHINE_EPSILON,
+  /* The errors of a factorization are alike in every perturbed run, unless refinement takes them out. */
+  if (krylov->budget->perturbed_run && krylov->shifted->inner.plan.direct) return 0;
+  if (krylov->settings->relax) weight = PetscMin(weight, WEIGHT_PER_ERROR * iteration->check.errors.truncation);
+  return PetscClipInterval(krylov->adjustments.inner_tightening * INNER_SHARE * allowance / weight, PETSC_MACHINE_EPSILON,
                            LOOSEST_INNER_TOLERANCE);
 }
 
 /* A smaller default gamma moves the pole off an eigenvalue, and makes any iterative solver's task easier. */
 static void RecoverFromInnerFailure(Krylov *krylov, const char failure[], Outcome *outcome)
 {
-  const Inner *inner   = &krylov->shifted->inner;
-  Lessons     *lessons = &krylov->lessons;
+  const Inner *inner       = &krylov->shifted->inner;
+  Adjustments *adjustments = &krylov->adjustments;
 
-  if (krylov->settings->gamma == 0 && (inner->plan.direct || !InnerIsUsers(inner)) && lessons->gamma_reduction > 3 * MIN_GAMMA_REDUCTION) {
-    lessons->gamma_reduction *= GAMMA_REDUCTION;
-    lessons->shift_is_unfit = PETSC_TRUE;
+  if (krylov->settings->gamma == 0 && (inner->plan.direct || !InnerIsUsers(inner)) &&
+      adjustments->gamma_reduction > 3 * MIN_GAMMA_REDUCTION) {
+    adjustments->gamma_reduction *= GAMMA_REDUCTION;
+    adjustments->shift_is_unfit = PETSC_TRUE;
     OutcomeSet(outcome, VERDICT_AGAIN, "the inner solve failed with the default shift");
     return;
   }
@@ -188,25 +176,12 @@ static void RecoverFromInnerFailure(Krylov *krylov, const char failure[], Outcom
 
 static PetscErrorCode Extend(Krylov *krylov, Outcome *outcome)
 {
-  const Operator     *op           = krylov->method.op;
-  const Augmentation *augmentation = &krylov->attempt.augmentation;
-  Arnoldi            *arnoldi      = &krylov->arnoldi;
-  const PetscInt      j            = arnoldi->steps;
-  Vec                 load         = op->slab.vector[j], image;
-  SourceValue         forcing;
+  InnerResult *result = &krylov->inner[krylov->arnoldi.steps];
 
   PetscFunctionBegin;
-  PetscCall(ColumnsGet(arnoldi->columns, j + 1, &image));
-  if (augmentation->size || OperatorTakesLoads(op)) {
-    load = krylov->work.vector[0];
-    PetscCall(OperatorTakesLoads(op) ? MassMultiply(op->mass, op->slab.vector[j], load) : VecCopy(op->slab.vector[j], load));
-    AugmentationSolveShifted(augmentation, krylov->gamma, ArnoldiAugmented(arnoldi, j), ArnoldiAugmented(arnoldi, j + 1));
-    forcing = AugmentationSource(augmentation, krylov->gamma, ArnoldiAugmented(arnoldi, j + 1));
-    PetscCall(SourceValueAdd(&forcing, load));
-  }
-  PetscCall(ShiftedSolve(krylov->shifted, load, image, InnerTolerance(krylov), &krylov->inner[j]));
-  if (krylov->inner[j].failure) RecoverFromInnerFailure(krylov, krylov->inner[j].failure, outcome);
-  else PetscCall(ArnoldiOrthogonalize(arnoldi, 1));
+  PetscCall(ArnoldiExtendShifted(&krylov->arnoldi, krylov->shifted, &krylov->iteration.augmentation, krylov->work.vector[0],
+                                 InnerTolerance(krylov), result));
+  if (result->failure) RecoverFromInnerFailure(krylov, result->failure, outcome);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -241,10 +216,10 @@ static PetscErrorCode Project(Krylov *krylov, Projection *projection, PetscBool 
     last[i]  = ArnoldiRemainder(&krylov->arnoldi) / gamma * At(krylov->rotation, m - 1, i);
   }
   DenseApply("T", projection->H, last, 0, projection->output);
-  if (krylov->attempt.origin == ORIGIN_RESTART) {
+  if (krylov->iteration.origin == ORIGIN_RESTART) {
     DenseApply("N", projection->H, first, 0, projection->input);
     for (PetscInt i = 0; i < m; i++) projection->feedthrough -= gamma * projection->output[i] * first[i];
-  } else PetscCall(PetscArraycpy(krylov->attempt.origin == ORIGIN_STATE ? projection->initial : projection->input, first, m));
+  } else PetscCall(PetscArraycpy(krylov->iteration.origin == ORIGIN_STATE ? projection->initial : projection->input, first, m));
   DenseShift(projection->H, -1);
   DenseCopy(-1 / gamma, projection->H, projection->H);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -259,7 +234,7 @@ static PetscErrorCode WeighResidual(Krylov *krylov, Check *check)
   PetscCall(SpectralTruncation(krylov, rate, &errors->truncation));
   PetscCall(SpectralInnerError(krylov, rate, &errors->inner, &errors->rounding));
   errors->is_inner_cut_short = (PetscBool)!krylov->shifted->inner.plan.direct;
-  errors->rounding += KrylovRounding(krylov, check, 1 / krylov->gamma, krylov->method.spectrum->survey.norm);
+  errors->rounding += KrylovRounding(krylov, check, 1 / krylov->gamma, krylov->method.spectrum->gershgorin.norm);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -267,7 +242,7 @@ static PetscErrorCode ResidualVectorNorm(Krylov *krylov, PetscReal *norm)
 {
   Operator         *op = krylov->method.op;
   const SourceValue forcing =
-    AugmentationSource(&krylov->attempt.augmentation, -krylov->gamma, ArnoldiAugmented(&krylov->arnoldi, krylov->arnoldi.steps));
+    AugmentationSource(&krylov->iteration.augmentation, -krylov->gamma, ArnoldiAugmented(&krylov->arnoldi, krylov->arnoldi.steps));
   Vec last = op->slab.vector[krylov->arnoldi.steps], work = krylov->work.vector[0];
 
   PetscFunctionBegin;
@@ -285,82 +260,108 @@ static RitzValue ToSpectrum(const Krylov *krylov, RitzValue ritz)
   return RitzValueOfShifted(ritz, krylov->gamma);
 }
 
-static PetscReal PlannedStepCost(const Operator *op, const Plan *plan)
+static PetscReal CostOfStep(const Operator *op, PetscReal products)
 {
-  return plan->solve_cost * OperatorMatMultCost(op) + (PetscDefined(USE_COMPLEX) ? 25 : 10) * op->rows_per_rank;
+  return products * OperatorMatMultCost(op) + COST_FULL_STEP_ROW * op->rows_per_rank;
 }
 
-/* An iterative solver may do far worse than planned. */
 static PetscReal StepCost(const Krylov *krylov)
 {
-  const Plan     *plan  = &krylov->shifted->inner.plan;
-  const PetscReal price = plan->direct ? plan->solve_cost + KRYLOV_ITERATION_COST : MULTIGRID_ITERATION_COST;
-  PetscReal       later = 0; /* iterations after the first, for each step */
-
-  for (PetscInt j = 0; j < krylov->arnoldi.steps; j++)
-    later += (PetscReal)(krylov->inner[j].iterations - 1) / (PetscReal)krylov->arnoldi.steps;
-  return PetscMax(PlannedStepCost(krylov->method.op, plan), later * price * OperatorMatMultCost(krylov->method.op));
+  return CostOfStep(krylov->method.op,
+                    (PetscReal)krylov->inner[krylov->arnoldi.steps - 1].iterations * krylov->shifted->inner.iteration_cost);
 }
 
 static PetscReal CheckCost(PetscReal size, PetscReal levels)
 {
-  return PropagatorCost(size, levels) + (PetscDefined(USE_COMPLEX) ? 3 : 1) * (1e5 + 10 * size * size * size);
+  return PropagatorCost(size, levels) + CostOfSpectralCheck(size);
 }
 
 static void Inspect(Krylov *krylov, Outcome *outcome)
 {
-  Attempt        *attempt = &krylov->attempt;
-  const Estimate *errors  = &attempt->check.errors;
+  Iteration      *iteration = &krylov->iteration;
+  const Estimate *errors    = &iteration->check.errors;
 
-  if (PROGRESS * errors->truncation < attempt->record) {
-    attempt->record      = errors->truncation;
-    attempt->record_step = attempt->schedule.steps;
+  if (PROGRESS * errors->truncation < iteration->record) {
+    iteration->record      = errors->truncation;
+    iteration->record_step = iteration->schedule.steps;
   }
   if (krylov->settings->gamma == 0 && krylov->gamma * errors->rate > MAX_GAMMA_RATE) {
-    krylov->lessons.shift_is_unfit = PETSC_TRUE;
-    outcome->length                = PetscMin(krylov->window->length, 4 / errors->rate);
+    krylov->adjustments.shift_is_unfit = PETSC_TRUE;
+    outcome->length                    = PetscMin(krylov->window->length, 4 / errors->rate);
     OutcomeSet(outcome, VERDICT_TOO_LONG, "the solution grows too fast for this shift");
-  } else if (attempt->schedule.steps - attempt->record_step >= PATIENCE) OutcomeSet(outcome, VERDICT_TOO_LONG, "it does not converge");
+  } else if (iteration->schedule.steps - iteration->record_step >= PATIENCE) OutcomeSet(outcome, VERDICT_TOO_LONG, "it does not converge");
 }
 
-static PetscErrorCode Reach(Method *method, const Budget *budget, PetscReal next_output, PetscReal *length)
+static PetscReal LongestWindow(const Method *method, const Budget *budget, PetscReal next_output)
 {
+  const PetscReal length = PetscMin(MAX_OUTPUT_RATIO * next_output, KrylovLongestWindow(method, budget, next_output));
+
+  return ((const Krylov *)method)->settings->gamma == 0 && budget->growth.rate > 0 ? PetscMin(length, 4 / budget->growth.rate) : length;
+}
+
+static PetscErrorCode Needs(Method *method, const Budget *budget, PetscReal first_output, Need *need)
+{
+  const Krylov   *krylov = (Krylov *)method;
+  const PetscReal length = PetscMin(MAX_OUTPUT_RATIO * first_output, 1);
+
   PetscFunctionBegin;
-  *length = MAX_OUTPUT_RATIO * next_output;
-  if (((Krylov *)method)->settings->gamma == 0) *length = PetscMin(*length, 4 / budget->growth.rate);
+  PetscCall(ShiftedHeedUser(krylov->shifted, method->op, krylov->settings->gamma));
+  need->shifted = krylov->shifted;
+  need->shift   = krylov->settings->gamma > 0 ? krylov->settings->gamma : DefaultShift(krylov, length, first_output / length);
+  need->vectors = ChooseRestartLength(method->op, budget);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Transport costs steps by its Peclet number, frequency^2/damping; a wave by its frequency. */
+/* A wave costs steps by its frequency, and transport by its Peclet number. */
+static PetscReal StepsForMode(PetscReal frequency, PetscReal damping)
+{
+  return frequency > 0 ? frequency * PetscMin(STEPS_PER_RADIAN, frequency / (4 * damping)) : 0;
+}
+
+/* Where damping leads, frequencies that are merely in doubt may come from uneven cells alone. They count once a search has found them. */
+static PetscReal StepsForOscillations(const Method *method, const Question *question, PetscReal damping)
+{
+  const Spectrum *spectrum = method->spectrum;
+  PetscReal       steps    = 0;
+  Envelope        found;
+
+  if (PetscImaginaryPartComplex(SpectrumDoubt(spectrum, method->op, damping)) == 0)
+    steps = StepsForMode(PetscMin(GershgorinFrequency(&spectrum->approximate, damping), question->frequency), damping);
+  if (question->norm < 1.2 * question->frequency && spectrum->fast.damping == 0) steps = STEPS_PER_RADIAN * question->frequency;
+  SpectrumOscillations(spectrum, method->op, &found);
+  for (const PetscComplex *point = found.value[0]; point < found.value[0] + ENVELOPE_BINS; point++) {
+    const PetscReal own_damping = PetscAbsReal(PetscRealPartComplex(*point)) * method->op->scale;
+
+    if (own_damping <= damping) steps = PetscMax(steps, StepsForMode(PetscImaginaryPartComplex(*point) * method->op->scale, own_damping));
+  }
+  return steps;
+}
+
 static PetscErrorCode Forecast(Method *method, const Budget *budget, const Question *question, Cost *cost)
 {
-  const PetscReal product = OperatorMatMultCost(method->op), frequency = question->frequency;
-  const PetscReal per_radian = PetscMin(0.5 * frequency / PetscMax(question->norm - frequency, DBL_MIN), STEPS_PER_RADIAN);
-  const PetscReal digits     = BudgetDigits(budget);
-  PetscReal       steps      = DIFFUSION_STEPS * digits + frequency * per_radian, step;
-  PetscBool       is_possible;
+  const Operator *op   = method->op;
+  Need            need = {.damping = BudgetDamping(budget, question->first_output)};
+  PetscBool       is_set_up;
   Plan            plan;
 
   PetscFunctionBegin;
   *cost = NO_CHANCE;
-  if (question->to_beat < CHEAPEST_SOLVE * product) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ShiftedPlan(((Krylov *)method)->shifted, method->op, &plan, &is_possible));
-  if (!is_possible) PetscFunctionReturn(PETSC_SUCCESS);
-  step = PlannedStepCost(method->op, &plan) + CheckCost(20, PetscLog2Real(question->norm + 2)) / 4;
-  if (steps * step < question->to_beat) {
-    PetscCall(SpectrumFindOscillations(method->spectrum, method->op, ((Krylov *)method)->shifted, 0));
-    steps = PetscMax(steps, STEPS_PER_RADIAN * SpectrumLastingFrequency(method->spectrum, method->op, 1, digits));
-  }
-  /* Where damping leads, the frequencies may come from uneven cells alone, or from modes that the state lacks. */
-  *cost = (Cost){plan.setup_cost * product, steps * step, question->norm > DAMPING_LEAD * frequency ? DIFFUSION_STEPS * digits * step : 0};
+  PetscCall(ShiftedIsCurrent(((Krylov *)method)->shifted, op, &is_set_up));
+  if (question->to_beat < COST_LEAST_SHIFT_INVERT * OperatorMatMultCost(op) || !ShiftedHasPreconditioner(((Krylov *)method)->shifted, op))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Needs(method, budget, question->first_output, &need));
+  PetscCall(ShiftedPlan(need.shifted, op, &plan));
+  cost->setup = (is_set_up ? 0 : plan.setup_cost * OperatorMatMultCost(op)) + SearchCost(method->spectrum, op, &need, &plan);
+  cost->run   = (DIFFUSION_STEPS * BudgetDigits(budget) + StepsForOscillations(method, question, BudgetDigits(budget))) *
+              (CostOfStep(op, plan.solve_cost) + CheckCost(RITZ_STEPS, PetscLog2Real(question->norm + 2)) / 4);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode View(Method *method, PetscViewer viewer)
 {
   PetscFunctionBegin;
-  PetscCall(
-    PetscViewerASCIIPrintf(viewer, "  used: shift-and-invert, started from %s\n", ((Krylov *)method)->attempt.from_residual ? "A b" : "b"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  used: shift-and-invert, started from %s\n",
+                                   ((Krylov *)method)->iteration.from_residual ? "A b" : "b"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -373,7 +374,8 @@ void KrylovCreateShiftInvert(Krylov *krylov, Method common, const KrylovSettings
                                  .has_noisy_estimate = PETSC_TRUE,
                                  .cost               = Forecast,
                                  .begin              = KrylovBegin,
-                                 .reach              = Reach,
+                                 .needs              = Needs,
+                                 .longest_window     = LongestWindow,
                                  .advance            = KrylovAdvance,
                                  .view               = View,
                                  .reset              = KrylovReset};

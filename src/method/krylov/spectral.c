@@ -8,8 +8,8 @@
 /* Cover the gaps between samples, and mild nonnormality. */
 #define SAFETY           2
 #define NONNORMAL_SAFETY 5
-/* The negative axis is sampled finely up to FINE_REACH over the first output time, and coarsely a while longer. */
-#define FINE_REACH     256
+/* The negative axis is sampled finely up to FINE_RANGE over the first output time, and coarsely a while longer. */
+#define FINE_RANGE     256
 #define COARSE_SAMPLES 6
 /* Transport that is stronger over one window leaves Ritz values to outline it. */
 #define MOST_PECLET 50
@@ -32,7 +32,7 @@ static void SampleAt(Sampler *sampler, PetscComplex z)
   PsiConvolve(&sampler->krylov->cut, z, window->count - window->first_judged, window->times + window->first_judged,
               sampler->values + window->first_judged);
   for (PetscInt k = window->first_judged; k < window->count; k++) {
-    const PetscReal weight = sampler->rate > 0 ? PetscExpReal(sampler->rate * (1 - window->times[k])) : 1;
+    const PetscReal weight = PetscExpReal(sampler->rate * (1 - window->times[k]));
 
     sampler->largest = MaxOrNaN(sampler->largest, factor * weight * PetscAbsComplex(sampler->values[k]));
   }
@@ -49,34 +49,37 @@ static void SampleRealAxis(Sampler *sampler)
 {
   const Krylov   *krylov = sampler->krylov;
   const PetscReal right  = PetscMax(sampler->rate, PetscMin(krylov->budget->growth.guard, 1) * krylov->window->length);
+  const PetscReal origin = PetscMin(sampler->rate, 0);
   PetscReal       z      = 0.5;
 
-  SampleAt(sampler, 0);
+  SampleAt(sampler, origin);
   if (right > 0.01) SampleAt(sampler, right);
   for (PetscInt k = 1; k < right; k *= 2) SampleAt(sampler, right / (PetscReal)(2 * k));
-  while (z < FINE_REACH / krylov->window->times[krylov->window->first_judged]) {
-    SampleAt(sampler, -z);
+  while (z < FINE_RANGE / krylov->window->times[krylov->window->first_judged]) {
+    SampleAt(sampler, origin - z);
     z *= PETSC_SQRT2;
   }
-  for (PetscInt k = 0; k < COARSE_SAMPLES; k++) SampleAt(sampler, -ldexp(z, (int)(2 * k)));
+  for (PetscInt k = 0; k < COARSE_SAMPLES; k++) SampleAt(sampler, origin - ldexp(z, (int)(2 * k)));
 }
 
-/* Wherever the entries allow an oscillation, whether or not a Ritz value has found it. Its damping counts from the growth rate. */
+/* Wherever the analysis allows an oscillation, whether or not a Ritz value has found it. Its damping counts from a rate of growth. */
 static void SampleOscillations(Sampler *sampler)
 {
-  const Krylov       *krylov = sampler->krylov;
-  const Oscillations *found  = &krylov->method.spectrum->oscillations;
-  const PetscReal     unit   = found->scale > 0 ? krylov->window->length * krylov->method.op->scale / found->scale : 0;
-  const PetscReal     peclet = PetscMin(unit * found->peclet, MOST_PECLET), first = krylov->window->times[krylov->window->first_judged];
+  const Krylov     *krylov = sampler->krylov;
+  const Gershgorin *bounds = &krylov->method.spectrum->approximate;
+  const PetscReal   length = krylov->window->length, first = krylov->window->times[krylov->window->first_judged];
+  const PetscReal   peclet = PetscMin(length * bounds->range.peclet, MOST_PECLET),
+                  fastest  = length * RangeMagnitude(BoxInFrame(bounds->box, 1).imaginary);
 
-  for (PetscInt bin = 0; unit > 0 && bin < ENVELOPE_BINS; bin++) {
-    const PetscComplex point = unit * found->envelope.value[0][bin];
+  for (PetscInt bin = 0; bin < ENVELOPE_BINS; bin++) {
+    const PetscComplex point = length * krylov->method.op->scale * krylov->iteration.oscillations.value[0][bin];
 
     if (PetscImaginaryPartComplex(point) > 0.5)
-      SampleBothSides(sampler, sampler->rate + PetscRealPartComplex(point), PetscImaginaryPartComplex(point));
+      SampleBothSides(sampler, PetscMin(PetscRealPartComplex(point) + PetscMax(sampler->rate, 0), sampler->rate),
+                      PetscImaginaryPartComplex(point));
   }
-  for (PetscReal frequency = 1; frequency < unit * found->fastest && PetscSqr(frequency) < 2 * peclet * FINE_REACH / first;) {
-    SampleBothSides(sampler, -PetscSqr(frequency) / (2 * peclet), frequency);
+  for (PetscReal frequency = 1; frequency < fastest && PetscSqr(frequency) < 2 * peclet * FINE_RANGE / first;) {
+    SampleBothSides(sampler, PetscMin(sampler->rate, 0) - PetscSqr(frequency) / (2 * peclet), frequency);
     frequency *= PETSC_SQRT2;
   }
 }
@@ -96,10 +99,10 @@ static PetscErrorCode GatherRitzValues(Sampler *sampler, PetscBool harmonic, Env
 
     if (!isfinite(real + imaginary) || imaginary == 0 || (imaginary < 0 && !PetscDefined(USE_COMPLEX))) continue;
     /* Far to the right lie only the artefacts of a nonnormal B: real growth is in the rate. */
-    if (real > sampler->rate + 1 + 0.1 * PetscAbsReal(imaginary)) continue;
+    if (real > PetscMax(sampler->rate, 0) + 1 + 0.1 * PetscAbsReal(imaginary)) continue;
     SampleAt(sampler, PetscCMPLX(PetscMin(real, sampler->rate), imaginary));
     /* With no entries to say otherwise, its mode may be less damped than it seems yet. */
-    if (!krylov->method.spectrum->survey.available && values[i].uncertainty > 0)
+    if (!krylov->method.spectrum->gershgorin.available && values[i].uncertainty > 0)
       SampleAt(sampler, PetscCMPLX(PetscMin(real + krylov->window->length * values[i].uncertainty, sampler->rate), imaginary));
     EnvelopeAdd(envelope, PetscMin(real, sampler->rate), imaginary);
   }
@@ -109,15 +112,15 @@ static PetscErrorCode GatherRitzValues(Sampler *sampler, PetscBool harmonic, Env
 /* Just after a restart there are too few Ritz values to outline the spectrum, so those of earlier cycles count too. */
 static PetscErrorCode SampleRitzValues(Sampler *sampler)
 {
-  Attempt *attempt = &sampler->krylov->attempt;
+  Iteration *iteration = &sampler->krylov->iteration;
 
   PetscFunctionBegin;
   for (PetscInt side = 0; side < 2; side++)
     for (PetscInt bin = 0; bin < ENVELOPE_BINS; bin++)
-      if (attempt->envelope.value[side][bin] != 0) SampleAt(sampler, attempt->envelope.value[side][bin]);
-  attempt->last_envelope = attempt->envelope;
-  PetscCall(GatherRitzValues(sampler, PETSC_FALSE, &attempt->last_envelope));
-  PetscCall(GatherRitzValues(sampler, PETSC_TRUE, &attempt->last_envelope));
+      if (iteration->envelope.value[side][bin] != 0) SampleAt(sampler, iteration->envelope.value[side][bin]);
+  iteration->last_envelope = iteration->envelope;
+  PetscCall(GatherRitzValues(sampler, PETSC_FALSE, &iteration->last_envelope));
+  PetscCall(GatherRitzValues(sampler, PETSC_TRUE, &iteration->last_envelope));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -133,7 +136,7 @@ PetscErrorCode SpectralTruncation(Krylov *krylov, PetscReal rate, PetscReal *tru
   SampleRealAxis(&sampler);
   SampleOscillations(&sampler);
   /* The augmentation is a Jordan block at 0, which brings in the derivatives of g there. */
-  if (krylov->attempt.augmentation.size) SampleBothSides(&sampler, 0.5, 1);
+  if (krylov->iteration.augmentation.size) SampleBothSides(&sampler, 0.5, 1);
   if (!is_normal || PetscImaginaryPart(krylov->method.spectrum->box.frame) != 0) PetscCall(SampleRitzValues(&sampler));
   *truncation = (is_normal ? SAFETY : NONNORMAL_SAFETY) * sampler.largest;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -152,9 +155,9 @@ static PetscErrorCode RaiseSensitivities(Krylov *krylov, PetscComplex z, PetscRe
   PetscComplex       start = PetscExpComplex(z * time);
 
   PetscFunctionBegin;
-  if (krylov->attempt.origin != ORIGIN_STATE) PsiConvolve(&krylov->cut, z, 1, &time, &start);
+  if (krylov->iteration.origin != ORIGIN_STATE) PsiConvolve(&krylov->cut, z, 1, &time, &start);
   for (PetscInt j = 0; j < krylov->arnoldi.steps; j++) x[j] = state[j];
-  x[0] -= krylov->attempt.origin == ORIGIN_RESTART ? start / q : start;
+  x[0] -= krylov->iteration.origin == ORIGIN_RESTART ? start / q : start;
   PetscCall(DenseSolveShifted(ArnoldiHessenberg(&krylov->arnoldi), q, &krylov->arnoldi.lapack, x));
   for (PetscInt j = 0; j < krylov->arnoldi.steps; j++) {
     sensitivity[j].solution = MaxOrNaN(sensitivity[j].solution, weight * PetscAbsComplex(x[j]));
@@ -197,7 +200,7 @@ static PetscReal FastestLasting(const Envelope *envelope, int side, PetscReal ti
 PetscErrorCode SpectralInnerError(Krylov *krylov, PetscReal rate, PetscReal *inner, PetscReal *rounding)
 {
   /* Off the real axis, where the formula would divide by zero at a Ritz value. */
-  static const PetscReal probes[][2] = {{0, 0.11}, {0, 3.1}, {-2, 0.3}, {-7, 1.1}, {-25, 4.3}, {-200, 31}, {-1e4, 1.7e3}};
+  static const PetscReal points[][2] = {{0, 0.11}, {0, 3.1}, {-2, 0.3}, {-7, 1.1}, {-25, 4.3}, {-200, 31}, {-1e4, 1.7e3}};
   const Window          *window      = krylov->window;
   const PetscInt         m = krylov->arnoldi.steps, count = PetscMin(window->count - window->first_judged, 2);
   const PetscReal        times[2] = {window->times[window->first_judged], 1};
@@ -214,16 +217,16 @@ PetscErrorCode SpectralInnerError(Krylov *krylov, PetscReal rate, PetscReal *inn
   PetscCall(KrylovRotate(krylov, DenseWrap(states, m, count)));
   PetscCall(PsiCut(&krylov->forcing, count, times, &krylov->cut));
   for (PetscInt k = 0; k < count; k++) {
-    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(probes); i++) {
-      const PetscComplex z = PetscCMPLX(probes[i][0], probes[i][1]) / (probes[i][0] < 0 ? times[k] : 1) + (i ? 0 : rate);
+    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(points); i++) {
+      const PetscComplex z = PetscCMPLX(points[i][0], points[i][1]) / (points[i][0] < 0 ? times[k] : 1) + (i ? PetscMin(rate, 0) : rate);
 
       PetscCall(RaiseSensitivities(krylov, z, times[k], PetscExpReal(rate * (1 - times[k])), states + k * m, x, sensitivity));
     }
     for (int side = 0; side < 2; side++) {
-      const PetscReal frequency = FastestLasting(&krylov->attempt.last_envelope, side, times[k]);
+      const PetscReal frequency = FastestLasting(&krylov->iteration.last_envelope, side, times[k]);
 
       if (frequency != 0)
-        PetscCall(RaiseSensitivities(krylov, PetscCMPLX(rate + probes[0][1], frequency), times[k], PetscExpReal(rate * (1 - times[k])),
+        PetscCall(RaiseSensitivities(krylov, PetscCMPLX(rate + points[0][1], frequency), times[k], PetscExpReal(rate * (1 - times[k])),
                                      states + k * m, x, sensitivity));
     }
   }

@@ -24,28 +24,18 @@
 #define MOST_SHRINKAGE  0.2
 /* The measured residual holds rounding noise itself, so it cannot fall far below this share of the rounding errors. */
 #define NOISE_SHARE 0.5
-/* Of the source's size, for the scale of errors while the solution is still rising from zero. */
-#define SOURCE_FLOOR 1e-2
 
 static PetscInt TermsOfPanel(const Splitting *splitting)
 {
   return PetscMin(splitting->samples, MOST_TERMS);
 }
 
-/* Collective. Without entries, from the product with a random vector. */
-static PetscErrorCode MeasureNorm(Splitting *splitting)
+static PetscErrorCode Needs(Method *method, const Budget *budget, PetscReal first_output, Need *need)
 {
-  Waveform *waveform = &splitting->waveform;
-  Operator *op       = splitting->method.op;
-
-  PetscFunctionBegin;
-  waveform->op_norm = splitting->method.spectrum->survey.norm;
-  if (splitting->method.spectrum->survey.available) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MetricFillRandomUnit(&op->metric, waveform->work.vector[0], NULL, 0));
-  PetscCall(OperatorMultiply(op, waveform->work.vector[0], waveform->work.vector[1]));
-  PetscCall(MetricNorm(&op->metric, waveform->work.vector[1], &waveform->op_norm));
-  waveform->op_norm *= 2 * op->scale;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  (void)budget;
+  (void)first_output;
+  need->wants_ritz = (PetscBool)!method->spectrum->approximate.available;
+  return PETSC_SUCCESS;
 }
 
 static PetscErrorCode Begin(Method *method)
@@ -55,14 +45,13 @@ static PetscErrorCode Begin(Method *method)
   PetscFunctionBegin;
   splitting->was_shortened = PETSC_FALSE;
   PetscCall(WaveformSetUp(&splitting->waveform, method->op, TermsOfPanel(splitting), splitting->samples / TermsOfPanel(splitting)));
-  PetscCall(MeasureNorm(splitting));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static Estimate EstimateOf(const Waveform *waveform, const Budget *budget, PetscReal scale)
 {
   const Measures *measures = &waveform->measures;
-  const PetscReal growth   = PetscExpReal(budget->growth.rate * waveform->window->length);
+  const PetscReal growth   = PetscExpReal(PetscMax(budget->growth.rate, 0) * waveform->window->length);
   const PetscReal change   = measures->final_change / PetscMax(measures->final_norm, DBL_MIN);
 
   return (Estimate){.truncation        = isfinite(measures->residual) ? growth * budget->growth.margin * measures->residual : INFINITY,
@@ -87,7 +76,7 @@ static void JudgeIteration(Splitting *splitting, const Budget *budget, PetscReal
 {
   const Window   *window   = splitting->waveform.window;
   const Measures *measures = &splitting->waveform.measures;
-  const PetscReal weight   = budget->growth.margin * PetscExpReal(budget->growth.rate * window->length);
+  const PetscReal weight   = budget->growth.margin * PetscExpReal(PetscMax(budget->growth.rate, 0) * window->length);
   const PetscReal allowed  = PetscMax(BudgetTarget(budget, &outcome->estimate, scale) / weight, NOISE_SHARE * measures->rounding);
   const PetscReal ideal =
     PetscPowReal(DEFECT_SHARE * allowed / PetscMax(measures->defect, DBL_MIN), 1 / (PetscReal)(TermsOfPanel(splitting) - 1));
@@ -126,8 +115,8 @@ static PetscErrorCode Advance(Method *method, const Window *window, const Budget
   PetscReal   unsettled, scale;
 
   PetscFunctionBegin;
-  if (!isfinite(waveform->op_norm)) OutcomeSet(outcome, VERDICT_FAILED, NOT_FINITE_ADVICE);
-  else if (!window->state && !window->source->terms) PetscCall(WindowKeepState(window, outcome));
+  waveform->op_norm = SpectrumProductNorm(method->spectrum);
+  if (!window->state && !window->source->terms) PetscCall(WindowKeepState(window, outcome));
   if (outcome->verdict) PetscFunctionReturn(PETSC_SUCCESS);
   if (is_new) {
     PetscCall(WaveformStart(waveform, window));
@@ -137,10 +126,9 @@ static PetscErrorCode Advance(Method *method, const Window *window, const Budget
   unsettled = waveform->measures.unsettled;
   PetscCall(WaveformCorrect(waveform));
   splitting->iterations++;
-  scale                = PetscMax(PetscMax(budget->floor, SOURCE_FLOOR * waveform->source_effect), waveform->measures.final_norm);
+  scale                = PetscMax(PetscMax(budget->floor, USUAL_DECAY * waveform->source_effect), waveform->measures.final_norm);
   outcome->estimate    = EstimateOf(waveform, budget, scale);
   outcome->steps       = 1;
-  outcome->is_proved   = PETSC_TRUE;
   outcome->has_results = PETSC_TRUE;
   window->norms[window->count - 1] = waveform->measures.final_norm;
   JudgeIteration(splitting, budget, scale, unsettled, outcome);
@@ -177,12 +165,14 @@ static PetscErrorCode Reset(Method *method)
 
 void SplittingCreate(Splitting *splitting, Method common)
 {
-  static const MethodOps ops = {.name    = "exponential Richardson",
-                                .advice  = "give a matrix M closer to A, or use -mfn_type " MFNKRYLOVRICHARDSON,
-                                .begin   = Begin,
-                                .advance = Advance,
-                                .view    = View,
-                                .reset   = Reset};
+  static const MethodOps ops = {.name          = "exponential Richardson",
+                                .advice        = "give a matrix M closer to A, or use -mfn_type " MFNKRYLOVRICHARDSON,
+                                .most_products = 2e5,
+                                .needs         = Needs,
+                                .begin         = Begin,
+                                .advance       = Advance,
+                                .view          = View,
+                                .reset         = Reset};
 
   *splitting                              = (Splitting){.method = common, .samples = 2 * MOST_TERMS};
   splitting->method.ops                   = &ops;

@@ -30,7 +30,7 @@ static PetscErrorCode MFNView_Chebyshev(MFN mfn, PetscViewer viewer)
 
 static void Offer(Solver *solver)
 {
-  MarchOffer(&solver->march, 1, (Method *[]){&solver->chebyshev.method});
+  ChoiceOffer(&solver->driver.context.choice, 1, (Method *[]){&solver->chebyshev.method});
 }
 
 static const SolverType type = {.offer = Offer, .set_from_options = MFNSetFromOptions_Chebyshev, .view = MFNView_Chebyshev};
@@ -86,7 +86,7 @@ PetscErrorCode MFNChebyshevSetInterval(MFN mfn, PetscReal lower, PetscReal upper
              PETSC_ERR_ARG_OUTOFRANGE, "[%g, %g] is no interval; give finite ends, the lower one first, or 0 and 0 for an estimate",
              (double)lower, (double)upper);
   *(imaginary ? &box.imaginary : &box.real) = (Range){lower, upper};
-  if (!PetscDefined(USE_COMPLEX)) box.imaginary = (Range){-RangeReach(box.imaginary), RangeReach(box.imaginary)};
+  if (!PetscDefined(USE_COMPLEX)) box.imaginary = (Range){-RangeMagnitude(box.imaginary), RangeMagnitude(box.imaginary)};
   if (SolverHasType(mfn, &type)) SolverOf(mfn)->chebyshev.given = box;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -51,7 +51,7 @@ static PetscErrorCode MFNDestroy_ExpRichardson(MFN mfn)
 
 static void Offer(Solver *solver)
 {
-  MarchOffer(&solver->march, 1, (Method *[]){&solver->splitting.method});
+  ChoiceOffer(&solver->driver.context.choice, 1, (Method *[]){&solver->splitting.method});
 }
 
 static const SolverType type = {.offer               = Offer,

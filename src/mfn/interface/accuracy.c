@@ -11,7 +11,7 @@ PetscErrorCode AccuracySetFromOptions(MFN mfn, OptionItems PetscOptionsObject)
   Solver   *solver   = SolverOf(mfn);
   PetscReal absolute = solver->absolute_tolerance;
   PetscInt  steps    = solver->krylov.continuation_steps;
-  PetscBool scout    = (PetscBool)!solver->march.skips_scouting;
+  PetscBool scout    = (PetscBool)!solver->declared.skips_analysis;
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsBool("-mfn_relative_to_solution", "Make the tolerance relative to the solution, however small",
@@ -41,7 +41,7 @@ PetscErrorCode AccuracyView(MFN mfn, PetscViewer viewer)
                                    solver->relative_to_solution ? "the solution" : "the larger of b and the solution"));
   if (solver->absolute_tolerance > 0)
     PetscCall(PetscViewerASCIIPrintf(viewer, "absolute tolerance: %g\n", (double)solver->absolute_tolerance));
-  if (solver->march.skips_scouting) PetscCall(PetscViewerASCIIPrintf(viewer, "growing modes that b hides are not looked for\n"));
+  if (solver->declared.skips_analysis) PetscCall(PetscViewerASCIIPrintf(viewer, "growing modes that b hides are not looked for\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,7 +149,7 @@ PetscErrorCode MFNResSetScouting(MFN mfn, PetscBool scout)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(mfn, MFN_CLASSID, 1);
   PetscValidLogicalCollectiveBool(mfn, scout, 2);
-  if (SolverIsOurs(mfn)) SolverOf(mfn)->march.skips_scouting = (PetscBool)!scout;
+  if (SolverIsOurs(mfn)) SolverOf(mfn)->declared.skips_analysis = (PetscBool)!scout;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -164,7 +164,7 @@ PetscErrorCode MFNResGetScouting(MFN mfn, PetscBool *scout)
 {
   PetscFunctionBegin;
   CheckGetter(mfn, scout);
-  *scout = (PetscBool)!SolverOf(mfn)->march.skips_scouting;
+  *scout = (PetscBool)!SolverOf(mfn)->declared.skips_analysis;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

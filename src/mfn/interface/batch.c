@@ -54,8 +54,8 @@ void BatchCount(Batch *batch, const Report *report)
 {
   PetscInt *count = batch->total.count;
 
-  for (int which = 0; which < MFNRES_COUNT_VECTORS; which++)
-    count[which] = (PetscInt)PetscMin((PetscInt64)count[which] + report->count[which], PETSC_MAX_INT);
+  for (int which = 0; which < COUNTS; which++)
+    if (which != MFNRES_COUNT_VECTORS) count[which] = (PetscInt)PetscMin((PetscInt64)count[which] + report->count[which], PETSC_MAX_INT);
   count[MFNRES_COUNT_VECTORS] = PetscMax(count[MFNRES_COUNT_VECTORS], report->count[MFNRES_COUNT_VECTORS] + batch->held);
   batch->total.cycles += report->cycles;
 }

@@ -23,7 +23,7 @@ void BatchCount(Batch *batch, const Report *report);
 /* Of alpha A times the last time of the latest solve; infinite if it is not known. */
 static inline PetscReal BatchOperatorNorm(const Batch *batch)
 {
-  return SpectrumLikelyNorm(&SolverOf(batch->mfn)->march.spectrum);
+  return SpectrumLikelyNorm(&SolverOf(batch->mfn)->driver.context.spectrum);
 }
 
 /* The norm in which the solves so far have estimated their errors, and proved their growth. It is never below the 2-norm. */

@@ -41,9 +41,10 @@ static PetscErrorCode TakeColumn(Block *block, PetscInt j)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void TallyColumn(Batch *batch, PetscReal estimate, PetscBool is_bound)
+static void TallyColumn(Batch *batch, PetscReal estimate, PetscReal relative, PetscBool is_bound)
 {
-  batch->total.estimate = MaxOrNaN(batch->total.estimate, estimate);
+  batch->total.relative_estimate = MaxOrNaN(batch->total.relative_estimate, relative);
+  batch->total.estimate          = MaxOrNaN(batch->total.estimate, estimate);
   if (!is_bound) batch->total.is_bound = PETSC_FALSE;
 }
 
@@ -60,7 +61,7 @@ static PetscErrorCode SolveColumn(Batch *batch, Block *block, PetscInt j)
   PetscCall(MatDenseGetColumnVecWrite(block->X, j, &column));
   PetscCall(VecCopy(block->x, column));
   PetscCall(MatDenseRestoreColumnVecWrite(block->X, j, &column));
-  TallyColumn(batch, report.estimate, report.is_bound);
+  TallyColumn(batch, report.estimate, report.relative_estimate, report.is_bound);
   batch->total.residual = MaxOrNaN(batch->total.residual, report.residual);
   if (report.reason < 0) PetscCall(ReportFailure(&batch->total, report.reason, "in column %" PetscInt_FMT ", %s", j, report.failure));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -81,7 +82,7 @@ static PetscErrorCode SolveGroup(Batch *batch, Block *block, PetscInt smallest, 
   }
   if (group.count >= smallest) PetscCall(InterlacedSolve(&block->interlaced, batch, block->B, block->X, &group));
   for (PetscInt j = 0; j < group.count; j++) {
-    if (isfinite(group.estimate[j])) TallyColumn(batch, group.estimate[j], group.is_bound);
+    if (isfinite(group.estimate[j])) TallyColumn(batch, group.estimate[j], group.estimate[j], group.is_bound);
     else PetscCall(SolveColumn(batch, block, group.column[j]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

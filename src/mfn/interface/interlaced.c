@@ -1,16 +1,17 @@
 #include "interlaced.h"
+#include "sys/interrupt.h"
 
-#define UNEQUAL_GROWTH 2 /* by which the columns may on average outgrow the least of them */
+#define UNEQUAL_GROWTH 16 /* by which the results may on average exceed the least of them */
 
 /* The forecast for the last solve by the series, over what that solve has cost; infinite if the series would not do. */
 static PetscReal RelativeCostOfSeries(Solver *solver)
 {
-  const Choice *choice = &solver->march.choice;
+  const Choice *choice = &solver->driver.context.choice;
 
-  if (MarchMethod(&solver->march) == &solver->chebyshev.method) return 1;
+  if (DriverMethod(&solver->driver) == &solver->chebyshev.method) return 1;
   for (const Candidate *candidate = choice->candidate; candidate < choice->candidate + choice->count; candidate++)
     if (candidate->method == &solver->chebyshev.method && !candidate->has_failed)
-      return candidate->penalty * candidate->cost.run / choice->spent;
+      return PetscMax(candidate->cost.run, candidate->least) / choice->spent;
   return INFINITY;
 }
 
@@ -25,9 +26,9 @@ static PetscErrorCode IsPossible(MFN mfn, PetscBool *is_possible)
   PetscCall(PetscObjectTypeCompare((PetscObject)mfn->fn, FNEXP, &is_exponential));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)mfn->A, &is_parallel_type, MATMPIAIJ, MATMPIBAIJ, ""));
   /* MatCreateMAIJ() takes any matrix on one rank for a sequential one. */
-  *is_possible = (PetscBool)(is_exponential && solver->op.product.has_copy && !solver->mass.M && !solver->relative_to_solution &&
-                             solver->rule == MFNRES_STOP_ERROR && !MonitorsObserve(mfn).step && solver->op.size < PETSC_MAX_INT / LANES &&
-                             (ranks > 1 || !is_parallel_type));
+  *is_possible = (PetscBool)(is_exponential && solver->op.product.has_copy && !solver->mass.M && !SolverMissedAim(mfn) &&
+                             solver->report.growth.rate >= 0 && solver->rule == MFNRES_STOP_ERROR && !MonitorsObserve(mfn).step &&
+                             solver->op.size < PETSC_MAX_INT / LANES && (ranks > 1 || !is_parallel_type));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -44,6 +45,7 @@ static PetscErrorCode CreateSolver(Interlaced *interlaced, MFN mfn)
   Solver       *child;
   PetscScalar   alpha, beta;
   FN            function;
+  PetscErrorCode (*check_interrupt)(PetscObject);
 
   PetscFunctionBegin;
   PetscCall(MFNCreate(PetscObjectComm((PetscObject)mfn), &interlaced->mfn));
@@ -55,17 +57,18 @@ static PetscErrorCode CreateSolver(Interlaced *interlaced, MFN mfn)
   PetscCall(FNSetType(function, FNEXP));
   PetscCall(FNSetScale(function, alpha, 1));
   PetscCall(MFNMonitorSet(interlaced->mfn, ForwardCycle, mfn, NULL));
+  PetscCall(PetscObjectQueryFunction((PetscObject)mfn, INTERRUPT_FUNCTION, &check_interrupt));
+  PetscCall(PetscObjectComposeFunction((PetscObject)interlaced->mfn, INTERRUPT_FUNCTION, check_interrupt));
   PetscCall(MFNSetUp(interlaced->mfn));
   PetscCall(MatCreateVecs(interlaced->A, &interlaced->b, &interlaced->x));
-  interlaced->mfn->max_it     = mfn->max_it;
-  child                       = SolverOf(interlaced->mfn);
-  child->op.repeated          = interlaced->aij;
-  child->watch_mode           = WATCH_STATE_ONLY;
-  child->chebyshev.given      = solver->chebyshev.given;
-  child->march.skips_scouting = solver->march.skips_scouting;
-  child->declared             = solver->declared;
+  interlaced->mfn->max_it = mfn->max_it;
+  child                   = SolverOf(interlaced->mfn);
+  child->op.repeated      = interlaced->aij;
+  child->watch_mode       = WATCH_STATE_ONLY;
+  child->chebyshev.given  = solver->chebyshev.given;
+  child->declared         = solver->declared;
   PetscCall(OperatorUpdate(&child->op, interlaced->A, NULL, alpha, PETSC_FALSE, child->watch_mode, interlaced->x));
-  PetscCall(SpectrumRepeat(&solver->march.spectrum, &child->op, &child->march.spectrum));
+  PetscCall(SpectrumRepeat(&solver->driver.context.spectrum, &child->op, &child->driver.context.spectrum));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,7 +138,7 @@ static PetscErrorCode Unpack(Vec x, const Group *group, PetscScalar beta, Mat X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Any one column may have all of the error. */
+/* Any one column may have all of the error. One that misses relative accuracy by that count is left to a solve of its own. */
 static PetscErrorCode JudgeColumns(const Interlaced *interlaced, const Batch *batch, PetscScalar beta, Group *group)
 {
   const Report   *report = &SolverOf(interlaced->mfn)->report;
@@ -146,7 +149,7 @@ static PetscErrorCode JudgeColumns(const Interlaced *interlaced, const Batch *ba
   PetscCall(VecStrideNormAll(interlaced->x, NORM_2, norms));
   group->is_bound = report->is_bound;
   for (PetscInt j = 0; j < group->count; j++) {
-    group->estimate[j] = error / PetscMax(1, norms[j] - error);
+    group->estimate[j] = error / PetscMax(PetscMax(norms[j] - error, 0), batch->absolute_tolerance / (batch->tolerance * group->norm[j]));
     if (!(group->estimate[j] <= batch->tolerance) || !isfinite(PetscAbsScalar(beta) * (group->norm[j] * norms[j])))
       group->estimate[j] = INFINITY;
   }

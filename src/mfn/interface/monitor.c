@@ -154,7 +154,7 @@ static PetscErrorCode ObserveCycle(PetscObject object, PetscInt cycle, PetscReal
 
 Observer MonitorsObserve(MFN mfn)
 {
-  return (Observer){(PetscObject)mfn, SolverOf(mfn)->monitors || SolverOf(mfn)->option_monitor.function ? ObserveStep : NULL, ObserveCycle};
+  return (Observer){SolverOf(mfn)->monitors || SolverOf(mfn)->option_monitor.function ? ObserveStep : NULL, ObserveCycle};
 }
 
 PetscErrorCode MonitorsRemove(Solver *solver)

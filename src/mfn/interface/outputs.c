@@ -150,12 +150,12 @@ static PetscErrorCode PoseOutputs(Sweep *sweep)
 /* The later sweep's report, with the worse figures and the counts of both. */
 static void Merge(const Report *earlier, Report *report)
 {
-  report->estimate     = MaxOrNaN(report->estimate, earlier->estimate);
-  report->is_bound     = (PetscBool)(report->is_bound && earlier->is_bound);
-  report->largest_norm = PetscMax(report->largest_norm, earlier->largest_norm);
-  report->count[MFNRES_COUNT_STEPS] += earlier->count[MFNRES_COUNT_STEPS];
+  report->estimate          = MaxOrNaN(report->estimate, earlier->estimate);
+  report->is_bound          = (PetscBool)(report->is_bound && earlier->is_bound);
+  report->largest_norm      = PetscMax(report->largest_norm, earlier->largest_norm);
+  report->relative_estimate = MaxOrNaN(report->relative_estimate, earlier->relative_estimate);
   report->cycles += earlier->cycles;
-  report->count[MFNRES_COUNT_WINDOWS] += earlier->count[MFNRES_COUNT_WINDOWS];
+  for (int which = 0; which < COUNTS; which++) report->count[which] += earlier->count[which];
 }
 
 static PetscErrorCode RunSweep(Sweep *sweep)

@@ -35,6 +35,34 @@ PetscErrorCode MFNResGetErrorEstimate(MFN mfn, PetscReal *estimate, PetscBool *i
 }
 
 /*@
+   MFNResGetRelativeErrorEstimate - Gets the error estimate of the last solve, relative to its result alone.
+
+   Not Collective
+
+   Input Parameter:
+.  mfn - the matrix function context
+
+   Output Parameter:
+.  estimate - the error over |beta| max(|f(alpha A) b|, atol/tol); from 1 on, no digit of the result is known
+
+   Note:
+   A solve aims to bring this within the tolerance. If it has converged and this is larger, the result has decayed so far that
+   rounding errors were in the way, and only the error relative to b is within the tolerance.
+
+   Level: beginner
+
+.seealso: MFNResSetRelativeToSolution(), MFNResSetAbsoluteTolerance()
+@*/
+PetscErrorCode MFNResGetRelativeErrorEstimate(MFN mfn, PetscReal *estimate)
+{
+  PetscFunctionBegin;
+  PetscAssertPointer(estimate, 2);
+  PetscCall(RequireReport(mfn, __func__));
+  *estimate = MaxOrNaN(SolverOf(mfn)->report.estimate, SolverOf(mfn)->report.relative_estimate);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
    MFNResGetResidualNorm - Gets the norm of the exponential residual t (A y - y') at the final time of the last solve.
 
    Not Collective
@@ -140,8 +168,7 @@ PetscErrorCode MFNResGetCount(MFN mfn, MFNResCount which, PetscInt *count)
   PetscFunctionBegin;
   PetscAssertPointer(count, 3);
   PetscCall(RequireReport(mfn, __func__));
-  PetscCheck((unsigned)which <= MFNRES_COUNT_VECTORS, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%d is not a value of MFNResCount",
-             (int)which);
+  PetscCheck((unsigned)which < COUNTS, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "%d is not a value of MFNResCount", (int)which);
   *count = SolverOf(mfn)->report.count[which];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -170,13 +197,23 @@ PetscErrorCode MFNResGetFailure(MFN mfn, const char *explanation[])
 
 PetscErrorCode SolverViewResults(MFN mfn, PetscViewer viewer)
 {
-  const Report *report = &SolverOf(mfn)->report;
+  const Report   *report = &SolverOf(mfn)->report;
+  const PetscInt *count  = report->count;
 
   PetscFunctionBegin;
   if (!report->reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(
     viewer, "last solve: %" PetscInt_FMT " steps, %" PetscInt_FMT " products, %" PetscInt_FMT " cycles, %" PetscInt_FMT " time windows\n",
     report->count[MFNRES_COUNT_STEPS], report->count[MFNRES_COUNT_PRODUCTS], report->cycles, report->count[MFNRES_COUNT_WINDOWS]));
+  PetscCall(PetscViewerASCIIPrintf(
+    viewer, "  analysis: %" PetscInt_FMT " products, %" PetscInt_FMT " inner solves, %" PetscInt_FMT " inner iterations\n",
+    count[MFNRES_COUNT_ANALYSIS_PRODUCTS], count[MFNRES_COUNT_ANALYSIS_SOLVES], count[MFNRES_COUNT_ANALYSIS_ITERATIONS]));
+  PetscCall(PetscViewerASCIIPrintf(
+    viewer, "  the solve itself: %" PetscInt_FMT " products, %" PetscInt_FMT " inner solves, %" PetscInt_FMT " inner iterations\n",
+    count[MFNRES_COUNT_PRODUCTS] - count[MFNRES_COUNT_ANALYSIS_PRODUCTS],
+    count[MFNRES_COUNT_INNER_SOLVES] - count[MFNRES_COUNT_ANALYSIS_SOLVES],
+    count[MFNRES_COUNT_INNER_ITERATIONS] - count[MFNRES_COUNT_ANALYSIS_ITERATIONS]));
+  if (SolverMissedAim(mfn)) PetscCall(PetscViewerASCIIPrintf(viewer, "  " MISSED_AIM, (double)report->relative_estimate));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  %s %.2e, final residual %.2e\n", report->is_bound ? "proved error bound" : "error estimate",
                                    (double)report->estimate, (double)report->residual));
   if (report->appraisal.has_bounds)

@@ -1,8 +1,6 @@
 /* From a request to the problem that a method solves, and back. */
 #include "solver.h"
 
-#define PHI_AIM 1e-2
-
 /* SLEPc has only two negative reasons, so the cause goes wherever the user will look. */
 PetscErrorCode SolverConclude(MFN mfn)
 {
@@ -16,29 +14,34 @@ PetscErrorCode SolverConclude(MFN mfn)
   if (SolverOf(mfn)->default_ncv && report->ncv) mfn->ncv = SolverOf(mfn)->default_ncv = report->ncv;
   PetscCall(PetscInfo(mfn, "%" PetscInt_FMT " steps in %" PetscInt_FMT " cycles and %" PetscInt_FMT " windows; error estimate %g\n",
                       report->count[MFNRES_COUNT_STEPS], report->cycles, report->count[MFNRES_COUNT_WINDOWS], (double)report->estimate));
-  if (mfn->reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscInfo(mfn, "Not converged: %s\n", report->failure));
-  PetscCheck(!mfn->errorifnotconverged, PetscObjectComm((PetscObject)mfn), PETSC_ERR_NOT_CONVERGED, "MFNSolve has not converged: %s",
-             report->failure);
+  if (mfn->reason > 0 && !SolverMissedAim(mfn)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(mfn->reason > 0 ? PetscInfo(mfn, "Note: " MISSED_AIM, (double)report->relative_estimate)
+                            : PetscInfo(mfn, "Not converged: %s\n", report->failure));
+  PetscCheck(mfn->reason > 0 || !mfn->errorifnotconverged, PetscObjectComm((PetscObject)mfn), PETSC_ERR_NOT_CONVERGED,
+             "MFNSolve has not converged: %s", report->failure);
   PetscCall(PetscOptionsHasName(((PetscObject)mfn)->options, ((PetscObject)mfn)->prefix, "-mfn_converged_reason", &asked));
-  if (asked) PetscCall(PetscPrintf(PetscObjectComm((PetscObject)mfn), " Cause: %s\n", report->failure));
+  if (asked && mfn->reason > 0)
+    PetscCall(PetscPrintf(PetscObjectComm((PetscObject)mfn), " Note: " MISSED_AIM, (double)report->relative_estimate));
+  else if (asked) PetscCall(PetscPrintf(PetscObjectComm((PetscObject)mfn), " Cause: %s\n", report->failure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static void CountWork(Solver *solver, const Task *task)
 {
-  const Choice *choice = &solver->march.choice;
+  const Choice *choice = &solver->driver.context.choice;
   PetscInt     *count  = solver->report.count;
 
   count[MFNRES_COUNT_PRODUCTS] = (task->function == FUNCTION_EXP ? 1 : 2) * (solver->op.products + solver->shifted.inner.products) +
                                  (task->function == FUNCTION_EXP ? 0 : solver->pair.watch.products);
+  count[MFNRES_COUNT_ANALYSIS_PRODUCTS] *= task->function == FUNCTION_EXP ? 1 : 2;
+  count[MFNRES_COUNT_INNER_SOLVES]     = solver->shifted.inner.solves;
   count[MFNRES_COUNT_RESTARTS]         = PetscMax(solver->report.cycles - 1, 0);
   count[MFNRES_COUNT_INNER_ITERATIONS] = solver->shifted.inner.iterations + solver->mass.inner.iterations;
   count[MFNRES_COUNT_INNER_SETUPS]     = solver->shifted.inner.setups;
-  count[MFNRES_COUNT_VECTORS]          = solver->op.slab.created + solver->march.stores.checkpoint.created + solver->copies.created +
+  count[MFNRES_COUNT_VECTORS]          = solver->op.slab.created + solver->driver.stores.checkpoint.created + solver->copies.created +
                                 solver->pool.created + solver->handout.created;
   for (PetscInt i = 0; i < choice->count; i++)
-    for (int which = 0; which <= MFNRES_COUNT_VECTORS; which++) count[which] += choice->candidate[i].method->count[which];
+    for (int which = 0; which < COUNTS; which++) count[which] += choice->candidate[i].method->count[which];
 }
 
 static PetscErrorCode Serve(MFN mfn, const Request *request)
@@ -51,8 +54,8 @@ static PetscErrorCode Serve(MFN mfn, const Request *request)
   solver->report = (Report){0};
   PetscCall(TaskPrepare(mfn, request, &task));
   solver->op.products = 0;
-  for (int i = 0; i < 2; i++) inners[i]->iterations = inners[i]->products = inners[i]->setups = 0;
-  solver->march.observer = MonitorsObserve(mfn);
+  for (int i = 0; i < 2; i++) inners[i]->solves = inners[i]->iterations = inners[i]->products = inners[i]->setups = 0;
+  solver->driver.context.observer = MonitorsObserve(mfn);
   PetscCall(OutputsCompute(mfn, &task));
   CountWork(solver, &task);
   if (!isfinite(PetscAbsScalar(task.beta) * solver->report.largest_norm))
@@ -93,17 +96,18 @@ static void PoseAccuracy(MFN mfn, const Task *task, Problem *problem)
   problem->ncv                  = solver->default_ncv ? 0 : mfn->ncv;
   problem->max_cycles           = mfn->max_it;
   problem->relative_to_solution = solver->relative_to_solution;
-  if (!problem->relative_to_solution) problem->floor = problem->promised_floor = task->phi_index ? task->phi_norm : task->initial_norm;
-  /* phi_k(B) b is about b/k! or, for a stiff B, much smaller; but its digits are what an integrator needs. */
-  for (PetscInt k = 1; k <= task->phi_index; k++) problem->floor *= k > 1 ? 1 / (PetscReal)k : PHI_AIM;
-  problem->floor          = PetscMax(problem->floor, solver->absolute_tolerance / mfn->tol);
-  problem->promised_floor = PetscMax(problem->promised_floor, problem->floor);
+  problem->negligible           = solver->absolute_tolerance / mfn->tol;
+  problem->size                 = task->phi_index ? task->phi_norm : task->initial_norm;
+  problem->floor                = PetscMax(problem->negligible, problem->relative_to_solution ? 0 : problem->size);
+  /* phi_k(B) b is about b/k!. Where a source must be followed down to any size, no guess is safe. */
+  for (PetscInt k = 2; k <= task->phi_index; k++) problem->size /= (PetscReal)k;
+  if (problem->relative_to_solution && task->source.terms) problem->size = 0;
 }
 
 /* The pair has the eigenvalues of A times i and -i, and the hull of those two numerical ranges. */
 static Box BoxOfPair(Box box)
 {
-  const PetscReal real = RangeReach(box.imaginary), imaginary = RangeReach(box.real);
+  const PetscReal real = RangeMagnitude(box.imaginary), imaginary = RangeMagnitude(box.real);
 
   return (Box){box.frame, {-real, real}, {-imaginary, imaginary}};
 }
@@ -118,10 +122,10 @@ static PetscErrorCode SolvePair(Solver *solver, Problem *problem)
     PetscCall(PairEmbed(&solver->pair, problem->initial));
     problem->initial = solver->pair.start;
   }
-  solver->chebyshev.given          = BoxOfPair(given);
-  solver->march.declared.enclosure = BoxOfPair(solver->declared.enclosure);
-  code                             = MarchSolve(&solver->march, problem, &solver->report);
-  solver->chebyshev.given          = given;
+  solver->chebyshev.given           = BoxOfPair(given);
+  solver->driver.declared.enclosure = BoxOfPair(solver->declared.enclosure);
+  code                              = DriverSolve(&solver->driver, problem, &solver->report);
+  solver->chebyshev.given           = given;
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -153,11 +157,15 @@ PetscErrorCode SolverIntegrate(MFN mfn, const Task *task, PetscReal span, Proble
   /* The pair is ours, and is made anew whenever A changes. */
   PetscCall(OperatorUpdate(&solver->op, A, solver->mass.M ? &solver->mass : NULL, alpha, mfn->transpose_solve,
                            A == mfn->A ? solver->watch_mode : WATCH_STATE_ONLY, problem->results[0]));
-  solver->march.declared = (Declarations){
-    (PetscBool)(solver->declared.is_dissipative && span > 0 && A == mfn->A), solver->declared.enclosure,
-    (PetscBool)(solver->rule != MFNRES_STOP_ERROR),
-    solver->shifted.approximation && solver->shifted.watch.has_entries && A == mfn->A ? solver->shifted.approximation : NULL};
+  solver->driver.declared = (Declarations){
+    .is_dissipative   = (PetscBool)(solver->declared.is_dissipative && span > 0 && A == mfn->A),
+    .enclosure        = solver->declared.enclosure,
+    .needs_plain_norm = (PetscBool)(solver->rule != MFNRES_STOP_ERROR),
+    .skips_analysis   = (PetscBool)(solver->declared.skips_analysis || solver->rule != MFNRES_STOP_ERROR),
+    .preconditioning =
+      solver->shifted.approximation && solver->shifted.watch.has_entries && A == mfn->A ? solver->shifted.approximation : NULL,
+    .preconditioning_version = solver->shifted.watch.version};
   solver->type->offer(solver);
-  PetscCall(A == mfn->A ? MarchSolve(&solver->march, problem, &solver->report) : SolvePair(solver, problem));
+  PetscCall(A == mfn->A ? DriverSolve(&solver->driver, problem, &solver->report) : SolvePair(solver, problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

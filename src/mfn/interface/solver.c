@@ -11,7 +11,7 @@ PetscErrorCode SolverForgetOperator(Solver *solver)
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(methods); i++) PetscCall(methods[i]->ops->reset(methods[i]));
-  PetscCall(MarchReset(&solver->march));
+  PetscCall(DriverReset(&solver->driver));
   PetscCall(ShiftedReset(&solver->shifted));
   PetscCall(MassReset(&solver->mass));
   PetscCall(OperatorReset(&solver->op));
@@ -126,11 +126,13 @@ static PetscErrorCode GetSolver(MFN mfn, Solver **solver)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PetscNew(solver));
-  (*solver)->march.op           = &(*solver)->op;
-  (*solver)->krylov.relax       = PETSC_TRUE;
-  (*solver)->shifted.inner      = (Inner){.owner = (PetscObject)mfn, .prefix = "mfn_sai_", .metric = &(*solver)->op.metric};
-  (*solver)->mass.inner         = (Inner){.owner = (PetscObject)mfn, .prefix = "mfn_mass_", .metric = &(*solver)->op.metric};
-  (*solver)->declared.enclosure = WHOLE_PLANE;
+  (*solver)->driver.context.op      = &(*solver)->op;
+  (*solver)->driver.context.shifted = &(*solver)->shifted;
+  (*solver)->op.owner               = (PetscObject)mfn;
+  (*solver)->krylov.relax           = PETSC_TRUE;
+  (*solver)->shifted.inner          = (Inner){.owner = (PetscObject)mfn, .prefix = "mfn_sai_", .metric = &(*solver)->op.metric};
+  (*solver)->mass.inner             = (Inner){.owner = (PetscObject)mfn, .prefix = "mfn_mass_", .metric = &(*solver)->op.metric};
+  (*solver)->declared.enclosure     = WHOLE_PLANE;
   PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
   PetscCall(PetscContainerSetPointer(container, *solver));
   PetscCall(ContainerSetDestroy(container, SolverDestroy));
@@ -147,7 +149,7 @@ PetscErrorCode SolverCreate(MFN mfn, const SolverType *type)
 
   PetscFunctionBegin;
   PetscCall(GetSolver(mfn, &solver));
-  common                             = (Method){.owner = (PetscObject)mfn, .op = &solver->op, .spectrum = &solver->march.spectrum};
+  common                             = (Method){.op = &solver->op, .spectrum = &solver->driver.context.spectrum};
   solver->type                       = type;
   solver->report                     = (Report){0};
   solver->basis                      = MFN_KRYLOVRICHARDSON_BASIS_AUTO;

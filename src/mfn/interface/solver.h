@@ -3,7 +3,7 @@
 #define MFNRES_SOLVER_H
 
 #include "fn/pair.h"
-#include "driver/march.h"
+#include "driver/driver.h"
 #include "method/chebyshev/chebyshev.h"
 #include "method/dense/squaring.h"
 #include "method/krylov/krylov.h"
@@ -24,7 +24,7 @@ typedef struct Solver Solver;
 
 /* What sets one type apart. */
 typedef struct {
-  void (*offer)(Solver *solver); /* its methods, to the march */
+  void (*offer)(Solver *solver); /* its methods, to the driver */
   PetscErrorCode (*set_from_options)(MFN mfn, OptionItems PetscOptionsObject);
   PetscErrorCode (*view)(MFN mfn, PetscViewer viewer);
   PetscErrorCode (*destroy)(MFN mfn); /* what it has made; may be NULL */
@@ -37,7 +37,7 @@ struct Solver {
   Operator                 op;
   Mass                     mass;
   Shifted                  shifted;
-  March                    march;
+  Driver                   driver;
   Krylov                   polynomial, shift_invert;
   Chebyshev                chebyshev;
   Squaring                 squaring;
@@ -94,6 +94,16 @@ typedef struct {
 static inline Solver *SolverOf(MFN mfn)
 {
   return (Solver *)mfn->data;
+}
+
+#define MISSED_AIM \
+  "the error is within the tolerance relative to b, but may be %.1e relative to the result; -mfn_atol says what is negligible\n"
+
+static inline PetscBool SolverMissedAim(MFN mfn)
+{
+  const Solver *solver = SolverOf(mfn);
+
+  return (PetscBool)(solver->report.reason > 0 && solver->rule == MFNRES_STOP_ERROR && solver->report.relative_estimate > mfn->tol);
 }
 
 /* The opening checks of a getter with one result. */

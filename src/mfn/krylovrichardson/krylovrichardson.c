@@ -19,11 +19,12 @@ static PetscErrorCode MFNSetFromOptions_KrylovRichardson(MFN mfn, OptionItems Pe
 static PetscErrorCode MFNView_KrylovRichardson(MFN mfn, PetscViewer viewer)
 {
   const Solver *solver = SolverOf(mfn);
-  Method       *used   = MarchMethod(&solver->march);
+  Method       *used   = DriverMethod(&solver->driver);
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "basis: %s\n", MFNKrylovRichardsonBases[solver->basis]));
-  if (solver->march.choice.count > 1) PetscCall(PetscViewerASCIIPrintf(viewer, "  chosen: %s\n", solver->march.choice.reason));
+  if (solver->driver.context.choice.count > 1)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  chosen: %s\n", solver->driver.context.choice.reason));
   if (used) PetscCall(used->ops->view(used, viewer));
   if (solver->shifted.gamma > 0 || solver->basis == MFN_KRYLOVRICHARDSON_BASIS_SAI) PetscCall(SAIView(mfn, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -37,10 +38,13 @@ static void Offer(Solver *solver)
 
   /* Half the paper's shift is as good for diffusion, and better with convection. */
   solver->krylov.gamma_share = PAPER_GAMMA_SHARE / (is_automatic ? 2 : 1);
-  if (!is_automatic) MarchOffer(&solver->march, 1, solver->basis == MFN_KRYLOVRICHARDSON_BASIS_SAI ? &shift_invert : &polynomial);
+  if (!is_automatic)
+    ChoiceOffer(&solver->driver.context.choice, 1, solver->basis == MFN_KRYLOVRICHARDSON_BASIS_SAI ? &shift_invert : &polynomial);
   else if (solver->krylov.full_arnoldi || solver->krylov.continuation_steps)
-    MarchOffer(&solver->march, 2, (Method *[]){polynomial, shift_invert});
-  else MarchOffer(&solver->march, 4, (Method *[]){polynomial, &solver->chebyshev.method, &solver->squaring.method, shift_invert});
+    ChoiceOffer(&solver->driver.context.choice, 2, (Method *[]){polynomial, shift_invert});
+  else
+    ChoiceOffer(&solver->driver.context.choice, 4,
+                (Method *[]){polynomial, &solver->chebyshev.method, &solver->squaring.method, shift_invert});
 }
 
 static const SolverType type = {

@@ -3,7 +3,7 @@
 static void Offer(Solver *solver)
 {
   solver->krylov.gamma_share = PAPER_GAMMA_SHARE;
-  MarchOffer(&solver->march, 1, (Method *[]){&solver->shift_invert.method});
+  ChoiceOffer(&solver->driver.context.choice, 1, (Method *[]){&solver->shift_invert.method});
 }
 
 /*MC

@@ -6,13 +6,14 @@ slepc4py: MFNResSetMassMatrix(mfn, M) is set_mass_matrix(mfn, M).
 Importing the package starts PETSc and SLEPc and registers the types. To give them the command line, call slepc4py.init(sys.argv) first.
 """
 from . import _functions
+from ._calls import AccuracyWarning as AccuracyWarning
 from ._calls import NotConvergedError as NotConvergedError
 from ._expm_multiply import expm_multiply as expm_multiply
 from ._functions import *  # noqa: F401, F403
 from ._loader import PETSc, SLEPc
 
 __version__ = f"{_functions.MFNRES_VERSION_MAJOR}.{_functions.MFNRES_VERSION_MINOR}.{_functions.MFNRES_VERSION_SUBMINOR}"
-__all__ = ["NotConvergedError", "expm_multiply", "solve"]
+__all__ = ["AccuracyWarning", "NotConvergedError", "expm_multiply", "solve"]
 __all__ += _functions.__all__
 
 

@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import ctypes
+import warnings
 from typing import Any, Callable
 
 from ._loader import PETSc, SLEPc, exported, library, relays
@@ -24,6 +25,12 @@ class NotConvergedError(RuntimeError):
         self.estimate = estimate
 
 
+class AccuracyWarning(RuntimeWarning):
+    """A result has decayed so far that its error is within the tolerance only relative to b, and not relative to itself."""
+
+    __module__ = "mfnres"
+
+
 def check(code: int) -> None:
     if code:
         raise_petsc_error(code)
@@ -39,13 +46,19 @@ def let_python_run(_: int) -> None:
 
 def solve(mfn: SLEPc.MFN, name: str, *arguments: object) -> None:
     handle = ctypes.c_void_p(mfn.handle)
-    check(relays.RelayEachCycle(handle, ctypes.py_object(let_python_run)))
+    check(relays.RelayInterrupts(handle, ctypes.py_object(let_python_run)))
     call(name, *arguments)
     if (reason := mfn.getConvergedReason()) < 0:
         cause, estimate, is_bound = ctypes.c_char_p(), ctypes.c_double(), ctypes.c_int()
         call("MFNResGetFailure", handle, ctypes.byref(cause))
         call("MFNResGetErrorEstimate", handle, ctypes.byref(estimate), ctypes.byref(is_bound))
         raise NotConvergedError(f"The solve did not converge: {(cause.value or b'').decode()}", reason, estimate.value)
+    relative, rule = ctypes.c_double(), ctypes.c_int()
+    call("MFNResGetRelativeErrorEstimate", handle, ctypes.byref(relative))
+    call("MFNResGetStoppingRule", handle, ctypes.byref(rule))
+    if relative.value > mfn.getTolerances()[0] and not rule.value:
+        warnings.warn(f"The error is within the tolerance relative to b, but may be {relative.value:.1e} relative to the result",
+                      AccuracyWarning, stacklevel=3)
 
 
 def relay(c_type: str, name: str, function: object) -> Any:

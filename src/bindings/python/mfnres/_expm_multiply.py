@@ -94,7 +94,8 @@ def expm_multiply(A: Any, B: Any, start: float | None = None, stop: float | None
     start, stop, num, endpoint : as for numpy.linspace; if given, the result is exp(s t A) B for each such s
     traceA : ignored
     t : real or complex factor of A
-    tol : each column x of the result has an error of at most tol * max(norm(b), norm(x)), in the 2-norm
+    tol : each column x of the result has an error of at most tol * norm(x), in the 2-norm. If x has decayed so far that rounding
+        is in the way, the error is at most tol * norm(b), and an AccuracyWarning says so
     M : mass matrix; the result is then exp(t inv(M) A) B
 
     Returns

@@ -1,8 +1,17 @@
-/* Gershgorin's theorem for the Hermitian and the skew-Hermitian part of B, in one pass and with no transpose formed. */
-#include "survey.h"
+/*
+   Gershgorin's theorem for B and for its Hermitian and skew-Hermitian parts, in one pass and with no transpose formed.
+
+   Let a pair of entries have the Hermitian part h and the skew part s. The part of s in phase with h is transport: it turns only a vector
+   that varies, which h damps. So it confines the numerical range to a parabola, whose Peclet number is the largest row sum of |s|^2/|h|.
+   The rest of s is rotation.
+*/
+#include "gershgorin.h"
 #include "sys/events.h"
 #include "mat/rows.h"
 #include <petscsf.h>
+
+/* Beyond this ratio of s to h, a pair gives a sharper bound as rotation. */
+#define MOST_CELL_PECLET 32
 
 /* Each is a maximum over the rows. */
 enum {
@@ -14,18 +23,21 @@ enum {
   ROW_GROWTH,
   COLUMN_GROWTH,
   IMBALANCE,
-  DIAGONAL,
+  ROTATION,
+  PECLET,
+  IMAGINARY_DIAGONAL,
+  RADIUS,
   NOT_FINITE,
   FINDINGS
 };
 
-/* Sums of moduli over the entries off the diagonal; the last two are twice the radii of the discs. */
+/* Sums over the entries off the diagonal. All but the first two are doubled. */
 typedef struct {
-  PetscReal row, column, hermitian, skew;
+  PetscReal row, column, hermitian, skew, rotation, peclet;
 } Radii;
 
 typedef struct {
-  PetscScalar alpha, phase; /* the second is what the first lacks for a Hermitian matrix, else 1 */
+  PetscScalar alpha; /* its modulus, for a Hermitian matrix */
   PetscBool   hermitian;
   Rows        own, outside; /* the diagonal and the off-diagonal block */
   Rows        mirrors;      /* the transposed place of the second */
@@ -41,10 +53,20 @@ static inline PetscReal Modulus(PetscScalar value)
 
 static inline void AddPair(PetscScalar entry, PetscScalar mirror, Radii *radii)
 {
+  const PetscScalar sum = entry + PetscConj(mirror), difference = entry - PetscConj(mirror);
+  const PetscReal   hermitian = Modulus(sum), skew = Modulus(difference);
+
   radii->row += Modulus(entry);
   radii->column += Modulus(mirror);
-  radii->hermitian += Modulus(entry + PetscConj(mirror));
-  radii->skew += Modulus(entry - PetscConj(mirror));
+  radii->hermitian += hermitian;
+  radii->skew += skew;
+  if (skew >= MOST_CELL_PECLET * hermitian) radii->rotation += skew;
+  else if (PetscDefined(USE_COMPLEX)) {
+    const PetscScalar turned = difference * PetscConj(sum / hermitian);
+
+    radii->rotation += PetscAbsReal(PetscImaginaryPart(turned));
+    radii->peclet += PetscSqr(PetscRealPart(turned)) / hermitian;
+  } else radii->peclet += skew * skew / hermitian;
 }
 
 /* Counts the entries that have no mirror image. A stencil has that as far from the end of its row as the entry is from the start. */
@@ -72,17 +94,17 @@ static inline PetscInt ScanBlock(const Scan *scan, const Rows *rows, const Rows 
 /* Returns the number of entries without a mirror image, whose columns have yet to hear of them. */
 static PetscInt ScanRows(Scan *scan)
 {
-  PetscReal found[FINDINGS] = {0, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, 1, 0, 0};
+  PetscReal found[FINDINGS] = {0, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, 1};
   PetscInt  unmatched       = 0;
 
   for (PetscInt i = 0; i < scan->own.rows; i++) {
     const PetscReal lone     = scan->unmatched ? scan->unmatched[i] : 0;
-    Radii           radii    = {0, lone, lone, lone};
+    Radii           radii    = {0, lone, lone, lone, 0, lone};
     PetscScalar     diagonal = 0;
 
     unmatched += ScanBlock(scan, &scan->own, &scan->own, i, &diagonal, &radii);
     if (scan->outside.matrix) unmatched += ScanBlock(scan, &scan->outside, &scan->mirrors, i, NULL, &radii);
-    if (scan->hermitian) radii = (Radii){radii.row, radii.row, 2 * radii.row, 0};
+    if (scan->hermitian) radii = (Radii){radii.row, radii.row, 2 * radii.row, 0, 0, 0};
     {
       const PetscReal real = PetscRealPart(diagonal), imaginary = PetscImaginaryPart(diagonal), sum = Modulus(diagonal) + radii.row;
       const PetscReal own              = Modulus(diagonal) + 1;
@@ -94,7 +116,10 @@ static PetscInt ScanRows(Scan *scan)
                                           radii.row + real,
                                           radii.column + real,
                                           (PetscMax(radii.row, radii.column) + own) / (PetscMin(radii.row, radii.column) + own),
-                                          PetscRealPart(scan->phase * diagonal),
+                                          radii.rotation / 2 + PetscAbsReal(imaginary),
+                                          radii.peclet / 2,
+                                          PetscAbsReal(imaginary),
+                                          PetscMax(radii.row, radii.column),
                                           !isfinite(sum)};
 
       for (int k = 0; k < FINDINGS; k++) found[k] = PetscMax(found[k], of_row[k]);
@@ -152,11 +177,10 @@ static PetscErrorCode FetchMirrors(Mat A, Mat outside, const PetscInt ghost_rows
 }
 
 /* Collective. The findings hold for the transpose too. */
-PetscErrorCode SurveyEntries(Mat aij, PetscScalar alpha, PetscBool hermitian, Survey *survey)
+PetscErrorCode GershgorinCompute(Mat aij, PetscScalar alpha, PetscBool hermitian, Gershgorin *bounds)
 {
-  const MPI_Comm comm = PetscObjectComm((PetscObject)aij);
-  Scan           scan = {
-              .alpha = hermitian ? PetscAbsScalar(alpha) : alpha, .phase = hermitian ? alpha / PetscAbsScalar(alpha) : 1, .hermitian = hermitian};
+  const MPI_Comm   comm       = PetscObjectComm((PetscObject)aij);
+  Scan             scan       = {.alpha = hermitian ? PetscAbsScalar(alpha) : alpha, .hermitian = hermitian};
   const PetscReal *found      = scan.found;
   const PetscInt  *ghost_rows = NULL;
   Mat              own = aij, outside = NULL, *fetched = NULL;
@@ -164,7 +188,7 @@ PetscErrorCode SurveyEntries(Mat aij, PetscScalar alpha, PetscBool hermitian, Su
   int              is_lopsided;
 
   PetscFunctionBegin;
-  PetscCall(PetscLogEventBegin(EventSurvey, aij, 0, 0, 0));
+  PetscCall(PetscLogEventBegin(EventGershgorin, aij, 0, 0, 0));
   PetscCall(PetscObjectBaseTypeCompare((PetscObject)aij, MATMPIAIJ, &is_parallel));
   if (is_parallel) PetscCall(MatMPIAIJGetSeqAIJ(aij, &own, &outside, &ghost_rows));
   if (is_parallel && !hermitian) PetscCall(FetchMirrors(aij, outside, ghost_rows, &fetched));
@@ -183,21 +207,41 @@ PetscErrorCode SurveyEntries(Mat aij, PetscScalar alpha, PetscBool hermitian, Su
   PetscCall(RowsClose(&scan.mirrors));
   if (fetched) PetscCall(MatDestroySubMatrices(1, &fetched));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, scan.found, FINDINGS, MPIU_REAL, MPIU_MAX, comm));
-  *survey = (Survey){PETSC_TRUE,
-                     found[NOT_FINITE] > 0 ? INFINITY : found[NORM],
-                     {1, {-found[LEFT], found[RIGHT]}, {-found[BOTTOM], found[TOP]}},
-                     PetscMin(found[ROW_GROWTH], found[COLUMN_GROWTH]),
-                     found[IMBALANCE],
-                     found[DIAGONAL]};
+  *bounds = (Gershgorin){PETSC_TRUE,
+                         found[NOT_FINITE] > 0 ? INFINITY : found[NORM],
+                         {1, {-found[LEFT], found[RIGHT]}, {-found[BOTTOM], found[TOP]}},
+                         PetscMin(found[ROW_GROWTH], found[COLUMN_GROWTH]),
+                         found[IMBALANCE],
+                         {found[ROTATION], found[PECLET]},
+                         {found[IMAGINARY_DIAGONAL], found[RADIUS]}};
   if (hermitian)
-    *survey = (Survey){PETSC_TRUE, survey->norm, {alpha / scan.alpha, survey->box.real, {0, 0}}, INFINITY, 1, survey->diagonal};
-  PetscCall(PetscLogEventEnd(EventSurvey, aij, 0, 0, 0));
+    *bounds =
+      (Gershgorin){PETSC_TRUE, bounds->norm, {alpha / scan.alpha, bounds->box.real, {0, 0}}, INFINITY, 1, NO_BOUNDS.range, NO_BOUNDS.discs};
+  PetscCall(PetscLogEventEnd(EventGershgorin, aij, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The survey of a positive multiple of B. */
-Survey SurveyScaled(Survey survey, PetscReal factor)
+/* The bounds for a positive multiple of B. */
+Gershgorin GershgorinScaled(Gershgorin bounds, PetscReal factor)
 {
-  return (Survey){survey.available, factor * survey.norm,    BoxScaled(survey.box, factor), factor * survey.growth_of_sum,
-                  survey.imbalance, factor * survey.diagonal};
+  return (Gershgorin){bounds.available,
+                      factor * bounds.norm,
+                      BoxScaled(bounds.box, factor),
+                      factor * bounds.growth_of_sum,
+                      bounds.imbalance,
+                      {factor * bounds.range.rotation, factor * bounds.range.peclet},
+                      {factor * bounds.discs.rotation, factor * bounds.discs.peclet}};
+}
+
+static PetscReal HeightOfParabola(Parabola parabola, PetscReal depth)
+{
+  return parabola.rotation + (parabola.peclet > 0 ? PetscSqrtReal(2 * parabola.peclet * PetscMax(depth, 0)) : 0);
+}
+
+/* No eigenvalue with Re z >= -damping has a larger |Im z|. */
+PetscReal GershgorinFrequency(const Gershgorin *bounds, PetscReal damping)
+{
+  return PetscMin(RangeMagnitude(BoxInFrame(bounds->box, 1).imaginary),
+                  PetscMin(HeightOfParabola(bounds->range, BoxGrowth(bounds->box) + damping),
+                           HeightOfParabola(bounds->discs, bounds->growth_of_sum + damping)));
 }

@@ -2,7 +2,7 @@
 #include "spectrum.h"
 #include "mat/vectors.h"
 
-/* Of A, of M, and of the stand-in */
+/* Of A, of M, and of the preconditioning matrix */
 enum {
   GRAPHS = 3
 };
@@ -72,7 +72,7 @@ static PetscErrorCode MultiplyForNews(Operator *op, Vec mask, Vec news)
 }
 
 /* Collective. `news` marks the data. The mask is complete unless the products have run out. */
-static PetscErrorCode FillMask(Operator *op, Mat stand_in, PetscInt products, Vec news, Vec mask, PetscBool *is_complete)
+static PetscErrorCode FillMask(Operator *op, Mat preconditioning, PetscInt products, Vec news, Vec mask, PetscBool *is_complete)
 {
   Mat       graphs[GRAPHS] = {NULL, NULL, NULL};
   PetscInt *queue, rows;
@@ -81,13 +81,13 @@ static PetscErrorCode FillMask(Operator *op, Mat stand_in, PetscInt products, Ve
   PetscFunctionBegin;
   if (op->watch.has_entries) PetscCall(MatrixGetAIJ(op->A, (PetscBool)!op->transposed, &graphs[0]));
   if (op->mass && !op->mass->is_diagonal) PetscCall(MatrixGetAIJ(op->mass->entries, PETSC_TRUE, &graphs[1]));
-  if (stand_in) PetscCall(MatrixGetAIJ(stand_in, (PetscBool)!op->transposed, &graphs[2]));
+  if (preconditioning) PetscCall(MatrixGetAIJ(preconditioning, (PetscBool)!op->transposed, &graphs[2]));
   PetscCall(VecGetLocalSize(news, &rows));
   PetscCall(PetscMalloc1(rows, &queue));
   PetscCall(VecZeroEntries(mask));
   while (found_any) {
     PetscCall(SpreadNews(graphs, news, mask, queue, &found_any));
-    if (!found_any || !ReachNeedsProducts(op)) continue;
+    if (!found_any || !ReachableNeedsProducts(op)) continue;
     if (products-- == 0) break;
     PetscCall(MultiplyForNews(op, mask, news));
   }
@@ -99,7 +99,7 @@ static PetscErrorCode FillMask(Operator *op, Mat stand_in, PetscInt products, Ve
 
 /* Collective. A new vector, 1 for the unknowns that the initial value or the source can reach and 0 for the rest; or NULL for all.
    A shell may take up to `products`. */
-PetscErrorCode ReachFind(Operator *op, Mat stand_in, Vec initial, const Source *source, PetscInt products, Vec *mask)
+PetscErrorCode ReachableFind(Operator *op, Mat preconditioning, Vec initial, const Source *source, PetscInt products, Vec *mask)
 {
   Vec       news;
   PetscReal least;
@@ -115,7 +115,7 @@ PetscErrorCode ReachFind(Operator *op, Mat stand_in, Vec initial, const Source *
   for (PetscInt k = -1; k < source->terms; k++)
     if (k < 0 ? initial : source->vector[k]) PetscCall(VecPointwiseMaxAbs(news, news, k < 0 ? initial : source->vector[k]));
   PetscCall(VecMin(news, NULL, &least));
-  if (least == 0) PetscCall(FillMask(op, stand_in, products, news, *mask, &is_complete));
+  if (least == 0) PetscCall(FillMask(op, preconditioning, products, news, *mask, &is_complete));
   if (is_complete) PetscCall(VecMin(*mask, NULL, &least));
   if (!is_complete || least > 0) PetscCall(VecDestroy(mask));
   PetscCall(VecDestroy(&news));

@@ -1,6 +1,6 @@
 /* What the entries of B = alpha*A prove about exp(B), before any product is taken. */
-#ifndef MFNRES_SURVEY_H
-#define MFNRES_SURVEY_H
+#ifndef MFNRES_GERSHGORIN_H
+#define MFNRES_GERSHGORIN_H
 
 #include "projected/series.h"
 
@@ -10,6 +10,11 @@ typedef struct {
   Range       real, imaginary;
 } Box;
 
+/* |Im z| <= rotation + sqrt(2 peclet (rate - Re z)), for some rate. */
+typedef struct {
+  PetscReal rotation, peclet;
+} Parabola;
+
 /* Without entries to read, every bound is infinite. */
 typedef struct {
   PetscBool available;
@@ -17,14 +22,15 @@ typedef struct {
   Box       box;           /* holds the numerical range */
   PetscReal growth_of_sum; /* |exp(sB)| <= exp(growth_of_sum s) in the 1-norm or in the max norm */
   PetscReal imbalance;     /* the largest ratio between the sums of a row and of its column */
-  PetscReal diagonal;      /* the largest real part on it, or 0 */
-} Survey;
+  Parabola  range, discs;  /* hold the numerical range from the right side of the box on, and the discs from `growth_of_sum` on */
+} Gershgorin;
 
 #define WHOLE_PLANE ((Box){1, {-INFINITY, INFINITY}, {-INFINITY, INFINITY}})
-#define NO_SURVEY   ((Survey){PETSC_FALSE, INFINITY, WHOLE_PLANE, INFINITY, 1, 0})
+#define NO_BOUNDS   ((Gershgorin){PETSC_FALSE, INFINITY, WHOLE_PLANE, INFINITY, 1, {INFINITY, 0}, {INFINITY, 0}})
 
-PetscErrorCode SurveyEntries(Mat aij, PetscScalar alpha, PetscBool hermitian, Survey *survey);
-Survey         SurveyScaled(Survey survey, PetscReal factor);
+PetscErrorCode GershgorinCompute(Mat aij, PetscScalar alpha, PetscBool hermitian, Gershgorin *bounds);
+Gershgorin     GershgorinScaled(Gershgorin bounds, PetscReal factor);
+PetscReal      GershgorinFrequency(const Gershgorin *bounds, PetscReal damping);
 
 Box     BoxScaled(Box box, PetscReal factor);
 Box     BoxInFrame(Box box, PetscScalar frame);
@@ -44,9 +50,9 @@ static inline PetscReal BoxGrowth(Box box)
 }
 
 /* The least rate that the entries prove, in one norm or another. */
-static inline PetscReal SurveyGrowth(const Survey *survey)
+static inline PetscReal GershgorinGrowth(const Gershgorin *bounds)
 {
-  return PetscMin(BoxGrowth(survey->box), survey->growth_of_sum);
+  return PetscMin(BoxGrowth(bounds->box), bounds->growth_of_sum);
 }
 
 static inline PetscBool BoxHasSide(Box box)
@@ -59,7 +65,7 @@ static inline PetscReal RangeHalfWidth(Range range)
   return (range.high - range.low) / 2;
 }
 
-static inline PetscReal RangeReach(Range range)
+static inline PetscReal RangeMagnitude(Range range)
 {
   return PetscMax(-range.low, range.high);
 }

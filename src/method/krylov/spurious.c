@@ -1,9 +1,9 @@
 /*
-   The short recurrence leaves a skewed basis, whose Ritz values can stray far to the right of the spectrum. One at x makes the
+   The short recurrence leaves a skewed basis, with spurious Ritz values far to the right of the spectrum. One at x makes the
    cycle's update exp(x) times too large, and later cycles must cancel that.
 
    But B V = V H + w e_m^T holds with any last column of H, if w makes up for it. Taking a multiple of an eigenvector of H from that
-   column moves its eigenvalue and no other (Brauer), so the strays can be sent back at the price of one pass over the basis.
+   column moves its eigenvalue and no other (Brauer), so they can be moved back at the price of one pass over the basis.
 
    The longer the basis, the more skewed it is, and the larger that multiple. Where it would bring rounding errors of its own, this cycle
    and the later ones keep to a shorter basis, which costs less than time windows do.
@@ -35,18 +35,18 @@ static PetscReal LikelyRate(const Krylov *krylov)
 {
   const Spectrum *spectrum = krylov->method.spectrum;
 
-  if (krylov->budget->growth.standing) return krylov->attempt.check.errors.rate;
-  return PetscMax(PetscMin(GrowthRateLimit(spectrum), BoxGrowth(SpectrumLikelyBox(spectrum))), 0);
+  if (krylov->budget->growth.evidence) return krylov->iteration.check.errors.rate;
+  return PetscMax(PetscMin(SpectrumRateLimit(spectrum), BoxGrowth(SpectrumLikelyBox(spectrum))), 0);
 }
 
-/* Mirrors the strays at the growth rate, or leaves `change` zero if there are none. Short of a proof, a Ritz value that has converged
+/* Mirrors the spurious values at the growth rate, or leaves `change` zero if there are none. Short of a proof, a Ritz value that has converged
    is none. */
 static PetscErrorCode FindChange(Krylov *krylov, PetscScalar change[])
 {
   const PetscInt    m        = krylov->arnoldi.steps;
   const PetscScalar phase    = krylov->method.op->phase;
   const PetscReal   rate     = LikelyRate(krylov);
-  const PetscBool   may_grow = (PetscBool)(krylov->budget->growth.standing < STANDING_DECLARED);
+  const PetscBool   may_grow = (PetscBool)(krylov->budget->growth.evidence < EVIDENCE_DECLARED);
   PetscComplex     *from, *to, *x, *sum;
   RitzValue        *values;
   PetscInt          count = 0;
@@ -67,7 +67,7 @@ static PetscErrorCode FindChange(Krylov *krylov, PetscScalar change[])
   }
   for (PetscInt k = 0; k < m; k++) sum[k] = 0;
   for (PetscInt i = 0; i < count; i++) PetscCall(AddMove(krylov, count, from, to, i, x, sum));
-  /* In a real build the strays come in pairs, and the conversion drops only rounding errors. */
+  /* In a real build they come in pairs, and the conversion drops only rounding errors. */
   for (PetscInt k = 0; k < m; k++) change[k] = (PetscScalar)sum[k];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -80,7 +80,7 @@ static PetscErrorCode AgreeOnChange(Krylov *krylov, PetscScalar change[], PetscR
   PetscFunctionBegin;
   PetscCall(FindChange(krylov, change));
   change[m] = DenseVectorNorm(m, change) / DenseNormOne(ArnoldiHessenberg(&krylov->arnoldi));
-  PetscCallMPI(MPI_Bcast(change, (PetscMPIInt)m + 1, MPIU_SCALAR, 0, PetscObjectComm(krylov->method.owner)));
+  PetscCallMPI(MPI_Bcast(change, (PetscMPIInt)m + 1, MPIU_SCALAR, 0, PetscObjectComm(krylov->method.op->owner)));
   *size = PetscRealPart(change[m]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -106,7 +106,7 @@ static PetscErrorCode MakeChange(Arnoldi *arnoldi, PetscScalar change[])
 }
 
 /* Collective. At the end of a cycle. The relation stays exact whatever the change is, so nothing that is promised rests on it. */
-PetscErrorCode KrylovRecallStrays(Krylov *krylov, PetscBool may_shorten, PetscBool *has_changed)
+PetscErrorCode KrylovMoveSpuriousValues(Krylov *krylov, PetscBool may_shorten, PetscBool *has_changed)
 {
   Arnoldi       *arnoldi = &krylov->arnoldi;
   const PetscInt whole   = arnoldi->steps;

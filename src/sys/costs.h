@@ -1,0 +1,75 @@
+/*
+   What operations cost: the one table behind every forecast. The figures were measured with OpenBLAS on one core. Forecasts multiply
+   them by counts and never read a clock, so that runs repeat and ranks agree. -mfn_view prints each forecast beside the work done.
+*/
+#ifndef MFNRES_COSTS_H
+#define MFNRES_COSTS_H
+
+#include "compat.h"
+
+#define BY_SCALAR(real, complex) (PetscDefined(USE_COMPLEX) ? (complex) : (real))
+
+/* In nanoseconds */
+#define COST_MATMULT_ENTRY  BY_SCALAR(0.5, 1.5)
+#define COST_MATMULT_CALL   500
+#define COST_AXPY_ROW       BY_SCALAR(0.4, 0.8)
+#define COST_AXPY_CALL      150
+#define COST_RECURRENCE_ROW BY_SCALAR(0.5, 1) /* a step of the series, without its product */
+#define COST_SHORT_STEP_ROW BY_SCALAR(1.5, 3) /* orthogonalization against two vectors; three times that under a diagonal scaling */
+#define COST_FULL_STEP_ROW  BY_SCALAR(10, 25) /* and against a typical shift-and-invert basis */
+#define COST_SERIES_TERM    300               /* to tabulate it */
+#define COST_EIGENVALUES    1e5               /* of a small Hessenberg matrix */
+#define COST_GATHER         1e3               /* of a small vector to every rank */
+#define COST_TRIFLE         1e8               /* what nobody minds waiting for */
+
+/* In products with A, for the inner solvers */
+#define COST_MULTIGRID_SETUP     400.0
+#define COST_JACOBI_SETUP        20.0
+#define COST_ITERATIVE_SOLVE     250.0 /* multigrid on diffusion, at the tolerances that relaxation asks on average */
+#define COST_MULTIGRID_ITERATION 20.0
+#define COST_OTHER_ITERATION     6.0  /* with a preconditioner of one level */
+#define COST_DIRECT_SOLVE        15.0 /* with factors whose size is not known */
+#define COST_SYMBOLIC_ANALYSIS   150
+#define COST_MASS_SOLVE          80 /* Jacobi and a Krylov method on a finite-element mass matrix */
+#define COST_DIAGONAL_SOLVE      0.4
+#define COST_LEAST_SHIFT_INVERT  500 /* no set-up and its solves take less */
+
+/* In the time that MatMult() spends on one entry, for the multifrontal LU */
+#define COST_DENSE_MULTIPLICATION (1.0 / 12)
+#define COST_FILL_ENTRY           14
+#define COST_PIVOTING_FACTOR      2.5 /* for a package that pivots, in the set-up and in a solve */
+
+/* Likewise, for products */
+#define ROW_PRICE            2.0               /* what MatMult() spends on a row besides its entries */
+#define UPDATE_PRICE         3.0               /* a row of the vector operations of a step */
+#define FUSED_PRICE          0.5               /* the same within a sweep */
+#define INTERLACED_ROW_PRICE 1.0               /* and with interlaced vectors, which overflow the core's cache */
+#define BLOCK_ENTRY_PRICE    0.6               /* of MatMult() with BAIJ, which reads few indices */
+#define COPY_SETUP_PRICE     5e4               /* of a sliced copy of any size */
+#define OWN_CODE_FACTOR      BY_SCALAR(1, 0.6) /* MatMult() pays for C's care with complex infinities */
+/* For each stored value of the copy: a product and a step for one vector, the same for interlaced ones, and making the copy */
+/* clang-format off */
+#define DIAGONAL_SLOT_PRICES {{0.35, 0.2}, {0.2, 0.15}, 6}
+#define GATHERED_SLOT_PRICES {{0.55, 0.5}, {0.2, 0.15}, 12}
+#define ROW_SLOT_PRICES      {{1.2, 1.2}, {0.4, 0.35}, 12}
+/* clang-format on */
+
+/* In nanoseconds. One solve of a projected problem, whose propagator has this order and this many levels. */
+static inline PetscReal CostOfPropagator(PetscReal order, PetscReal levels)
+{
+  return BY_SCALAR(1, 3) * (levels + 4) * (0.15 * PetscPowRealInt(order, 3) + 2000);
+}
+
+/* The Schur form and the error samples of a shift-and-invert basis of this size */
+static inline PetscReal CostOfSpectralCheck(PetscReal size)
+{
+  return BY_SCALAR(1, 3) * (COST_EIGENVALUES + 10 * PetscPowRealInt(size, 3));
+}
+
+/* One dense exponential, applied at so many times */
+static inline PetscReal CostOfSquaring(PetscReal size, PetscReal norm, PetscReal outputs)
+{
+  return BY_SCALAR(1, 4) * size * size * ((14 + PetscLog2Real(1 + norm / 10)) * (size / 10 + 4) + 10 * outputs);
+}
+
+#endif
