@@ -78,7 +78,7 @@ static PetscErrorCode Forecast(Choice *choice, const Budget *budget)
     if (candidate->has_failed || (i && question->norm == 0 && !question->is_last_resort)) continue;
     PetscCall(ops->cost(candidate->method, budget, question, &candidate->cost));
     if (!ops->is_direct && !budget->growth.evidence) candidate->cost.setup += PROBE_SHARE * candidate->cost.run;
-    if (NeedsPerturbedRuns(ops, budget, question)) candidate->cost.run *= PERTURBED_RUNS;
+    if (NeedsPerturbedRuns(ops, budget, question)) candidate->cost.run *= ops->is_direct ? PERTURBED_RUNS : PERTURBED_RUNS - 1;
     if (!question->is_last_resort) question->to_beat = PetscMin(question->to_beat, (PetscReal)choice->solves * Price(choice, i, 1));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -62,6 +62,8 @@ PetscErrorCode PerturbedError(Driver *driver, const Attempt *attempt, PetscInt k
            PETSC_MACHINE_EPSILON * norm;
   PetscCallMPI(MPI_Bcast(&spread, 1, MPIU_REAL, 0, PetscObjectComm(op->owner)));
   measured = isfinite(safety[run]) ? safety[run] * spread : INFINITY;
+  /* Two runs agree by chance too often to say more than that the model, which is seldom reached, is not far too small. */
+  if (run == 2 && attempt->method->ops->is_polynomial) measured = PetscSqrtReal(safety[3] * spread) * PetscSqrtReal(error->total);
   /* With few distinct rows, the rounding of a product takes few values, on which all runs may agree. */
   if (attempt->method->ops->is_polynomial && attempt->budget.growth.amplification == 1)
     measured = MaxOrNaN(measured, PetscMin(error->unavoidable, attempt->outcome.estimate.baseline * norm / 8) / root);

@@ -127,6 +127,14 @@ static PetscBool CanBeFirstRun(const Attempt *attempt, Error error)
                                          error.truncation <= 2 * PERTURBED_AIM * attempt->problem->tolerance));
 }
 
+/* Whether only the model of rounding is in the way, by so little that two runs should settle it. */
+static PetscBool IsNearMiss(const Attempt *attempt, Error error)
+{
+  const PetscReal tolerance = attempt->problem->tolerance;
+
+  return (PetscBool)(attempt->method->ops->is_polynomial && error.total - error.truncation > tolerance / 2 && error.total < PetscSqrtReal(MODEL_EXCESS) * tolerance);
+}
+
 static PetscErrorCode TryPerturbedRuns(Attempt *attempt, Remedies *remedies, Error error, Decision *decision)
 {
   const Growth   *growth = &attempt->budget.growth;
@@ -206,6 +214,7 @@ PetscErrorCode RemedySeek(Driver *driver, Attempt *attempt, Remedies *remedies, 
   if (!remedies->best.error || output->promise.total <= remedies->best.error || output->index > remedies->best.output)
     KeepAsBest(attempt, remedies, output);
   if (attempt->problem->relative_to_solution) PetscCall(TryDecay(driver, attempt, remedies, output, decision));
+  if (!*decision && !remedies->is_final && !is_futile && IsNearMiss(attempt, output->promise)) PetscCall(TryPerturbedRuns(attempt, remedies, output->promise, decision));
   if (!*decision && !remedies->is_final) PetscCall(TryTightening(attempt, remedies, output->promise, decision));
   if (*decision || remedies->is_final) PetscFunctionReturn(PETSC_SUCCESS);
   if (!is_futile) PetscCall(TryPerturbedRuns(attempt, remedies, output->promise, decision));

@@ -22,11 +22,12 @@ typedef struct {
   Box       box;           /* holds the numerical range */
   PetscReal growth_of_sum; /* |exp(sB)| <= exp(growth_of_sum s) in the 1-norm or in the max norm */
   PetscReal imbalance;     /* the largest ratio between the sums of a row and of its column */
+  PetscReal excess; /* the largest ratio of such a sum to its diagonal entry, among the rows or among the columns if that is less */
   Parabola  range, discs;  /* hold the numerical range from the right side of the box on, and the discs from `growth_of_sum` on */
 } Gershgorin;
 
 #define WHOLE_PLANE ((Box){1, {-INFINITY, INFINITY}, {-INFINITY, INFINITY}})
-#define NO_BOUNDS   ((Gershgorin){PETSC_FALSE, INFINITY, WHOLE_PLANE, INFINITY, 1, {INFINITY, 0}, {INFINITY, 0}})
+#define NO_BOUNDS   ((Gershgorin){PETSC_FALSE, INFINITY, WHOLE_PLANE, INFINITY, 1, 1, {INFINITY, 0}, {INFINITY, 0}})
 
 PetscErrorCode GershgorinCompute(Mat aij, PetscScalar alpha, PetscBool hermitian, Gershgorin *bounds);
 Gershgorin     GershgorinScaled(Gershgorin bounds, PetscReal factor);

@@ -150,13 +150,16 @@ static PetscErrorCode Compete(Operator *op, Mat entries, Vec candidate, Vec *wei
 {
   PetscReal  least, most;
   Gershgorin found = NO_BOUNDS;
+  PetscBool is_better_bound;
 
   PetscFunctionBegin;
   PetscCall(VecMin(candidate, NULL, &least));
   PetscCall(VecMax(candidate, NULL, &most));
   if (least > 0 && most < WIDEST_WEIGHTS * least) PetscCall(BoundWithWeights(op, entries, candidate, &found));
+  /* Couplings that are hardly larger than their diagonal, as beside a tiny cell, do no harm. Weights that grade them do. */
+  is_better_bound = (PetscBool)(PetscSqr(LEAST_IMBALANCE) * BoxGrowth(found.box) < BoxGrowth(bounds->box) && bounds->excess > LEAST_IMBALANCE);
   if (found.norm <= LEAST_IMBALANCE * bounds->norm && (ProvesStability(&found) || LEAST_IMBALANCE * found.norm < bounds->norm ||
-                                                       PetscSqr(LEAST_IMBALANCE) * BoxGrowth(found.box) < BoxGrowth(bounds->box))) {
+                                                       is_better_bound)) {
     PetscCall(VecDestroy(weight));
     *weight = candidate;
     *bounds = found;

@@ -318,14 +318,14 @@ static PetscReal StepsForMode(PetscReal frequency, PetscReal damping)
   return frequency > 0 ? frequency * PetscMin(STEPS_PER_RADIAN, frequency / (4 * damping)) : 0;
 }
 
-/* Where damping leads, frequencies that are merely in doubt may come from uneven cells alone. They count once a search has found them. */
+/* Uneven cells alone put frequencies in doubt, and growth with them. Those count once a search has found them. */
 static PetscReal StepsForOscillations(const Method *method, const Question *question, PetscReal damping)
 {
   const Spectrum *spectrum = method->spectrum;
   PetscReal       steps    = 0;
   Envelope        found;
 
-  if (PetscImaginaryPartComplex(SpectrumDoubt(spectrum, method->op, damping)) == 0)
+  if (PetscImaginaryPartComplex(SpectrumDoubt(spectrum, method->op, damping)) == 0 || (spectrum->fast.damping == 0 && GershgorinGrowth(&spectrum->approximate) < damping))
     steps = StepsForMode(PetscMin(GershgorinFrequency(&spectrum->approximate, damping), question->frequency), damping);
   if (question->norm < 1.2 * question->frequency && spectrum->fast.damping == 0) steps = STEPS_PER_RADIAN * question->frequency;
   SpectrumOscillations(spectrum, method->op, &found);
