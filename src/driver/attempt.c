@@ -5,8 +5,6 @@
 #define SHRINKAGE      0.4
 #define SLOW_EXPANSION 1.05
 #define SHORTEST       1e-30
-/* Of the tolerance, for the solves with a mass matrix, whose errors add up to about |B| times one. */
-#define MASS_SHARE 1e-3
 /* A search that overruns its forecast twice may go on until it has cost this share of the next best method. */
 #define ANALYSIS_SHARE 0.5
 
@@ -30,11 +28,12 @@ PetscErrorCode AttemptBegin(Attempt *attempt, Vec state, PetscInt first_output)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The errors of M's factors, or of an iteration cut short, would be alike in every perturbed run. Refinement to the end leaves noise. */
+/* The errors of the solves with M add up to about |B| times one.
+   Those of its factors, or of an iteration cut short, would be alike in every perturbed run. Refinement to the end leaves noise. */
 static PetscReal MassTolerance(const Attempt *attempt)
 {
   const Spectrum *spectrum = &attempt->context->spectrum;
-  const PetscReal aim      = MASS_SHARE * attempt->tightening * attempt->problem->tolerance / attempt->budget.growth.amplification;
+  const PetscReal aim      = SLIGHT_SHARE * attempt->tightening * attempt->problem->tolerance / attempt->budget.growth.amplification;
 
   if (attempt->budget.perturbed_run || attempt->method->ops->is_direct) return 0;
   return PetscMax(aim / (1 + (SpectrumProductNorm(spectrum) > 0 ? SpectrumProductNorm(spectrum) : 1e4)), 4 * PETSC_MACHINE_EPSILON);
@@ -183,7 +182,7 @@ static PetscErrorCode Retreat(Attempt *attempt, PetscBool *is_kept)
   PetscFunctionBegin;
   attempt->longest = outcome->length > 0 ? outcome->length : SHRINKAGE * attempt->window.length;
   if (outcome->length == 0) attempt->expansion = SLOW_EXPANSION;
-  if (!(attempt->longest > SHORTEST + 16 * PETSC_MACHINE_EPSILON * attempt->window.start))
+  if (!(attempt->longest > SHORTEST + ROUNDING_LEVEL * attempt->window.start))
     OutcomeSet(outcome, VERDICT_UNFIT, "no time window is short enough to converge in; check that A and t are scaled as intended");
   else if (method->ops->shorten && !LacksGrowth(attempt)) {
     PetscCall(AttemptPlaceWindow(attempt));

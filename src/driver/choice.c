@@ -5,11 +5,6 @@
 */
 #include "choice.h"
 
-/* Work in progress is given up only for this gain. */
-#define SWITCH_MARGIN 1.3
-/* A probe for growth costs about this share of a solve. */
-#define PROBE_SHARE 0.7
-
 void ChoiceOffer(Choice *choice, PetscInt count, Method *const methods[])
 {
   choice->count   = count;
@@ -168,7 +163,7 @@ PetscErrorCode ChoiceReview(Choice *choice, const Budget *budget, const Outcome 
   PetscCall(Forecast(choice, budget));
   choice->review = 2 * PetscMax(choice->spent, current->cost.run);
   best           = Cheapest(choice, remaining, &price);
-  if (!(SWITCH_MARGIN * price < PetscMax(current->cost.run * remaining, current->least))) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!(price < PetscMax(current->cost.run * remaining, current->least))) PetscFunctionReturn(PETSC_SUCCESS);
   /* It would have to do its work again. */
   current->least *= 2;
   PetscCall(ChoiceSwitch(choice, best, NULL));

@@ -86,7 +86,7 @@ static PetscErrorCode RunProbe(Driver *driver, const Attempt *attempt, PetscBool
   PetscCall(ColumnsSetUp(&driver->probe, context->op->like, PROBE_TIMES + 1));
   for (PetscInt k = 0; k < PROBE_TIMES; k++) PetscCall(ColumnsGet(&driver->probe, k, &results[k]));
   PetscCall(ColumnsGet(&driver->probe, PROBE_TIMES, &problem.initial));
-  PetscCall(MetricFillRandomUnit(&context->op->metric, problem.initial, context->spectrum.mask, 1));
+  PetscCall(MetricFillRandomUnit(&context->op->metric, problem.initial, context->spectrum.mask, STREAM_OF_PROBE));
   PetscCall(VecScale(problem.initial, size));
   PetscCall(Carry(&probe, logarithms));
   PetscCall(StoresFree(&driver->probe_stores));

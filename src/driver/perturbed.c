@@ -25,7 +25,7 @@ PetscErrorCode PerturbedState(Attempt *attempt, Vec *state)
   if (!initial || last_bit == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ColumnsSetUp(&attempt->stores->checkpoint, initial, 1));
   PetscCall(ColumnsGet(&attempt->stores->checkpoint, 0, state));
-  PetscCall(VectorFillPseudoRandom(*state, 2 + SKETCH_SIZE));
+  PetscCall(VectorFillPseudoRandom(*state, STREAM_OF_SKETCH + SKETCH_SIZE));
   PetscCall(VecPointwiseMult(*state, *state, initial));
   PetscCall(VecAYPX(*state, last_bit, initial));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -38,7 +38,7 @@ static PetscErrorCode Sketch(Operator *op, Vec result, PetscScalar sketch[SKETCH
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < SKETCH_SIZE; k++) {
-    PetscCall(VectorFillPseudoRandom(random, 2 + k));
+    PetscCall(VectorFillPseudoRandom(random, STREAM_OF_SKETCH + k));
     PetscCall(VecDot(result, random, &sketch[k]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

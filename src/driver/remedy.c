@@ -13,8 +13,6 @@
 #define MAX_TIGHTENINGS 3
 /* Of the tolerance, for the error of a tighter attempt. */
 #define LATER_AIM 0.2
-/* No method beats this, so a tighter tolerance is refused at once. */
-#define BEST_ACCURACY (16 * PETSC_MACHINE_EPSILON)
 /* Where errors cannot grow, the model of rounding is too large by less than this. */
 #define MODEL_EXCESS 300
 /* Against an error or a tolerance below this, another method must cost a trifle. */
@@ -124,7 +122,7 @@ static PetscBool CanBeFirstRun(const Attempt *attempt, Error error)
 
   return (PetscBool)((ops->is_direct ? !attempt->window.start
                                      : ops->is_polynomial && (!mass || mass->is_diagonal) &&
-                                         error.truncation <= 2 * PERTURBED_AIM * attempt->problem->tolerance));
+                                         error.truncation <= 2 * SMALL_SHARE * attempt->problem->tolerance));
 }
 
 /* Whether only the model of rounding is in the way, by so little that two runs should settle it. */
@@ -132,7 +130,8 @@ static PetscBool IsNearMiss(const Attempt *attempt, Error error)
 {
   const PetscReal tolerance = attempt->problem->tolerance;
 
-  return (PetscBool)(attempt->method->ops->is_polynomial && error.total - error.truncation > tolerance / 2 && error.total < PetscSqrtReal(MODEL_EXCESS) * tolerance);
+  return (PetscBool)(attempt->method->ops->is_polynomial && error.total - error.truncation > tolerance / 2 &&
+                     error.total < PetscSqrtReal(MODEL_EXCESS) * tolerance);
 }
 
 static PetscErrorCode TryPerturbedRuns(Attempt *attempt, Remedies *remedies, Error error, Decision *decision)
@@ -199,7 +198,7 @@ PetscErrorCode RemedySeek(Driver *driver, Attempt *attempt, Remedies *remedies, 
   const PetscReal tolerance = attempt->problem->tolerance;
   const PetscInt  run       = attempt->budget.perturbed_run;
   const PetscBool is_kept   = (PetscBool)(output->promise.total <= tolerance);
-  const PetscBool is_futile = (PetscBool)(tolerance < BEST_ACCURACY || driver->declared.skips_analysis);
+  const PetscBool is_futile = (PetscBool)(tolerance < ROUNDING_LEVEL || driver->declared.skips_analysis);
 
   PetscFunctionBegin;
   *decision = DECISION_DELIVER;
@@ -214,7 +213,8 @@ PetscErrorCode RemedySeek(Driver *driver, Attempt *attempt, Remedies *remedies, 
   if (!remedies->best.error || output->promise.total <= remedies->best.error || output->index > remedies->best.output)
     KeepAsBest(attempt, remedies, output);
   if (attempt->problem->relative_to_solution) PetscCall(TryDecay(driver, attempt, remedies, output, decision));
-  if (!*decision && !remedies->is_final && !is_futile && IsNearMiss(attempt, output->promise)) PetscCall(TryPerturbedRuns(attempt, remedies, output->promise, decision));
+  if (!*decision && !remedies->is_final && !is_futile && IsNearMiss(attempt, output->promise))
+    PetscCall(TryPerturbedRuns(attempt, remedies, output->promise, decision));
   if (!*decision && !remedies->is_final) PetscCall(TryTightening(attempt, remedies, output->promise, decision));
   if (*decision || remedies->is_final) PetscFunctionReturn(PETSC_SUCCESS);
   if (!is_futile) PetscCall(TryPerturbedRuns(attempt, remedies, output->promise, decision));

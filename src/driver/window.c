@@ -6,10 +6,8 @@
 /* About this many windows get a share of the tolerance however short they are, as a stiff initial layer needs. */
 #define LAYER_WINDOWS 30
 /* A window aims lower, by at most this, for the growth of its errors and the decay of the solution that lie ahead. A few steps now are
-   cheaper than a second attempt. */
+   cheaper than a second attempt. A perturbed run has no such limit, as its solution may be free of that growth. */
 #define MOST_FORESIGHT 1e3
-/* Where rounding is measured, the solution may be free of that growth, and only the range of the numbers sets a limit. */
-#define PERTURBED_FORESIGHT 1e150
 
 /* Each perturbed run has another first window. A polynomial method pays for that by the root of its length, so there it is short. */
 static PetscReal PerturbedShare(const Attempt *attempt)
@@ -58,7 +56,7 @@ static void ShareTolerance(Attempt *attempt)
   const PetscReal growth = PetscExpReal(PetscMax(rate - PetscMax(likely, 0), 0) * ahead);
 
   budget->tolerance = AIM * attempt->tightening * attempt->problem->tolerance * ShareOfWindow(attempt) /
-                      PetscMin(growth, budget->perturbed_run ? PERTURBED_FORESIGHT : MOST_FORESIGHT);
+                      PetscMin(growth, budget->perturbed_run ? PetscSqrtReal(DBL_MAX) : MOST_FORESIGHT);
   budget->decay_ahead =
     ahead > 0 && !attempt->is_probe ? PetscClipInterval(PetscExpReal((likely - PetscMin(rate, 0)) * ahead), 1 / MOST_FORESIGHT, 1) : 1;
   if (attempt->problem->sink.measure) budget->decay_ahead *= USUAL_DECAY;

@@ -51,53 +51,23 @@ PetscErrorCode ArnoldiNormalize(Arnoldi *arnoldi, PetscInt index, PetscReal *nor
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `vectors` is u, v, z. One reduction. */
-static PetscErrorCode StepProducts(Arnoldi *arnoldi, const Vec vectors[3], PetscReal scale, PetscScalar products[])
-{
-  const PetscScalar *array[3];
-
-  PetscFunctionBegin;
-  if (arnoldi->metric->weight) {
-    PetscScalar of_z[3], of_v[2];
-
-    PetscCall(MetricDots(arnoldi->metric, vectors[2], 3, vectors, of_z));
-    PetscCall(MetricDots(arnoldi->metric, vectors[1], 2, vectors, of_v));
-    PetscCall(PetscArraycpy(products, ((PetscScalar[]){of_z[1], of_z[0], of_v[0], of_v[1], of_z[2]}), STEP_PRODUCTS));
-  } else if (arnoldi->columns->on_host) {
-    for (int k = 0; k < 3; k++) PetscCall(VecGetArrayRead(vectors[k], &array[k]));
-    KernelStepProducts(arnoldi->columns->rows, (PetscBool)(arnoldi->recurrence == RECURRENCE_LANCZOS), scale, array[2], array[1], array[0],
-                       products);
-    for (int k = 0; k < 3; k++) PetscCall(VecRestoreArrayRead(vectors[k], &array[k]));
-    PetscCall(PetscLogFlops(11.0 * (PetscLogDouble)arnoldi->columns->rows));
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, products, STEP_PRODUCTS, MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)vectors[0])));
-  } else {
-    const int left[STEP_PRODUCTS] = {1, 0, 0, 1, 2}, right[STEP_PRODUCTS] = {2, 2, 1, 1, 2};
-    PetscBool is_nest;
-
-    /* VECNEST has no split reductions. */
-    PetscCall(PetscObjectTypeCompare((PetscObject)vectors[0], VECNEST, &is_nest));
-    for (int k = 0; k < STEP_PRODUCTS; k++) PetscCall((is_nest ? VecDot : VecDotBegin)(vectors[right[k]], vectors[left[k]], &products[k]));
-    for (int k = 0; !is_nest && k < STEP_PRODUCTS; k++) PetscCall(VecDotEnd(vectors[right[k]], vectors[left[k]], &products[k]));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The Gram matrix of u and v is measured, not taken to be I: else an error in one norm grows through every later one. */
 static PetscErrorCode OrthogonalizeShort(Arnoldi *arnoldi, PetscReal scale, PetscScalar column[], PetscReal *size)
 {
   const PetscInt last = arnoldi->steps, j = ArnoldiSlot(arnoldi, last), next = ArnoldiSlot(arnoldi, last + 1),
                  before = ArnoldiSlot(arnoldi, PetscMax(last - 1, 0));
-  const Vec  *all = arnoldi->columns->vector, vectors[3] = {all[before], all[j], all[next]};
-  PetscScalar product[STEP_PRODUCTS], overlap, a, b;
-  PetscReal   vv, zz, left, norm;
-  PetscBool   reliable;
+  const Vec      *all = arnoldi->columns->vector, vectors[3] = {all[before], all[j], all[next]};
+  const PetscBool is_real = (PetscBool)(arnoldi->recurrence == RECURRENCE_LANCZOS);
+  PetscScalar     product[STEP_PRODUCTS], overlap, a, b;
+  PetscReal       vv, zz, left, norm;
+  PetscBool       reliable;
 
   PetscFunctionBegin;
   if (!arnoldi->columns->on_host || arnoldi->metric->weight) {
     PetscCall(VecScale(vectors[2], scale));
     scale = 1;
   }
-  PetscCall(StepProducts(arnoldi, vectors, scale, product));
+  PetscCall(ColumnsStepProducts(arnoldi->columns, arnoldi->metric, is_real, vectors, scale, product));
   product[V_DOT_Z] += AugmentationProduct(arnoldi, j, next);
   product[U_DOT_Z] = last ? product[U_DOT_Z] + AugmentationProduct(arnoldi, before, next) : 0;
   overlap          = last ? product[U_DOT_V] + AugmentationProduct(arnoldi, before, j) : 0;
@@ -112,8 +82,7 @@ static PetscErrorCode OrthogonalizeShort(Arnoldi *arnoldi, PetscReal scale, Pets
   norm     = reliable ? PetscSqrtReal(left) : 1;
   *size    = PetscSqrtReal(zz);
   if (!isfinite(zz)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ColumnsUpdate(arnoldi->columns, &(StepUpdate){next, j, before, scale / norm, -a / norm, -b / norm,
-                                                          (PetscBool)(arnoldi->recurrence == RECURRENCE_LANCZOS)}));
+  PetscCall(ColumnsUpdate(arnoldi->columns, &(StepUpdate){next, j, before, scale / norm, -a / norm, -b / norm, is_real}));
   for (PetscInt i = 0; i < arnoldi->augmented.rows; i++)
     At(arnoldi->augmented, i, next) =
       (At(arnoldi->augmented, i, next) - a * At(arnoldi->augmented, i, j) - b * At(arnoldi->augmented, i, before)) / norm;

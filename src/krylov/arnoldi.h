@@ -15,6 +15,8 @@ typedef enum {
 
 /* The novelty at which a basis cannot go on. */
 #define INVARIANT (100 * PETSC_MACHINE_EPSILON)
+/* A Ritz value shows growth if its real part is this many times its uncertainty. */
+#define TRUST_RATIO 10
 
 enum {
   RING_SIZE = 3

@@ -73,3 +73,60 @@ PetscErrorCode VectorFillRandomUnit(Vec vector, PetscInt stream)
   PetscCall(VecNormalize(vector, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* Collective. A new vector of this layout, which holds each entry of the first several times in a row. */
+PetscErrorCode VectorRepeat(Vec single, Vec like, Vec *repeated)
+{
+  const PetscScalar *from;
+  PetscScalar       *to;
+  PetscInt           rows, length;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(like, repeated));
+  PetscCall(VecGetLocalSize(single, &rows));
+  PetscCall(VecGetLocalSize(like, &length));
+  PetscCall(VecGetArrayRead(single, &from));
+  PetscCall(VecGetArrayWrite(*repeated, &to));
+  for (PetscInt i = 0, copies = rows ? length / rows : 0; i < rows; i++)
+    for (PetscInt j = 0; j < copies; j++) to[i * copies + j] = from[i];
+  PetscCall(VecRestoreArrayWrite(*repeated, &to));
+  PetscCall(VecRestoreArrayRead(single, &from));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Every rank gets all entries. */
+PetscErrorCode VectorGather(Vec vector, Buffer *scratch, PetscScalar whole[])
+{
+  const MPI_Comm     comm = PetscObjectComm((PetscObject)vector);
+  const PetscScalar *entries;
+  const PetscInt    *range;
+  PetscMPIInt        ranks, rank, *counts;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(comm, &ranks));
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCall(VecGetOwnershipRanges(vector, &range));
+  PetscCall(BufferReserve(scratch, 2 * ranks, &counts));
+  for (PetscMPIInt r = 0; r < ranks; r++) {
+    counts[r]         = (PetscMPIInt)(range[r + 1] - range[r]);
+    counts[ranks + r] = (PetscMPIInt)range[r];
+  }
+  PetscCall(VecGetArrayRead(vector, &entries));
+  PetscCallMPI(MPI_Allgatherv(entries, counts[rank], MPIU_SCALAR, whole, counts, counts + ranks, MPIU_SCALAR, comm));
+  PetscCall(VecRestoreArrayRead(vector, &entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each rank keeps its own part. */
+PetscErrorCode VectorScatter(const PetscScalar whole[], Vec vector)
+{
+  PetscScalar *entries;
+  PetscInt     first, last;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(vector, &first, &last));
+  PetscCall(VecGetArray(vector, &entries));
+  PetscCall(PetscArraycpy(entries, whole + first, last - first));
+  PetscCall(VecRestoreArray(vector, &entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

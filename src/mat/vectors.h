@@ -2,7 +2,7 @@
 #ifndef MFNRES_VECTORS_H
 #define MFNRES_VECTORS_H
 
-#include "sys/compat.h"
+#include "sys/buffer.h"
 #include <stdint.h>
 
 PetscErrorCode VectorIsOnHost(Vec vector, PetscBool *on_host);
@@ -10,6 +10,9 @@ PetscErrorCode VectorSafeNorm(Vec vector, PetscReal *norm);
 PetscErrorCode VectorScaledCopy(PetscScalar factor, Vec from, Vec to);
 PetscErrorCode VectorFillPseudoRandom(Vec vector, PetscInt stream);
 PetscErrorCode VectorFillRandomUnit(Vec vector, PetscInt stream);
+PetscErrorCode VectorRepeat(Vec single, Vec like, Vec *repeated);
+PetscErrorCode VectorGather(Vec vector, Buffer *scratch, PetscScalar whole[]);
+PetscErrorCode VectorScatter(const PetscScalar whole[], Vec vector);
 
 /* Depends on the global index alone, so it is the same on any number of ranks. Never near zero, so that no unknown is left out. */
 static inline PetscReal PseudoRandomEntry(PetscInt index, PetscInt size, PetscInt stream)

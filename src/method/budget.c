@@ -3,11 +3,7 @@
 
 /* Truncation below this share of the other errors no longer improves the answer. */
 #define NEGLIGIBLE_SHARE 0.1
-/* The same where the model of those errors is set aside, and for a method that can go as far below it as it likes. */
-#define DEEP_SHARE    1e-3
-#define DEEPEST_SHARE 1e-150
-/* Rounding is put up with while it is this share of the allowance, or this multiple of what no window can avoid. */
-#define ROUNDING_SHARE    0.5
+/* Rounding is put up with while it is this multiple of what no window can avoid. */
 #define BASELINE_MULTIPLE 4
 /* A window may end this far below its start before the tolerance, if relative to the solution, calls for a shorter one. */
 #define BEARABLE_DECAY 10
@@ -30,12 +26,13 @@ PetscReal BudgetTarget(const Budget *budget, const Estimate *estimate, PetscReal
   const PetscReal others   = estimate->rounding + estimate->inner,
                   promised = BudgetAllowance(budget, PetscMax(budget->promised_floor, scale));
 
-  /* Truncation errors are alike in every run, so no spread shows them. */
+  /* Truncation errors are alike in every run, so no spread shows them. The model of the others is set aside. */
   if (budget->perturbed_run)
-    return PetscMax(PERTURBED_AIM * BudgetAllowance(budget, scale), (estimate->is_open_ended ? DEEPEST_SHARE : DEEP_SHARE) * others);
+    return PetscMax(SMALL_SHARE * BudgetAllowance(budget, scale),
+                    (estimate->is_open_ended ? PetscSqrtReal(DBL_MIN) : SLIGHT_SHARE) * others);
   /* Rounding will have to be measured, and this run can be the first for that. */
   if (others > promised && estimate->is_open_ended)
-    return PetscClipInterval(PERTURBED_AIM * promised, DEEP_SHARE * others, NEGLIGIBLE_SHARE * others);
+    return PetscClipInterval(SMALL_SHARE * promised, SLIGHT_SHARE * others, NEGLIGIBLE_SHARE * others);
   return PetscMax(BudgetAim(budget, scale) - others, NEGLIGIBLE_SHARE * others);
 }
 
@@ -50,7 +47,7 @@ PetscBool BudgetAccepts(const Budget *budget, const Estimate *estimate, PetscRea
 PetscBool BudgetBearsRounding(const Budget *budget, const Estimate *estimate, PetscReal scale, PetscReal natural_size)
 {
   return (PetscBool)(isfinite(estimate->truncation) &&
-                     estimate->rounding <= PetscMax(ROUNDING_SHARE * BudgetAllowance(budget, PetscMax(budget->promised_floor, scale)),
+                     estimate->rounding <= PetscMax(LARGE_SHARE * BudgetAllowance(budget, PetscMax(budget->promised_floor, scale)),
                                                     BASELINE_MULTIPLE * estimate->baseline * natural_size));
 }
 

@@ -144,8 +144,13 @@ struct Method {
 
 /* Results are often this much smaller than the data, as rough ones are. What must be settled before they are known allows for that. */
 #define USUAL_DECAY 1e-2
-/* Of the tolerance, for the truncation error of a perturbed run. */
-#define PERTURBED_AIM 0.02
+/* Shares of the allowance: for all that further steps cannot remove; for one inner solve, or the truncation error of a perturbed run;
+   and for an error that costs next to nothing to lessen. */
+#define LARGE_SHARE  0.5
+#define SMALL_SHARE  0.02
+#define SLIGHT_SHARE 1e-3
+/* No method is more accurate than this. */
+#define ROUNDING_LEVEL (16 * PETSC_MACHINE_EPSILON)
 
 /* budget.c */
 PetscReal      BudgetAllowance(const Budget *budget, PetscReal scale);

@@ -150,3 +150,34 @@ PetscErrorCode ColumnsFree(Columns *columns)
   *columns = (Columns){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* Collective. The inner products that kernels.h lists, for the vectors u, v and z, in one reduction. */
+PetscErrorCode ColumnsStepProducts(const Columns *columns, const Metric *metric, PetscBool real, const Vec vectors[3], PetscReal scale,
+                                   PetscScalar products[])
+{
+  const PetscScalar *array[3];
+
+  PetscFunctionBegin;
+  if (metric->weight) {
+    PetscScalar of_z[3], of_v[2];
+
+    PetscCall(MetricDots(metric, vectors[2], 3, vectors, of_z));
+    PetscCall(MetricDots(metric, vectors[1], 2, vectors, of_v));
+    PetscCall(PetscArraycpy(products, ((PetscScalar[]){of_z[1], of_z[0], of_v[0], of_v[1], of_z[2]}), STEP_PRODUCTS));
+  } else if (columns->on_host) {
+    for (int k = 0; k < 3; k++) PetscCall(VecGetArrayRead(vectors[k], &array[k]));
+    KernelStepProducts(columns->rows, real, scale, array[2], array[1], array[0], products);
+    for (int k = 0; k < 3; k++) PetscCall(VecRestoreArrayRead(vectors[k], &array[k]));
+    PetscCall(PetscLogFlops(11.0 * (PetscLogDouble)columns->rows));
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, products, STEP_PRODUCTS, MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)vectors[0])));
+  } else {
+    const int left[STEP_PRODUCTS] = {1, 0, 0, 1, 2}, right[STEP_PRODUCTS] = {2, 2, 1, 1, 2};
+    PetscBool is_nest;
+
+    /* VECNEST has no split reductions. */
+    PetscCall(PetscObjectTypeCompare((PetscObject)vectors[0], VECNEST, &is_nest));
+    for (int k = 0; k < STEP_PRODUCTS; k++) PetscCall((is_nest ? VecDot : VecDotBegin)(vectors[right[k]], vectors[left[k]], &products[k]));
+    for (int k = 0; !is_nest && k < STEP_PRODUCTS; k++) PetscCall(VecDotEnd(vectors[right[k]], vectors[left[k]], &products[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -3,6 +3,7 @@
 #define MFNRES_COLUMNS_H
 
 #include "projected/dense.h"
+#include "mat/metric.h"
 #include "mat/vectors.h"
 
 typedef struct {
@@ -28,6 +29,8 @@ PetscErrorCode ColumnsSetUp(Columns *columns, Vec like, PetscInt capacity);
 PetscErrorCode ColumnsGet(Columns *columns, PetscInt index, Vec *vector);
 PetscErrorCode ColumnsUpdateAndCombine(Columns *columns, const StepUpdate *update, PetscInt first, Dense weights, PetscBool add,
                                        const Vec results[]);
+PetscErrorCode ColumnsStepProducts(const Columns *columns, const Metric *metric, PetscBool real, const Vec vectors[3], PetscReal scale,
+                                   PetscScalar products[]);
 PetscErrorCode ColumnsFree(Columns *columns);
 
 static inline PetscErrorCode ColumnsUpdate(Columns *columns, const StepUpdate *update)

@@ -118,7 +118,9 @@ static PetscInt ScanRows(Scan *scan)
                                           radii.row + real,
                                           radii.column + real,
                                           (PetscMax(radii.row, radii.column) + own) / (PetscMin(radii.row, radii.column) + own),
-                                          radii.row / own, radii.column / own, radii.rotation / 2 + PetscAbsReal(imaginary),
+                                          radii.row / own,
+                                          radii.column / own,
+                                          radii.rotation / 2 + PetscAbsReal(imaginary),
                                           radii.peclet / 2,
                                           PetscAbsReal(imaginary),
                                           PetscMax(radii.row, radii.column),
@@ -213,12 +215,13 @@ PetscErrorCode GershgorinCompute(Mat aij, PetscScalar alpha, PetscBool hermitian
                          found[NOT_FINITE] > 0 ? INFINITY : found[NORM],
                          {1, {-found[LEFT], found[RIGHT]}, {-found[BOTTOM], found[TOP]}},
                          PetscMin(found[ROW_GROWTH], found[COLUMN_GROWTH]),
-                         found[IMBALANCE], PetscMin(found[ROW_EXCESS], found[COLUMN_EXCESS]),
+                         found[IMBALANCE],
+                         PetscMin(found[ROW_EXCESS], found[COLUMN_EXCESS]),
                          {found[ROTATION], found[PECLET]},
                          {found[IMAGINARY_DIAGONAL], found[RADIUS]}};
   if (hermitian)
-    *bounds =
-      (Gershgorin){PETSC_TRUE, bounds->norm, {alpha / scan.alpha, bounds->box.real, {0, 0}}, INFINITY, 1, 1, NO_BOUNDS.range, NO_BOUNDS.discs};
+    *bounds = (Gershgorin){PETSC_TRUE,      bounds->norm,   {alpha / scan.alpha, bounds->box.real, {0, 0}}, INFINITY, 1, 1,
+                           NO_BOUNDS.range, NO_BOUNDS.discs};
   PetscCall(PetscLogEventEnd(EventGershgorin, aij, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -230,7 +233,8 @@ Gershgorin GershgorinScaled(Gershgorin bounds, PetscReal factor)
                       factor * bounds.norm,
                       BoxScaled(bounds.box, factor),
                       factor * bounds.growth_of_sum,
-                      bounds.imbalance, bounds.excess,
+                      bounds.imbalance,
+                      bounds.excess,
                       {factor * bounds.range.rotation, factor * bounds.range.peclet},
                       {factor * bounds.discs.rotation, factor * bounds.discs.peclet}};
 }

@@ -3,11 +3,6 @@
 
 /* A proof of a rate up to this is taken, some 15% more steps, if it leaves rounding errors far below the tolerance. */
 #define AFFORDABLE_RATE 5.0
-/* The residual of a polynomial method falls like exp(-K/s) towards s = 0, with K = 18 for 8 digits. Weighing it by
-   exp(G (1 - s)) raises K to (G + 18)^2/4G, which for this G is 6% more steps. */
-#define GUARD_RATE 36.0
-/* One random vector is one sample of what rounding errors, which are random too, will meet. */
-#define SAMPLE_SPREAD 4
 
 /* The better of the bounds in the 2-norm and in the 1-norm or max norm, which differ from it by up to sqrt(n). */
 static Growth ProvedGrowth(const Spectrum *spectrum, const Operator *op)
@@ -28,6 +23,13 @@ static PetscReal LogarithmOfProof(const Spectrum *spectrum, const Operator *op)
   return proved.rate + PetscLogReal(proved.amplification * proved.margin);
 }
 
+/* The residual of a polynomial method falls like exp(-K/s) towards s = 0, where K is the logarithm of the accuracy. Weighing it by
+   exp(G (1 - s)) raises K to (G + K)^2/4G, which for G = 2K is 6% more steps. */
+static PetscReal HighestGuard(const Spectrum *spectrum, const Operator *op, PetscReal wanted)
+{
+  return PetscMin(LogarithmOfProof(spectrum, op), PetscMin(wanted, 2 * USUAL_DIGITS));
+}
+
 /* A proof if it is good enough for this tolerance, else what an earlier solve has measured, else nothing. */
 Growth GrowthWithoutProducts(const Spectrum *spectrum, const Operator *op, PetscReal tolerance)
 {
@@ -37,7 +39,7 @@ Growth GrowthWithoutProducts(const Spectrum *spectrum, const Operator *op, Petsc
   if (proved.rate <= FREE_RATE || (proved.rate <= AFFORDABLE_RATE && ROUNDING_HEADROOM * rounding < tolerance)) return proved;
   if (spectrum->measured.evidence) return spectrum->measured;
   if (!spectrum->declared.skips_analysis) return UNKNOWN_GROWTH;
-  return (Growth){EVIDENCE_ASSUMED, 0, 1, 1, PetscMin(LogarithmOfProof(spectrum, op), GUARD_RATE)};
+  return (Growth){EVIDENCE_ASSUMED, 0, 1, 1, HighestGuard(spectrum, op, INFINITY)};
 }
 
 /* The rate at which a mode that b lacks lifts rounding errors to the tolerance. They leave a residual of eps |B|/2 in each entry, which
@@ -47,7 +49,7 @@ PetscReal GrowthHarmfulRate(const Spectrum *spectrum, PetscReal tolerance)
   const PetscReal room = PetscLogReal(tolerance / PETSC_MACHINE_EPSILON), norm = SpectrumProductNorm(spectrum);
   const PetscReal least = PetscMax(room - PetscLogReal(2 + norm), 2 * FREE_RATE);
 
-  return PetscClipInterval(room - PetscLogReal(2 + norm / (2 * least)), 2 * FREE_RATE, GUARD_RATE);
+  return PetscClipInterval(room - PetscLogReal(2 + norm / (2 * least)), 2 * FREE_RATE, -PetscLogReal(PETSC_MACHINE_EPSILON));
 }
 
 /* Unknown unless the Ritz estimate has found B dissipative, and has ruled out the harmful rate. */
@@ -60,8 +62,8 @@ Growth GrowthByExclusion(const Spectrum *spectrum, const Operator *op, PetscReal
   /* An invariant or a skew-Hermitian Hessenberg matrix leaves nothing to guard against. */
   if (ritz->excluded <= FREE_RATE) return GrowthAtRate(EVIDENCE_MEASURED, PetscMax(ritz->excluded, 0));
   if (!(most <= harmful_rate)) return UNKNOWN_GROWTH;
-  /* A guard at half of GUARD_RATE is free, and covers some transient growth as well. */
-  return (Growth){EVIDENCE_EXCLUDED, 0, 1, 1, PetscMin(LogarithmOfProof(spectrum, op), PetscMax(harmful_rate, GUARD_RATE / 2))};
+  /* A guard at this rate is free, and covers some transient growth as well. */
+  return (Growth){EVIDENCE_EXCLUDED, 0, 1, 1, HighestGuard(spectrum, op, PetscMax(harmful_rate, USUAL_DIGITS))};
 }
 
 /* From the logarithms of the norms of a random unit vector at ascending times, of which the last is 1. */

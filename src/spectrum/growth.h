@@ -26,6 +26,10 @@ typedef struct {
 #define FREE_RATE 1.0
 /* A crude bound on rounding errors will do if it lies this far below the tolerance. */
 #define ROUNDING_HEADROOM 100
+/* One sample of a random error may be this much smaller than another. */
+#define SAMPLE_SPREAD 4
+/* The natural logarithm of a usual accuracy */
+#define USUAL_DIGITS 18.0
 /* A random unit vector has about 1/sqrt(n) of its length along a given direction, and less than this share of that once in 40 times. */
 #define UNLUCKY_SHARE (1.0 / 32)
 

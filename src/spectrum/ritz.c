@@ -14,8 +14,6 @@
 #define TRIVIAL_BYTES 1e6
 /* A spectrum that reached beyond the ellipse would outgrow what is looked for, so that is longer by this share. */
 #define ELLIPSE_SLACK 0.03
-/* The natural logarithm of a usual accuracy. The exclusion takes no more steps than a series needs for it. */
-#define USUAL_DIGITS 18
 
 /* A lower bound on the largest eigenvalue of the Hermitian part of B, and the size of that part, from an orthonormal stretch of the basis. */
 static PetscErrorCode HermitianPart(Arnoldi *arnoldi, PetscScalar phase, PetscReal *largest, PetscReal *size)
@@ -145,7 +143,7 @@ static Segment AxisAround(Box box)
 }
 
 /* Collective. The slab's last polynomial is a unit vector, and a mode at this rate would show in it if it were lifted by exp(missing).
-   Each round takes the steps that would do for a spectrum within the ellipse. */
+   Each round takes the steps that would do for a spectrum within the ellipse, up to those of a usual solve. */
 static PetscErrorCode Filter(Operator *op, PetscReal rate, PetscReal missing, RitzEstimate *ritz)
 {
   const Segment   axis  = AxisAround(BoxInFrame(ritz->box, 1));
@@ -190,7 +188,7 @@ static PetscErrorCode Exclude(const Arnoldi *arnoldi, const RitzValue values[], 
   PetscCall(ColumnsGet(&op->slab, RECURRENCE_COLUMNS - 1, &last));
   last = op->slab.vector[RECURRENCE_LAST];
   PetscCall(lift > 0 ? VecCopy(arnoldi->columns->vector[ArnoldiSlot(arnoldi, arnoldi->steps)], last)
-                     : MetricFillRandomUnit(&op->metric, last, NULL, 0));
+                     : MetricFillRandomUnit(&op->metric, last, NULL, STREAM_OF_RITZ));
   PetscCall(Filter(op, rate, missing, ritz));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -216,7 +214,7 @@ PetscErrorCode RitzFromRandom(Spectrum *spectrum, Operator *op, PetscReal tolera
   arnoldi->is_ring    = (PetscBool)!is_small;
   arnoldi->recurrence = is_small ? RECURRENCE_FULL : ShortRecurrence(op);
   PetscCall(ArnoldiSetUp(arnoldi, op, PetscMin(RITZ_STEPS, op->size), 0));
-  PetscCall(MetricFillRandomUnit(&op->metric, arnoldi->columns->vector[0], NULL, 0));
+  PetscCall(MetricFillRandomUnit(&op->metric, arnoldi->columns->vector[0], NULL, STREAM_OF_RITZ));
   PetscCall(Estimate(arnoldi, op, values, &ritz));
   spectrum->ritz = ritz;
   /* An operator that turns out stiff may go to shift-and-invert, which has no use for the exclusion. */

@@ -9,50 +9,6 @@
 #define MAX_SWEEPS 100
 #define BALANCED   1e-4
 
-/* Collective. The rows of A over the diagonal of M make B/alpha if M is diagonal. Else they show its size, but prove nothing. */
-static PetscErrorCode DivideByMass(const Mass *mass, Mat matrix)
-{
-  const PetscScalar *bound;
-  PetscScalar       *factor;
-  PetscInt           rows;
-  Vec                inverse;
-
-  PetscFunctionBegin;
-  PetscCall(MatCreateVecs(mass->entries, NULL, &inverse));
-  PetscCall(MatGetDiagonal(mass->entries, inverse));
-  PetscCall(VecGetLocalSize(inverse, &rows));
-  PetscCall(VecGetArray(inverse, &factor));
-  PetscCall(VecGetArrayRead(mass->weight, &bound));
-  for (PetscInt i = 0; i < rows; i++) factor[i] = PetscAbsScalar(factor[i] * bound[i]) > 1e-3 ? 1 / factor[i] : bound[i];
-  PetscCall(VecRestoreArrayRead(mass->weight, &bound));
-  PetscCall(VecRestoreArray(inverse, &factor));
-  PetscCall(MatDiagonalScale(matrix, inverse, NULL));
-  PetscCall(VecDestroy(&inverse));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Collective. A new reference to W M^-1 A W^-1, for the entries of A or of a preconditioning matrix. The weights, if any, are for A untransposed. */
-static PetscErrorCode ScaledMatrixGet(Operator *op, Mat entries, Vec weight, Mat *scaled)
-{
-  Mat aij;
-  Vec inverse;
-
-  PetscFunctionBegin;
-  PetscCall(entries == op->A ? OperatorGetAIJ(op, &aij) : MatrixGetAIJ(entries, PETSC_FALSE, &aij));
-  *scaled = aij;
-  if (!op->mass && !weight) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatDuplicate(aij, MAT_COPY_VALUES, scaled));
-  PetscCall(MatDestroy(&aij));
-  if (op->mass) PetscCall(DivideByMass(op->mass, *scaled));
-  if (!weight) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecDuplicate(weight, &inverse));
-  PetscCall(VecCopy(weight, inverse));
-  PetscCall(VecReciprocal(inverse));
-  PetscCall(MatDiagonalScale(*scaled, weight, inverse));
-  PetscCall(VecDestroy(&inverse));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Collective. The moduli of the entries of B. */
 static PetscErrorCode CreateModuli(Operator *op, Mat entries, Mat *moduli)
 {
@@ -60,7 +16,7 @@ static PetscErrorCode CreateModuli(Operator *op, Mat entries, Mat *moduli)
   PetscBool is_parallel;
 
   PetscFunctionBegin;
-  PetscCall(ScaledMatrixGet(op, entries, NULL, &matrix));
+  PetscCall(OperatorGetScaled(op, entries, NULL, &matrix));
   PetscCall(MatDuplicate(matrix, MAT_COPY_VALUES, moduli));
   PetscCall(MatDestroy(&matrix));
   PetscCall(PetscObjectBaseTypeCompare((PetscObject)*moduli, MATMPIAIJ, &is_parallel));
@@ -134,7 +90,7 @@ static PetscErrorCode BoundWithWeights(Operator *op, Mat entries, Vec weight, Ge
   Mat scaled;
 
   PetscFunctionBegin;
-  PetscCall(ScaledMatrixGet(op, entries, weight, &scaled));
+  PetscCall(OperatorGetScaled(op, entries, weight, &scaled));
   PetscCall(GershgorinCompute(scaled, op->alpha, op->hermitian, bounds));
   PetscCall(MatDestroy(&scaled));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -150,16 +106,17 @@ static PetscErrorCode Compete(Operator *op, Mat entries, Vec candidate, Vec *wei
 {
   PetscReal  least, most;
   Gershgorin found = NO_BOUNDS;
-  PetscBool is_better_bound;
+  PetscBool  is_better_bound;
 
   PetscFunctionBegin;
   PetscCall(VecMin(candidate, NULL, &least));
   PetscCall(VecMax(candidate, NULL, &most));
   if (least > 0 && most < WIDEST_WEIGHTS * least) PetscCall(BoundWithWeights(op, entries, candidate, &found));
   /* Couplings that are hardly larger than their diagonal, as beside a tiny cell, do no harm. Weights that grade them do. */
-  is_better_bound = (PetscBool)(PetscSqr(LEAST_IMBALANCE) * BoxGrowth(found.box) < BoxGrowth(bounds->box) && bounds->excess > LEAST_IMBALANCE);
-  if (found.norm <= LEAST_IMBALANCE * bounds->norm && (ProvesStability(&found) || LEAST_IMBALANCE * found.norm < bounds->norm ||
-                                                       is_better_bound)) {
+  is_better_bound =
+    (PetscBool)(PetscSqr(LEAST_IMBALANCE) * BoxGrowth(found.box) < BoxGrowth(bounds->box) && bounds->excess > LEAST_IMBALANCE);
+  if (found.norm <= LEAST_IMBALANCE * bounds->norm &&
+      (ProvesStability(&found) || LEAST_IMBALANCE * found.norm < bounds->norm || is_better_bound)) {
     PetscCall(VecDestroy(weight));
     *weight = candidate;
     *bounds = found;

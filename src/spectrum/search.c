@@ -12,10 +12,6 @@
 #define MOST_STEPS   80
 /* A mode that turns by fewer radians while it falls by a factor e is left to the samples near the negative axis. */
 #define LEAST_QUALITY 2
-/* A Ritz value shows growth if its real part is this many times its uncertainty. */
-#define CLEAR_GROWTH 4
-/* An iterative solver takes this many times the iterations with the shift of the solve as with the smaller ones. */
-#define OWN_SHIFT_FACTOR 3
 
 /* Each shift covers sizes within a factor `width` of its inverse. The largest is that of the solve, if `has_own`. */
 typedef struct {
@@ -127,8 +123,8 @@ static PetscBool TestRitzValues(const Arnoldi *arnoldi, const Operator *op, cons
       continue;
     /* At a value that has converged, the recurrence for the sum is unstable. */
     if (ritz.uncertainty > LeastRandomShare(op->size) * size && LeastShare(arnoldi, op, band, ritz.value) > 1) continue;
-    if (rate > CLEAR_GROWTH * ritz.uncertainty && rate > SEEN_SIZE / 2) found->rate = PetscMax(found->rate, rate);
-    else if (size < CLEAR_GROWTH * ritz.uncertainty || rate > 0) is_settled = PETSC_FALSE;
+    if (rate > TRUST_RATIO * ritz.uncertainty && rate > SEEN_SIZE / 2) found->rate = PetscMax(found->rate, rate);
+    else if (size < TRUST_RATIO * ritz.uncertainty || rate > 0) is_settled = PETSC_FALSE;
     if (PetscImaginaryPartComplex(band->doubt) > 0)
       EnvelopeAddLine(&found->oscillations, op->scale,
                       PetscMin(frequency + PetscMin(ritz.uncertainty, frequency), PetscImaginaryPartComplex(band->doubt)), damping,
@@ -171,7 +167,7 @@ static PetscErrorCode SearchBand(Spectrum *spectrum, Operator *op, const Need *n
 
   PetscFunctionBegin;
   PetscCall(ArnoldiSetUp(arnoldi, op, steps, 0));
-  PetscCall(MetricFillRandomUnit(&op->metric, op->slab.vector[0], spectrum->mask, 0));
+  PetscCall(MetricFillRandomUnit(&op->metric, op->slab.vector[0], spectrum->mask, STREAM_OF_RITZ));
   while (isfinite(share) && !analysis->is_unfinished) {
     const PetscReal before = inner->spent;
 

@@ -7,8 +7,6 @@
 #define MAX_SWEEPS 24
 /* One sample is smaller than this share of its usual size about as seldom. What matters is to tell rounding errors from the rest. */
 #define UNLUCKY_SAMPLE 1e-5
-/* Of the random vectors; the first streams belong to the rest of the analysis. */
-#define FIRST_STREAM 100
 
 enum {
   UNIT,   /* of each unknown: the inverse of its weight */
@@ -34,7 +32,7 @@ static PetscErrorCode IsImbalanced(Operator *op, Vec work[], PetscBool *is_imbal
   PetscReal once, twice;
 
   PetscFunctionBegin;
-  PetscCall(VectorFillRandomUnit(work[0], FIRST_STREAM));
+  PetscCall(VectorFillRandomUnit(work[0], STREAM_OF_SHELL));
   PetscCall(Apply(op, work[0], work[1]));
   PetscCall(VectorSafeNorm(work[1], &once));
   *is_imbalanced = (PetscBool)(isfinite(once) && once > LEAST_IMBALANCE);
@@ -79,8 +77,8 @@ static PetscErrorCode MeasureRows(Operator *op, Vec work[], Vec sizes, PetscInt 
 static PetscErrorCode Sweep(Operator *op, Vec work[], PetscInt sweep, PetscReal *norm, PetscReal *imbalance)
 {
   PetscFunctionBegin;
-  PetscCall(MeasureRows(op, work, NULL, FIRST_STREAM + 2 * sweep * SAMPLES, work[FIRST]));
-  PetscCall(MeasureRows(op, work, work[FIRST], FIRST_STREAM + (2 * sweep + 1) * SAMPLES, work[SECOND]));
+  PetscCall(MeasureRows(op, work, NULL, STREAM_OF_SHELL + 2 * sweep * SAMPLES, work[FIRST]));
+  PetscCall(MeasureRows(op, work, work[FIRST], STREAM_OF_SHELL + (2 * sweep + 1) * SAMPLES, work[SECOND]));
   PetscCall(VecNorm(work[FIRST], NORM_INFINITY, norm));
   PetscCall(VecSqrtAbs(work[SECOND]));
   PetscCall(VecPointwiseDivide(work[TRIAL], work[FIRST], work[SECOND]));
@@ -132,7 +130,7 @@ PetscErrorCode ShellDistance(Operator *op, Mat preconditioning, PetscReal *dista
 
   PetscFunctionBegin;
   PetscCall(VecDuplicateVecs(op->like, 3, &work));
-  PetscCall(MetricFillRandomUnit(&op->metric, work[0], NULL, FIRST_STREAM));
+  PetscCall(MetricFillRandomUnit(&op->metric, work[0], NULL, STREAM_OF_SHELL));
   PetscCall(OperatorMultiply(op, work[0], work[1]));
   PetscCall((op->transposed ? MatMultTranspose : MatMult)(preconditioning, work[0], work[2]));
   PetscCall(VecAXPY(work[1], -1, work[2]));

@@ -116,6 +116,23 @@ PetscErrorCode SpectrumRestrict(Spectrum *spectrum, Vec mask)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. An operator that repeats another on interlaced vectors has its spectrum and its growth. */
+PetscErrorCode SpectrumRepeat(const Spectrum *original, Operator *op, Spectrum *spectrum)
+{
+  PetscFunctionBegin;
+  PetscCall(SpectrumReset(spectrum));
+  *spectrum         = *original;
+  spectrum->mask    = NULL;
+  spectrum->arnoldi = (Arnoldi){0};
+  spectrum->work    = (Columns){0};
+  if (original->mask) PetscCall(SpectrumRestrict(spectrum, NULL));
+  spectrum->made_for.version = op->version;
+  spectrum->made_for.phase   = op->phase;
+  if (original->scaling) PetscCall(VectorRepeat(original->scaling, op->like, &spectrum->scaling));
+  PetscCall(MetricSet(&op->metric, spectrum->scaling, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SpectrumReset(Spectrum *spectrum)
 {
   PetscFunctionBegin;

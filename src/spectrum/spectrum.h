@@ -26,6 +26,14 @@ enum {
   ENVELOPE_BINS = 128
 };
 
+/* Independent random vectors. The last two are the first of many. */
+enum {
+  STREAM_OF_RITZ,
+  STREAM_OF_PROBE,
+  STREAM_OF_SKETCH,
+  STREAM_OF_SHELL = 100
+};
+
 /* The least damped of some points in each third of an octave of frequency. */
 typedef struct {
   PetscComplex value[2][ENVELOPE_BINS]; /* positive and negative frequencies; 0 for none */
@@ -103,8 +111,6 @@ PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op, const Declaratio
 PetscErrorCode SpectrumAnalyze(Spectrum *spectrum, Operator *op, const Need *need, AnalysisResult *analysis);
 PetscErrorCode SpectrumRestrict(Spectrum *spectrum, Vec mask);
 PetscErrorCode SpectrumReset(Spectrum *spectrum);
-
-/* repeat.c */
 PetscErrorCode SpectrumRepeat(const Spectrum *original, Operator *op, Spectrum *spectrum);
 
 /* scaling.c and shell.c */

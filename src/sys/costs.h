@@ -1,6 +1,6 @@
 /*
    What operations cost: the one table behind every forecast. The figures were measured with OpenBLAS on one core. Forecasts multiply
-   them by counts and never read a clock, so that runs repeat and ranks agree. -mfn_view prints each forecast beside the work done.
+   them by counts and never read a clock, so that runs repeat and ranks agree. -mfn_view prints the forecasts and the work done.
 */
 #ifndef MFNRES_COSTS_H
 #define MFNRES_COSTS_H
@@ -33,6 +33,17 @@
 #define COST_MASS_SOLVE          80 /* Jacobi and a Krylov method on a finite-element mass matrix */
 #define COST_DIAGONAL_SOLVE      0.4
 #define COST_LEAST_SHIFT_INVERT  500 /* no set-up and its solves take less */
+
+/* How many steps a method takes, measured on meshes, waves and spin chains */
+#define PROBE_SHARE          0.7  /* of a solve, for a probe */
+#define WASTE_OF_DAMPING     0.15 /* the share of a series that Gershgorin's box wastes, along either axis */
+#define WASTE_OF_OSCILLATION 0.3
+#define LONG_SERIES          3000 /* terms at which a series takes twice its forecast, as slight nonnormality has time to tell */
+#define DIFFUSION_STEPS      1.5  /* of shift-and-invert, for each factor e of accuracy */
+#define STEPS_PER_RADIAN     6    /* and for an undamped oscillation */
+#define OWN_SHIFT_FACTOR     3    /* inner iterations with the shift of the solve, over those with the smaller shifts of a search */
+#define CHEAP_ROW            20   /* entries above which saving products matters more than keeping a basis in cache */
+#define KRYLOV_PATIENCE      5e4  /* products that a user who has set the restart length is taken to prefer to the dense method */
 
 /* In the time that MatMult() spends on one entry, for the multifrontal LU */
 #define COST_DENSE_MULTIPLICATION (1.0 / 12)

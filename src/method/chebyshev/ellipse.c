@@ -6,14 +6,9 @@
 #define MAX_LOG_OF_GROWTH 250
 /* The share of a box that may be cut off because it reaches into the right half-plane with no growth to show for it. */
 #define DOUBTFUL_SHARE 0.1
-/* Measured on meshes, waves and spin chains: the share of the terms that Gershgorin's box wastes, along either axis. */
-#define WASTE_OF_DAMPING     0.15
-#define WASTE_OF_OSCILLATION 0.3
-#define MAX_REPAIRS          4
+#define MAX_REPAIRS    4
 /* A repair that enlarges the box by less than this shows that no ellipse fits. */
 #define WORTHWHILE_REPAIR 1.002
-/* Measured on stiff transport: a series this long takes about twice its forecast, as slight nonnormality has time to tell. */
-#define LONG_SERIES 3000
 
 Ellipse EllipseInBox(Box box)
 {
@@ -74,12 +69,6 @@ PetscErrorCode ChebyshevNeeds(Method *method, const Budget *budget, PetscReal fi
   (void)first_output;
   need->wants_ritz = (PetscBool)(!chebyshev->trusts_given && GainOfRitzEstimate(method, budget) > 0);
   return PETSC_SUCCESS;
-}
-
-static Box BoxJoin(Box box, Box other)
-{
-  other = BoxInFrame(other, box.frame);
-  return (Box){box.frame, RangeJoin(box.real, other.real), RangeJoin(box.imaginary, other.imaginary)};
 }
 
 /* The box to fit the ellipse to; not finite if the products are not. The powers of s that stand for a source have the eigenvalue 0. */

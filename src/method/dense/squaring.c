@@ -7,46 +7,8 @@
 
 /* Some seconds, and 50 MB on each rank. */
 #define MAX_SIZE 1200
-/* Products that a user who has set the restart length is taken to prefer to this method. */
-#define KRYLOV_PATIENCE 5e4
 
 static const PetscInt steps_of_run[] = {29, 29, 31, 37, 41};
-
-/* Collective. Every rank gets all entries. */
-static PetscErrorCode Gather(Squaring *squaring, Vec vector, PetscScalar whole[])
-{
-  const MPI_Comm     comm = PetscObjectComm((PetscObject)vector);
-  const PetscScalar *entries;
-  const PetscInt    *range;
-  PetscMPIInt        ranks, rank, *counts;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(comm, &ranks));
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  PetscCall(VecGetOwnershipRanges(vector, &range));
-  PetscCall(BufferReserve(&squaring->counts, 2 * ranks, &counts));
-  for (PetscMPIInt r = 0; r < ranks; r++) {
-    counts[r]         = (PetscMPIInt)(range[r + 1] - range[r]);
-    counts[ranks + r] = (PetscMPIInt)range[r];
-  }
-  PetscCall(VecGetArrayRead(vector, &entries));
-  PetscCallMPI(MPI_Allgatherv(entries, counts[rank], MPIU_SCALAR, whole, counts, counts + ranks, MPIU_SCALAR, comm));
-  PetscCall(VecRestoreArrayRead(vector, &entries));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Scatter(const PetscScalar whole[], Vec vector)
-{
-  PetscScalar *entries;
-  PetscInt     first, last;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(vector, &first, &last));
-  PetscCall(VecGetArray(vector, &entries));
-  PetscCall(PetscArraycpy(entries, whole + first, last - first));
-  PetscCall(VecRestoreArray(vector, &entries));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* Collective. X = h B, with the augmentation as further unknowns, from one product for each column. */
 static PetscErrorCode FormMatrix(Squaring *squaring, const Augmentation *augmentation, PetscReal h, Dense X)
@@ -62,9 +24,9 @@ static PetscErrorCode FormMatrix(Squaring *squaring, const Augmentation *augment
 
     *(j < op->size ? &column[j] : &entries[j - op->size]) = j < op->size ? h * op->alpha : h;
     forcing                                               = AugmentationSource(augmentation, 1, entries);
-    PetscCall(Scatter(column, unit));
+    PetscCall(VectorScatter(column, unit));
     PetscCall(OperatorApply(op, j < op->size ? unit : NULL, &forcing, image));
-    PetscCall(Gather(squaring, image, column));
+    PetscCall(VectorGather(image, &squaring->counts, column));
     AugmentationDifferentiate(augmentation, 1, entries, column + op->size);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -107,14 +69,14 @@ static PetscErrorCode Advance(Method *method, const Window *window, const Budget
   PetscCall(BufferReserve(&squaring->matrices, n * (3 * n + window->count + 2), &matrices));
   PetscCall(BufferReserve(&squaring->vectors, n * window->count, &vectors));
   PetscCall(PetscArrayzero(vectors, n));
-  if (window->state) PetscCall(Gather(squaring, window->state, vectors));
+  if (window->state) PetscCall(VectorGather(window->state, &squaring->counts, vectors));
   for (PetscInt k = 0; k < augmentation.size; k++) vectors[op->size + k] = augmentation.initial[k];
   for (PetscInt k = 1; k < window->count; k++) PetscCall(PetscArraycpy(vectors + k * n, vectors, n));
   PetscCall(FormMatrix(squaring, &augmentation, window->length / (PetscReal)steps, DenseWrap(matrices, n, n)));
   if (!isfinite(DenseNormOne(DenseWrap(matrices, n, n)))) OutcomeSet(outcome, VERDICT_FAILED, NOT_FINITE_ADVICE);
   if (outcome->verdict || op->failure) PetscFunctionReturn(PETSC_SUCCESS);
   DenseExponentialApply(DenseWrap(matrices, n, n), steps, window->times, DenseWrap(vectors, n, window->count), matrices + n * n);
-  for (PetscInt k = 0; k < window->count; k++) PetscCall(Scatter(vectors + k * n, window->results[k]));
+  for (PetscInt k = 0; k < window->count; k++) PetscCall(VectorScatter(vectors + k * n, window->results[k]));
   PetscCall(WindowMeasure(window, budget, 0, &scale));
   outcome->estimate = (Estimate){.rounding = INFINITY, .relative = Cancellation(window, budget->floor, steps), .rate = budget->growth.rate};
   outcome->steps    = 1;

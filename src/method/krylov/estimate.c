@@ -2,11 +2,6 @@
 #include "sys/events.h"
 #include "krylov.h"
 
-/* Of the window's tolerance, for what one cycle's piecewise polynomial misses. */
-#define DEFECT_SHARE 1e-3
-/* Growth beyond exp(700) in one window overflows: if it is real, a shorter window will show it. */
-#define MAX_EXPONENT 700
-
 static Resolution ResolutionOf(const Krylov *krylov)
 {
   const Window *window = krylov->window;
@@ -14,7 +9,7 @@ static Resolution ResolutionOf(const Krylov *krylov)
   /* With no lower bound on the solution, psi is resolved to rounding level. */
   const PetscReal scale = PetscMax(budget->floor, USUAL_DECAY * budget->size);
 
-  return (Resolution){.tolerance = DEFECT_SHARE * BudgetAllowance(budget, scale) / krylov->iteration.amplitude,
+  return (Resolution){.tolerance = SLIGHT_SHARE * BudgetAllowance(budget, scale) / krylov->iteration.amplitude,
                       .rate      = krylov->iteration.rate * window->length,
                       .gamma     = krylov->gamma / window->length,
                       .outputs   = window->count - window->first_judged,
@@ -88,7 +83,7 @@ static PetscReal AugmentationSpread(const Augmentation *augmentation, PetscReal 
   return augmentation->size > 1 ? PetscExpReal(lgamma(k + 1) / k) / length : 0;
 }
 
-/* Ritz values lie anywhere in the numerical range, so only one that has converged counts as growth. */
+/* Ritz values lie anywhere in the numerical range, so only one that has converged counts as growth. One that overflows is left to a shorter window. */
 static PetscErrorCode WatchGrowth(Krylov *krylov, Estimate *errors)
 {
   const PetscReal length = krylov->window->length;
@@ -101,7 +96,7 @@ static PetscErrorCode WatchGrowth(Krylov *krylov, Estimate *errors)
     const PetscReal real = PetscRealPartComplex(values[i].value);
 
     if (real > TRUST_RATIO * values[i].uncertainty + AugmentationSpread(&krylov->iteration.augmentation, length) &&
-        real * length < MAX_EXPONENT)
+        real * length < PetscLogReal(DBL_MAX))
       errors->rate = PetscMax(errors->rate, PetscMin(real, SpectrumRateLimit(krylov->method.spectrum)));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -11,8 +11,6 @@
 /* A cycle that ends this much worse than what came before may have met a spurious Ritz value. Steps are dropped for this gain. */
 #define SETBACK_RATIO   100
 #define WORTHWHILE_GAIN 10
-/* Inner errors above this share of the allowance call for tighter solves. */
-#define INNER_ERROR_SHARE 0.5
 /* With a shift of this many windows, a shorter one only loses more digits. */
 #define HOPELESS_SHIFT 1e3
 
@@ -212,7 +210,7 @@ static void InspectInnerErrors(Krylov *krylov, Outcome *outcome)
   Adjustments     *adjustments = &krylov->adjustments;
   const PetscReal  share = iteration->inner / BudgetAllowance(krylov->budget, PetscMax(krylov->budget->promised_floor, iteration->scale));
 
-  if (!(share > INNER_ERROR_SHARE) || iteration->inner < iteration->rounding || share > adjustments->inner_error_before / 2) return;
+  if (!(share > LARGE_SHARE) || iteration->inner < iteration->rounding || share > adjustments->inner_error_before / 2) return;
   adjustments->inner_error_before = share;
   adjustments->inner_tightening *= PetscMin(0.1 / share, 0.1);
   OutcomeSet(outcome, VERDICT_AGAIN, "its inner solves were too loose");

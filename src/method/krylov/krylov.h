@@ -16,8 +16,6 @@ enum {
 };
 
 #define PAPER_GAMMA_SHARE 0.1
-/* A Ritz value shows growth if its real part is this many times its uncertainty. */
-#define TRUST_RATIO 10
 
 typedef struct {
   PetscBool full_arnoldi;

@@ -5,8 +5,6 @@
 #include "krylov.h"
 #include "mat/vectors.h"
 
-/* Above this many entries in a row, saving products matters more than keeping the basis in cache. */
-#define CHEAP_ROW 20
 /* Measured on skew problems: restarts of length m let updates grow to about exp(0.8 frequency/m). */
 #define UPDATE_GROWTH 0.8
 /* A window spans |B| up to this times m^2, which takes some 60 cycles, and ends after MAX_CYCLES. */
@@ -175,7 +173,7 @@ static void Inspect(Krylov *krylov, Outcome *outcome)
   outcome->length = SoundLength(krylov);
 }
 
-/* In its first cycle the basis serves any shorter window as it is; a augmentation was scaled for about this length. */
+/* In its first cycle the basis serves any shorter window as it is; an augmentation was scaled for about this length. */
 static PetscBool Shorten(Method *method, const Window *window)
 {
   Iteration *iteration = &((Krylov *)method)->iteration;

@@ -1,9 +1,8 @@
 /* When to solve the projected problem: often enough to stop in mid-cycle, seldom enough to cost little. */
 #include "krylov.h"
 
-/* Unless growth is known, shift-and-invert takes more steps, to let a hidden growing mode show. */
-#define FIRST_SAI_CHECK      2
-#define FIRST_WARY_SAI_CHECK 5
+/* Shift-and-invert first needs some Ritz values, to outline the spectrum. */
+#define FIRST_SAI_CHECK 5
 /* Novelty at which a basis is worth checking at once. */
 #define NEARLY_INVARIANT 1e-6
 /* Convergence speeds up, so only this share of the steps that extrapolation predicts is taken unchecked. */
@@ -13,11 +12,10 @@
 
 void ScheduleBegin(Krylov *krylov)
 {
-  Iteration     *iteration = &krylov->iteration;
-  const PetscInt first     = krylov->budget->growth.evidence >= EVIDENCE_DECLARED ? FIRST_SAI_CHECK : FIRST_WARY_SAI_CHECK;
+  Iteration *iteration = &krylov->iteration;
 
   iteration->schedule =
-    (Schedule){.next_check       = krylov->kind->is_polynomial_in_b ? 0 : first,
+    (Schedule){.next_check       = krylov->kind->is_polynomial_in_b ? 0 : FIRST_SAI_CHECK,
                .log_leading_term = PetscLogReal(iteration->amplitude * (iteration->from_residual ? krylov->window->length : 1))};
 }
 

@@ -20,28 +20,17 @@
 #define MAX_OUTPUT_RATIO 256
 /* gamma times the growth rate stays below this, clear of the pole of S^-1. */
 #define MAX_GAMMA_RATE 0.5
-/* After a failed solve: no simple fraction, so as not to land on another eigenvalue. */
-#define GAMMA_REDUCTION     0.31
-#define MIN_GAMMA_REDUCTION 0.05
-/* B times the state is rounded by eps |B| |state|, which must stay this far below the tolerance for a start from the residual.
-   That start also multiplies inner errors by the size of the residual relative to the state. */
-#define RESIDUAL_MARGIN    20
-#define MAX_RESIDUAL_RATIO 100
-/* A source this many times the state needs no care in scaling; of a larger one, the effect is measured to this tolerance. */
-#define HARMLESS_SOURCE_RATIO 100
-#define RESPONSE_TOLERANCE    1e-3
-/* Of the allowance, for the error that one inner solve lets through. */
-#define INNER_SHARE             0.02
-#define LOOSEST_INNER_TOLERANCE 0.02
+/* After a failed solve, at most twice: no simple fraction, so as not to land on another eigenvalue. */
+#define GAMMA_REDUCTION 0.31
+/* A first vector multiplies inner errors by its size relative to the state. Up to this ratio, that may be the residual, or hold a source
+   as it is. Of a larger source, the effect is measured to this tolerance. */
+#define HARMLESS_RATIO     100
+#define RESPONSE_TOLERANCE 1e-3
 /* A basis vector's weight in the solution is about this many times the error before it joined. */
 #define WEIGHT_PER_ERROR 2
-#define RITZ_NOISE       (16 * PETSC_MACHINE_EPSILON)
 /* The error must fall by this factor in this many steps. */
 #define PROGRESS 4
 #define PATIENCE 40
-/* For forecasts: the steps for each factor e of accuracy, and those that an undamped oscillation takes. */
-#define DIFFUSION_STEPS  1.5
-#define STEPS_PER_RADIAN 6
 
 static PetscInt ChooseRestartLength(const Operator *op, const Budget *budget)
 {
@@ -102,13 +91,13 @@ static PetscErrorCode MeasureResponses(Krylov *krylov, PetscReal response[])
     PetscReal       fraction;
 
     monomial *= window->end / (PetscReal)(k + 1);
-    if (!(gain * response[k] > HARMLESS_SOURCE_RATIO * size)) continue;
+    if (!(gain * response[k] > HARMLESS_RATIO * size)) continue;
     PetscCall(VectorScaledCopy(1 / response[k], source->vector[k], unit));
     PetscCall(ShiftedSolve(krylov->shifted, unit, image, RESPONSE_TOLERANCE, &result));
     if (result.failure) break;
     PetscCall(MetricNorm(window->metric, image, &fraction));
     response[k] *= fraction + result.residual;
-    if (gain * response[k] > HARMLESS_SOURCE_RATIO * size) size = gain * response[k];
+    if (gain * response[k] > HARMLESS_RATIO * size) size = gain * response[k];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -117,7 +106,7 @@ static PetscErrorCode Start(Krylov *krylov)
 {
   const Window   *window                     = krylov->window;
   const Operator *op                         = krylov->method.op;
-  const PetscReal noise                      = RESIDUAL_MARGIN * PETSC_MACHINE_EPSILON * krylov->method.spectrum->gershgorin.norm;
+  const PetscReal noise                      = ROUNDING_HEADROOM * PETSC_MACHINE_EPSILON * krylov->method.spectrum->gershgorin.norm;
   PetscReal       response[MAX_SOURCE_TERMS] = {0};
 
   PetscFunctionBegin;
@@ -128,7 +117,7 @@ static PetscErrorCode Start(Krylov *krylov)
   if (krylov->settings->start_from_residual && window->source->terms <= 1 && !op->mass && !krylov->budget->is_strict &&
       noise * window->length < BudgetAllowance(krylov->budget, 1)) {
     PetscCall(KrylovStartFromResidual(krylov));
-    if (krylov->iteration.amplitude * window->length <= MAX_RESIDUAL_RATIO * window->state_norm) PetscFunctionReturn(PETSC_SUCCESS);
+    if (krylov->iteration.amplitude * window->length <= HARMLESS_RATIO * window->state_norm) PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(MeasureResponses(krylov, response));
   PetscCall(KrylovStartFromState(krylov, response));
@@ -149,8 +138,7 @@ static PetscReal InnerTolerance(const Krylov *krylov)
   /* The errors of a factorization are alike in every perturbed run, unless refinement takes them out. */
   if (krylov->budget->perturbed_run && krylov->shifted->inner.plan.direct) return 0;
   if (krylov->settings->relax) weight = PetscMin(weight, WEIGHT_PER_ERROR * iteration->check.errors.truncation);
-  return PetscClipInterval(krylov->adjustments.inner_tightening * INNER_SHARE * allowance / weight, PETSC_MACHINE_EPSILON,
-                           LOOSEST_INNER_TOLERANCE);
+  return PetscClipInterval(krylov->adjustments.inner_tightening * SMALL_SHARE * allowance / weight, PETSC_MACHINE_EPSILON, SMALL_SHARE);
 }
 
 /* A smaller default gamma moves the pole off an eigenvalue, and makes any iterative solver's task easier. */
@@ -159,8 +147,7 @@ static void RecoverFromInnerFailure(Krylov *krylov, const char failure[], Outcom
   const Inner *inner       = &krylov->shifted->inner;
   Adjustments *adjustments = &krylov->adjustments;
 
-  if (krylov->settings->gamma == 0 && (inner->plan.direct || !InnerIsUsers(inner)) &&
-      adjustments->gamma_reduction > 3 * MIN_GAMMA_REDUCTION) {
+  if (krylov->settings->gamma == 0 && (inner->plan.direct || !InnerIsUsers(inner)) && adjustments->gamma_reduction >= GAMMA_REDUCTION) {
     adjustments->gamma_reduction *= GAMMA_REDUCTION;
     adjustments->shift_is_unfit = PETSC_TRUE;
     OutcomeSet(outcome, VERDICT_AGAIN, "the inner solve failed with the default shift");
@@ -188,7 +175,7 @@ static PetscErrorCode Extend(Krylov *krylov, Outcome *outcome)
 /* An eigenvalue of T at rounding level stands for a mode that has died out; its sign must not turn that into growth. */
 static void SettleNoise(Dense schur)
 {
-  const PetscReal noise = RITZ_NOISE * DenseNormOne(schur);
+  const PetscReal noise = ROUNDING_LEVEL * DenseNormOne(schur);
 
   for (PetscInt i = 0; i < schur.rows; i++)
     if (PetscAbsScalar(At(schur, i, i)) < noise) At(schur, i, i) = noise;
@@ -325,7 +312,8 @@ static PetscReal StepsForOscillations(const Method *method, const Question *ques
   PetscReal       steps    = 0;
   Envelope        found;
 
-  if (PetscImaginaryPartComplex(SpectrumDoubt(spectrum, method->op, damping)) == 0 || (spectrum->fast.damping == 0 && GershgorinGrowth(&spectrum->approximate) < damping))
+  if (PetscImaginaryPartComplex(SpectrumDoubt(spectrum, method->op, damping)) == 0 ||
+      (spectrum->fast.damping == 0 && GershgorinGrowth(&spectrum->approximate) < damping))
     steps = StepsForMode(PetscMin(GershgorinFrequency(&spectrum->approximate, damping), question->frequency), damping);
   if (question->norm < 1.2 * question->frequency && spectrum->fast.damping == 0) steps = STEPS_PER_RADIAN * question->frequency;
   SpectrumOscillations(spectrum, method->op, &found);

@@ -13,8 +13,6 @@
 #define COARSE_SAMPLES 6
 /* Transport that is stronger over one window leaves Ritz values to outline it. */
 #define MOST_PECLET 50
-/* A direct solve, or one that stops short of its tolerance, reports one sample of rounding noise, which may be small by chance. */
-#define NOISE_SAFETY 4
 /* An oscillation that falls by more than this exponent in a window passes on few of the inner errors. */
 #define LASTING_DAMPING 5
 
@@ -234,8 +232,9 @@ PetscErrorCode SpectralInnerError(Krylov *krylov, PetscReal rate, PetscReal *inn
   *rounding = PETSC_MACHINE_EPSILON * PhaseSensitivity(krylov, rate);
   for (PetscInt j = 0; j < m; j++) {
     const InnerResult *solve = &krylov->inner[j];
-    const PetscReal    safety =
-      krylov->shifted->inner.plan.direct || solve->uncertainty > 0 || solve->residual > 2 * solve->tolerance ? NOISE_SAFETY : 1;
+    /* A direct solve, or one that stops short of its tolerance, reports one sample of rounding noise. */
+    const PetscReal safety =
+      krylov->shifted->inner.plan.direct || solve->uncertainty > 0 || solve->residual > 2 * solve->tolerance ? SAMPLE_SPREAD : 1;
 
     *inner += safety * (sensitivity[j].residual * solve->residual + sensitivity[j].solution * solve->uncertainty);
     *rounding += sensitivity[j].solution * PETSC_MACHINE_EPSILON * DenseVectorNorm(j + 2, &At(krylov->arnoldi.hessenberg, 0, j));

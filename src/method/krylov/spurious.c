@@ -10,9 +10,6 @@
 */
 #include "krylov.h"
 
-/* In one window, a Ritz value this far beyond the growth rate costs under a digit. */
-#define HARMLESS_EXCESS 1.0
-
 /* Adds what moves the eigenvalue `from[i]` to `to[i]`, while the others move too, to the change of the last column. */
 static PetscErrorCode AddMove(Krylov *krylov, PetscInt count, const PetscComplex from[], const PetscComplex to[], PetscInt i,
                               PetscComplex x[], PetscComplex change[])
@@ -61,7 +58,7 @@ static PetscErrorCode FindChange(Krylov *krylov, PetscScalar change[])
   for (PetscInt i = 0; i < m && !failed; i++) {
     const PetscReal excess = PetscRealPartComplex(values[i].value) - rate;
 
-    if (!(excess * krylov->window->length > HARMLESS_EXCESS) || (may_grow && excess > TRUST_RATIO * values[i].uncertainty)) continue;
+    if (!(excess * krylov->window->length > FREE_RATE) || (may_grow && excess > TRUST_RATIO * values[i].uncertainty)) continue;
     from[count] = values[i].value / phase;
     to[count++] = (values[i].value - 2 * excess) / phase;
   }

@@ -6,9 +6,8 @@
 */
 #include "splitting.h"
 
-/* Iterations on one window: after which contraction must show, within which the next may be longer, and at most. */
+/* Iterations on one window: after which contraction must show, and at most. */
 #define PATIENCE            12
-#define EASY_ITERATIONS     30
 #define MAX_ITERATIONS      60
 #define SLOWEST_CONTRACTION 0.9
 /* The residual may rise by this factor before it falls. */
@@ -20,8 +19,6 @@
 /* Limits on the change from one window's length to the next. */
 #define MOST_EXPANSION  3.0
 #define LEAST_SHRINKAGE 0.7
-#define SLOW_SHRINKAGE  0.4
-#define MOST_SHRINKAGE  0.2
 /* The measured residual holds rounding noise itself, so it cannot fall far below this share of the rounding errors. */
 #define NOISE_SHARE 0.5
 
@@ -66,12 +63,6 @@ static Estimate EstimateOf(const Waveform *waveform, const Budget *budget, Petsc
                     .rate              = budget->growth.rate};
 }
 
-static void Shrink(Outcome *outcome, const Window *window, PetscReal factor, const char why[])
-{
-  outcome->length = factor * window->length;
-  OutcomeSet(outcome, VERDICT_TOO_LONG, why);
-}
-
 static void JudgeIteration(Splitting *splitting, const Budget *budget, PetscReal scale, PetscReal unsettled_before, Outcome *outcome)
 {
   const Window   *window   = splitting->waveform.window;
@@ -88,17 +79,18 @@ static void JudgeIteration(Splitting *splitting, const Budget *budget, PetscReal
                  "the iteration overflows, and this stopping rule does not split the interval; use the default rule");
     else if (BudgetAccepts(budget, &outcome->estimate, scale)) outcome->verdict = VERDICT_ACCEPTED;
   } else if (!is_finite || measures->unsettled > HIGHEST_HUMP * splitting->first_unsettled + allowed) {
-    Shrink(outcome, window, MOST_SHRINKAGE, "the iteration blows up");
+    OutcomeSet(outcome, VERDICT_TOO_LONG, "the iteration blows up");
   } else if (measures->residual <= allowed) {
-    const PetscBool was_hard = (PetscBool)(splitting->was_shortened || splitting->iterations > EASY_ITERATIONS);
+    const PetscBool was_hard = (PetscBool)(splitting->was_shortened || splitting->iterations > MAX_ITERATIONS / 2);
 
     outcome->verdict = VERDICT_ACCEPTED;
     outcome->length  = window->length * PetscClipInterval(ideal, LEAST_SHRINKAGE, was_hard ? 1 : MOST_EXPANSION);
   } else if (measures->defect > allowed && measures->unsettled < SETTLED_SHARE * measures->defect) {
-    Shrink(outcome, window, PetscClipInterval(ideal, MOST_SHRINKAGE, LEAST_SHRINKAGE), "its samples do not resolve the solution");
+    outcome->length = window->length * PetscClipInterval(ideal, 1 / PetscSqr(MOST_EXPANSION), LEAST_SHRINKAGE);
+    OutcomeSet(outcome, VERDICT_TOO_LONG, "its samples do not resolve the solution");
   } else if (splitting->iterations >= MAX_ITERATIONS ||
              (splitting->iterations >= PATIENCE && measures->unsettled > SLOWEST_CONTRACTION * unsettled_before))
-    Shrink(outcome, window, SLOW_SHRINKAGE, "the iteration contracts too slowly");
+    OutcomeSet(outcome, VERDICT_TOO_LONG, "the iteration contracts too slowly");
   if (outcome->verdict == VERDICT_TOO_LONG && window->length * (1 + splitting->waveform.op_norm) < 100 * PETSC_MACHINE_EPSILON)
     OutcomeSet(
       outcome, VERDICT_UNFIT,

@@ -4,7 +4,7 @@
    The residual is then updated with A itself, so it holds the errors of the collocation and of the solves too.
 */
 #include "waveform.h"
-#include "gram.h"
+#include "mat/gram.h"
 #include "mat/vectors.h"
 
 enum {
@@ -15,6 +15,8 @@ enum {
   SPARE,
   WORK_VECTORS
 };
+
+_Static_assert((int)MOST_TERMS <= (int)GRAM_SIZE, "a panel has one vector for each term");
 
 /* Roundings that a sample suffers in an iteration, outside the product with A. */
 #define ROUNDINGS 8

@@ -5,9 +5,9 @@
 #ifndef MFNRES_WAVEFORM_H
 #define MFNRES_WAVEFORM_H
 
-#include "corrector.h"
-#include "laguerre.h"
 #include "method/method.h"
+#include "operator/corrector.h"
+#include "projected/laguerre.h"
 
 /* Absolute sizes. The first four are integrals over the window. */
 typedef struct {

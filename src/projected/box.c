@@ -1,5 +1,4 @@
-/* Rectangles in the complex plane, whose sides may lie at infinity. */
-#include "gershgorin.h"
+#include "box.h"
 
 #define MIN_RADIUS 1e-3
 /* The foci stay this share of the longer axis from the centre, or the polynomials of a disc would overflow. */
@@ -71,4 +70,11 @@ Box BoxOfTridiagonal(PetscScalar frame, Dense H)
       above[axis] = below;
     }
   return (Box){frame, side[0], side[1]};
+}
+
+/* The smallest box, in the frame of the first, that holds both. */
+Box BoxJoin(Box box, Box other)
+{
+  other = BoxInFrame(other, box.frame);
+  return (Box){box.frame, RangeJoin(box.real, other.real), RangeJoin(box.imaginary, other.imaginary)};
 }

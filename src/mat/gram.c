@@ -24,7 +24,7 @@ DISPATCHED static void AddLocalProducts(size_t length, PetscInt count, const Pet
 /* Read as pairs of reals, complex vectors give the real part in half the arithmetic. */
 static PetscErrorCode ComputeOnHost(PetscInt count, const Vec vector[], Gram *gram)
 {
-  const PetscScalar *entries[MOST_TERMS];
+  const PetscScalar *entries[GRAM_SIZE];
   PetscInt           rows;
   size_t             length;
 
@@ -36,7 +36,7 @@ static PetscErrorCode ComputeOnHost(PetscInt count, const Vec vector[], Gram *gr
   for (PetscInt i = 0; i < count; i++) PetscCall(VecRestoreArrayRead(vector[i], &entries[i]));
   PetscCall(PetscLogFlops((PetscLogDouble)length * (PetscLogDouble)(count * (count + 1))));
   PetscCallMPI(
-    MPI_Allreduce(MPI_IN_PLACE, gram->product, MOST_TERMS * MOST_TERMS, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)vector[0])));
+    MPI_Allreduce(MPI_IN_PLACE, gram->product, GRAM_SIZE * GRAM_SIZE, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)vector[0])));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,7 +50,7 @@ PetscErrorCode GramCompute(const Metric *metric, PetscInt count, const Vec vecto
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (PetscInt i = 0; i < count; i++) {
-    PetscScalar row[MOST_TERMS];
+    PetscScalar row[GRAM_SIZE];
 
     PetscCall(MetricDots(metric, vector[i], i + 1, vector, row));
     for (PetscInt j = 0; j <= i; j++) gram->product[i][j] = PetscRealPart(row[j]);

@@ -1,8 +1,8 @@
-/* The matrix M that stands in for A in the correction equation, and solves with I - shift*M. */
+/* The matrix M that replaces A in the correction equation of a Richardson iteration, and solves with I - shift*M. */
 #ifndef MFNRES_CORRECTOR_H
 #define MFNRES_CORRECTOR_H
 
-#include "operator/operator.h"
+#include "operator.h"
 #include <mfnres.h>
 
 typedef struct {

@@ -2,11 +2,14 @@
 #ifndef MFNRES_GRAM_H
 #define MFNRES_GRAM_H
 
-#include "laguerre.h"
-#include "mat/metric.h"
+#include "metric.h"
+
+enum {
+  GRAM_SIZE = 9
+};
 
 typedef struct {
-  PetscReal product[MOST_TERMS][MOST_TERMS]; /* the lower triangle */
+  PetscReal product[GRAM_SIZE][GRAM_SIZE]; /* the lower triangle */
 } Gram;
 
 PetscErrorCode GramCompute(const Metric *metric, PetscInt count, const Vec vector[], PetscBool on_host, Gram *gram);
