@@ -95,7 +95,8 @@ PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Plan *pla
   if (source) PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)source, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
   if (current) *plan = shifted->inner.plan;
   else if (is_aij && !InnerIsUsers(&shifted->inner)) PetscCall(PlanEstimate(source, plan));
-  else *plan = PlanOfUser(PETSC_FALSE);
+  /* A preconditioner that is made for one shift is most often a factorization. */
+  else *plan = PlanOfUser((PetscBool)(shifted->only_gamma > 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

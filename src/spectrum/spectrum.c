@@ -27,7 +27,8 @@ static PetscErrorCode StartAfresh(Spectrum *spectrum, Operator *op, const Declar
   PetscCall(SpectrumReset(spectrum));
   PetscCall(MetricSet(&op->metric, NULL, PETSC_FALSE));
   *spectrum =
-    (Spectrum){.declared = *declared, .made_for = {0, op->phase, op->scale, op->scale, op->scale, NO_BOUNDS, may_scale, op->transposed}};
+    (Spectrum){.declared = *declared,
+               .made_for = {0, op->phase, op->scale, op->scale, op->scale, NO_BOUNDS, may_scale, op->transposed, declared->skips_analysis}};
   if (op->mass && op->mass->failure) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(op->watch.has_entries ? ScalingFind(op, op->A, may_scale, &spectrum->scaling, &spectrum->made_for.approximate)
                                   : BoundShell(spectrum, op, may_scale));
@@ -76,8 +77,9 @@ PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op, const Declaratio
 
   PetscFunctionBegin;
   if (spectrum->made_for.version != op->version || spectrum->made_for.phase != op->phase || spectrum->made_for.may_scale != may_scale ||
-      spectrum->made_for.transposed != op->transposed || spectrum->declared.skips_analysis != declared->skips_analysis ||
-      (!op->watch.has_entries && spectrum->declared.preconditioning_version != declared->preconditioning_version))
+      spectrum->made_for.transposed != op->transposed ||
+      (!op->watch.has_entries && (spectrum->declared.preconditioning_version != declared->preconditioning_version ||
+                                  (spectrum->made_for.skips_analysis && !declared->skips_analysis))))
     PetscCall(StartAfresh(spectrum, op, declared, may_scale));
   if (spectrum->mask) PetscCall(SpectrumRestrict(spectrum, NULL));
   spectrum->declared    = *declared;

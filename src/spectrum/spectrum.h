@@ -86,7 +86,7 @@ typedef struct {
     PetscScalar phase;
     PetscReal   scale, bounded_scale, measured_scale;
     Gershgorin  approximate;
-    PetscBool   may_scale, transposed;
+    PetscBool   may_scale, transposed, skips_analysis;
   } made_for;
 } Spectrum;
 

@@ -89,6 +89,20 @@ static PetscErrorCode UpdateRowFactors(Operators *given, Vec units)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void CountChange(Operators *given, PetscInt step)
+{
+  if (step != given->changed_at || !given->changes) given->changes = step == given->changed_at + 1 ? given->changes + 1 : 1;
+  given->changed_at      = step;
+  given->analyzed_length = 0;
+}
+
+/* The MFN's analysis costs as much as a stiff step. So of Jacobians that change at every step, only numbers 1, 2, 4, 8 and so on get one.
+   It serves the later solves, on steps up to twice as long. */
+static PetscBool IsAnalysisDue(const Operators *given, PetscReal length)
+{
+  return (PetscBool)(!(given->changes & (given->changes - 1)) && length > 2 * given->analyzed_length);
+}
+
 static PetscErrorCode GiveOperators(Stepper *stepper)
 {
   Operators      *given     = &stepper->operators;
@@ -114,6 +128,7 @@ static PetscErrorCode GiveOperators(Stepper *stepper)
     PetscCall(ScaledUpdate(&given->mass, stepper->constraints.matrix ? stepper->constraints.matrix : given->identity, given->rows, units));
   PetscCall(MFNResGetMassMatrix(stepper->mfn, &present));
   if (present != given->mass.matrix) PetscCall(MFNResSetMassMatrix(stepper->mfn, given->mass.matrix));
+  if (given->of_jacobian != stepper->jacobian.version) CountChange(given, stepper->equation.ts->steps);
   given->of_jacobian = stepper->jacobian.version;
   given->of_mass     = stepper->constraints.version;
   given->of_units    = stepper->accuracy.units_version;
@@ -173,10 +188,16 @@ static PetscErrorCode RecordSolveError(Stepper *stepper, PetscReal accuracy, Pet
 static PetscErrorCode SolveAndCount(Stepper *stepper, PetscInt terms, const Vec b[], PetscInt count, const PetscReal times[],
                                     const Vec results[])
 {
-  const MFN mfn = stepper->mfn;
+  const MFN       mfn    = stepper->mfn;
+  const PetscBool is_due = IsAnalysisDue(&stepper->operators, stepper->length);
+  PetscBool       always_analyzes;
 
   PetscFunctionBegin;
+  PetscCall(MFNResGetScouting(mfn, &always_analyzes));
+  PetscCall(MFNResSetScouting(mfn, (PetscBool)(always_analyzes || is_due)));
+  if (is_due) stepper->operators.analyzed_length = stepper->length;
   PetscCall(MFNResSolveAtTimes(mfn, terms, b, count, times, results));
+  PetscCall(MFNResSetScouting(mfn, always_analyzes));
   stepper->totals.solves++;
   PetscCall(AddCount(mfn, MFNRES_COUNT_STEPS, &stepper->totals.steps));
   PetscCall(AddCount(mfn, MFNRES_COUNT_PRODUCTS, &stepper->totals.products));

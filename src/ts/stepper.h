@@ -51,6 +51,8 @@ typedef struct {
   Mat        identity;                       /* to take those factors where there is no M */
   Vec        rows;                           /* those over the units; NULL for none */
   PetscInt64 of_jacobian, of_mass, of_units; /* their versions */
+  PetscInt   changes, changed_at;            /* steps in a row that have had a new Jacobian, and the last of them */
+  PetscReal  analyzed_length;                /* of the step for which the MFN has analyzed it; 0 for none */
   Vec        load[FORCING_SAMPLES];          /* created as needed */
 } Operators;
 

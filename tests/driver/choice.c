@@ -50,7 +50,7 @@ static PetscErrorCode StiffShell(const void *context)
   const char    *advice;
 
   PetscFunctionBeginUser;
-  PetscCall(TrialCreate(context, &(Problem){.n = 2000, .family = FAMILY_STIFF, .alpha = 1e6}, &trial));
+  PetscCall(TrialCreate(context, &(Problem){.n = 2000, .family = FAMILY_STIFF, .alpha = 1e6, .options = "-mfn_atol 1e-8"}, &trial));
   PetscCall(CountingShellCreate(trial.A, &counter, &shell));
   PetscCall(MFNSetOperator(trial.mfn, shell));
   PetscCall(TrialSolve(&trial));

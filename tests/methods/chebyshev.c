@@ -15,7 +15,7 @@ static const Job jobs[] = {
   {{.name = "real-estimated", .family = FAMILY_HEAT, .alpha = 500}, 250},
   {{.name = "imaginary", .family = FAMILY_SKEW, .alpha = 1000, .options = "-mfn_chebyshev_imaginary_interval -1,1"}, 1100},
   {{.name = "imaginary-estimated", .family = FAMILY_SKEW, .alpha = 1000}, 1200},
-  {{.name = "huge-norm", .family = FAMILY_HEAT, .alpha = 1e5}, 5000},
+  {{.name = "huge-norm", .family = FAMILY_HEAT, .alpha = 1e5, .options = "-mfn_atol 1e-8"}, 5000},
   {{.name = "too-short", .family = FAMILY_HEAT, .alpha = 500, .options = "-mfn_chebyshev_interval -1,0"}, 400},
   {{.name = "just-too-short", .family = FAMILY_HEAT, .alpha = 500, .options = "-mfn_chebyshev_interval -3.9,0"}, 500},
   {{.name = "wrong-side", .family = FAMILY_HEAT, .alpha = 500, .options = "-mfn_chebyshev_interval 0,4"}, 400},

@@ -313,7 +313,7 @@ static PetscReal StepsForOscillations(const Method *method, const Question *ques
   Envelope        found;
 
   if (PetscImaginaryPartComplex(SpectrumDoubt(spectrum, method->op, damping)) == 0 ||
-      (spectrum->fast.damping == 0 && GershgorinGrowth(&spectrum->approximate) < damping))
+      (spectrum->fast.damping == 0 && BoxGrowth(spectrum->approximate.box) < damping))
     steps = StepsForMode(PetscMin(GershgorinFrequency(&spectrum->approximate, damping), question->frequency), damping);
   if (question->norm < 1.2 * question->frequency && spectrum->fast.damping == 0) steps = STEPS_PER_RADIAN * question->frequency;
   SpectrumOscillations(spectrum, method->op, &found);
