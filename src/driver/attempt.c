@@ -180,6 +180,11 @@ static PetscErrorCode Retreat(Attempt *attempt, PetscBool *is_kept)
   Outcome *outcome = &attempt->outcome;
 
   PetscFunctionBegin;
+  /* It may have stalled in the noise of its estimate, which no shorter window lessens. */
+  if (method->ops->has_noisy_estimate && outcome->length == 0 && attempt->budget.floor < attempt->budget.promised_floor) {
+    attempt->budget.floor = attempt->budget.promised_floor;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   attempt->longest = outcome->length > 0 ? outcome->length : SHRINKAGE * attempt->window.length;
   if (outcome->length == 0) attempt->expansion = SLOW_EXPANSION;
   if (!(attempt->longest > SHORTEST + ROUNDING_LEVEL * attempt->window.start))

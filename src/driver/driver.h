@@ -50,7 +50,7 @@ PetscErrorCode RemedyFailure(Attempt *attempt, Remedies *remedies, Event event, 
 
 /* measure.c */
 PetscErrorCode MeasureGrowth(Driver *driver, Attempt *attempt);
-PetscErrorCode MeasureDecay(Driver *driver, const Attempt *attempt, Growth *decay);
+PetscErrorCode MeasureDecay(Driver *driver, const Attempt *attempt, PetscReal cost_limit, Growth *decay);
 
 /* perturbed.c */
 PetscErrorCode PerturbedState(Attempt *attempt, Vec *state);

@@ -44,7 +44,8 @@ static PetscErrorCode Carry(Attempt *probe, PetscReal logarithms[PROBE_TIMES])
 }
 
 /* Collective. To measure decay, the probe needs relative accuracy, and the size of b so as to underflow when that does. */
-static PetscErrorCode RunProbe(Driver *driver, const Attempt *attempt, PetscBool is_strict, Report *report, Growth *growth)
+static PetscErrorCode RunProbe(Driver *driver, const Attempt *attempt, PetscBool is_strict, PetscReal cost_limit, Report *report,
+                               Growth *growth)
 {
   Context        *context = &driver->context;
   const PetscReal floor = is_strict ? 0 : 1, size = is_strict ? attempt->problem->initial_norm : 1;
@@ -63,7 +64,7 @@ static PetscErrorCode RunProbe(Driver *driver, const Attempt *attempt, PetscBool
                      report,
                      &driver->probe_stores,
                      .tightening  = 1,
-                     .cost_limit  = INFINITY,
+                     .cost_limit  = cost_limit,
                      .cycle_limit = problem.max_cycles,
                      .is_probe    = PETSC_TRUE};
 
@@ -130,10 +131,10 @@ PetscErrorCode MeasureGrowth(Driver *driver, Attempt *attempt)
   Growth       growth   = UNKNOWN_GROWTH;
 
   PetscFunctionBegin;
-  if (ReachableNeedsProducts(context->op)) PetscCall(RunProbe(driver, attempt, PETSC_FALSE, &report, &growth));
+  if (ReachableNeedsProducts(context->op)) PetscCall(RunProbe(driver, attempt, PETSC_FALSE, INFINITY, &report, &growth));
   if (!growth.evidence || growth.rate > FREE_RATE) PetscCall(Restrict(context, attempt->problem));
   if (spectrum->mask) context->choice = choice;
-  if (spectrum->mask || !ReachableNeedsProducts(context->op)) PetscCall(RunProbe(driver, attempt, PETSC_FALSE, &report, &growth));
+  if (spectrum->mask || !ReachableNeedsProducts(context->op)) PetscCall(RunProbe(driver, attempt, PETSC_FALSE, INFINITY, &report, &growth));
   ReportAnalysis(attempt->report, context, before);
   attempt->budget.growth = spectrum->measured = growth;
   if (report.reason)
@@ -143,7 +144,7 @@ PetscErrorCode MeasureGrowth(Driver *driver, Attempt *attempt)
 
 /* Collective. The growth with its negative rate, if it has one; -infinity if every solution underflows. Unknown if the probe fails.
    It leaves the attempt and the choice as they are. */
-PetscErrorCode MeasureDecay(Driver *driver, const Attempt *attempt, Growth *decay)
+PetscErrorCode MeasureDecay(Driver *driver, const Attempt *attempt, PetscReal cost_limit, Growth *decay)
 {
   Context     *context = &driver->context;
   const Choice choice  = context->choice;
@@ -153,7 +154,7 @@ PetscErrorCode MeasureDecay(Driver *driver, const Attempt *attempt, Growth *deca
   PetscFunctionBegin;
   if (!context->spectrum.decay.evidence || isinf(context->spectrum.decay.rate)) {
     if (!ReachableNeedsProducts(context->op)) PetscCall(Restrict(context, attempt->problem));
-    PetscCall(RunProbe(driver, attempt, PETSC_TRUE, &report, &context->spectrum.decay));
+    PetscCall(RunProbe(driver, attempt, PETSC_TRUE, cost_limit, &report, &context->spectrum.decay));
   }
   ReportAnalysis(attempt->report, context, before);
   context->choice = choice;

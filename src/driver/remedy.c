@@ -13,23 +13,25 @@
 #define MAX_TIGHTENINGS 3
 /* Of the tolerance, for the error of a tighter attempt. */
 #define LATER_AIM 0.2
-/* Where errors cannot grow, the model of rounding is too large by less than this. */
-#define MODEL_EXCESS 300
 /* Against an error or a tolerance below this, another method must cost a trifle. */
 #define NEARLY_BEST 1e-12
 /* A later attempt may cost this many times the first, and ten trifles more. */
 #define PATIENCE 30
 
+static PetscReal CostLimit(const Attempt *attempt, const Remedies *remedies)
+{
+  const Choice *choice = &attempt->context->choice;
+
+  return PATIENCE * PetscMax(remedies->first_cost, remedies->has_fallback ? 0 : choice->candidate[choice->current].cost.run) +
+         10 * COST_TRIFLE;
+}
+
 static void Restart(Attempt *attempt, Remedies *remedies, PetscInt perturbed_run, Decision *decision)
 {
-  const Choice   *choice   = &attempt->context->choice;
-  const PetscReal forecast = choice->candidate[choice->current].cost.run;
-
   attempt->budget.perturbed_run = perturbed_run;
   attempt->keeps_method         = (PetscBool)(perturbed_run || remedies->is_final);
-  attempt->cost_limit =
-    remedies->is_final || !remedies->best.error ? INFINITY : PATIENCE * PetscMax(remedies->first_cost, forecast) + 10 * COST_TRIFLE;
-  *decision = DECISION_RESTART;
+  attempt->cost_limit           = remedies->is_final || !remedies->best.error ? INFINITY : CostLimit(attempt, remedies);
+  *decision                     = DECISION_RESTART;
 }
 
 static void KeepAsBest(const Attempt *attempt, Remedies *remedies, const OutputError *output)
@@ -73,10 +75,8 @@ static PetscErrorCode TryDecay(Driver *driver, Attempt *attempt, Remedies *remed
   if (remedies->has_measured_decay || budget->has_source || problem->sink.measure ||
       !(output->norm < (problem->relative_to_solution ? 0.5 : USUAL_DECAY) * problem->size))
     PetscFunctionReturn(PETSC_SUCCESS);
-  /* Only a promise is worth a probe once the result has underflowed. */
-  if (remedies->has_fallback && output->norm < UNDERFLOW_LIMIT) PetscFunctionReturn(PETSC_SUCCESS);
   remedies->has_measured_decay = PETSC_TRUE;
-  PetscCall(MeasureDecay(driver, attempt, &decay));
+  PetscCall(MeasureDecay(driver, attempt, remedies->has_fallback ? CostLimit(attempt, remedies) : INFINITY, &decay));
   is_usable = (PetscBool)(decay.rate < -FREE_RATE && isfinite(decay.rate) &&
                           PETSC_MACHINE_EPSILON * decay.amplification * -decay.rate < problem->tolerance);
   if (isinf(decay.rate) && problem->floor == 0) {
@@ -131,9 +131,10 @@ static PetscBool IsNearMiss(const Attempt *attempt, Error error)
   const PetscReal tolerance = attempt->problem->tolerance;
 
   return (PetscBool)(attempt->method->ops->is_polynomial && error.total - error.truncation > tolerance / 2 &&
-                     error.total < PetscSqrtReal(MODEL_EXCESS) * tolerance);
+                     error.total < NEAR_MISS * tolerance);
 }
 
+/* Where errors cannot grow, the model is never too large by more than the square of a near miss. */
 static PetscErrorCode TryPerturbedRuns(Attempt *attempt, Remedies *remedies, Error error, Decision *decision)
 {
   const Growth   *growth = &attempt->budget.growth;
@@ -142,7 +143,7 @@ static PetscErrorCode TryPerturbedRuns(Attempt *attempt, Remedies *remedies, Err
 
   PetscFunctionBegin;
   if (attempt->budget.perturbed_run ||
-      !(attempt->method->ops->is_direct || can_grow || error.total < MODEL_EXCESS * attempt->problem->tolerance))
+      !(attempt->method->ops->is_direct || can_grow || error.total < PetscSqr(NEAR_MISS) * attempt->problem->tolerance))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(attempt->context->op->owner, "Rounding errors may be as large as %g: measuring them\n", (double)error.total));
   remedies->tightenings = 0;

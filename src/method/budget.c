@@ -122,11 +122,15 @@ void OutcomeJudgeResults(Outcome *outcome, const Window *window, const Budget *b
   const PetscReal size = window->metric->weight ? PetscMax(scale, window->norms[window->count]) : scale;
   const PetscReal natural =
     budget->promised_floor > (budget->is_strict ? size : 0) ? PetscMax(size, window->state_norm) : BEARABLE_DECAY * size;
+  /* To measure the rounding errors takes one more run, which is less than to start again with shorter windows. */
+  const PetscBool may_measure =
+    (PetscBool)(outcome->is_proved && !budget->is_strict && (window->length == 1 || budget->perturbed_run) &&
+                outcome->estimate.rounding < NEAR_MISS * LARGE_SHARE * BudgetAllowance(budget, PetscMax(budget->promised_floor, scale)));
 
   outcome->has_results = PETSC_TRUE;
   if (!isfinite(scale)) OutcomeSet(outcome, VERDICT_FAILED, OVERFLOW_ADVICE);
   else if (!BudgetAccepts(budget, &outcome->estimate, scale)) return;
-  else if (BudgetBearsRounding(budget, &outcome->estimate, scale, natural * budget->growth.amplification))
+  else if (may_measure || BudgetBearsRounding(budget, &outcome->estimate, scale, natural * budget->growth.amplification))
     outcome->verdict = VERDICT_ACCEPTED;
   else OutcomeSet(outcome, VERDICT_TOO_LONG, "rounding is too large beside its result");
 }

@@ -149,6 +149,8 @@ struct Method {
 #define LARGE_SHARE  0.5
 #define SMALL_SHARE  0.02
 #define SLIGHT_SHARE 1e-3
+/* Two perturbed runs nearly always settle a model of rounding errors that is too large by less than this. */
+#define NEAR_MISS 16
 /* No method is more accurate than this. */
 #define ROUNDING_LEVEL (16 * PETSC_MACHINE_EPSILON)
 

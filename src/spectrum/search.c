@@ -145,6 +145,7 @@ static PetscErrorCode Conclude(Arnoldi *arnoldi, const Operator *op, const Band 
 
   PetscFunctionBegin;
   *share = is_invariant ? INFINITY : TestEdge(arnoldi, op, band, &found);
+  if (*share <= 1) found.is_crowded = PETSC_TRUE;
   if (*share > 1 || is_full) {
     PetscCall(ArnoldiRitzValues(arnoldi, PETSC_FALSE, values, &failed));
     if (failed) EnvelopeAddLine(&found.oscillations, op->scale, band->sizes.high, 0, INFINITY);
@@ -191,7 +192,7 @@ static PetscErrorCode SearchBand(Spectrum *spectrum, Operator *op, const Need *n
 PetscErrorCode SearchFastModes(Spectrum *spectrum, Operator *op, const Need *need, AnalysisResult *analysis)
 {
   /* A second search makes room for still shorter times. */
-  FastModes          found = {(spectrum->fast.damping > 0 ? PetscSqr(TIME_SLACK) : 1) * need->damping, op->scale, 0, {{{0}}}};
+  FastModes          found = {(spectrum->fast.damping > 0 ? PetscSqr(TIME_SLACK) : 1) * need->damping, op->scale, 0, {{{0}}}, PETSC_FALSE};
   const PetscComplex doubt = SpectrumDoubt(spectrum, op, found.damping);
   Shifts             shifts;
   Plan               plan;

@@ -55,6 +55,7 @@ typedef struct {
   PetscReal scale;        /* of alpha, at the search */
   PetscReal rate;         /* of the fastest growth */
   Envelope  oscillations; /* that have not been ruled out, in the units of A */
+  PetscBool is_crowded;   /* they are too many for a basis to tell apart */
 } FastModes;
 
 /* What the user vouches for, or gives. */

@@ -97,10 +97,11 @@ static void CountChange(Operators *given, PetscInt step)
 }
 
 /* The MFN's analysis costs as much as a stiff step. So of Jacobians that change at every step, only numbers 1, 2, 4, 8 and so on get one.
-   It serves the later solves, on steps up to twice as long. */
+   It serves the later solves, on steps within a factor of 2. */
 static PetscBool IsAnalysisDue(const Operators *given, PetscReal length)
 {
-  return (PetscBool)(!(given->changes & (given->changes - 1)) && length > 2 * given->analyzed_length);
+  return (PetscBool)(!(given->changes & (given->changes - 1)) &&
+                     (length > 2 * given->analyzed_length || 2 * length < given->analyzed_length));
 }
 
 static PetscErrorCode GiveOperators(Stepper *stepper)
@@ -188,16 +189,18 @@ static PetscErrorCode RecordSolveError(Stepper *stepper, PetscReal accuracy, Pet
 static PetscErrorCode SolveAndCount(Stepper *stepper, PetscInt terms, const Vec b[], PetscInt count, const PetscReal times[],
                                     const Vec results[])
 {
-  const MFN       mfn    = stepper->mfn;
-  const PetscBool is_due = IsAnalysisDue(&stepper->operators, stepper->length);
-  PetscBool       always_analyzes;
+  const MFN          mfn    = stepper->mfn;
+  const PetscBool    is_due = IsAnalysisDue(&stepper->operators, stepper->length);
+  PetscBool          always_analyzes;
+  MFNConvergedReason reason;
 
   PetscFunctionBegin;
   PetscCall(MFNResGetScouting(mfn, &always_analyzes));
   PetscCall(MFNResSetScouting(mfn, (PetscBool)(always_analyzes || is_due)));
-  if (is_due) stepper->operators.analyzed_length = stepper->length;
   PetscCall(MFNResSolveAtTimes(mfn, terms, b, count, times, results));
   PetscCall(MFNResSetScouting(mfn, always_analyzes));
+  PetscCall(MFNGetConvergedReason(mfn, &reason));
+  if (is_due) stepper->operators.analyzed_length = reason > 0 ? stepper->length : 0;
   stepper->totals.solves++;
   PetscCall(AddCount(mfn, MFNRES_COUNT_STEPS, &stepper->totals.steps));
   PetscCall(AddCount(mfn, MFNRES_COUNT_PRODUCTS, &stepper->totals.products));

@@ -121,20 +121,17 @@ static PetscErrorCode WithoutMass(const void *context)
   return SolveTwice(context, PETSC_FALSE, 0.2);
 }
 
-/* Scaling inside a preconditioner spoils it, in PETSc as here; that must cost neither M nor the promise. */
+/* Scaling inside a preconditioner spoils it, in PETSc as here; the solve must say so, and leave M as it was. */
 static PetscErrorCode NestedScaling(const void *context)
 {
-  MFNConvergedReason reason;
-  Pencil             pencil;
-  Mat                before;
-  PetscBool          same;
+  Pencil    pencil;
+  Mat       before;
+  PetscBool same;
 
   PetscFunctionBeginUser;
   PetscCall(Create(context, PETSC_TRUE, 1, &pencil));
   PetscCall(MatDuplicate(pencil.M, MAT_COPY_VALUES, &before));
-  PetscCall(MFNSolve(pencil.mfn, pencil.b, pencil.x));
-  PetscCall(MFNGetConvergedReason(pencil.mfn, &reason));
-  if (reason > 0) PetscCall(PencilSolve(&pencil));
+  PetscCall(PencilExpectRefusal(&pencil, "failed"));
   PetscCall(MatEqual(before, pencil.M, &same));
   Expect(same, "the user's matrix has changed");
   PetscCall(MatDestroy(&before));

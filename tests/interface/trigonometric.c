@@ -5,7 +5,7 @@
 static const Configuration solvers[] = {
   {.name = "default", .options = "-mfn_type krylovrichardson"},
   {.name = "restarted", .options = "-mfn_type krylovrichardson -mfn_ncv 10"},
-  {.name = "chebyshev", .options = "-mfn_type chebyshev", .may_refuse_hard = PETSC_TRUE},
+  {.name = "chebyshev", .options = "-mfn_type chebyshev"},
 };
 static const Configuration sai = {.options = "-mfn_type saiarnoldi"};
 
@@ -16,8 +16,8 @@ static const Problem problems[] = {
   {.name = "norm-1000", .family = FAMILY_HEAT, .alpha = 250, .tolerance = 1e-10},
   {.name = "negative-time", .family = FAMILY_HEAT_UNFLAGGED, .alpha = -25, .in_place = PETSC_TRUE},
   {.name = "hermitian", .family = FAMILY_HERMITIAN, .alpha = 50, .transpose = PETSC_TRUE},
-  {.name = "nonsymmetric", .alpha = 5, .hard = PETSC_TRUE},
-  {.name = "transposed", .alpha = 5, .transpose = PETSC_TRUE, .hard = PETSC_TRUE},
+  {.name = "nonsymmetric", .alpha = 5},
+  {.name = "transposed", .alpha = 5, .transpose = PETSC_TRUE},
   {.name = "hyperbolic", .family = FAMILY_SKEW, .alpha = 20},
   {.name = "eigenvector", .family = FAMILY_HEAT, .start = START_HEAT_EIGENVECTOR, .alpha = 100},
   {.name = "zero", .family = FAMILY_ZERO},

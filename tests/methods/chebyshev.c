@@ -76,10 +76,10 @@ static PetscErrorCode BoundIsSharp(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A slow decay beside a fast one, asked for about as accurately as one rounding of the fast rate allows. */
-static PetscErrorCode SolveSlowDecay(PetscReal slow, PetscReal fast, PetscInt *converged)
+/* A slow decay beside a fast one, to within so many roundings of the fast rate. Less than one may be refused. */
+static PetscErrorCode SolveSlowDecay(PetscReal slow, PetscReal fast, PetscReal roundings, PetscInt *converged)
 {
-  const PetscReal    tolerance = PETSC_MACHINE_EPSILON * fast / 4;
+  const PetscReal    tolerance = PETSC_MACHINE_EPSILON * fast * roundings;
   PetscReal          error;
   MFNConvergedReason reason;
   MFN                mfn;
@@ -106,8 +106,8 @@ static PetscErrorCode SolveSlowDecay(PetscReal slow, PetscReal fast, PetscInt *c
   PetscCall(MFNGetConvergedReason(mfn, &reason));
   PetscCall(VecAXPY(x, -PetscExpReal(-slow), b));
   PetscCall(VecNorm(x, NORM_2, &error));
-  Expect(reason < 0 || error <= tolerance, "rates %g and %g: error %.2e, tolerance %.2e", (double)slow, (double)fast, (double)error,
-         (double)tolerance);
+  Expect(reason < 0 ? roundings < 1 : error <= tolerance, "rates %g and %g: error %.2e, tolerance %.2e", (double)slow, (double)fast,
+         (double)error, (double)tolerance);
   *converged += reason > 0;
   PetscCall(MFNDestroy(&mfn));
   PetscCall(VecDestroy(&b));
@@ -122,8 +122,9 @@ static PetscErrorCode RoundedConstantsAreSampled(const void *context)
 
   (void)context;
   PetscFunctionBeginUser;
-  for (int k = 0; k < 100; k++) PetscCall(SolveSlowDecay(0.1 + 0.001 * k, 400 + 7.31 * k, &converged));
-  Expect(converged > 0, "all are refused");
+  for (int k = 0; k < 100; k++) PetscCall(SolveSlowDecay(0.1 + 0.001 * k, 400 + 7.31 * k, 0.25, &converged));
+  Expect(converged >= 30, "only %d converge", (int)converged);
+  for (int k = 0; k < 10; k++) PetscCall(SolveSlowDecay(0.1 + 0.01 * k, 400 + 73.1 * k, 4, &converged));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -77,6 +77,8 @@ static PetscErrorCode FillExact(const Job *job, PetscReal time, Vec vector)
 
 static PetscErrorCode Solve(const Job *job, PetscReal rate, PetscReal tolerance, Vec b, Vec exact)
 {
+  /* Only where the mode lifts one rounding error above the tolerance. */
+  const PetscBool    may_refuse = (PetscBool)(PETSC_MACHINE_EPSILON * PetscExpReal(rate) > tolerance);
   ProductCounter     counter;
   MFNConvergedReason reason;
   PetscReal          error, size;
@@ -93,15 +95,16 @@ static PetscErrorCode Solve(const Job *job, PetscReal rate, PetscReal tolerance,
   PetscCall(MFNSetOperator(mfn, shell));
   PetscCall(MFNGetFN(mfn, &fn));
   PetscCall(FNSetType(fn, FNEXP));
-  PetscCall(MFNSetTolerances(mfn, tolerance, rate > 0 ? CYCLE_LIMIT : PETSC_DEFAULT));
+  PetscCall(MFNSetTolerances(mfn, tolerance, may_refuse ? CYCLE_LIMIT : PETSC_DEFAULT));
   PetscCall(MFNSetFromOptions(mfn));
+  if (strstr(job->options, "sai")) PetscCall(MFNResSAISetPreconditioningMatrix(mfn, A));
   PetscCall(MFNSolve(mfn, b, x));
   PetscCall(MFNGetConvergedReason(mfn, &reason));
   PetscCall(VecAXPY(x, -1, exact));
   PetscCall(VecNorm(x, NORM_2, &error));
   PetscCall(VecNorm(b, NORM_2, &size));
-  Expect(reason > 0 ? error <= tolerance * size : rate > 0, "rate %g, tolerance %g: reason %d, error %.2e", (double)rate, (double)tolerance,
-         (int)reason, (double)(error / size));
+  Expect(reason > 0 ? error <= tolerance * size : may_refuse, "rate %g, tolerance %g: reason %d, error %.2e", (double)rate,
+         (double)tolerance, (int)reason, (double)(error / size));
   PetscCall(MFNDestroy(&mfn));
   PetscCall(VecDestroy(&x));
   PetscCall(MatDestroy(&shell));
@@ -109,7 +112,7 @@ static PetscErrorCode Solve(const Job *job, PetscReal rate, PetscReal tolerance,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A stable pair must be answered. The other rates are those at which rounding errors come to pass the tolerance. */
+/* A stable or slowly growing pair must be answered. The other rates are those at which rounding errors come to pass the tolerance. */
 static PetscErrorCode IsNeverWrong(const void *context)
 {
   static const PetscReal tolerances[] = {1e-8, 1e-11};
@@ -124,6 +127,7 @@ static PetscErrorCode IsNeverWrong(const void *context)
   PetscCall(FillExact(job, 1, exact));
   for (size_t k = 0; k < LENGTH(tolerances); k++) {
     PetscCall(Solve(job, -1, tolerances[k], b, exact));
+    PetscCall(Solve(job, 3, tolerances[k], b, exact));
     for (int excess = 2; excess <= 8; excess += 3)
       PetscCall(Solve(job, PetscFloorReal(PetscLogReal(tolerances[k] / PETSC_MACHINE_EPSILON)) + excess, tolerances[k], b, exact));
   }
@@ -135,8 +139,10 @@ static PetscErrorCode IsNeverWrong(const void *context)
 int main(int argc, char **argv)
 {
   static const char *const methods[][2] = {{"polynomial", "-mfn_type krylovrichardson -mfn_krylovrichardson_basis polynomial"},
-                                           {"chebyshev", "-mfn_type chebyshev"}};
-  /* The scout keeps its whole basis for the first, and not for the second. */
+                                           {"chebyshev", "-mfn_type chebyshev"},
+                                           {"auto", "-mfn_type krylovrichardson"},
+                                           {"sai", "-mfn_type krylovrichardson -mfn_krylovrichardson_basis sai"}};
+  /* The Ritz estimate keeps its whole basis for the first, and not for the second. */
   static const PetscInt points[] = {500, 3200};
 
   PetscCall(CasesInitialize(&argc, &argv));

@@ -4,6 +4,7 @@ import os
 import pickle
 import signal
 import threading
+import warnings
 
 import numpy
 import pytest
@@ -136,6 +137,17 @@ def test_interrupt():
         del PETSc.Options()["expm_multiply_mfn_max_it"]
     assert "solve" in [entry.name for entry in caught.traceback]
     assert_promise(mfnres.expm_multiply(transport(), noise(SIZE), tol=TOL), transport().toarray(), noise(SIZE))
+
+
+def test_decayed_result():
+    A, b = transport() + transport().T - 10 * scipy.sparse.eye(SIZE), noise(SIZE)
+    rates, modes = numpy.linalg.eigh(A.toarray())
+    exact = modes @ (numpy.exp(9 * rates) * (modes.T @ b))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", mfnres.AccuracyWarning)
+        assert numpy.linalg.norm(mfnres.expm_multiply(A, b, t=9, tol=TOL) - exact) <= TOL * numpy.linalg.norm(exact)
+    with pytest.warns(mfnres.AccuracyWarning, match="relative to the result"):
+        assert numpy.linalg.norm(mfnres.expm_multiply(A, modes[:, 0], t=9, tol=TOL)) <= TOL
 
 
 def test_threads():

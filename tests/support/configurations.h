@@ -14,8 +14,7 @@ typedef struct {
   const char    *name;
   const char    *options;
   InnerSolverUse inner_solver;
-  PetscBool      may_refuse_hard; /* may answer a problem marked hard with a negative reason */
-  PetscBool      not_for_stiff;   /* has an inner solver, but not one with A, so very stiff problems are beyond it */
+  PetscBool      not_for_stiff; /* has an inner solver, but not one with A, so very stiff problems are beyond it */
   PetscBool      takes_no_mass;
   PetscBool      is_variant;       /* differs little from another, so that a long list of cases may skip it */
   PetscReal      finest_tolerance; /* finer requests are raised to this; 0 where rounding is the only limit */

@@ -19,6 +19,32 @@ PetscErrorCode PencilMatrix(PetscInt n, PencilEntryFn *entry, Mat *matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode PencilMatrixOfRows(PetscInt n, PencilRowFn *add_row, const void *context, Mat *matrix)
+{
+  PetscInt first, last;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, n, n, 16, NULL, 16, NULL, matrix));
+  PetscCall(MatGetOwnershipRange(*matrix, &first, &last));
+  for (PetscInt i = first; i < last; i++) PetscCall(add_row(*matrix, i, context));
+  PetscCall(MatAssemblyBegin(*matrix, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*matrix, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PencilFill(Vec vector, PencilValueFn *value, const void *context)
+{
+  PetscScalar *entries;
+  PetscInt     first, last;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetOwnershipRange(vector, &first, &last));
+  PetscCall(VecGetArray(vector, &entries));
+  for (PetscInt i = first; i < last; i++) entries[i - first] = value(i, context);
+  PetscCall(VecRestoreArray(vector, &entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PencilCreate(Mat A, Mat M, PetscReal t, const char options[], Pencil *pencil)
 {
   PetscScalar *entries;
@@ -61,7 +87,7 @@ PetscErrorCode PencilDestroy(Pencil *pencil)
 PetscErrorCode PencilSolve(Pencil *pencil)
 {
   MFNConvergedReason reason;
-  PetscReal          error, start, end;
+  PetscReal          tolerance, error, start, end;
 
   PetscFunctionBeginUser;
   PetscCall(MFNSolve(pencil->mfn, pencil->b, pencil->x));
@@ -71,7 +97,21 @@ PetscErrorCode PencilSolve(Pencil *pencil)
   PetscCall(VecNorm(pencil->b, NORM_2, &start));
   PetscCall(VecNorm(pencil->exact, NORM_2, &end));
   error /= PetscMax(start, end);
-  Expect(reason > 0 && error <= TOLERANCE, "reason %d, error %g", (int)reason, (double)error);
+  PetscCall(MFNGetTolerances(pencil->mfn, &tolerance, NULL));
+  Expect(reason > 0 && error <= tolerance, "reason %d, error %g", (int)reason, (double)error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PencilExpectRefusal(Pencil *pencil, const char words[])
+{
+  MFNConvergedReason reason;
+  const char        *failure;
+
+  PetscFunctionBeginUser;
+  PetscCall(MFNSolve(pencil->mfn, pencil->b, pencil->x));
+  PetscCall(MFNGetConvergedReason(pencil->mfn, &reason));
+  PetscCall(MFNResGetFailure(pencil->mfn, &failure));
+  Expect(reason < 0 && strstr(failure, words), "reason %d: %s", (int)reason, failure);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -130,7 +130,7 @@ static PetscErrorCode ExpectResult(const Run *run, PetscInt i)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ScenarioRun(const Configuration *configuration, const Scenario *scenario, PetscBool *converged)
+PetscErrorCode ScenarioRun(const Configuration *configuration, const Scenario *scenario)
 {
   Run                run = {.scenario = scenario, .count = PetscMax(scenario->count, 1)};
   Mat                M   = NULL;
@@ -147,12 +147,9 @@ PetscErrorCode ScenarioRun(const Configuration *configuration, const Scenario *s
   PetscCall(Solve(&run));
   PetscCall(MFNGetConvergedReason(run.trial.mfn, &reason));
   PetscCall(MFNResGetFailure(run.trial.mfn, &failure));
-  *converged = (PetscBool)(reason > 0);
-  Expect(*converged || (scenario->problem.hard && failure[0]), "not converged: %s", failure);
-  if (!*converged) PetscCall(PetscInfo(NULL, "Refused: %s\n", failure));
-  if (*converged && scenario->callback)
-    Expect(run.calls == run.count, "%" PetscInt_FMT " calls for %" PetscInt_FMT " times", run.calls, run.count);
-  for (PetscInt i = 0; *converged && i < run.count; i++) PetscCall(ExpectResult(&run, i));
+  Expect(reason > 0, "not converged: %s", failure);
+  if (scenario->callback) Expect(run.calls == run.count, "%" PetscInt_FMT " calls for %" PetscInt_FMT " times", run.calls, run.count);
+  for (PetscInt i = 0; reason > 0 && i < run.count; i++) PetscCall(ExpectResult(&run, i));
   for (PetscInt i = 0; i < run.count; i++) PetscCall(VecDestroy(&run.x[i]));
   for (PetscInt k = 0; k < run.terms; k++) {
     PetscCall(VecDestroy(&run.b[k]));

@@ -29,7 +29,7 @@ typedef struct {
 
 PetscErrorCode MassCreate(MassKind kind, Mat like, Mat *M);
 
-/* Collective. A problem marked hard may be refused; `converged` tells. */
-PetscErrorCode ScenarioRun(const Configuration *configuration, const Scenario *scenario, PetscBool *converged);
+/* Collective. Expects convergence. */
+PetscErrorCode ScenarioRun(const Configuration *configuration, const Scenario *scenario);
 
 #endif

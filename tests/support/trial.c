@@ -128,10 +128,6 @@ PetscErrorCode ExpectPromise(const Trial *trial)
 
   PetscFunctionBeginUser;
   PetscCall(MFNGetConvergedReason(trial->mfn, &reason));
-  if (reason < 0 && trial->problem.hard && trial->configuration->may_refuse_hard) {
-    PetscCall(ExpectRefusal(trial));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
   PetscCall(MFNGetTolerances(trial->mfn, &tolerance, NULL));
   PetscCall(MFNResGetErrorEstimate(trial->mfn, &estimate, &is_bound));
   PetscCall(MFNResGetFailure(trial->mfn, &explanation));
@@ -156,7 +152,8 @@ PetscErrorCode TrialSolveAndExpectPromise(Trial *trial)
 
 PetscErrorCode ExpectCount(MFN mfn, MFNResCount which, PetscInt least, PetscInt most)
 {
-  static const char *const names[] = {"steps", "products", "restarts", "windows", "inner iterations", "inner set-ups", "vectors"};
+  static const char *const names[] = {"steps",         "products", "restarts",    "windows", "inner iterations",
+                                      "inner set-ups", "vectors",  "inner solves"};
   PetscInt                 count;
 
   PetscFunctionBeginUser;

@@ -20,7 +20,6 @@ typedef struct {
   PetscBool   phi;                    /* FNPHI in place of FNEXP */
   PetscInt    phi_index;
   PetscBool   transpose, in_place, relative_to_solution;
-  PetscBool   hard; /* see Configuration */
   const char *prefix, *options;
 } Problem;
 

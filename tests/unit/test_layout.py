@@ -1,4 +1,5 @@
 """The includes of the core run down the layers of docs/architecture.md."""
+import graphlib
 import os
 import re
 
@@ -29,3 +30,11 @@ def test_includes_run_downwards(build):
 def test_the_driver_knows_no_method(build):
     only_once(build)
     assert {target for source, target in includes() if source[0] == "driver" and target[0] == "method"} == {("method", "method.h")}
+
+
+def test_the_files_of_the_driver_call_each_other_in_no_circle(build):
+    only_once(build)
+    texts = {source.name: source.read_text() for source in (SOURCES / "driver").glob("*.c")}
+    owners = {function: name for name, text in texts.items() for function in re.findall(r"(?m)^(?!static)\w+ \*?(\w+)\(", text)}
+    calls = {name: {owners[word] for word in re.findall(r"\w+", text) if word in owners} - {name} for name, text in texts.items()}
+    assert list(graphlib.TopologicalSorter(calls).static_order())[-1] == "driver.c"

@@ -305,16 +305,19 @@ static PetscReal StepsForMode(PetscReal frequency, PetscReal damping)
   return frequency > 0 ? frequency * PetscMin(STEPS_PER_RADIAN, frequency / (4 * damping)) : 0;
 }
 
-/* Uneven cells alone put frequencies in doubt, and growth with them. Those count once a search has found them. */
+/* Frequencies in doubt count only if the entries show them to be transport: uneven cells suggest some that are not there, and a rotation
+   may belong to a few modes. Those that a search has found count if they were too many for it to tell apart. */
 static PetscReal StepsForOscillations(const Method *method, const Question *question, PetscReal damping)
 {
-  const Spectrum *spectrum = method->spectrum;
-  PetscReal       steps    = 0;
-  Envelope        found;
+  const Spectrum   *spectrum = method->spectrum;
+  const Gershgorin *bounds   = &spectrum->approximate;
+  const PetscBool   is_transport =
+    (PetscBool)(spectrum->fast.damping == 0 && BoxGrowth(bounds->box) < damping && bounds->range.rotation < damping);
+  PetscReal steps = 0;
+  Envelope  found;
 
-  if (PetscImaginaryPartComplex(SpectrumDoubt(spectrum, method->op, damping)) == 0 ||
-      (spectrum->fast.damping == 0 && BoxGrowth(spectrum->approximate.box) < damping))
-    steps = StepsForMode(PetscMin(GershgorinFrequency(&spectrum->approximate, damping), question->frequency), damping);
+  if (is_transport || PetscImaginaryPartComplex(SpectrumDoubt(spectrum, method->op, damping)) == 0)
+    steps = StepsForMode(PetscMin(GershgorinFrequency(bounds, damping), question->frequency), damping);
   if (question->norm < 1.2 * question->frequency && spectrum->fast.damping == 0) steps = STEPS_PER_RADIAN * question->frequency;
   SpectrumOscillations(spectrum, method->op, &found);
   for (const PetscComplex *point = found.value[0]; point < found.value[0] + ENVELOPE_BINS; point++) {
@@ -322,7 +325,7 @@ static PetscReal StepsForOscillations(const Method *method, const Question *ques
 
     if (own_damping <= damping) steps = PetscMax(steps, StepsForMode(PetscImaginaryPartComplex(*point) * method->op->scale, own_damping));
   }
-  return steps;
+  return spectrum->fast.damping > 0 && !spectrum->fast.is_crowded ? PetscMin(steps, SAI_NCV) : steps;
 }
 
 static PetscErrorCode Forecast(Method *method, const Budget *budget, const Question *question, Cost *cost)
