@@ -45,6 +45,15 @@ PetscReal ChoiceAlternative(const Choice *choice)
   return price;
 }
 
+static PetscBool NeedsProbe(const Method *method, const Budget *budget)
+{
+  const MethodOps *ops = method->ops;
+
+  if (ops->is_direct || budget->growth.evidence > EVIDENCE_EXCLUDED) return PETSC_FALSE;
+  if (budget->growth.evidence == EVIDENCE_EXCLUDED) return (PetscBool)(!ops->is_polynomial || ops->longest_window(method, budget, 1) < 1);
+  return (PetscBool)!budget->growth.evidence;
+}
+
 /* A polynomial in B is rounded by eps |B|, and some ten times that with the powers of a source. */
 static PetscBool NeedsPerturbedRuns(const MethodOps *ops, const Budget *budget, const Question *question)
 {
@@ -72,7 +81,7 @@ static PetscErrorCode Forecast(Choice *choice, const Budget *budget)
     candidate->cost = NO_CHANCE;
     if (candidate->has_failed || (i && question->norm == 0 && !question->is_last_resort)) continue;
     PetscCall(ops->cost(candidate->method, budget, question, &candidate->cost));
-    if (!ops->is_direct && !budget->growth.evidence) candidate->cost.setup += PROBE_SHARE * candidate->cost.run;
+    if (NeedsProbe(candidate->method, budget)) candidate->cost.setup += PROBE_SHARE * candidate->cost.run;
     if (NeedsPerturbedRuns(ops, budget, question)) candidate->cost.run *= ops->is_direct ? PERTURBED_RUNS : PERTURBED_RUNS - 1;
     if (!question->is_last_resort) question->to_beat = PetscMin(question->to_beat, (PetscReal)choice->solves * Price(choice, i, 1));
   }

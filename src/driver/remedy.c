@@ -75,6 +75,9 @@ static PetscErrorCode TryDecay(Driver *driver, Attempt *attempt, Remedies *remed
   if (remedies->has_measured_decay || budget->has_source || problem->sink.measure ||
       !(output->norm < (problem->relative_to_solution ? 0.5 : USUAL_DECAY) * problem->size))
     PetscFunctionReturn(PETSC_SUCCESS);
+  /* Only a promise is worth a probe where the result underflows by far. */
+  if (remedies->has_fallback && output->norm == 0 && attempt->outcome.abscissa < 2 * PetscLogReal(UNDERFLOW_LIMIT))
+    PetscFunctionReturn(PETSC_SUCCESS);
   remedies->has_measured_decay = PETSC_TRUE;
   PetscCall(MeasureDecay(driver, attempt, remedies->has_fallback ? CostLimit(attempt, remedies) : INFINITY, &decay));
   is_usable = (PetscBool)(decay.rate < -FREE_RATE && isfinite(decay.rate) &&

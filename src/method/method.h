@@ -77,6 +77,7 @@ typedef struct {
   PetscInt    steps, ncv;
   PetscReal   spent;           /* the cost of those steps */
   PetscReal   norm, frequency; /* of B as the basis shows it; 0 if not seen */
+  PetscReal   abscissa;        /* likewise, the real part of its slowest mode */
   PetscReal   continuation;    /* the distance by which further steps would move the result; negative if not asked for */
 } Outcome;
 

@@ -247,6 +247,20 @@ static PetscErrorCode CutCells(PETSC_UNUSED const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A spin that precesses fast, beside stiff diffusion. The frequency is high, but shift-and-invert has only a few modes to find. */
+static PetscErrorCode FewFastModes(PETSC_UNUSED const void *context)
+{
+  const Fields fields = {3, 1000, .R = {{-0.5, 1e4}, {-1e4, -0.5}}, .D = {{0}, {0}, {0, 0, 4}}, .start = {1, 0, 1}};
+  Pencil       pencil;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateRod(&fields, 1, &pencil));
+  PetscCall(SolveRod(&fields, &pencil, 1, 0, 1e-6));
+  PetscCall(ExpectCount(pencil.mfn, MFNRES_COUNT_PRODUCTS, 1, 1000));
+  PetscCall(PencilDestroy(&pencil));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A tridiagonal M does not hold the stiffness of a second species. */
 static PetscErrorCode RichardsonRefusesSoon(PETSC_UNUSED const void *context)
 {
@@ -270,6 +284,7 @@ int main(int argc, char **argv)
   PetscCall(CaseRun(MoreDigits, NULL, "more-digits"));
   PetscCall(CaseRun(Sensitivities, NULL, "sensitivities"));
   PetscCall(CaseRun(CutCells, NULL, "cut-cells"));
+  PetscCall(CaseRun(FewFastModes, NULL, "few-fast-modes"));
   PetscCall(CaseRun(RichardsonRefusesSoon, NULL, "richardson-refuses-soon"));
   return CasesFinalize();
 }

@@ -29,3 +29,11 @@ def test_links_lead_somewhere(build):
     links = [(page, target) for page in PAGES for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())]
     assert links
     assert [(page.name, target) for page, target in links if not (page.parent / target).exists()] == []
+
+
+def test_every_constant_of_the_core_has_its_origin(build):
+    table = (ROOT / "docs" / "mathematics.md").read_text()
+    listed = {(file, name) for file, row in re.findall(r"(?m)^\| `(\S+\.[ch])` (.*)", table) for name in re.findall(r"`(\w+)`", row)}
+    assert listed == {(source.relative_to(ROOT / "src").as_posix(), name) for folder in ("driver", "method", "spectrum", "krylov")
+                      for source in (ROOT / "src" / folder).rglob("*.[ch]")
+                      for name in re.findall(r"(?m)^#define (\w+) +[-(]?\d", source.read_text())}

@@ -1,4 +1,4 @@
-/* What a scout makes of convection that no entries show: a solve should not have to start over. RANKS: 1 2 */
+/* What the analysis makes of convection that no entries show: a solve should not have to start over. RANKS: 1 2 */
 #include "support/shell.h"
 #include "support/trial.h"
 

@@ -110,7 +110,7 @@ static PetscErrorCode BoundOnlyWithoutGrowth(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Steep transport skews a long basis so much that its Ritz values stray. That must not cost time windows. */
+/* Steep transport skews a long basis so much that it has spurious Ritz values. That must not cost time windows. */
 static PetscErrorCode LongBasisKeepsUp(const void *context)
 {
   PetscInt products;

@@ -31,7 +31,7 @@ typedef struct {
   PetscInt      per_step, per_cycle;
 } Job;
 
-/* Of a second solve, so that the survey of the matrix is left out. */
+/* Of a second solve, so that the analysis of the matrix is left out. */
 static PetscErrorCode Count(const void *context)
 {
   const Job *job = context;

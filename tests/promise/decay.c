@@ -1,6 +1,7 @@
 /* A result that has decayed keeps its own digits, or the solve says that it has not. RANKS: 1 2 */
 #include "support/pencil.h"
 #include "support/trial.h"
+#include "support/tridiagonal.h"
 
 enum {
   SPINS   = 12,
@@ -199,10 +200,35 @@ static PetscErrorCode OutOfReach(PETSC_UNUSED const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The small problem of a first attempt gives exactly 0. */
+static PetscErrorCode StiffAbsorption(PETSC_UNUSED const void *context)
+{
+  const PetscReal absorption = 300;
+  Trial           trial;
+  Vec             exact;
+  PetscReal       error, norm;
+
+  PetscFunctionBeginUser;
+  PetscCall(TrialCreate(&configurations[0], &(Problem){.n = 2000, .family = FAMILY_HEAT, .alpha = 1, .start = START_ONES}, &trial));
+  PetscCall(MatScale(trial.A, 0x1p20));
+  PetscCall(VecDuplicate(trial.b, &exact));
+  PetscCall(TridiagonalApply(trial.A, 1, trial.b, exact));
+  PetscCall(MatShift(trial.A, -absorption));
+  PetscCall(TrialSolve(&trial));
+  PetscCall(VecAYPX(trial.x, -PetscExpReal(absorption), exact));
+  PetscCall(VecNorm(trial.x, NORM_2, &error));
+  PetscCall(VecNorm(exact, NORM_2, &norm));
+  Expect(error <= TOLERANCE * norm, "error %g", (double)(error / norm));
+  PetscCall(VecDestroy(&exact));
+  PetscCall(TrialDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   PetscCall(CasesInitialize(&argc, &argv));
   PetscCall(CaseRunConfigurations(ImaginaryTime, "imaginary-time"));
+  PetscCall(CaseRun(StiffAbsorption, NULL, "stiff-absorption"));
   PetscCall(CaseRun(Block, NULL, "block"));
   PetscCall(CaseRun(NegligibleCostsLess, NULL, "negligible"));
   PetscCall(CaseRun(OutOfReach, NULL, "out-of-reach"));

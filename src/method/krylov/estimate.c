@@ -120,6 +120,9 @@ static PetscErrorCode CheckLocally(Krylov *krylov, PetscBool decisive, PetscBool
   if (failed) PetscFunctionReturn(PETSC_SUCCESS);
   check->norm      = PetscMax(iteration->check.norm, DenseNormOne(trajectory->projection.H) / length);
   check->frequency = RangeMagnitude(BoxOfTridiagonal(1, trajectory->projection.H).imaginary) / length;
+  check->abscissa  = -INFINITY;
+  for (PetscInt i = 0; i < krylov->arnoldi.steps; i++)
+    check->abscissa = PetscMax(check->abscissa, PetscRealPart(At(trajectory->projection.H, i, i)) / length);
   PetscCall(TrajectorySolve(trajectory, &krylov->forcing, &resolution));
   check->levels = trajectory->propagator.finest;
   if (isinf(trajectory->defect)) PetscFunctionReturn(PETSC_SUCCESS);

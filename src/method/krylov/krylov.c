@@ -264,6 +264,7 @@ static PetscErrorCode RunCycle(Krylov *krylov, Outcome *outcome)
   outcome->estimate = iteration->check.errors;
   if (krylov->kind->is_polynomial_in_b) krylov->adjustments.norm = PetscMax(krylov->adjustments.norm, iteration->check.norm);
   if (krylov->kind->is_polynomial_in_b && !iteration->cycles) outcome->frequency = iteration->check.frequency;
+  if (!krylov->kind->is_polynomial_in_b) outcome->abscissa = iteration->check.abscissa;
   if (!outcome->ended_cycle) PetscFunctionReturn(PETSC_SUCCESS);
   InspectCycle(krylov, outcome);
   if (!outcome->verdict) PetscCall(FinishCycle(krylov, outcome));

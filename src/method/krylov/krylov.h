@@ -46,6 +46,7 @@ typedef struct {
   Estimate  errors;
   PetscReal update_norm;     /* at the end of the window, roughly */
   PetscReal norm, frequency; /* of H and of its skew part, per whole interval */
+  PetscReal abscissa;        /* the largest real part on its diagonal */
   PetscInt  levels;          /* of its mesh */
 } Check;
 

@@ -38,7 +38,7 @@ PetscErrorCode AccuracyView(MFN mfn, PetscViewer viewer)
     PetscCall(PetscViewerASCIIPrintf(viewer, "stopping rule: %s, which voids the promise: the error may exceed the tolerance\n",
                                      MFNResStoppingRules[solver->rule]));
   PetscCall(PetscViewerASCIIPrintf(viewer, "tolerance is relative to %s\n",
-                                   solver->relative_to_solution ? "the solution" : "the larger of b and the solution"));
+                                   solver->relative_to_solution ? "the solution" : "the solution or, where that is out of reach, to b"));
   if (solver->absolute_tolerance > 0)
     PetscCall(PetscViewerASCIIPrintf(viewer, "absolute tolerance: %g\n", (double)solver->absolute_tolerance));
   if (solver->declared.skips_analysis) PetscCall(PetscViewerASCIIPrintf(viewer, "growing modes that b hides are not looked for\n"));
@@ -46,7 +46,7 @@ PetscErrorCode AccuracyView(MFN mfn, PetscViewer viewer)
 }
 
 /*@
-   MFNResSetRelativeToSolution - Makes the tolerance relative to the solution alone, not to the larger of it and b.
+   MFNResSetRelativeToSolution - Refuses a result whose error is not within the tolerance relative to itself.
 
    Logically Collective
 
@@ -58,7 +58,7 @@ PetscErrorCode AccuracyView(MFN mfn, PetscViewer viewer)
 .  -mfn_relative_to_solution - sets the flag
 
    Note:
-   Use it when the solution decays by many orders of magnitude and its digits still matter.
+   Every solve aims at that. By default, one that cannot reach it converges if its error is within the tolerance relative to b.
 
    Level: intermediate
 @*/
@@ -139,8 +139,8 @@ PetscErrorCode MFNResGetAbsoluteTolerance(MFN mfn, PetscReal *tolerance)
 .  -mfn_scouting <bool> - sets the flag
 
    Note:
-   Where the entries of A do not rule out growth or hidden oscillations, each new matrix costs from 20 steps to about a solve from
-   a random vector. A caller that controls the error itself may save them. A bare shell is then not scaled either.
+   Where the entries of A do not rule out growth or hidden oscillations, each new matrix is analyzed, at a cost from 20 steps to
+   about a solve. A caller that controls the error itself may save them. A bare shell is then not scaled either.
 
    Level: advanced
 @*/
