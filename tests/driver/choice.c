@@ -12,7 +12,7 @@ typedef struct {
 static const Job jobs[] = {
   {{.name = "mild", .n = 5000, .alpha = 2}, 0, 30, 30},
   {{.name = "stiff", .n = 5000, .family = FAMILY_HEAT, .alpha = 1e6}, 1, 80, 50},
-  {{.name = "norm-1e12", .n = 5000, .family = FAMILY_STIFF, .alpha = 2.5e7, .tolerance = 1e-6}, 1, 80, 50},
+  {{.name = "norm-1e12", .n = 5000, .family = FAMILY_STIFF, .alpha = 2.5e7, .tolerance = 1e-6, .options = "-mfn_atol 1e-6"}, 1, 80, 50},
   {{.name = "wave", .n = 5000, .family = FAMILY_SKEW, .alpha = 2000}, 0, 2300, 6},
   {{.name = "wave-with-ncv", .n = 5000, .family = FAMILY_SKEW, .alpha = 200, .options = "-mfn_ncv 20"}, 0, 600, 24},
   {{.name = "wave-with-huge-ncv", .n = 5000, .family = FAMILY_SKEW, .alpha = 2000, .options = "-mfn_ncv 1000"}, 0, 2300, 6},

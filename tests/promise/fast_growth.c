@@ -109,26 +109,30 @@ static PetscErrorCode Grows(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One long step, which an implicit type would take for decay. It is shortened, and the run gets no further than the overflow. */
-static PetscErrorCode TimeStepFails(const void *context)
+/* One long step, which an implicit type would take for decay. It must be shortened until it does not overflow. */
+static PetscErrorCode TimeStepIsShortened(const void *context)
 {
-  TSConvergedReason reason;
-  PetscReal         norm;
-  Pencil            pencil;
-  TS                ts;
+  PetscReal time, error, norm;
+  Pencil    pencil;
+  TS        ts;
 
   PetscFunctionBeginUser;
   PetscCall(Create(context, 1, NULL, &pencil));
   PetscCall(CaseAddOptions(
-    "-ts_type exponential -ts_dt 20 -ts_max_time 20 -ts_exact_final_time matchstep -ts_max_steps 30 -ts_error_if_step_fails 0"));
+    "-ts_type exponential -ts_dt 20 -ts_max_time 20 -ts_exact_final_time matchstep -ts_max_steps 1 -ts_error_if_step_fails 0"));
   PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
   PetscCall(TSSetRHSFunction(ts, NULL, TSComputeRHSFunctionLinear, NULL));
   PetscCall(TSSetRHSJacobian(ts, pencil.A, pencil.A, TSComputeRHSJacobianConstant, NULL));
   PetscCall(TSSetFromOptions(ts));
-  PetscCall(TSSolve(ts, pencil.b));
-  PetscCall(TSGetConvergedReason(ts, &reason));
-  PetscCall(VecNorm(pencil.b, NORM_INFINITY, &norm));
-  Expect(reason != TS_CONVERGED_TIME && norm > 1e100, "reason %d with a solution of size %g", (int)reason, (double)norm);
+  PetscCall(VecCopy(pencil.b, pencil.x));
+  PetscCall(TSSolve(ts, pencil.x));
+  PetscCall(TSGetTime(ts, &time));
+  Expect(time > 0 && time < 0.2, "the step has reached %g", (double)time);
+  PetscCall(TridiagonalApply(pencil.A, PetscMin(time, 0.1), pencil.b, pencil.exact));
+  PetscCall(VecAXPY(pencil.x, -1, pencil.exact));
+  PetscCall(VecNorm(pencil.x, NORM_2, &error));
+  PetscCall(VecNorm(pencil.exact, NORM_2, &norm));
+  Expect(error < 1e-4 * norm, "error %g", (double)(error / norm));
   PetscCall(TSDestroy(&ts));
   PetscCall(PencilDestroy(&pencil));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -141,6 +145,6 @@ int main(int argc, char **argv)
     PetscCall(CaseRun(Overflows, job, "%s/overflows", job->name));
     if (job->row == Rod) PetscCall(CaseRun(Grows, job, "%s/grows", job->name));
   }
-  PetscCall(CaseRun(TimeStepFails, &jobs[0], "rod/time-step"));
+  PetscCall(CaseRun(TimeStepIsShortened, &jobs[0], "rod/time-step"));
   return CasesFinalize();
 }

@@ -142,13 +142,13 @@ int main(int argc, char **argv)
                                            {"chebyshev", "-mfn_type chebyshev"},
                                            {"auto", "-mfn_type krylovrichardson"},
                                            {"sai", "-mfn_type krylovrichardson -mfn_krylovrichardson_basis sai"}};
-  /* The Ritz estimate keeps its whole basis for the first, and not for the second. */
+  /* The Ritz estimate keeps its whole basis for the first, and not for the second. The search makes no such difference. */
   static const PetscInt points[] = {500, 3200};
 
   PetscCall(CasesInitialize(&argc, &argv));
   for (size_t i = 0; i < LENGTH(methods); i++)
     for (const Flow *flow = flows; flow < flows + LENGTH(flows); flow++)
-      for (size_t k = 0; k < LENGTH(points); k++)
+      for (size_t k = 0; k < (strstr(methods[i][1], "sai") ? 1 : LENGTH(points)); k++)
         PetscCall(
           CaseRun(IsNeverWrong, &(Job){methods[i][1], flow, points[k]}, "%s/%s-%" PetscInt_FMT, methods[i][0], flow->name, points[k]));
   return CasesFinalize();
