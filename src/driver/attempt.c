@@ -86,7 +86,7 @@ static PetscErrorCode Analyze(Attempt *attempt, AnalysisResult *result)
     PetscCall(candidate->method->ops->needs(candidate->method, &attempt->budget, context->choice.question.first_output, &need));
   if (LacksGrowth(attempt) && IsGuarded(attempt)) PetscCall(ToleranceOfOneMode(attempt, &need.tolerance));
   if (!growth->evidence && !isfinite(SpectrumLikelyNorm(&context->spectrum))) need.wants_ritz = PETSC_TRUE;
-  /* Which unknowns to search is settled with the growth. */
+  /* The search waits for the probe, which may restrict it to the unknowns that b can reach. */
   if (LacksGrowth(attempt)) need.shifted = NULL;
   PetscCall(SpectrumAnalyze(&context->spectrum, context->op, &need, result));
   ReportAnalysis(attempt->report, context, before);

@@ -50,7 +50,8 @@ static PetscBool NeedsProbe(const Method *method, const Budget *budget)
   const MethodOps *ops = method->ops;
 
   if (ops->is_direct || budget->growth.evidence > EVIDENCE_EXCLUDED) return PETSC_FALSE;
-  if (budget->growth.evidence == EVIDENCE_EXCLUDED) return (PetscBool)(!ops->is_polynomial || ops->longest_window(method, budget, 1) < 1);
+  if (budget->growth.evidence == EVIDENCE_EXCLUDED)
+    return (PetscBool)(!ops->is_polynomial || (ops->longest_window && ops->longest_window(method, budget, 1) < 1));
   return (PetscBool)!budget->growth.evidence;
 }
 

@@ -120,7 +120,7 @@ static PetscErrorCode RunAttempt(Solve *solve)
     if (event == EVENT_NEEDS_GROWTH) PetscCall(MeasureGrowth(solve->driver, attempt));
     if (event == EVENT_WINDOW) PetscCall(FinishWindow(solve, &decision));
   }
-  if (attempt->report->reason) PetscCall(RemedyFailure(attempt, &solve->remedies, event == EVENT_UNFIT ? event : EVENT_FAILED, &decision));
+  if (attempt->report->reason) PetscCall(RemedyFailure(attempt, &solve->remedies, event == EVENT_UNFIT ? event : EVENT_FAILED));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

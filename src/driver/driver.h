@@ -46,7 +46,7 @@ PetscErrorCode DriverReset(Driver *driver);
 
 /* remedy.c */
 PetscErrorCode RemedySeek(Driver *driver, Attempt *attempt, Remedies *remedies, const OutputError *output, Decision *decision);
-PetscErrorCode RemedyFailure(Attempt *attempt, Remedies *remedies, Event event, Decision *decision);
+PetscErrorCode RemedyFailure(Attempt *attempt, Remedies *remedies, Event event);
 
 /* measure.c */
 PetscErrorCode MeasureGrowth(Driver *driver, Attempt *attempt);

@@ -1,6 +1,6 @@
 /*
    Stochastic arithmetic. The model of rounding errors takes the worst case, which this b may be far from. So they are measured: the
-   attempt is made three or four times with one input, Budget.perturbed_run, that makes it round differently, and the spread of the results
+   attempt is made two to four times with one input, Budget.perturbed_run, that makes it round differently, and the spread of the results
    replaces the model.
 */
 #include "driver.h"
@@ -31,7 +31,7 @@ PetscErrorCode PerturbedState(Attempt *attempt, Vec *state)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Inner products with random vectors tell the distance between two results, within a factor 1.5, without keeping them. */
+/* Collective. Inner products with random vectors tell the distance between two results, mostly within a factor 1.5, without keeping them. */
 static PetscErrorCode Sketch(Operator *op, Vec result, PetscScalar sketch[SKETCH_SIZE])
 {
   Vec random = op->slab.vector[0];

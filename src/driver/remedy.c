@@ -1,7 +1,7 @@
 /*
    What to do about an output whose error is too large. If it breaks the promise, these are tried in turn before the solve is refused:
 
-   1. For a solution that has decayed, measuring how fast errors decay with it.
+   1. If the promise is relative to a solution that has decayed, measuring how fast errors decay with it.
    2. A tighter tolerance for the windows, if early errors have grown more than foreseen.
    3. Perturbed runs, which measure the rounding errors.
    4. Another method.
@@ -36,7 +36,7 @@ static void Restart(Attempt *attempt, Remedies *remedies, PetscInt perturbed_run
 
 static void KeepAsBest(const Attempt *attempt, Remedies *remedies, const OutputError *output)
 {
-  if (!remedies->best.error) remedies->first_cost = attempt->spent;
+  if (!remedies->best.error) remedies->first_cost = attempt->spent / attempt->window.end;
   remedies->best.error      = PetscMax(output->promise.total, DBL_MIN);
   remedies->best.tightening = attempt->tightening;
   remedies->best.candidate  = attempt->context->choice.current;
@@ -176,20 +176,22 @@ static PetscErrorCode TryAnotherMethod(Attempt *attempt, Remedies *remedies, Dec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. The later attempts leave cycles enough to make this one again. */
+/* Collective. The later attempts leave cycles enough to make this one again, over the whole interval. */
 static PetscErrorCode SeekAim(Driver *driver, Attempt *attempt, Remedies *remedies, const OutputError *output, Decision *decision)
 {
-  const PetscInt cycles = attempt->report->cycles, limit = attempt->problem->max_cycles;
-  const Remedies before = *remedies;
+  const PetscInt  limit  = attempt->problem->max_cycles;
+  const PetscReal cycles = (PetscReal)attempt->report->cycles / attempt->window.end;
+  const Remedies  before = *remedies;
 
   PetscFunctionBegin;
-  if (remedies->has_given_up_aim || driver->declared.skips_analysis || (!remedies->has_fallback && cycles > limit / 4))
+  if (remedies->has_given_up_aim || driver->declared.skips_analysis ||
+      (!remedies->has_fallback && limit < PETSC_MAX_INT && 4 * cycles > (PetscReal)limit))
     PetscFunctionReturn(PETSC_SUCCESS);
   if (!remedies->has_fallback) KeepAsBest(attempt, remedies, output);
   remedies->has_fallback = PETSC_TRUE;
   PetscCall(TryDecay(driver, attempt, remedies, output, decision));
   if (!*decision) PetscCall(TryTightening(attempt, remedies, output->aim, decision));
-  if (*decision && !before.has_fallback) attempt->cycle_limit = limit - 2 * cycles;
+  if (*decision && !before.has_fallback && limit < PETSC_MAX_INT) attempt->cycle_limit = limit - (PetscInt)(2 * cycles);
   if (*decision) PetscFunctionReturn(PETSC_SUCCESS);
   remedies->best         = before.best;
   remedies->has_fallback = before.has_fallback;
@@ -230,13 +232,14 @@ PetscErrorCode RemedySeek(Driver *driver, Attempt *attempt, Remedies *remedies, 
 }
 
 /* Collective. A later attempt has failed on its way, which need not end the solve. */
-PetscErrorCode RemedyFailure(Attempt *attempt, Remedies *remedies, Event event, Decision *decision)
+PetscErrorCode RemedyFailure(Attempt *attempt, Remedies *remedies, Event event)
 {
+  Decision decision = DECISION_DELIVER;
+
   PetscFunctionBegin;
-  *decision = DECISION_DELIVER;
   if (remedies->is_final || !remedies->best.error || (event == EVENT_FAILED && !remedies->has_fallback)) PetscFunctionReturn(PETSC_SUCCESS);
   ReportClearFailure(attempt->report);
-  if (!remedies->has_fallback) PetscCall(TryAnotherMethod(attempt, remedies, decision));
-  if (!*decision) PetscCall(ReturnToBest(attempt, remedies, "it takes too long", decision));
+  if (!remedies->has_fallback) PetscCall(TryAnotherMethod(attempt, remedies, &decision));
+  if (!decision) PetscCall(ReturnToBest(attempt, remedies, "it takes too long", &decision));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

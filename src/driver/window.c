@@ -2,14 +2,15 @@
 #include "attempt.h"
 
 /* Of the tolerance; the rest is for the difference between the exact solution's norm and ours. */
-#define AIM 0.95
+#define USABLE_SHARE 0.95
 /* About this many windows get a share of the tolerance however short they are, as a stiff initial layer needs. */
 #define LAYER_WINDOWS 30
 /* A window aims lower, by at most this, for the growth of its errors and the decay of the solution that lie ahead. A few steps now are
    cheaper than a second attempt. A perturbed run has no such limit, as its solution may be free of that growth. */
 #define MOST_FORESIGHT 1e3
 
-/* Each perturbed run has another first window. A polynomial method pays for that by the root of its length, so there it is short. */
+/* Each perturbed run has another first window. A polynomial method pays for that by the root of its length, so there it is short.
+   The figures only have to be no simple fractions. */
 static PetscReal PerturbedShare(const Attempt *attempt)
 {
   const PetscReal run = (PetscReal)(attempt->budget.perturbed_run - 1);
@@ -55,7 +56,7 @@ static void ShareTolerance(Attempt *attempt)
     attempt->window.start > 0 ? attempt->solution_rate : BoxInFrame(SpectrumLikelyBox(&attempt->context->spectrum), 1).real.low;
   const PetscReal growth = PetscExpReal(PetscMax(rate - PetscMax(likely, 0), 0) * ahead);
 
-  budget->tolerance = AIM * attempt->tightening * attempt->problem->tolerance * ShareOfWindow(attempt) /
+  budget->tolerance = USABLE_SHARE * attempt->tightening * attempt->problem->tolerance * ShareOfWindow(attempt) /
                       PetscMin(growth, budget->perturbed_run ? PetscSqrtReal(DBL_MAX) : MOST_FORESIGHT);
   budget->decay_ahead =
     ahead > 0 && !attempt->is_probe ? PetscClipInterval(PetscExpReal((likely - PetscMin(rate, 0)) * ahead), 1 / MOST_FORESIGHT, 1) : 1;
@@ -94,7 +95,7 @@ PetscErrorCode AttemptPlaceWindow(Attempt *attempt)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* At an output of this norm. */
+/* At an output of this norm. No window gets its rounding errors below about an eighth of the baseline, which is a worst case. */
 static Error WindowError(const Attempt *attempt, const Estimate *estimate, PetscReal norm)
 {
   const Window   *window   = &attempt->window;

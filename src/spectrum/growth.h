@@ -9,7 +9,7 @@ typedef enum {
   EVIDENCE_UNKNOWN,
   EVIDENCE_ASSUMED,  /* the user has turned the analysis off */
   EVIDENCE_EXCLUDED, /* a polynomial rules out rates above the guard; that serves a polynomial method on a single window */
-  EVIDENCE_MEASURED, /* a random vector, the probe, has been carried through the whole interval */
+  EVIDENCE_MEASURED, /* a random vector, the probe, has been carried through the whole interval; or Ritz steps have shown all of B, or no Hermitian part */
   EVIDENCE_DECLARED,
   EVIDENCE_PROVED
 } Evidence;

@@ -153,6 +153,7 @@ static PetscErrorCode Filter(Operator *op, PetscReal rate, PetscReal missing, Ri
   PetscReal       degree = 0, lift = 0, norm, steps = PetscCeilReal(wanted / (slope - axis.spread));
 
   PetscFunctionBegin;
+  PetscCallMPI(MPI_Bcast(&steps, 1, MPIU_REAL, 0, PetscObjectComm(op->owner)));
   if (steps > 0 && steps < most) PetscCall(OperatorForecast(op, 0, steps + most));
   while (lift < wanted && steps > 0 && degree + steps < most && !op->failure) {
     for (const PetscReal goal = degree + steps; degree < goal;) {
@@ -182,10 +183,12 @@ static PetscErrorCode Exclude(const Arnoldi *arnoldi, const RitzValue values[], 
   PetscCallMPI(MPI_Bcast(&lift, 1, MPIU_REAL, 0, PetscObjectComm(op->owner)));
   missing     = -PetscLogReal(LeastRandomShare(op->size)) - PetscMax(lift, 0);
   ritz->tried = rate;
-  if (missing <= 0) ritz->excluded = rate;
-  if (missing <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (missing <= 0) {
+    ritz->excluded = rate;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(ColumnsSetUp(&op->slab, op->like, RECURRENCE_COLUMNS));
-  PetscCall(ColumnsGet(&op->slab, RECURRENCE_COLUMNS - 1, &last));
+  PetscCall(ColumnsGet(&op->slab, RECURRENCE_COLUMNS - 1, &last)); /* creates all three */
   last = op->slab.vector[RECURRENCE_LAST];
   PetscCall(lift > 0 ? VecCopy(arnoldi->columns->vector[ArnoldiSlot(arnoldi, arnoldi->steps)], last)
                      : MetricFillRandomUnit(&op->metric, last, NULL, STREAM_OF_RITZ));

@@ -67,6 +67,13 @@ PetscReal SearchCost(const Spectrum *spectrum, const Operator *op, const Need *n
   return spectrum->fast.damping < need->damping && doubt != 0 && isfinite(LargestSize(doubt)) ? PlanShifts(op, need, plan, doubt).cost : 0;
 }
 
+/* What could not be searched is taken to be full of undamped modes, on which shift-and-invert does not converge. */
+static void AssumeTheWorst(const Operator *op, PetscReal size, FastModes *found)
+{
+  EnvelopeAddLine(&found->oscillations, op->scale, size, 0, INFINITY);
+  found->is_crowded = PETSC_TRUE;
+}
+
 /* The basis vectors are orthonormal, and equal p_j(q) times the first. So they hold the root of the sum of |p_j(q)|^2 times what that
    holds of a mode. By Bessel's inequality this cannot exceed 1. Returns the least that a mode at z or at its conjugate would hold. */
 static PetscReal LeastShare(const Arnoldi *arnoldi, const Operator *op, const Band *band, PetscComplex z)
@@ -123,7 +130,9 @@ static PetscBool TestRitzValues(const Arnoldi *arnoldi, const Operator *op, cons
       continue;
     /* At a value that has converged, the recurrence for the sum is unstable. */
     if (ritz.uncertainty > LeastRandomShare(op->size) * size && LeastShare(arnoldi, op, band, ritz.value) > 1) continue;
-    if (rate > TRUST_RATIO * ritz.uncertainty && rate > SEEN_SIZE / 2) found->rate = PetscMax(found->rate, rate);
+    /* With no steps left to settle it, the probe has to tell. */
+    if (rate > (arnoldi->steps == arnoldi->capacity ? 1 : TRUST_RATIO) * ritz.uncertainty && rate > SEEN_SIZE / 2)
+      found->rate = PetscMax(found->rate, rate);
     else if (size < TRUST_RATIO * ritz.uncertainty || rate > 0) is_settled = PETSC_FALSE;
     if (PetscImaginaryPartComplex(band->doubt) > 0)
       EnvelopeAddLine(&found->oscillations, op->scale,
@@ -148,7 +157,7 @@ static PetscErrorCode Conclude(Arnoldi *arnoldi, const Operator *op, const Band 
   if (*share <= 1) found.is_crowded = PETSC_TRUE;
   if (*share > 1 || is_full) {
     PetscCall(ArnoldiRitzValues(arnoldi, PETSC_FALSE, values, &failed));
-    if (failed) EnvelopeAddLine(&found.oscillations, op->scale, band->sizes.high, 0, INFINITY);
+    if (failed) AssumeTheWorst(op, band->sizes.high, &found);
     *share = failed || TestRitzValues(arnoldi, op, band, values, &found) || is_invariant || is_full ? INFINITY : 1;
   }
   PetscCallMPI(MPI_Bcast(share, 1, MPIU_REAL, 0, PetscObjectComm(op->owner)));
@@ -176,8 +185,7 @@ static PetscErrorCode SearchBand(Spectrum *spectrum, Operator *op, const Need *n
       ArnoldiExtendShifted(arnoldi, need->shifted, &(Augmentation){0}, spectrum->work.vector[0], PetscMin(share / 2, resolution), &result));
     analysis->spent += (inner->spent - before) * OperatorMatMultCost(op);
     if (result.failure || isnan(arnoldi->novelty)) {
-      /* What could not be searched must be taken to be there. */
-      EnvelopeAddLine(&found->oscillations, op->scale, band->sizes.high, 0, INFINITY);
+      AssumeTheWorst(op, band->sizes.high, found);
       break;
     }
     PetscCall(Conclude(arnoldi, op, band, found, &share));
@@ -192,7 +200,13 @@ static PetscErrorCode SearchBand(Spectrum *spectrum, Operator *op, const Need *n
 PetscErrorCode SearchFastModes(Spectrum *spectrum, Operator *op, const Need *need, AnalysisResult *analysis)
 {
   /* A second search makes room for still shorter times. */
-  FastModes          found = {(spectrum->fast.damping > 0 ? PetscSqr(TIME_SLACK) : 1) * need->damping, op->scale, 0, {{{0}}}, PETSC_FALSE};
+  FastModes          found = {(spectrum->fast.damping > 0 ? PetscSqr(TIME_SLACK) : 1) * need->damping,
+                              op->scale,
+                              0,
+                              {{{0}}},
+                              PETSC_FALSE,
+                              spectrum->declared.skips_analysis,
+                              need->shifted->only_gamma};
   const PetscComplex doubt = SpectrumDoubt(spectrum, op, found.damping);
   Shifts             shifts;
   Plan               plan;
@@ -201,7 +215,8 @@ PetscErrorCode SearchFastModes(Spectrum *spectrum, Operator *op, const Need *nee
   if (SpectrumDoubt(spectrum, op, need->damping) == 0 || !isfinite(LargestSize(doubt))) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ShiftedPlan(need->shifted, op, &plan));
   shifts = PlanShifts(op, need, &plan, doubt);
-  if (!shifts.count) EnvelopeAddLine(&found.oscillations, op->scale, LargestSize(doubt), 0, INFINITY);
+  PetscCallMPI(MPI_Bcast(&shifts, sizeof(shifts), MPI_BYTE, 0, PetscObjectComm(op->owner)));
+  if (!shifts.count) AssumeTheWorst(op, LargestSize(doubt), &found);
   if (spectrum->ritz.steps && !spectrum->mask && need->shifted->only_gamma > 0) found.rate = spectrum->ritz.rate;
   spectrum->arnoldi.columns    = &op->slab;
   spectrum->arnoldi.is_ring    = PETSC_FALSE;

@@ -69,6 +69,14 @@ static void ChangeTime(Spectrum *spectrum, PetscReal scale)
   spectrum->made_for.measured_scale = scale;
 }
 
+static PetscBool DeclaresTheSame(const Declarations *one, const Declarations *other)
+{
+  const Box a = one->enclosure, b = other->enclosure;
+
+  return (PetscBool)(one->is_dissipative == other->is_dissipative && a.real.low == b.real.low && a.real.high == b.real.high &&
+                     a.imaginary.low == b.imaginary.low && a.imaginary.high == b.imaginary.high);
+}
+
 /* Collective. Before each solve. Reads the entries again only if they or the direction of alpha have changed. */
 PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op, const Declarations *declared)
 {
@@ -81,7 +89,8 @@ PetscErrorCode SpectrumUpdate(Spectrum *spectrum, Operator *op, const Declaratio
       (!op->watch.has_entries && (spectrum->declared.preconditioning_version != declared->preconditioning_version ||
                                   (spectrum->made_for.skips_analysis && !declared->skips_analysis))))
     PetscCall(StartAfresh(spectrum, op, declared, may_scale));
-  if (spectrum->mask) PetscCall(SpectrumRestrict(spectrum, NULL));
+  if (spectrum->mask || !DeclaresTheSame(&spectrum->declared, declared)) PetscCall(SpectrumRestrict(spectrum, NULL));
+  if (spectrum->fast.omits_growth && !declared->skips_analysis) spectrum->fast = (FastModes){0};
   spectrum->declared    = *declared;
   spectrum->approximate = GershgorinScaled(spectrum->made_for.approximate, op->scale / spectrum->made_for.bounded_scale);
   spectrum->gershgorin  = op->watch.has_entries ? spectrum->approximate : NO_BOUNDS;
@@ -100,6 +109,8 @@ PetscErrorCode SpectrumAnalyze(Spectrum *spectrum, Operator *op, const Need *nee
 
   PetscFunctionBegin;
   *analysis = (AnalysisResult){0};
+  if (need->shifted && spectrum->fast.only_gamma > 0 && spectrum->fast.only_gamma != need->shifted->only_gamma)
+    spectrum->fast = (FastModes){0};
   if (ritz->steps) analysis->has_news = (PetscBool)(may_exclude && !GrowthByExclusion(spectrum, op, need->tolerance).evidence);
   else analysis->has_news = (PetscBool)(need->wants_ritz || need->tolerance > 0 || wants_size);
   if (analysis->has_news) PetscCall(RitzFromRandom(spectrum, op, need->tolerance));

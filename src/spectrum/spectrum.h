@@ -56,6 +56,8 @@ typedef struct {
   PetscReal rate;         /* of the fastest growth */
   Envelope  oscillations; /* that have not been ruled out, in the units of A */
   PetscBool is_crowded;   /* they are too many for a basis to tell apart */
+  PetscBool omits_growth; /* as the analysis was off */
+  PetscReal only_gamma;   /* to which the search had to keep; 0 if it was free */
 } FastModes;
 
 /* What the user vouches for, or gives. */

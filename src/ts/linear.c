@@ -98,10 +98,10 @@ static void CountChange(Operators *given, PetscInt step)
 
 /* The MFN's analysis costs as much as a stiff step. So of Jacobians that change at every step, only numbers 1, 2, 4, 8 and so on get one.
    It serves the later solves, on steps within a factor of 2. */
-static PetscBool IsAnalysisDue(const Operators *given, PetscReal length)
+static PetscBool IsAnalysisDue(const Operators *given, PetscInt step, PetscReal length)
 {
-  return (PetscBool)(!(given->changes & (given->changes - 1)) &&
-                     (length > 2 * given->analyzed_length || 2 * length < given->analyzed_length));
+  if (step == given->changed_at && (given->changes & (given->changes - 1))) return PETSC_FALSE;
+  return (PetscBool)(length > 2 * given->analyzed_length || 2 * length < given->analyzed_length);
 }
 
 static PetscErrorCode GiveOperators(Stepper *stepper)
@@ -190,7 +190,7 @@ static PetscErrorCode SolveAndCount(Stepper *stepper, PetscInt terms, const Vec 
                                     const Vec results[])
 {
   const MFN          mfn    = stepper->mfn;
-  const PetscBool    is_due = IsAnalysisDue(&stepper->operators, stepper->length);
+  const PetscBool    is_due = IsAnalysisDue(&stepper->operators, stepper->equation.ts->steps, stepper->length);
   PetscBool          always_analyzes;
   MFNConvergedReason reason;
 

@@ -16,6 +16,7 @@ enum {
 typedef struct {
   const char *name;
   PetscReal   stiffness, upper, lower;
+  PetscReal   rotation; /* between the next two unknowns */
 } Model;
 
 typedef struct {
@@ -32,6 +33,7 @@ static PetscErrorCode AddRow(Mat A, PetscInt row, const void *context)
   const Model    *model = context;
   const PetscReal s     = model->stiffness;
 
+  if (row / 2 == 1) PetscCall(MatSetValue(A, row, 5 - row, row == 2 ? model->rotation : -model->rotation, ADD_VALUES));
   if (row < 2)
     return MatSetValues(A, 1, &row, 2, (PetscInt[]){row, 1 - row}, (PetscScalar[]){-1, row ? model->lower : model->upper}, ADD_VALUES);
   return MatSetValues(A, 1, &row, 3, (PetscInt[]){row > 2 ? row - 1 : -1, row, row + 1 < SIZE ? row + 1 : -1},
@@ -137,6 +139,30 @@ static PetscErrorCode SearchFinds(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What was found under a false enclosure, or with the analysis off, must not outlast it. */
+static PetscErrorCode SearchIsRenewed(const void *context)
+{
+  const Declarations blind[] = {{.enclosure = {1, {-INFINITY, 100}, {0, 0}}, .needs_plain_norm = PETSC_TRUE},
+                                {.enclosure = WHOLE_PLANE, .needs_plain_norm = PETSC_TRUE, .skips_analysis = PETSC_TRUE}};
+  const Model       *model   = context;
+  AnalysisResult     result;
+  Bench              bench;
+  Need               need = NeedOfShiftInvert(&bench, INFINITY);
+
+  PetscFunctionBeginUser;
+  for (size_t i = 0; i < LENGTH(blind); i++) {
+    PetscCall(Open(model, PETSC_FALSE, &bench));
+    PetscCall(SpectrumUpdate(&bench.spectrum, &bench.op, &blind[i]));
+    PetscCall(SpectrumAnalyze(&bench.spectrum, &bench.op, &need, &result));
+    Expect(result.has_news, "there was no first search");
+    PetscCall(SpectrumUpdate(&bench.spectrum, &bench.op, &(Declarations){.enclosure = WHOLE_PLANE, .needs_plain_norm = PETSC_TRUE}));
+    PetscCall(SpectrumAnalyze(&bench.spectrum, &bench.op, &need, &result));
+    Expect(bench.spectrum.fast.rate > PetscSqrtReal(model->upper * model->lower) / 2, "a rate of %g", (double)bench.spectrum.fast.rate);
+    PetscCall(Close(&bench));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Interrupt(PetscObject owner)
 {
   SETERRQ(PetscObjectComm(owner), PETSC_ERR_USER, "Interrupted");
@@ -165,15 +191,16 @@ static PetscErrorCode SearchStops(const void *context)
 
 int main(int argc, char **argv)
 {
-  static const Model proved[] = {{"dissipative", 1e6, 3, -3}, {"unlike-units", 1e6, 1e9, -1e-8}};
-  static const Model shells[] = {{"stable", 1e3, 0, 0}, {"growing", 1e3, 30, 30}};
+  static const Model proved[] = {{"dissipative", 1e6, 3, -3, 0}, {"unlike-units", 1e6, 1e9, -1e-8, 0}};
+  static const Model shells[] = {{"stable", 1e3, 0, 0, 0}, {"growing", 1e3, 30, 30, 0}};
   static const Model hidden[] = {
-    {"rotation", 1e6, 7e2, -7e2}, {"fast-rotation", 1e6, 9e5, -9e5}, {"growth", 1e6, 2e2, 2e2}, {"fast-growth", 1e6, 2e6, 2e6}};
+    {"rotation", 1e6, 7e2, -7e2, 0}, {"fast-rotation", 1e6, 9e5, -9e5, 0}, {"growth", 1e6, 2e2, 2e2, 0}, {"fast-growth", 1e6, 2e6, 2e6, 0}};
 
   PetscCall(CasesInitialize(&argc, &argv));
   for (size_t i = 0; i < LENGTH(proved); i++) PetscCall(CaseRun(EntriesProve, &proved[i], "entries/%s", proved[i].name));
   for (size_t i = 0; i < LENGTH(shells); i++) PetscCall(CaseRun(ShellIsExcluded, &shells[i], "shell/%s", shells[i].name));
   for (size_t i = 0; i < LENGTH(hidden); i++) PetscCall(CaseRun(SearchFinds, &hidden[i], "search/%s", hidden[i].name));
   PetscCall(CaseRun(SearchStops, &hidden[1], "search/stops"));
+  PetscCall(CaseRun(SearchIsRenewed, &(Model){"lopsided", 1e6, 2e6, 1e4, 1e8}, "search/is-renewed"));
   return CasesFinalize();
 }
