@@ -204,7 +204,7 @@ PetscErrorCode RemedySeek(Driver *driver, Attempt *attempt, Remedies *remedies, 
   const PetscReal tolerance = attempt->problem->tolerance;
   const PetscInt  run       = attempt->budget.perturbed_run;
   const PetscBool is_kept   = (PetscBool)(output->promise.total <= tolerance);
-  const PetscBool is_futile = (PetscBool)(tolerance < ROUNDING_LEVEL || driver->declared.skips_analysis);
+  const PetscBool is_futile = (PetscBool)(tolerance < ROUNDING_LEVEL);
 
   PetscFunctionBegin;
   *decision = DECISION_DELIVER;
