@@ -173,27 +173,20 @@ static PetscErrorCode Advance(Attempt *attempt, PetscBool is_new)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes the window shorter. The method may be able to keep its work. */
-static PetscErrorCode Retreat(Attempt *attempt, PetscBool *is_kept)
+/* Makes the window shorter. But a method may have stalled in the noise of its estimate, so that first gets the aim relaxed. */
+static void Retreat(Attempt *attempt)
 {
-  Method  *method  = ChoiceMethod(&attempt->context->choice);
+  Budget  *budget  = &attempt->budget;
   Outcome *outcome = &attempt->outcome;
 
-  PetscFunctionBegin;
-  /* It may have stalled in the noise of its estimate, which no shorter window lessens. */
-  if (method->ops->has_noisy_estimate && outcome->length == 0 && attempt->budget.floor < attempt->budget.promised_floor) {
-    attempt->budget.floor = attempt->budget.promised_floor;
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (attempt->method->ops->has_noisy_estimate && outcome->length == 0 && budget->floor < budget->promised_floor) {
+    budget->floor = budget->promised_floor;
+    return;
   }
   attempt->longest = outcome->length > 0 ? outcome->length : SHRINKAGE * attempt->window.length;
   if (outcome->length == 0) attempt->expansion = SLOW_EXPANSION;
   if (!(attempt->longest > SHORTEST + ROUNDING_LEVEL * attempt->window.start))
     OutcomeSet(outcome, VERDICT_UNFIT, "no time window is short enough to converge in; check that A and t are scaled as intended");
-  else if (method->ops->shorten && !LacksGrowth(attempt)) {
-    PetscCall(AttemptPlaceWindow(attempt));
-    *is_kept = method->ops->shorten(method, &attempt->window);
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static void Accept(Attempt *attempt)
@@ -232,8 +225,8 @@ static PetscErrorCode Judge(Attempt *attempt, PetscBool *is_kept, Event *event)
     PetscCall(ChoiceReview(choice, &attempt->budget, outcome, 1 - attempt->window.start));
   if (ChoiceMethod(choice) != attempt->method) OutcomeSet(outcome, VERDICT_AGAIN, "another method takes over");
   *is_kept = (PetscBool)(outcome->verdict == VERDICT_GO_ON);
-  if (outcome->verdict == VERDICT_TOO_LONG) PetscCall(Retreat(attempt, is_kept));
-  if (*is_kept && (outcome->verdict == VERDICT_TOO_LONG || !outcome->ended_cycle)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (outcome->verdict == VERDICT_TOO_LONG) Retreat(attempt);
+  if (*is_kept && !outcome->ended_cycle) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AttemptEndCycle(attempt));
   /* A window aims below the tolerance, but with no cycles left the tolerance itself will do. */
   if (*is_kept && attempt->budget.is_last_cycle && attempt->report->estimate <= attempt->problem->tolerance)

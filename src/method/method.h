@@ -123,8 +123,6 @@ typedef struct {
   PetscReal (*longest_window)(const Method *method, const Budget *budget, PetscReal next_output);
   /* Runs to the next point of decision. With `is_new`, the window starts afresh. */
   PetscErrorCode (*advance)(Method *method, const Window *window, const Budget *budget, PetscBool is_new, Outcome *outcome);
-  /* Optional. Whether its work so far serves the window, which has just been made shorter. */
-  PetscBool (*shorten)(Method *method, const Window *window);
   PetscErrorCode (*view)(Method *method, PetscViewer viewer);
   /* Frees whatever depends on the operator. */
   PetscErrorCode (*reset)(Method *method);

@@ -8,9 +8,8 @@
 */
 #include "krylov.h"
 
-/* A cycle that ends this much worse than what came before may have met a spurious Ritz value. Steps are dropped for this gain. */
-#define SETBACK_RATIO   100
-#define WORTHWHILE_GAIN 10
+/* A cycle that ends this much worse than what came before may have met a spurious Ritz value. */
+#define SETBACK_RATIO 100
 /* With a shift of this many windows, a shorter one only loses more digits. */
 #define HOPELESS_SHIFT 1e3
 
@@ -77,7 +76,7 @@ static PetscErrorCode Open(Krylov *krylov, Outcome *outcome)
   Iteration    *iteration = &krylov->iteration;
 
   PetscFunctionBegin;
-  *iteration = (Iteration){.rate = krylov->budget->growth.rate, .best = INFINITY};
+  *iteration = (Iteration){.rate = krylov->budget->growth.rate};
   OperatorForgetErrors(krylov->method.op);
   PetscCall(krylov->kind->start(krylov));
   iteration->from_residual = (PetscBool)(iteration->origin == ORIGIN_RESIDUAL);
@@ -99,7 +98,6 @@ static PetscErrorCode Restart(Krylov *krylov)
   krylov->forcing                 = krylov->trajectory.psi;
   krylov->trajectory.psi          = spent;
   krylov->iteration.origin        = ORIGIN_RESTART;
-  krylov->iteration.best          = INFINITY;
   krylov->iteration.needs_restart = PETSC_FALSE;
   PetscCall(ArnoldiRestart(&krylov->arnoldi));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -114,31 +112,6 @@ static PetscBool IsSetBack(const Krylov *krylov)
 
   return (PetscBool) !(isfinite(iteration->check.errors.truncation) &&
                        iteration->check.update_norm < SETBACK_RATIO * PetscMax(natural, iteration->last_update));
-}
-
-/* A nonnormal B can give one size of basis a Ritz value far to the right. The cycle then ends a step or two sooner. */
-static PetscErrorCode AvoidSpuriousRitzValue(Krylov *krylov)
-{
-  Arnoldi       *arnoldi   = &krylov->arnoldi;
-  Iteration     *iteration = &krylov->iteration;
-  const PetscInt m = arnoldi->steps, others[] = {iteration->best_steps, m - 1, m - 2};
-  PetscReal      least  = iteration->check.errors.truncation;
-  PetscInt       chosen = m;
-
-  PetscFunctionBegin;
-  if (!IsSetBack(krylov) && (krylov->kind->is_polynomial_in_b || least < SETBACK_RATIO * iteration->best))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  for (int k = krylov->kind->is_polynomial_in_b || !isfinite(iteration->best); k < 3; k++) {
-    if (others[k] < 2 || others[k] == m) continue;
-    arnoldi->steps = others[k];
-    PetscCall(KrylovCheck(krylov, PETSC_TRUE, PETSC_FALSE, &iteration->check));
-    if (!(WORTHWHILE_GAIN * iteration->check.errors.truncation < least)) continue;
-    least  = iteration->check.errors.truncation;
-    chosen = others[k];
-  }
-  arnoldi->steps = chosen;
-  PetscCall(KrylovCheck(krylov, PETSC_TRUE, PETSC_TRUE, &iteration->check));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Extends the basis until the window seems to have converged or the basis is full. */
@@ -167,8 +140,6 @@ static PetscErrorCode BuildBasis(Krylov *krylov, Outcome *outcome)
     /* Now, since moving spurious Ritz values puts entries into H that B does not have. */
     if (krylov->kind->is_polynomial_in_b) outcome->norm = DenseNormOne(ArnoldiHessenberg(arnoldi));
     if (SeemsConverged(krylov)) PetscFunctionReturn(PETSC_SUCCESS);
-    if (iteration->check.errors.truncation < iteration->best) iteration->best_steps = arnoldi->steps;
-    iteration->best = PetscMin(iteration->best, iteration->check.errors.truncation);
     ScheduleNextCheck(krylov);
     outcome->ended_cycle = (PetscBool)(full || krylov->spent <= budget->cost_limit);
     if (!outcome->ended_cycle) PetscFunctionReturn(PETSC_SUCCESS);
@@ -177,7 +148,7 @@ static PetscErrorCode BuildBasis(Krylov *krylov, Outcome *outcome)
   /* Growth that has just shown must not be lost to a second check. */
   if (arnoldi->recurrence == RECURRENCE_SHORT && iteration->check.errors.rate == iteration->rate)
     PetscCall(KrylovMoveSpuriousValues(krylov, IsSetBack(krylov), &has_changed));
-  PetscCall(has_changed ? KrylovCheck(krylov, PETSC_TRUE, PETSC_TRUE, &iteration->check) : AvoidSpuriousRitzValue(krylov));
+  if (has_changed) PetscCall(KrylovCheck(krylov, PETSC_TRUE, PETSC_TRUE, &iteration->check));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -255,11 +226,7 @@ static PetscErrorCode RunCycle(Krylov *krylov, Outcome *outcome)
 
   PetscFunctionBegin;
   if (iteration->needs_restart) PetscCall(Restart(krylov));
-  if (iteration->needs_check) {
-    PetscCall(PsiSetConstant(&krylov->forcing, iteration->from_residual ? krylov->window->length : 0));
-    PetscCall(KrylovCheck(krylov, PETSC_TRUE, PETSC_TRUE, &iteration->check));
-  } else PetscCall(BuildBasis(krylov, outcome));
-  iteration->needs_check = PETSC_FALSE;
+  PetscCall(BuildBasis(krylov, outcome));
   if (outcome->verdict || krylov->method.op->failure) PetscFunctionReturn(PETSC_SUCCESS);
   outcome->estimate = iteration->check.errors;
   if (krylov->kind->is_polynomial_in_b) krylov->adjustments.norm = PetscMax(krylov->adjustments.norm, iteration->check.norm);

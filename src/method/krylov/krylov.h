@@ -58,14 +58,11 @@ typedef struct {
   Schedule     schedule;
   Check        check;  /* the latest */
   PetscInt     cycles; /* whose updates are in the results */
-  PetscBool    from_residual, needs_restart, needs_check, measured_all;
+  PetscBool    from_residual, needs_restart, measured_all;
   PetscReal    scale;                 /* what the tolerance is relative to, by the last results */
   PetscReal    rate, rounding, inner; /* of finished cycles; the errors are weighted by the rate */
-  PetscReal    lift;                  /* likewise; see Check */
   PetscReal    last_update;           /* its norm */
-  PetscReal    best;                  /* the least truncation error of the cycle, and the steps that gave it */
-  PetscInt     best_steps;
-  PetscReal    record; /* a truncation error, and the step since which nothing has clearly beaten it */
+  PetscReal    record;                /* a truncation error, and the step since which nothing has clearly beaten it */
   PetscInt     record_step;
   Envelope     envelope, last_envelope; /* Ritz values of finished cycles, and with the latest check */
   Envelope     oscillations;            /* that the analysis has left possible, in the units of A */
@@ -82,7 +79,7 @@ typedef struct Krylov Krylov;
 
 /* Whatever differs between the bases. */
 typedef struct {
-  PetscBool is_polynomial_in_b; /* so that it serves any window, and its first errors follow the Taylor series */
+  PetscBool is_polynomial_in_b; /* so that its first errors follow the Taylor series */
   PetscInt (*restart_length)(const Krylov *krylov);
   PetscErrorCode (*start)(Krylov *krylov);
   PetscErrorCode (*extend)(Krylov *krylov, Outcome *outcome);

@@ -167,23 +167,10 @@ static void Inspect(Krylov *krylov, Outcome *outcome)
   const Iteration *iteration = &krylov->iteration;
 
   if (iteration->cycles >= MAX_CYCLES) OutcomeSet(outcome, VERDICT_TOO_LONG, "it does not converge");
-  /* Only the first check after the steps: the share of the tolerance moves a little with the length. */
-  if (iteration->cycles || !outcome->steps || !(SoundLength(krylov) < krylov->window->length)) return;
+  if (iteration->cycles || !(SoundLength(krylov) < krylov->window->length)) return;
   OutcomeSet(outcome, VERDICT_TOO_LONG, "it is too long for this restart length");
-  outcome->length = SoundLength(krylov);
-}
-
-/* In its first cycle the basis serves any shorter window as it is; an augmentation was scaled for about this length. */
-static PetscBool Shorten(Method *method, const Window *window)
-{
-  Iteration *iteration = &((Krylov *)method)->iteration;
-
-  if (iteration->cycles || (iteration->augmentation.size && 4 * window->length < iteration->augmentation.end - window->start))
-    return PETSC_FALSE;
-  iteration->needs_check         = PETSC_TRUE;
-  iteration->schedule.last_check = 0;
-  iteration->schedule.next_check = iteration->schedule.steps + 1;
-  return PETSC_TRUE;
+  /* With room to spare, as the next basis will show a slightly different norm. */
+  outcome->length = 0.9 * SoundLength(krylov);
 }
 
 /* Fitted to restarted runs on diffusion, convection and wave problems. */
@@ -222,7 +209,6 @@ void KrylovCreatePolynomial(Krylov *krylov, Method common, const KrylovSettings 
                                  .begin          = KrylovBegin,
                                  .longest_window = KrylovLongestWindow,
                                  .advance        = KrylovAdvance,
-                                 .shorten        = Shorten,
                                  .view           = View,
                                  .reset          = KrylovReset};
 
