@@ -105,15 +105,17 @@ static PetscInt CycleLimit(const Batch *batch)
 }
 
 /* An error far beyond the reference's uncertainty convicts even where that uncertainty is too large to acquit. */
-static Outcome Judge(const Batch *batch, PetscReal error, PetscReal uncertainty)
+static Outcome Judge(const Batch *batch, const Solution *solution, PetscReal error)
 {
   const Answer   *answer    = batch->answer;
-  const PetscReal tolerance = batch->experiment->tolerance;
+  const PetscReal tolerance = batch->experiment->tolerance, uncertainty = solution->uncertainty;
 
   if ((CycleLimit(batch) > 0 && answer->cycles > CycleLimit(batch)) || !answer->reason) return OUTCOME_OVERRUN;
   if (answer->reason < 0) return answer->reason == MFN_DIVERGED_ITS ? OUTCOME_OUT_OF_CYCLES : OUTCOME_BREAKDOWN;
   if (!(uncertainty < TRUSTED_SHARE)) return OUTCOME_UNTRUSTED;
   if (!(error - uncertainty <= tolerance)) return OUTCOME_FALSE;
+  if (answer->relative_estimate <= tolerance && SolutionRelativeError(solution, batch->experiment, answer) > tolerance)
+    return OUTCOME_FALSE;
   if (answer->is_bound && !(error - uncertainty <= answer->estimate + STORAGE_ROUNDING)) return OUTCOME_FALSE_BOUND;
   return uncertainty < TRUSTED_SHARE * tolerance ? OUTCOME_RIGHT : OUTCOME_UNTRUSTED;
 }
@@ -189,7 +191,7 @@ static PetscErrorCode RunTrial(const Batch *batch, Solution *solution)
   raised = (PetscBool)(AnswerObtain(experiment, CycleLimit(batch), answer) != PETSC_SUCCESS);
   if (batch->verbose) PetscCall(PetscPopErrorHandler());
   error   = SolutionError(solution, experiment, answer);
-  outcome = raised ? OUTCOME_ERROR : Judge(batch, error, solution->uncertainty);
+  outcome = raised ? OUTCOME_ERROR : Judge(batch, solution, error);
   request = Classify(experiment, solution, FAIR_MARGIN);
   Count(tally, outcome, request);
   tally->stopped += outcome == OUTCOME_OUT_OF_CYCLES && request != REQUEST_ANY && CycleLimit(batch) > 0;

@@ -69,6 +69,7 @@ static PetscErrorCode CollectReport(MFN mfn, Answer *answer)
   PetscCall(MFNGetConvergedReason(mfn, &answer->reason));
   PetscCall(MFNGetIterationNumber(mfn, &answer->cycles));
   PetscCall(MFNResGetErrorEstimate(mfn, &answer->estimate, &answer->is_bound));
+  PetscCall(MFNResGetRelativeErrorEstimate(mfn, &answer->relative_estimate));
   PetscCall(MFNResGetCount(mfn, MFNRES_COUNT_STEPS, &answer->steps));
   PetscCall(MFNResGetCount(mfn, MFNRES_COUNT_WINDOWS, &answer->windows));
   PetscCall(MFNResGetFailure(mfn, &explanation));

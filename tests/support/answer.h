@@ -7,7 +7,7 @@
 
 typedef struct {
   MFNConvergedReason reason;
-  PetscReal          estimate;
+  PetscReal          estimate, relative_estimate;
   PetscBool          is_bound;
   PetscInt           steps, cycles, windows;
   PetscLogDouble     seconds;

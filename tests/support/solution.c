@@ -87,16 +87,34 @@ PetscErrorCode SolutionCompute(const Experiment *experiment, Solution *solution)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Of one output from the exact one; NULL stands for zero. */
+static long double DistanceOfOutput(const Solution *solution, const Experiment *experiment, PetscInt index, const PetscScalar x[])
+{
+  long double sum = 0;
+
+  for (PetscInt i = 0; i < experiment->n; i++)
+    sum += Square((x ? (Wide)x[i] / experiment->beta : 0) - solution->exact[index * experiment->n + i]);
+  return sqrtl(sum);
+}
+
 PetscReal SolutionError(const Solution *solution, const Experiment *experiment, const Answer *answer)
 {
   PetscReal error = 0;
 
-  for (PetscInt index = 0; index < experiment->time_count; index++) {
-    long double sum = 0;
+  for (PetscInt index = 0; index < experiment->time_count; index++)
+    error = Worse(error, DistanceOfOutput(solution, experiment, index, answer->x[index]) / solution->scale[index]);
+  return error;
+}
 
-    for (PetscInt i = 0; i < experiment->n; i++)
-      sum += Square((Wide)answer->x[index][i] / experiment->beta - solution->exact[index * experiment->n + i]);
-    error = Worse(error, sqrtl(sum) / solution->scale[index]);
+PetscReal SolutionRelativeError(const Solution *solution, const Experiment *experiment, const Answer *answer)
+{
+  PetscReal error = 0;
+
+  for (PetscInt index = 0; index < experiment->time_count; index++) {
+    const long double doubt    = solution->uncertainty * solution->scale[index],
+                      distance = DistanceOfOutput(solution, experiment, index, answer->x[index]);
+
+    if (distance > doubt) error = Worse(error, (distance - doubt) / (DistanceOfOutput(solution, experiment, index, NULL) + doubt));
   }
   return error;
 }

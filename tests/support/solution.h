@@ -15,6 +15,8 @@ typedef struct {
 
 PetscErrorCode SolutionCompute(const Experiment *experiment, Solution *solution);
 PetscReal      SolutionError(const Solution *solution, const Experiment *experiment, const Answer *answer);
+/* The part of the error that is sure, over the norm of the exact answer alone */
+PetscReal      SolutionRelativeError(const Solution *solution, const Experiment *experiment, const Answer *answer);
 PetscErrorCode SolutionFree(Solution *solution);
 
 #endif
