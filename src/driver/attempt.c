@@ -78,6 +78,7 @@ static PetscErrorCode Analyze(Attempt *attempt, AnalysisResult *result)
   Growth    *growth    = &attempt->budget.growth;
   const Work before    = ContextWork(context);
   Need       need      = {.damping    = context->damping,
+                          .data       = context->data,
                           .cost_limit = PetscMax(ANALYSIS_SHARE * ChoiceAlternative(&context->choice), 2 * candidate->cost.setup)};
 
   PetscFunctionBegin;

@@ -13,6 +13,7 @@ typedef struct {
   Choice         choice;
   Observer       observer;
   PetscReal      damping; /* at which a mode is negligible by the first output of this solve */
+  Vec            data;    /* its initial value, or else a source */
 } Context;
 
 /* Kept from one solve to the next, so as to allocate nothing. */

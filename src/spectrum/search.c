@@ -10,6 +10,8 @@
 /* With each shift: more steps would cost as much in orthogonalization as the set-up that they save. */
 #define FEWEST_STEPS 16
 #define MOST_STEPS   80
+/* A mode that is missed is lost whole, so this seeks shares smaller than the rest of the analysis does, by this factor. */
+#define SEARCH_CAUTION 8
 /* A mode that turns by fewer radians while it falls by a factor e is left to the samples near the negative axis. */
 #define LEAST_QUALITY 2
 
@@ -28,6 +30,11 @@ typedef struct {
   PetscReal    damping;
 } Band;
 
+static PetscReal LeastSoughtShare(const Operator *op)
+{
+  return LeastRandomShare(op->size) / SEARCH_CAUTION;
+}
+
 static PetscReal LargestSize(PetscComplex doubt)
 {
   return PetscMax(PetscRealPartComplex(doubt), PetscImaginaryPartComplex(doubt));
@@ -41,7 +48,7 @@ static PetscInt MostSteps(const Operator *op, const Need *need)
 /* The cheapest sequence whose basis fits; or the one shift that the user's preconditioner is made for. */
 static Shifts PlanShifts(const Operator *op, const Need *need, const Plan *plan, PetscComplex doubt)
 {
-  const PetscReal lift = PetscLogReal(2 / LeastRandomShare(op->size)), gain = PetscImaginaryPartComplex(doubt) > 0 ? 2 : 4;
+  const PetscReal lift = PetscLogReal(2 / LeastSoughtShare(op)), gain = PetscImaginaryPartComplex(doubt) > 0 ? 2 : 4;
   const PetscReal most = (PetscReal)MostSteps(op, need), product = OperatorMatMultCost(op);
   const PetscReal step = plan->solve_cost * product + COST_FULL_STEP_ROW * op->rows_per_rank;
   Shifts          best = {.cost = INFINITY};
@@ -82,8 +89,8 @@ static PetscReal LeastShare(const Arnoldi *arnoldi, const Operator *op, const Ba
 
   for (int side = 0; side < BY_SCALAR(1, 2); side++) {
     const PetscComplex q                 = 1 / (1 - band->gamma * (side ? PetscConjComplex(z) : z));
-    PetscComplex       p[MOST_STEPS + 1] = {LeastRandomShare(op->size)};
-    PetscReal          share             = LeastRandomShare(op->size);
+    PetscComplex       p[MOST_STEPS + 1] = {LeastSoughtShare(op)};
+    PetscReal          share             = LeastSoughtShare(op);
 
     for (PetscInt j = 0; j < arnoldi->steps && share <= 1; j++) {
       p[j + 1] = q * p[j];
@@ -129,7 +136,7 @@ static PetscBool TestRitzValues(const Arnoldi *arnoldi, const Operator *op, cons
     if (!(size > band->sizes.low / 2 && size < 4 * band->sizes.high) || frequency < -LEAST_QUALITY * rate || -rate > 2 * band->damping)
       continue;
     /* At a value that has converged, the recurrence for the sum is unstable. */
-    if (ritz.uncertainty > LeastRandomShare(op->size) * size && LeastShare(arnoldi, op, band, ritz.value) > 1) continue;
+    if (ritz.uncertainty > LeastSoughtShare(op) * size && LeastShare(arnoldi, op, band, ritz.value) > 1) continue;
     /* With no steps left to settle it, the probe has to tell. */
     if (rate > (arnoldi->steps == arnoldi->capacity ? 1 : TRUST_RATIO) * ritz.uncertainty && rate > SEEN_SIZE / 2)
       found->rate = PetscMax(found->rate, rate);
@@ -165,6 +172,20 @@ static PetscErrorCode Conclude(Arnoldi *arnoldi, const Operator *op, const Band 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. A random vector may happen to lack a mode. With some of the data in it, it cannot lack one that is a large part of those. */
+static PetscErrorCode StartBasis(Arnoldi *arnoldi, Vec mask, Vec data)
+{
+  Vec       first = arnoldi->columns->vector[0];
+  PetscReal norm  = 0;
+
+  PetscFunctionBegin;
+  PetscCall(MetricFillRandomUnit(arnoldi->metric, first, mask, STREAM_OF_RITZ));
+  if (data) PetscCall(MetricNorm(arnoldi->metric, data, &norm));
+  if (norm > DBL_MIN) PetscCall(VecAXPY(first, 0.5 / norm, data));
+  PetscCall(ArnoldiNormalize(arnoldi, 0, &norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective. An inner solve need only resolve the share that a mode in doubt holds by then, and its distance from [0, 1]. */
 static PetscErrorCode SearchBand(Spectrum *spectrum, Operator *op, const Need *need, const Band *band, PetscInt steps, FastModes *found,
                                  AnalysisResult *analysis)
@@ -172,12 +193,12 @@ static PetscErrorCode SearchBand(Spectrum *spectrum, Operator *op, const Need *n
   const PetscReal resolution = 0.1 / (band->gamma * band->sizes.high);
   const Inner    *inner      = &need->shifted->inner;
   Arnoldi        *arnoldi    = &spectrum->arnoldi;
-  PetscReal       share      = LeastRandomShare(op->size);
+  PetscReal       share      = LeastSoughtShare(op);
   InnerResult     result;
 
   PetscFunctionBegin;
   PetscCall(ArnoldiSetUp(arnoldi, op, steps, 0));
-  PetscCall(MetricFillRandomUnit(&op->metric, op->slab.vector[0], spectrum->mask, STREAM_OF_RITZ));
+  PetscCall(StartBasis(arnoldi, spectrum->mask, need->data));
   while (isfinite(share) && !analysis->is_unfinished) {
     const PetscReal before = inner->spent;
 

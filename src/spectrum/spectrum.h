@@ -101,6 +101,7 @@ typedef struct {
   PetscReal shift;      /* that the method will use, in the units of alpha */
   PetscInt  vectors;    /* that it may hold */
   PetscReal damping;    /* at which a mode is negligible by the first output */
+  Vec       data;       /* b, or a source; may be NULL */
   PetscReal cost_limit; /* of the search */
 } Need;
 

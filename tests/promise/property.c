@@ -334,6 +334,7 @@ static PetscErrorCode RunTreacherousSeeds(Batch batch)
     {1002129, KIND_COUNT}, /* a mass matrix that is regular in other units */
     {7012962, KIND_COUNT}, /* an eigenvector, whose basis shows nothing of the norm */
 #endif
+    {9100160, KIND_COUNT}, /* with complex scalars, an oscillation that the search's random vector nearly lacks */
   };
 
   PetscFunctionBeginUser;

@@ -139,6 +139,34 @@ static PetscErrorCode SearchFinds(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscReal IsOutsidePair(PetscInt row, PETSC_UNUSED const void *context)
+{
+  return row >= 2;
+}
+
+/* With the pair masked, the random vector lacks its modes, as it may by chance. */
+static PetscErrorCode SearchHeedsTheData(const void *context)
+{
+  const Model   *model = context;
+  AnalysisResult result;
+  Bench          bench;
+  Need           need = NeedOfShiftInvert(&bench, INFINITY);
+  Vec            mask;
+
+  PetscFunctionBeginUser;
+  PetscCall(Open(model, PETSC_FALSE, &bench));
+  PetscCall(VecDuplicate(bench.like, &mask));
+  PetscCall(VecDuplicate(bench.like, &need.data));
+  PetscCall(PencilFill(mask, IsOutsidePair, NULL));
+  PetscCall(VecSet(need.data, 1e-30));
+  PetscCall(SpectrumRestrict(&bench.spectrum, mask));
+  PetscCall(SpectrumAnalyze(&bench.spectrum, &bench.op, &need, &result));
+  Expect(bench.spectrum.fast.rate > model->upper / 2, "a rate of %g", (double)bench.spectrum.fast.rate);
+  PetscCall(VecDestroy(&need.data));
+  PetscCall(Close(&bench));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* What was found under a false enclosure, or with the analysis off, must not outlast it. */
 static PetscErrorCode SearchIsRenewed(const void *context)
 {
@@ -200,6 +228,7 @@ int main(int argc, char **argv)
   for (size_t i = 0; i < LENGTH(proved); i++) PetscCall(CaseRun(EntriesProve, &proved[i], "entries/%s", proved[i].name));
   for (size_t i = 0; i < LENGTH(shells); i++) PetscCall(CaseRun(ShellIsExcluded, &shells[i], "shell/%s", shells[i].name));
   for (size_t i = 0; i < LENGTH(hidden); i++) PetscCall(CaseRun(SearchFinds, &hidden[i], "search/%s", hidden[i].name));
+  PetscCall(CaseRun(SearchHeedsTheData, &hidden[3], "search/heeds-the-data"));
   PetscCall(CaseRun(SearchStops, &hidden[1], "search/stops"));
   PetscCall(CaseRun(SearchIsRenewed, &(Model){"lopsided", 1e6, 2e6, 1e4, 1e8}, "search/is-renewed"));
   return CasesFinalize();
