@@ -202,8 +202,7 @@ PetscErrorCode DriverSolve(Driver *driver, const Problem *problem, Report *repor
   ReportAnalysis(report, context, before);
   solve.attempt.budget = FirstBudget(&solve, problem);
   context->damping     = BudgetDamping(&solve.attempt.budget, problem->times[0]);
-  context->data        = problem->initial;
-  for (PetscInt k = 0; !context->data && k < problem->source.terms; k++) context->data = problem->source.vector[k];
+  context->data        = StateOrSource(problem->initial, &problem->source);
   PetscCall(ChoiceBegin(&context->choice, problem, &solve.attempt.budget));
   while (!report->reason && solve.delivered < problem->outputs) PetscCall(RunAttempt(&solve));
   PetscCall(Conclude(&solve));

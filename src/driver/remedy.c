@@ -18,12 +18,16 @@
 /* A later attempt may cost this many times the first, and ten trifles more. */
 #define PATIENCE 30
 
+static PetscReal Patience(PetscReal cost)
+{
+  return PATIENCE * cost + 10 * COST_TRIFLE;
+}
+
 static PetscReal CostLimit(const Attempt *attempt, const Remedies *remedies)
 {
   const Choice *choice = &attempt->context->choice;
 
-  return PATIENCE * PetscMax(remedies->first_cost, remedies->has_fallback ? 0 : choice->candidate[choice->current].cost.run) +
-         10 * COST_TRIFLE;
+  return Patience(PetscMax(remedies->first_cost, remedies->has_fallback ? 0 : choice->candidate[choice->current].cost.run));
 }
 
 static void Restart(Attempt *attempt, Remedies *remedies, PetscInt perturbed_run, Decision *decision)
@@ -166,7 +170,7 @@ static PetscErrorCode TryAnotherMethod(Attempt *attempt, Remedies *remedies, Dec
   PetscFunctionBegin;
   for (PetscInt i = 0; i < choice->count; i++)
     if (choice->candidate[i].method->ops->is_direct && (choice->candidate[i].has_failed || i == choice->current))
-      most = PATIENCE * remedies->first_cost + 10 * COST_TRIFLE;
+      most = Patience(remedies->first_cost);
   if (remedies->best.error < NEARLY_BEST || attempt->problem->tolerance < NEARLY_BEST / 10) most = COST_TRIFLE;
   PetscCall(ChoiceFallBack(choice, &attempt->budget, "rounding errors limit its accuracy", most, &has_switched));
   if (!has_switched) PetscFunctionReturn(PETSC_SUCCESS);

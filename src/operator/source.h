@@ -46,4 +46,11 @@ PetscErrorCode AugmentationStart(Augmentation *augmentation, Vec state, PetscRea
                                  PetscReal *amplitude);
 PetscErrorCode SourceValueAdd(const SourceValue *forcing, Vec sum);
 
+/* The state or, if that is NULL, the first vector of the source; NULL if there is neither. */
+static inline Vec StateOrSource(Vec state, const Source *source)
+{
+  for (PetscInt k = 0; !state && k < source->terms; k++) state = source->vector[k];
+  return state;
+}
+
 #endif

@@ -221,13 +221,10 @@ static PetscErrorCode SearchBand(Spectrum *spectrum, Operator *op, const Need *n
 PetscErrorCode SearchFastModes(Spectrum *spectrum, Operator *op, const Need *need, AnalysisResult *analysis)
 {
   /* A second search makes room for still shorter times. */
-  FastModes          found = {(spectrum->fast.damping > 0 ? PetscSqr(TIME_SLACK) : 1) * need->damping,
-                              op->scale,
-                              0,
-                              {{{0}}},
-                              PETSC_FALSE,
-                              spectrum->declared.skips_analysis,
-                              need->shifted->only_gamma};
+  FastModes          found = {.damping      = (spectrum->fast.damping > 0 ? PetscSqr(TIME_SLACK) : 1) * need->damping,
+                              .scale        = op->scale,
+                              .omits_growth = spectrum->declared.skips_analysis,
+                              .only_gamma   = need->shifted->only_gamma};
   const PetscComplex doubt = SpectrumDoubt(spectrum, op, found.damping);
   Shifts             shifts;
   Plan               plan;

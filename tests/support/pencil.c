@@ -45,21 +45,21 @@ PetscErrorCode PencilFill(Vec vector, PencilValueFn *value, const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscReal Rough(PetscInt row, PETSC_UNUSED const void *context)
+{
+  return 1 + PetscSinReal((PetscReal)row * (PetscReal)row);
+}
+
 PetscErrorCode PencilCreate(Mat A, Mat M, PetscReal t, const char options[], Pencil *pencil)
 {
-  PetscScalar *entries;
-  PetscInt     first, last;
-  FN           fn;
+  FN fn;
 
   PetscFunctionBeginUser;
   *pencil = (Pencil){.A = A, .M = M};
   PetscCall(CaseAddOptions(options));
   PetscCall(MatCreateVecs(A, &pencil->b, &pencil->x));
   PetscCall(VecDuplicate(pencil->b, &pencil->exact));
-  PetscCall(VecGetOwnershipRange(pencil->b, &first, &last));
-  PetscCall(VecGetArray(pencil->b, &entries));
-  for (PetscInt i = first; i < last; i++) entries[i - first] = 1 + PetscSinReal((PetscReal)i * (PetscReal)i);
-  PetscCall(VecRestoreArray(pencil->b, &entries));
+  PetscCall(PencilFill(pencil->b, Rough, NULL));
   PetscCall(MFNCreate(PETSC_COMM_WORLD, &pencil->mfn));
   PetscCall(MFNSetType(pencil->mfn, MFNKRYLOVRICHARDSON));
   PetscCall(MFNSetOperator(pencil->mfn, A));

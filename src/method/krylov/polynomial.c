@@ -52,15 +52,13 @@ static PetscBool WantsFullArnoldi(const Method *method)
    a uniform state. The norm of B bounds it, and a product with the data under random signs measures it. Overwrites two columns. */
 static PetscErrorCode SizeUpProducts(Krylov *krylov)
 {
-  const Source   *source = krylov->window->source;
-  const PetscReal known  = SpectrumProductNorm(krylov->method.spectrum);
-  Operator       *op     = krylov->method.op;
-  Vec             data = krylov->window->state, trial = op->slab.vector[0], image;
+  const PetscReal known = SpectrumProductNorm(krylov->method.spectrum);
+  Operator       *op    = krylov->method.op;
+  Vec             data = StateOrSource(krylov->window->state, krylov->window->source), trial = op->slab.vector[0], image;
   PetscReal       before, after;
 
   PetscFunctionBegin;
   if (ROUNDING_HEADROOM * PETSC_MACHINE_EPSILON * known < krylov->budget->solve_tolerance) krylov->adjustments.norm = known;
-  for (PetscInt k = 0; !data && k < source->terms; k++) data = source->vector[k];
   if (krylov->adjustments.norm > 0 || !data) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ColumnsGet(&op->slab, 1, &image));
   PetscCall(VectorFillPseudoRandom(trial, 0));
