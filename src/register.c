@@ -2,6 +2,7 @@
 #include "direct/multifrontal.h"
 #include "sys/events.h"
 #include "fn/trigonometric.h"
+#include "iterative/types.h"
 #include "mfn/interface/solver.h"
 #include "mat/mismatch.h"
 #include "ts/register.h"
@@ -52,6 +53,9 @@ PetscErrorCode MFNResInitializePackage(void)
   PetscCall(TSRegister(TSEXPONENTIAL, TSCreate_Exponential));
   PetscCall(TrigonometricRegister());
   PetscCall(MultifrontalRegister());
+  PetscCall(KSPRegister(KSPMFNRESBCGS, KSPCreate_FusedBiCGStab));
+  PetscCall(PCRegister(PCMFNRESCHEBYSHEV, PCCreate_Chebyshev));
+  PetscCall(PCRegister(PCMFNRESILU, PCCreate_RelaxedILU));
   PetscCall(EventsRegister(MFN_CLASSID));
   PetscCall(PetscCitationsRegister(citation, NULL));
   PetscCall(PetscRegisterFinalize(MFNResFinalizePackage));

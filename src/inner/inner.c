@@ -2,17 +2,15 @@
 #include "inner.h"
 #include "child.h"
 #include "sys/events.h"
-#include "multigrid.h"
+#include "defaults.h"
+#include "iterative/types.h"
 #include "upwind.h"
 #include <petsc/private/kspimpl.h>
+#include <petsc/private/matimpl.h>
 #include <petsc/private/pcimpl.h>
 
 /* The KSP's own rtol caps the relaxed tolerance. */
 #define LOOSEST_TOLERANCE 0.1
-/* Multigrid converges quickly or never, and so does Jacobi where we choose it. */
-#define MAX_ITERATIONS           500
-#define UNPRECONDITIONED_RESTART 100
-#define KSP_DEFAULT_ITERATIONS   10000
 
 PetscErrorCode InnerGetKSP(Inner *inner, KSP *ksp)
 {
@@ -66,54 +64,6 @@ PetscErrorCode InnerSetFromOptions(Inner *inner)
   PetscCall(SettleType((PetscObject)ksp, "-ksp_type", untyped_ksp, inner->chosen_ksp));
   PetscCall(SettleType((PetscObject)pc, "-pc_type", untyped_pc, inner->chosen_pc));
   inner->reads_options = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscBool IsOursToChoose(PetscObject object, const char chosen[])
-{
-  return (PetscBool)(!object->type_name || !strcmp(object->type_name, chosen));
-}
-
-/* A preconditioned norm says little about the residual that we must account for. */
-static PetscErrorCode PreferTrueResidualNorm(KSP ksp)
-{
-  PetscBool supported;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &supported, KSPGMRES, KSPLGMRES, KSPBCGS, KSPBCGSL, KSPCG, ""));
-  if (supported && ksp->normtype_set == KSP_NORM_DEFAULT && ksp->pc_side_set == PC_SIDE_DEFAULT)
-    PetscCall(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Sets the preconditioner of `kind`, unless the user has chosen one, and a Krylov method to suit it. */
-static PetscErrorCode ApplyDefaults(Inner *inner)
-{
-  PC              pc        = inner->ksp->pc;
-  const PetscBool choose_pc = (PetscBool)!InnerIsUsers(inner), choose_ksp = IsOursToChoose((PetscObject)inner->ksp, inner->chosen_ksp);
-  PetscBool       factors, known, definite, is_aij;
-
-  PetscFunctionBegin;
-  if (choose_pc) PetscCall(PlanApply(inner->kind, pc));
-  PetscCall(PetscStrncpy(inner->chosen_pc, choose_pc ? pc->hdr.type_name : "", sizeof(inner->chosen_pc)));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCCHOLESKY, PCREDUNDANT, ""));
-  if (!choose_pc) inner->plan = PlanOfUser(factors);
-  if (choose_ksp) {
-    KSPType type = factors && inner->matrix == inner->preconditioning && inner->kind != PLAN_PIVOTED_LU ? KSPPREONLY : KSPFGMRES;
-
-    PetscCall(MatIsSPDKnown(inner->matrix, &known, &definite));
-    if (known && definite && inner->kind == PLAN_JACOBI) type = KSPCG;
-    PetscCall(PetscStrncpy(inner->chosen_ksp, type, sizeof(inner->chosen_ksp)));
-    PetscCall(KSPSetType(inner->ksp, inner->chosen_ksp));
-    if (!strcmp(inner->chosen_pc, PCNONE)) PetscCall(KSPGMRESSetRestart(inner->ksp, UNPRECONDITIONED_RESTART));
-  }
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)inner->preconditioning, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (is_aij && (choose_pc || inner->owns_prefix)) PetscCall(MultigridTune(inner->ksp, inner->preconditioning));
-  /* The options of the types just chosen have not been read yet. */
-  if (inner->reads_options && choose_ksp) PetscCall(KSPSetFromOptions(inner->ksp));
-  else if (inner->reads_options && choose_pc) PetscCall(PCSetFromOptions(pc));
-  PetscCall(PreferTrueResidualNorm(inner->ksp));
-  PetscCall(PetscStrncpy(inner->seen_pc, pc->hdr.type_name, sizeof(inner->seen_pc)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -171,27 +121,99 @@ static PetscErrorCode ForgetMatrices(Inner *inner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode MultiplyFast(Mat shell, Vec x, Vec y)
+{
+  Product *product;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &product));
+  PetscCall(ProductMultiply(product, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Sets up `product`, unless the user's preconditioner might overwrite the matrix. Our own KSP needs only products, so it gets
+   those. */
+static PetscErrorCode GetOperatorOfKSP(Inner *inner, Mat *matrix)
+{
+  PetscLayout layout = inner->matrix->rmap;
+  PetscBool   is_own_ksp, is_own_pc;
+
+  PetscFunctionBegin;
+  *matrix = inner->matrix;
+  PetscCall(ProductReset(&inner->product));
+  PetscCall(PetscObjectTypeCompare((PetscObject)inner->ksp, KSPMFNRESBCGS, &is_own_ksp));
+  PetscCall(PetscObjectTypeCompare((PetscObject)inner->ksp->pc, PCMFNRESILU, &is_own_pc));
+  if (!(inner->kind || is_own_pc) || inner->matrix != inner->preconditioning) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProductSetMatrix(&inner->product, inner->matrix, inner->matrix, 1));
+  if (!is_own_ksp || !is_own_pc) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProductForecast(&inner->product, inner->plans.demand.solves * inner->plan.solve_cost / COST_ILU_ITERATION, 0));
+  if (!inner->fast) {
+    PetscCall(MatCreateShell(layout->comm, layout->n, layout->n, layout->N, layout->N, &inner->product, &inner->fast));
+    PetscCall(MatShellSetOperation(inner->fast, MATOP_MULT, (ShellOperation)MultiplyFast));
+  }
+  *matrix = inner->fast;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Multigrid needs a matrix that it can smooth. */
 static PetscErrorCode SetUp(Inner *inner)
 {
-  KSP       ksp      = inner->ksp;
-  Mat       upwinded = NULL;
+  KSP       ksp = inner->ksp;
+  Mat       matrix, upwinded = NULL;
   PetscBool is_multigrid, is_aij;
 
   PetscFunctionBegin;
+  inner->plan        = PlansGet(&inner->plans, inner->kind);
+  inner->plan.direct = (PetscBool)(inner->like == PLAN_LU);
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &is_multigrid, PCHYPRE, PCGAMG, ""));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)inner->preconditioning, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
   if (is_multigrid && is_aij) PetscCall(UpwindCreate(inner->preconditioning, &upwinded));
-  if ((is_multigrid || (inner->kind == PLAN_JACOBI && !(inner->failed & PLAN_NO_MEMORY))) && ksp->max_it == KSP_DEFAULT_ITERATIONS)
-    PetscCall(KSPSetTolerances(ksp, ksp->rtol, ksp->abstol, ksp->divtol, MAX_ITERATIONS));
-  inner->iteration_cost = inner->plan.direct ? inner->plan.solve_cost : is_multigrid ? COST_MULTIGRID_ITERATION : COST_OTHER_ITERATION;
   if (upwinded || inner->is_upwinded) PetscCall(KSPReset(ksp));
   inner->is_upwinded = (PetscBool)(upwinded != NULL);
-  PetscCall(ChildKSPSetUp(ksp, inner->matrix, upwinded ? upwinded : inner->preconditioning));
+  PetscCall(GetOperatorOfKSP(inner, &matrix));
+  PetscCall(ChildKSPSetUp(ksp, matrix, upwinded ? upwinded : inner->preconditioning));
   PetscCall(MatDestroy(&upwinded));
   inner->has_broken_down = ksp->pc->failedreason != PC_NOERROR;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &inner->has_broken_down, 1, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)ksp)));
+  inner->solves_on_setup = 0;
   inner->setups++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. */
+static PetscErrorCode ChangeKind(Inner *inner, PlanKind kind)
+{
+  PetscFunctionBegin;
+  inner->kind = kind;
+  PetscCall(ForgetMatrices(inner));
+  PetscCall(KSPSetOperators(inner->ksp, inner->matrix, inner->preconditioning));
+  PetscCall(MatDestroy(&inner->fast));
+  PetscCall(DefaultsApply(inner));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. The prices for a matrix that has not been solved with; it may be NULL. */
+static PetscErrorCode GuessPlans(const Inner *inner, Mat matrix, Demand demand, Plans *plans)
+{
+  PlanKind  like   = PLAN_MULTIGRID;
+  PetscBool is_aij = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (matrix) PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)matrix, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
+  if (InnerIsUsers(inner)) PetscCall(DefaultsKindLike(inner->ksp->pc, &like));
+  if (is_aij && !InnerIsUsers(inner)) PetscCall(PlansGuess(matrix, demand, plans));
+  else PlansOfUser(like, demand, plans);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. What solving would cost with a matrix of this pattern. It is NULL if there are no entries. */
+PetscErrorCode InnerForecast(const Inner *inner, Mat matrix, Demand demand, Plan *plan)
+{
+  Plans plans;
+
+  PetscFunctionBegin;
+  PetscCall(GuessPlans(inner, matrix, demand, &plans));
+  *plan = PlansGet(&plans, PlansCheapest(&plans, PLAN_NONE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -201,7 +223,8 @@ PetscErrorCode InnerSetOperators(Inner *inner, Mat matrix, Mat preconditioning)
   KSP           ksp;
   PC            pc;
   PetscObjectId ids[2];
-  PetscBool     same_pc, is_aij;
+  PetscBool     is_same;
+  PlanKind      kind;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(EventInnerSetUp, 0, 0, 0, 0));
@@ -209,51 +232,47 @@ PetscErrorCode InnerSetOperators(Inner *inner, Mat matrix, Mat preconditioning)
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PetscObjectGetId((PetscObject)matrix, &ids[0]));
   PetscCall(PetscObjectGetId((PetscObject)preconditioning, &ids[1]));
-  PetscCall(InnerHasSamePC(inner, &same_pc));
+  PetscCall(InnerHasSamePC(inner, &is_same));
+  is_same = (PetscBool)(is_same && ids[0] == inner->matrix_ids[0] && ids[1] == inner->matrix_ids[1]);
+  PetscCall(PetscArraycpy(inner->matrix_ids, ids, 2));
   PetscCall(PetscObjectReference((PetscObject)matrix));
   PetscCall(PetscObjectReference((PetscObject)preconditioning));
   PetscCall(MatDestroy(&inner->matrix));
   PetscCall(MatDestroy(&inner->preconditioning));
   inner->matrix          = matrix;
   inner->preconditioning = preconditioning;
-  if (ids[0] != inner->matrix_ids[0] || ids[1] != inner->matrix_ids[1] || !same_pc) {
-    inner->kind   = PLAN_NONE;
-    inner->failed = 0;
-    inner->plan   = PlanOfUser(PETSC_FALSE);
-    PetscCall(ForgetMatrices(inner));
-    PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)preconditioning, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
-    if (is_aij && !InnerIsUsers(inner))
-      PetscCall(PlanChoose(preconditioning, inner->is_well_conditioned, &inner->failed, &inner->kind, &inner->plan));
-    PetscCall(KSPSetOperators(ksp, matrix, preconditioning));
-    PetscCall(ApplyDefaults(inner));
-    PetscCall(PetscArraycpy(inner->matrix_ids, ids, 2));
-  }
+  if (is_same) PlansRenew(&inner->plans, inner->demand);
+  else PetscCall(GuessPlans(inner, preconditioning, inner->demand, &inner->plans));
+  PetscCall(PlansChoose(&inner->plans, preconditioning, PLAN_NONE, &kind));
+  if (!is_same || kind != inner->kind) PetscCall(ChangeKind(inner, kind));
   PetscCall(SetUp(inner));
   PetscCall(PetscLogEventEnd(EventInnerSetUp, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Replaces a preconditioner that we chose, and that has failed, by the next one. */
-PetscErrorCode InnerFallBack(Inner *inner, PetscBool *found)
+/* Collective. After a solve, replaces a preconditioner that we chose if it has failed, or if another has become cheaper. The solves so
+   far are the best guess at how many more there will be, once they outnumber those that were expected. */
+PetscErrorCode InnerReview(Inner *inner, PetscBool has_failed, PetscBool *has_changed)
 {
-  unsigned failed = inner->failed | PLAN_FAILED(inner->kind);
-  PlanKind next   = PLAN_NONE;
-  Plan     plan;
+  Plans    plans = inner->plans;
+  PlanKind next;
 
   PetscFunctionBegin;
+  *has_changed           = PETSC_FALSE;
+  inner->plan.solve_cost = PlansGet(&plans, inner->kind).solve_cost;
+  if (!inner->kind) PetscFunctionReturn(PETSC_SUCCESS);
+  plans.demand.solves = PetscMax(plans.demand.solves, (PetscReal)inner->solves_on_setup);
+  if (has_failed) plans.price[inner->kind].status = STATUS_FAILED;
+  PetscCall(PlansChoose(&plans, inner->preconditioning, inner->kind, &next));
+  if (next) inner->plans = plans;
+  else inner->matrix_ids[1] = 0; /* the matrix was at fault, so new values get a new choice */
+  if (!next || next == inner->kind) PetscFunctionReturn(PETSC_SUCCESS);
+  *has_changed = PETSC_TRUE;
   PetscCall(PetscLogEventBegin(EventInnerSetUp, 0, 0, 0, 0));
-  if (inner->kind) PetscCall(PlanChoose(inner->preconditioning, inner->is_well_conditioned, &failed, &next, &plan));
-  *found = (PetscBool)(next != PLAN_NONE);
-  if (*found) {
-    inner->failed = failed;
-    inner->kind   = next;
-    inner->plan   = plan;
-    PetscCall(ForgetMatrices(inner));
-    PetscCall(KSPSetOperators(inner->ksp, inner->matrix, inner->preconditioning));
-    PetscCall(ApplyDefaults(inner));
-    PetscCall(SetUp(inner));
-  } else if (inner->failed) inner->matrix_ids[1] = 0; /* the matrix was at fault, so new values get a new choice */
+  PetscCall(ChangeKind(inner, next));
+  PetscCall(SetUp(inner));
   PetscCall(PetscLogEventEnd(EventInnerSetUp, 0, 0, 0, 0));
+  PetscCall(PetscInfo(inner->owner, "Inner solver: %s\n", InnerExplain(inner)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -266,20 +285,7 @@ PetscBool InnerIsUsers(const Inner *inner)
 /* Why the preconditioner is what it is. */
 const char *InnerExplain(const Inner *inner)
 {
-  static const char *const reasons[] = {
-    [PLAN_NONE]       = "unpreconditioned, as there are no entries",
-    [PLAN_JACOBI]     = "Jacobi, as the unknowns are few edges apart",
-    [PLAN_MULTIGRID]  = "multigrid, as a factorization would be costly",
-    [PLAN_LU]         = "direct, as the factors are small",
-    [PLAN_PIVOTED_LU] = "direct with pivoting, as the LU without it failed or was inaccurate",
-  };
-
-  if (InnerIsUsers(inner)) return "chosen by the user";
-  if (inner->kind == PLAN_PIVOTED_LU) return reasons[inner->kind];
-  if (inner->failed & ~PLAN_NO_MEMORY)
-    return inner->plan.direct ? "direct, as an iterative solver failed" : "iterative, as another solver failed";
-  if (inner->failed) return "iterative, as a better solver would run out of memory";
-  return inner->kind == PLAN_JACOBI && inner->is_well_conditioned ? "Jacobi, as a mass matrix needs no more" : reasons[inner->kind];
+  return InnerIsUsers(inner) ? "chosen by the user" : PlansExplain(&inner->plans, inner->kind);
 }
 
 /* The user's preconditioner stays as it is; see ForgetMatrices(). */
@@ -290,7 +296,10 @@ PetscErrorCode InnerReset(Inner *inner)
   inner->matrix_ids[0] = 0;
   PetscCall(MatDestroy(&inner->matrix));
   PetscCall(MatDestroy(&inner->preconditioning));
+  PetscCall(ProductReset(&inner->product));
+  PetscCall(MatDestroy(&inner->fast));
   PetscCall(VecDestroy(&inner->weighted));
+  PetscCall(VecDestroy(&inner->all_weights));
   if (inner->work) PetscCall(VecDestroyVecs(INNER_WORK_VECTORS, &inner->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

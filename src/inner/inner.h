@@ -4,6 +4,8 @@
 
 #include "mat/metric.h"
 #include "plan.h"
+#include "product/product.h"
+#include <petscksp.h>
 
 /* y = (the exact operator) x */
 typedef PetscErrorCode InnerMultiplyFn(void *context, Vec x, Vec y);
@@ -17,21 +19,22 @@ typedef struct {
   char             seen_pc[32];                   /* the type at the last set-up */
   PetscObjectId    matrix_ids[2];                 /* for which the defaults were chosen */
   Mat              matrix, preconditioning;
-  PlanKind         kind;            /* our choice */
-  unsigned         failed;          /* earlier choices; see PLAN_FAILED() */
+  Mat              fast; /* the matrix as a shell on `product`, for our own KSP */
+  Product          product; /* with the matrix; its A is NULL where that may be inexact or overwritten */
+  Plans            plans;
+  PlanKind         kind, like;      /* our choice, and the kind that the preconditioner is like, whoever chose it */
   int              has_broken_down; /* in the set-up, on any rank */
   PetscBool        is_upwinded;
-  PetscBool        is_iterating;        /* within the KSP, whose products are counted here */
-  PetscBool        is_well_conditioned; /* so that Jacobi will do */
-  Vec              weight;              /* scales the entries of a residual; NULL for none */
-  const Metric    *metric;              /* of residuals, after that, and of solutions */
+  PetscBool        is_iterating; /* within the KSP, whose products are counted here */
+  Demand           demand;       /* its owner sets this before a set-up */
+  Vec              weight;       /* scales the entries of a residual; NULL for none */
+  const Metric    *metric;       /* of residuals, after that, and of solutions */
   Plan             plan;
   InnerMultiplyFn *multiply;
   void            *context;
-  PetscReal        norm; /* of the operator, roughly; 0 if unknown */
-  Vec             *work, weighted;
+  Vec             *work, weighted, all_weights;
   PetscInt         solves, iterations, products, setups;
-  PetscReal        iteration_cost, spent; /* in products: of one iteration, and of all so far */
+  PetscInt         solves_on_setup;
 } Inner;
 
 /* The solution is exact for a right-hand side that is off by `residual`, up to `uncertainty`. */
@@ -39,6 +42,7 @@ typedef struct {
   PetscReal   residual, uncertainty;
   PetscReal   tolerance;
   PetscInt    iterations;
+  PetscReal   cost;    /* of those, in products */
   const char *failure; /* NULL after success */
 } InnerResult;
 
@@ -52,7 +56,8 @@ PetscErrorCode InnerSetFromOptions(Inner *inner);
 PetscErrorCode InnerHasSamePC(const Inner *inner, PetscBool *same);
 PetscErrorCode InnerCreateShell(Inner *inner, Vec like, Mat *shell);
 PetscErrorCode InnerSetOperators(Inner *inner, Mat matrix, Mat preconditioning);
-PetscErrorCode InnerFallBack(Inner *inner, PetscBool *found);
+PetscErrorCode InnerReview(Inner *inner, PetscBool has_failed, PetscBool *has_changed);
+PetscErrorCode InnerForecast(const Inner *inner, Mat matrix, Demand demand, Plan *plan);
 PetscErrorCode InnerSolve(Inner *inner, Vec rhs, Vec x, PetscReal tolerance, InnerResult *result);
 PetscErrorCode InnerNorm(Inner *inner, Vec residual, PetscReal *norm);
 PetscBool      InnerIsUsers(const Inner *inner);

@@ -1,30 +1,65 @@
-/* The default solver for an inner system, and what it will cost. */
+/*
+   The default solver for an inner system. Each kind has a price: a guess at first, and what it has been seen to take once it has run.
+   The cheapest for the solves ahead is taken. Prices are in products with the matrix, and the same on every rank.
+*/
 #ifndef MFNRES_PLAN_H
 #define MFNRES_PLAN_H
 
 #include "sys/costs.h"
-#include <petscksp.h>
-
-typedef struct {
-  PetscBool direct;
-  PetscReal setup_cost, solve_cost; /* in products with the matrix */
-} Plan;
 
 typedef enum {
   PLAN_NONE,
+  PLAN_CHEBYSHEV,
   PLAN_JACOBI,
+  PLAN_ILU,
   PLAN_MULTIGRID,
   PLAN_LU,
-  PLAN_PIVOTED_LU
+  PLAN_PIVOTED_LU,
+  PLAN_KINDS
 } PlanKind;
 
-/* What has gone wrong for a matrix: a bit for each kind that failed, and one for a kind that did not fit into memory. */
-#define PLAN_FAILED(kind) (1U << (kind))
-#define PLAN_NO_MEMORY    PLAN_FAILED(PLAN_PIVOTED_LU + 1)
+typedef struct {
+  PetscBool direct;
+  PetscReal setup_cost, solve_cost;
+} Plan;
 
-Plan           PlanOfUser(PetscBool direct);
-PetscErrorCode PlanEstimate(Mat matrix, Plan *plan);
-PetscErrorCode PlanChoose(Mat matrix, PetscBool is_well_conditioned, unsigned *failed, PlanKind *kind, Plan *plan);
-PetscErrorCode PlanApply(PlanKind kind, PC pc);
+/* What one set-up is to serve. */
+typedef struct {
+  PetscBool is_well_conditioned; /* as a mass matrix is */
+  PetscReal norm;                /* of I - gamma B, roughly; 0 if unknown */
+  PetscReal solves;
+} Demand;
+
+typedef enum {
+  STATUS_GUESSED, /* whether it fits and suits is checked only once it is the cheapest */
+  STATUS_CHECKED,
+  STATUS_UNSUITED,
+  STATUS_NO_MEMORY,
+  STATUS_FAILED
+} PlanStatus;
+
+typedef struct {
+  PlanStatus status;
+  PetscReal  setup, iteration;
+  PetscReal  rate;   /* iterations for each factor e by which the residual falls */
+  PetscReal  digits; /* such factors that the rate has been measured over, with the present values of the matrix */
+  PetscBool  has_run;
+} PlanPrice;
+
+typedef struct {
+  Demand    demand;
+  PlanPrice price[PLAN_KINDS];
+} Plans;
+
+/* Those that take a matrix are collective, and it is AIJ. */
+PetscErrorCode PlansGuess(Mat matrix, Demand demand, Plans *plans);
+PetscErrorCode PlansChoose(Plans *plans, Mat matrix, PlanKind set_up, PlanKind *kind);
+void           PlansOfUser(PlanKind like, Demand demand, Plans *plans);
+void           PlansRenew(Plans *plans, Demand demand);
+void           PlansObserve(Plans *plans, PlanKind kind, PetscInt iterations, PetscReal digits);
+PlanKind       PlansCheapest(const Plans *plans, PlanKind set_up);
+Plan           PlansGet(const Plans *plans, PlanKind kind);
+PetscReal      PlansPatience(const Plans *plans, PlanKind kind, PetscReal digits);
+const char    *PlansExplain(const Plans *plans, PlanKind kind);
 
 #endif

@@ -4,6 +4,7 @@
 */
 #include "inner.h"
 #include "child.h"
+#include "iterative/types.h"
 #include "mat/vectors.h"
 #include "sys/interrupt.h"
 
@@ -13,6 +14,12 @@
 #define TIGHTEST_TOLERANCE      1e-10
 #define LOOSEST_CORRECTION      1e-2
 #define NOISE_PER_OPERATOR_NORM (10 * PETSC_MACHINE_EPSILON)
+/* Unless the user has set a limit. Multigrid converges quickly or never. */
+#define KSP_DEFAULT_ITERATIONS 10000
+#define MULTIGRID_ITERATIONS   500
+#define OTHER_ITERATIONS       2000
+
+static const char too_slow[] = "another solver would be faster";
 
 static PetscErrorCode ShellMultiply(Mat shell, Vec x, Vec y)
 {
@@ -49,18 +56,33 @@ PetscErrorCode InnerCreateShell(Inner *inner, Vec like, Mat *shell)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The first solve with a preconditioner of our choice is a trial, and stops once another would be far cheaper. */
+static PetscInt MostIterations(const Inner *inner, PetscInt max_it, PetscReal rtol, PetscBool *is_trial)
+{
+  const PetscReal patience =
+    inner->kind && !inner->solves_on_setup ? PlansPatience(&inner->plans, inner->kind, -PetscLogReal(rtol)) : INFINITY;
+
+  if (max_it == KSP_DEFAULT_ITERATIONS && (inner->like == PLAN_MULTIGRID || inner->kind))
+    max_it = inner->like == PLAN_MULTIGRID ? MULTIGRID_ITERATIONS : OTHER_ITERATIONS;
+  *is_trial = (PetscBool)(patience < (PetscReal)max_it && inner->kind != PLAN_CHEBYSHEV && !inner->plan.direct);
+  return *is_trial ? (PetscInt)patience : max_it;
+}
+
 static PetscErrorCode RunKSP(Inner *inner, Vec rhs, Vec x, PetscReal rtol, InnerResult *result)
 {
-  KSP                ksp       = inner->ksp;
-  const PetscReal    reachable = PetscClipInterval(NOISE_PER_OPERATOR_NORM * inner->norm, TIGHTEST_TOLERANCE, LOOSEST_CORRECTION);
+  KSP             ksp = inner->ksp;
+  const PetscReal reachable =
+    PetscClipInterval(NOISE_PER_OPERATOR_NORM * inner->demand.norm,
+                      inner->kind == PLAN_CHEBYSHEV ? PETSC_MACHINE_EPSILON : TIGHTEST_TOLERANCE, LOOSEST_CORRECTION);
   PetscReal          user_rtol, atol, divtol;
   PetscInt           max_it, iterations;
-  PetscBool          is_direct;
+  PetscBool          is_direct, is_trial;
   KSPConvergedReason reason;
 
   PetscFunctionBegin;
   PetscCall(KSPGetTolerances(ksp, &user_rtol, &atol, &divtol, &max_it));
-  PetscCall(KSPSetTolerances(ksp, PetscMin(PetscMax(rtol, reachable), user_rtol), atol, divtol, max_it));
+  rtol = PetscMin(PetscMax(rtol, reachable), user_rtol);
+  PetscCall(KSPSetTolerances(ksp, rtol, atol, divtol, MostIterations(inner, max_it, rtol, &is_trial)));
   inner->is_iterating = PETSC_TRUE;
   PetscCall(ChildKSPSolve(ksp, rhs, inner->work[3], x));
   inner->is_iterating = PETSC_FALSE;
@@ -69,11 +91,25 @@ static PetscErrorCode RunKSP(Inner *inner, Vec rhs, Vec x, PetscReal rtol, Inner
   PetscCall(KSPGetConvergedReason(ksp, &reason));
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &is_direct));
   result->iterations += iterations;
-  inner->iterations += iterations;
-  inner->spent += (PetscReal)iterations * inner->iteration_cost;
   if (!is_direct) inner->products += iterations;
   /* Only some ranks may know of a failed preconditioner, but it leaves Inf in x, which all see in the residual. */
-  if (reason < 0 && reason != KSP_DIVERGED_PC_FAILED) result->failure = KSPConvergedReasons[reason];
+  if (reason < 0 && reason != KSP_DIVERGED_PC_FAILED)
+    result->failure = is_trial && reason == KSP_DIVERGED_ITS ? too_slow : KSPConvergedReasons[reason];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Our own KSP measures residuals as InnerNorm() does. */
+static PetscErrorCode ShareWeights(Inner *inner)
+{
+  Vec weights = inner->metric && inner->metric->weight ? inner->metric->weight : inner->weight;
+
+  PetscFunctionBegin;
+  if (inner->weight && weights != inner->weight) {
+    if (!inner->all_weights) PetscCall(VecDuplicate(weights, &inner->all_weights));
+    PetscCall(VecPointwiseMult(inner->all_weights, weights, inner->weight));
+    weights = inner->all_weights;
+  }
+  PetscCall(PetscObjectCompose((PetscObject)inner->ksp, RESIDUAL_WEIGHT_KEY, (PetscObject)weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -123,6 +159,23 @@ static PetscErrorCode Refine(Inner *inner, Vec rhs, Vec x, PetscReal scale, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With no product, or else infinite. The residual that our own KSP updates is off by the rounding errors of its largest iterate, whose
+   residual was below the divergence tolerance. */
+static PetscErrorCode BoundResidual(const Inner *inner, PetscReal rhs_norm, PetscReal *bound)
+{
+  PetscReal divtol;
+  PetscBool is_own_ksp;
+
+  PetscFunctionBegin;
+  *bound = INFINITY;
+  PetscCall(PetscObjectTypeCompare((PetscObject)inner->ksp, KSPMFNRESBCGS, &is_own_ksp));
+  if (!is_own_ksp || !inner->fast || inner->demand.norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetTolerances(inner->ksp, NULL, NULL, &divtol, NULL));
+  PetscCall(KSPGetResidualNorm(inner->ksp, bound));
+  *bound += NOISE_PER_OPERATOR_NORM * inner->demand.norm * divtol * rhs_norm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A solve is `unstable` if it is slow or falls short, and a correction has left far more of the residual than rounding explains. */
 static PetscErrorCode SolveAndRefine(Inner *inner, Vec rhs, PetscReal rhs_norm, Vec x, InnerResult *result, PetscBool *unstable)
 {
@@ -131,14 +184,15 @@ static PetscErrorCode SolveAndRefine(Inner *inner, Vec rhs, PetscReal rhs_norm, 
   PetscInt        pass;
 
   PetscFunctionBegin;
-  *result = (InnerResult){.tolerance = result->tolerance, .iterations = result->iterations};
+  *result = (InnerResult){.tolerance = result->tolerance};
   if (inner->has_broken_down) {
     result->failure = "its set-up broke down, so the matrix may be singular";
     PetscCall(VecZeroEntries(x));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(RunKSP(inner, rhs, x, result->tolerance / rhs_norm, result));
-  PetscCall(ResidualNorm(inner, rhs, x, 1, inner->work[0], &norm));
+  PetscCall(BoundResidual(inner, rhs_norm, &norm));
+  if (result->failure || !(norm <= target)) PetscCall(ResidualNorm(inner, rhs, x, 1, inner->work[0], &norm));
   result->residual = norm;
   for (pass = 1; pass < MAX_PASSES && !result->failure; pass++) {
     const PetscReal error = result->residual + result->uncertainty;
@@ -154,10 +208,29 @@ static PetscErrorCode SolveAndRefine(Inner *inner, Vec rhs, PetscReal rhs_norm, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. Counts a try at a solve, and lets it bear on the choice of solver. `again` tells whether to try once more. */
+static PetscErrorCode Review(Inner *inner, PetscReal rhs_norm, PetscBool unstable, const InnerResult *result, PetscBool *again)
+{
+  const PetscReal left = result->residual + result->uncertainty;
+  PetscBool has_failed = (PetscBool)((result->failure && result->failure != too_slow) || (unstable && inner->kind == PLAN_LU)), has_changed;
+
+  PetscFunctionBegin;
+  *again = PETSC_FALSE;
+  if (!isfinite(rhs_norm)) PetscFunctionReturn(PETSC_SUCCESS);
+  /* The factors of a mere approximation gain nothing by pivoting, unless they have broken down. */
+  if (inner->kind == PLAN_LU && inner->matrix != inner->preconditioning && !inner->has_broken_down) has_failed = PETSC_FALSE;
+  if (!has_failed) PlansObserve(&inner->plans, inner->kind, result->iterations, left < rhs_norm ? PetscLogReal(rhs_norm / left) : 0);
+  inner->solves_on_setup++;
+  PetscCall(InnerReview(inner, has_failed, &has_changed));
+  *again = (PetscBool)(result->failure == too_slow || (has_changed && (has_failed || result->failure)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective. Aims at an absolute error of `tolerance`; a solve that falls short but improves on x = 0 is no failure. */
 PetscErrorCode InnerSolve(Inner *inner, Vec rhs, Vec x, PetscReal tolerance, InnerResult *result)
 {
-  PetscReal rhs_norm;
+  PetscReal rhs_norm, cost = 0;
+  PetscInt  iterations = 0;
   PetscBool again, unstable = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -168,11 +241,17 @@ PetscErrorCode InnerSolve(Inner *inner, Vec rhs, Vec x, PetscReal tolerance, Inn
   PetscCall(InnerNorm(inner, rhs, &rhs_norm));
   if (rhs_norm == 0) PetscCall(VecZeroEntries(x));
   for (again = (PetscBool)(rhs_norm != 0); again;) {
+    PetscBool is_own_ksp;
+
+    PetscCall(PetscObjectTypeCompare((PetscObject)inner->ksp, KSPMFNRESBCGS, &is_own_ksp));
+    if (is_own_ksp) PetscCall(ShareWeights(inner));
     PetscCall(SolveAndRefine(inner, rhs, rhs_norm, x, result, &unstable));
-    again = (PetscBool)(isfinite(rhs_norm) && (result->failure || (unstable && inner->kind == PLAN_LU)));
-    /* The factors of a mere approximation gain nothing by pivoting, unless they have broken down. */
-    if (inner->kind == PLAN_LU && inner->matrix != inner->preconditioning && !inner->has_broken_down) again = PETSC_FALSE;
-    if (again) PetscCall(InnerFallBack(inner, &again));
+    iterations += result->iterations;
+    cost += COST_RESIDUAL_CHECK + (PetscReal)result->iterations * inner->plans.price[inner->kind].iteration;
+    PetscCall(Review(inner, rhs_norm, unstable, result, &again));
   }
+  result->iterations = iterations;
+  result->cost       = cost;
+  inner->iterations += iterations;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,6 @@
 #include "arnoldi.h"
 #include "sys/events.h"
-#include "operator/kernels.h"
+#include "product/kernels.h"
 
 /* Pythagoras gives the new norm without a second reduction, but loses the digits that cancel. */
 #define PYTHAGORAS_LIMIT 1e-6

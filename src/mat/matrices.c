@@ -13,6 +13,17 @@ PetscErrorCode MatrixHasEntries(Mat matrix, PetscBool *has_entries)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* By the type of its vectors. */
+PetscErrorCode MatrixIsOnHost(Mat matrix, PetscBool *on_host)
+{
+  VecType type;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetVecType(matrix, &type));
+  *on_host = (PetscBool)(!strcmp(type, VECSTANDARD) || !strcmp(type, VECSEQ) || !strcmp(type, VECMPI));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* PETSc converts a parallel SELL matrix by taking it apart and assembling it again, which drops the user's flags. */
 static PetscErrorCode Convert(Mat matrix, Mat *aij)
 {

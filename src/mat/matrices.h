@@ -5,6 +5,7 @@
 #include "sys/compat.h"
 
 PetscErrorCode MatrixHasEntries(Mat matrix, PetscBool *has_entries);
+PetscErrorCode MatrixIsOnHost(Mat matrix, PetscBool *on_host);
 PetscErrorCode MatrixGetAIJ(Mat matrix, PetscBool transposed, Mat *aij);
 
 #endif

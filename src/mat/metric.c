@@ -40,7 +40,7 @@ PetscErrorCode MetricDots(const Metric *metric, Vec vector, PetscInt count, cons
     PetscCall(VecPointwiseMult(metric->work, metric->weight, metric->work));
     vector = metric->work;
   }
-  PetscCall(VecMDot(vector, count, others, products));
+  PetscCall(VectorDots(vector, count, others, products));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,6 +2,10 @@
 #include "sys/dispatch.h"
 #include <petsc/private/petscimpl.h>
 
+enum {
+  DOT_WIDTH = 4
+};
+
 PetscErrorCode VectorIsOnHost(Vec vector, PetscBool *on_host)
 {
   PetscFunctionBegin;
@@ -42,6 +46,53 @@ PetscErrorCode VectorScaledCopy(PetscScalar factor, Vec from, Vec to)
     PetscCall(VecCopy(from, to));
     PetscCall(VecScale(to, factor));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the products of x with DOT_WIDTH vectors to `sums`. */
+DISPATCHED static void AddDots(PetscInt rows, const PetscScalar x[], const PetscScalar *const y[DOT_WIDTH], PetscScalar sums[DOT_WIDTH])
+{
+  PetscScalar a = 0, b = 0, c = 0, d = 0;
+
+#pragma omp simd reduction(+ : a, b, c, d)
+  for (PetscInt i = 0; i < rows; i++) {
+    a += x[i] * y[0][i];
+    b += x[i] * y[1][i];
+    c += x[i] * y[2][i];
+    d += x[i] * y[3][i];
+  }
+  sums[0] += a;
+  sums[1] += b;
+  sums[2] += c;
+  sums[3] += d;
+}
+
+/* Collective. As VecMDot(), which on real host vectors takes twice as long. */
+PetscErrorCode VectorDots(Vec vector, PetscInt count, const Vec others[], PetscScalar products[])
+{
+  const PetscScalar *x, *y[DOT_WIDTH];
+  PetscBool          on_host = (PetscBool)!PetscDefined(USE_COMPLEX);
+  PetscInt           rows;
+
+  PetscFunctionBegin;
+  if (on_host) PetscCall(VectorIsOnHost(vector, &on_host));
+  if (!on_host) {
+    PetscCall(VecMDot(vector, count, others, products));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(VecGetLocalSize(vector, &rows));
+  PetscCall(VecGetArrayRead(vector, &x));
+  for (PetscInt first = 0; first < count; first += DOT_WIDTH) {
+    PetscScalar sums[DOT_WIDTH] = {0};
+
+    for (PetscInt k = 0; k < DOT_WIDTH; k++) PetscCall(VecGetArrayRead(others[PetscMin(first + k, count - 1)], &y[k]));
+    AddDots(rows, x, y, sums);
+    for (PetscInt k = 0; k < DOT_WIDTH; k++) PetscCall(VecRestoreArrayRead(others[PetscMin(first + k, count - 1)], &y[k]));
+    PetscCall(PetscArraycpy(products + first, sums, PetscMin(DOT_WIDTH, count - first)));
+  }
+  PetscCall(VecRestoreArrayRead(vector, &x));
+  PetscCall(PetscLogFlops(2.0 * (PetscLogDouble)count * (PetscLogDouble)rows));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, products, (PetscMPIInt)count, MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)vector)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -7,6 +7,7 @@
 
 PetscErrorCode VectorIsOnHost(Vec vector, PetscBool *on_host);
 PetscErrorCode VectorSafeNorm(Vec vector, PetscReal *norm);
+PetscErrorCode VectorDots(Vec vector, PetscInt count, const Vec others[], PetscScalar products[]);
 PetscErrorCode VectorScaledCopy(PetscScalar factor, Vec from, Vec to);
 PetscErrorCode VectorFillPseudoRandom(Vec vector, PetscInt stream);
 PetscErrorCode VectorFillRandomUnit(Vec vector, PetscInt stream);

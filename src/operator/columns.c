@@ -3,7 +3,7 @@
    page faults cost as much as the products.
 */
 #include "columns.h"
-#include "kernels.h"
+#include "product/kernels.h"
 #include "sys/aligned.h"
 #include <petsc/private/petscimpl.h>
 

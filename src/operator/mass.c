@@ -12,8 +12,9 @@
 #define PROBE_SAFETY    1.5
 #define SINGULAR_GAIN   1e12
 
-PetscErrorCode MassMultiply(const Mass *mass, Vec x, Vec y)
+PetscErrorCode MassMultiply(Mass *mass, Vec x, Vec y)
 {
+  if (mass->inner.product.A) return ProductMultiply(&mass->inner.product, x, y);
   return mass->transposed ? MatMultTranspose(mass->M, x, y) : MatMult(mass->M, x, y);
 }
 
@@ -146,10 +147,10 @@ static PetscErrorCode SetUpSolver(Mass *mass)
   PetscBool known, definite;
 
   PetscFunctionBegin;
-  inner->multiply            = Multiply;
-  inner->context             = mass;
-  inner->weight              = mass->weight;
-  inner->is_well_conditioned = PETSC_TRUE;
+  inner->multiply = Multiply;
+  inner->context  = mass;
+  inner->weight   = mass->weight;
+  inner->demand   = (Demand){.is_well_conditioned = PETSC_TRUE, .solves = INVERSE_ITERATIONS};
   PetscCall(MatrixSumTerms(1, &(Term){1, mass->entries}, &copy));
   if (!mass->has_entries) PetscCall(InnerCreateShell(inner, mass->load, &shell));
   PetscCall(MatIsSPDKnown(mass->M, &known, &definite));
@@ -158,7 +159,6 @@ static PetscErrorCode SetUpSolver(Mass *mass)
   PetscCall(MatDestroy(&shell));
   PetscCall(MatDestroy(&copy));
   PetscCall(ProbeInverse(mass));
-  mass->solve_cost = inner->plan.direct ? inner->plan.solve_cost + 2 : COST_MASS_SOLVE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,7 +175,6 @@ PetscErrorCode MassUpdate(Mass *mass, PetscBool transposed, WatchMode mode, Vec 
   mass->has_entries = mass->watch.has_entries;
   PetscCall(mass->has_entries ? MatrixGetAIJ(mass->M, transposed, &mass->entries) : CreateApproximation(mass));
   PetscCall(WeighRows(mass));
-  mass->solve_cost = COST_DIAGONAL_SOLVE;
   if (!mass->failure && !mass->is_diagonal) PetscCall(SetUpSolver(mass));
   mass->version = mass->watch.version;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -206,6 +205,26 @@ PetscErrorCode MassSolve(Mass *mass, Vec x, PetscReal *error, const char **failu
   PetscCall(MetricNorm(mass->inner.metric, x, error));
   *error = (result.residual + result.uncertainty) / *error;
   PetscCall(VecScale(x, unit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Divides by the diagonal of M, and where that is next to nothing by the size of the row. */
+PetscErrorCode MassDivideByDiagonal(const Mass *mass, Vec vector)
+{
+  const PetscScalar *bound, *diagonal;
+  PetscScalar       *entry;
+  PetscInt           rows;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetDiagonal(mass->entries, mass->load));
+  PetscCall(VecGetLocalSize(vector, &rows));
+  PetscCall(VecGetArray(vector, &entry));
+  PetscCall(VecGetArrayRead(mass->load, &diagonal));
+  PetscCall(VecGetArrayRead(mass->weight, &bound));
+  for (PetscInt i = 0; i < rows; i++) entry[i] *= PetscAbsScalar(diagonal[i] * bound[i]) > 1e-3 ? 1 / diagonal[i] : bound[i];
+  PetscCall(VecRestoreArrayRead(mass->weight, &bound));
+  PetscCall(VecRestoreArrayRead(mass->load, &diagonal));
+  PetscCall(VecRestoreArray(vector, &entry));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

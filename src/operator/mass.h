@@ -16,14 +16,20 @@ typedef struct {
   Vec         weight;  /* the inverse of a diagonal M; else such that |weight*f| is about a bound on |M^-1 f| */
   Vec         load;    /* a work vector */
   Inner       inner;
-  PetscReal   tolerance;  /* of a solve, relative */
-  PetscReal   solve_cost; /* in products */
-  const char *failure;    /* NULL unless M has proved singular */
+  PetscReal   tolerance; /* of a solve, relative */
+  const char *failure;   /* NULL unless M has proved singular */
 } Mass;
 
 PetscErrorCode MassUpdate(Mass *mass, PetscBool transposed, WatchMode mode, Vec like);
-PetscErrorCode MassMultiply(const Mass *mass, Vec x, Vec y);
+PetscErrorCode MassMultiply(Mass *mass, Vec x, Vec y);
 PetscErrorCode MassSolve(Mass *mass, Vec x, PetscReal *error, const char **failure);
+PetscErrorCode MassDivideByDiagonal(const Mass *mass, Vec vector);
 PetscErrorCode MassReset(Mass *mass);
+
+/* In products */
+static inline PetscReal MassSolveCost(const Mass *mass)
+{
+  return mass->is_diagonal ? COST_DIAGONAL_SOLVE : mass->inner.plan.solve_cost + COST_RESIDUAL_CHECK;
+}
 
 #endif

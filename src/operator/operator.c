@@ -33,11 +33,11 @@ static PetscErrorCode UpdateProduct(Operator *op)
   Mat       aij = NULL;
 
   PetscFunctionBegin;
-  if (ProductIsCurrent(&op->product, &op->watch)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ProductIsCurrent(&op->product, op->watch.version)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProductReset(&op->product));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)op->A, &is_copyable, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, ""));
   if (is_copyable && op->watch.is_stock && !op->transposed && !op->product.is_declined) PetscCall(OperatorGetAIJ(op, &aij));
-  PetscCall(ProductSetMatrix(&op->product, op->A, op->repeated ? op->repeated : aij, &op->watch));
+  PetscCall(ProductSetMatrix(&op->product, op->A, op->repeated ? op->repeated : aij, op->watch.version));
   PetscCall(MatDestroy(&aij));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -212,7 +212,7 @@ PetscReal OperatorMatMultCost(const Operator *op)
 /* With the solves for the mass matrix. */
 PetscReal OperatorProductsCost(const Operator *op, PetscReal products)
 {
-  return OperatorMatMultCost(op) * (ProductCost(&op->product, products, 0) + (op->mass ? products * op->mass->solve_cost : 0));
+  return OperatorMatMultCost(op) * (ProductCost(&op->product, products, 0) + (op->mass ? products * MassSolveCost(op->mass) : 0));
 }
 
 PetscReal OperatorRecurrenceCost(const Operator *op, PetscReal steps)

@@ -5,7 +5,7 @@
 #include "columns.h"
 #include "mass.h"
 #include "mat/metric.h"
-#include "product.h"
+#include "product/product.h"
 #include "source.h"
 #include "sys/costs.h"
 
@@ -42,7 +42,6 @@ enum {
 
 PetscErrorCode OperatorUpdate(Operator *op, Mat A, Mass *mass, PetscScalar alpha, PetscBool transposed, WatchMode mode, Vec like);
 PetscErrorCode OperatorGetAIJ(Operator *op, Mat *aij);
-PetscErrorCode OperatorGetScaled(Operator *op, Mat entries, Vec weight, Mat *scaled);
 PetscErrorCode OperatorForecast(Operator *op, PetscReal products, PetscReal recurrence_steps);
 PetscErrorCode OperatorMultiply(Operator *op, Vec x, Vec y);
 PetscErrorCode OperatorApply(Operator *op, Vec x, const SourceValue *forcing, Vec y);

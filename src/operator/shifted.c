@@ -5,7 +5,7 @@
 /* y = S x. It uses A itself: in the assembled S of a very stiff problem, rounding has eaten into the identity. */
 PetscErrorCode ShiftedMultiply(Shifted *shifted, Vec x, Vec y)
 {
-  const Mass *mass = shifted->op->mass;
+  Mass *mass = shifted->op->mass;
 
   PetscFunctionBegin;
   PetscCall(OperatorMultiply(shifted->op, x, y));
@@ -85,29 +85,27 @@ PetscBool ShiftedHasPreconditioner(const Shifted *shifted, const Operator *op)
 }
 
 /* Collective. What solving with this operator would cost. */
-PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Plan *plan)
+PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Demand demand, Plan *plan)
 {
-  Mat       source = SourceOf(shifted, op);
-  PetscBool current, is_aij = PETSC_FALSE;
+  PetscBool current;
 
   PetscFunctionBegin;
   PetscCall(ShiftedIsCurrent(shifted, op, &current));
-  if (source) PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)source, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (current) *plan = shifted->inner.plan;
-  else if (is_aij && !InnerIsUsers(&shifted->inner)) PetscCall(PlanEstimate(source, plan));
   /* A preconditioner that is made for one shift is most often a factorization. */
-  else *plan = PlanOfUser((PetscBool)(shifted->only_gamma > 0));
+  *plan = current ? shifted->inner.plan : (Plan){PETSC_TRUE, COST_MULTIGRID_SETUP, COST_DIRECT_SOLVE};
+  if (!current && shifted->only_gamma == 0) PetscCall(InnerForecast(&shifted->inner, SourceOf(shifted, op), demand, plan));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. `norm` is that of B, or infinite if it is not known. `like` gives the type and layout of the vectors. */
-PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, PetscReal norm, Vec like)
+/* Collective. See ShiftedDemand(). `like` gives the type and layout of the vectors. */
+PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, PetscReal norm, PetscReal solves, Vec like)
 {
   Mat       source = SourceOf(shifted, op);
   PetscBool current, is_exact;
 
   PetscFunctionBegin;
-  shifted->inner.norm = isfinite(norm) ? 1 + gamma / op->scale * norm : 0;
+  shifted->inner.demand              = ShiftedDemand(op, gamma, norm, solves);
+  shifted->inner.product.is_declined = op->product.is_declined;
   PetscCall(ShiftedIsCurrent(shifted, op, &current));
   if (current && gamma == shifted->gamma) PetscFunctionReturn(PETSC_SUCCESS);
   shifted->op             = op;
@@ -130,7 +128,7 @@ PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Pet
 /* Collective. x = S^-1 load. The transpose of M^-1 A has its mass matrix on the other side, so there x = M^T S^-1 load. */
 PetscErrorCode ShiftedSolve(Shifted *shifted, Vec load, Vec x, PetscReal tolerance, InnerResult *result)
 {
-  const Mass *mass = shifted->op->mass;
+  Mass *mass = shifted->op->mass;
   PetscReal   before, after;
 
   PetscFunctionBegin;

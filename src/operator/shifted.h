@@ -19,11 +19,17 @@ typedef struct {
 
 PetscErrorCode ShiftedIsCurrent(const Shifted *shifted, const Operator *op, PetscBool *current);
 PetscErrorCode ShiftedHeedUser(Shifted *shifted, const Operator *op, PetscReal users_gamma);
-PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Plan *plan);
+PetscErrorCode ShiftedPlan(const Shifted *shifted, const Operator *op, Demand demand, Plan *plan);
 PetscBool      ShiftedHasPreconditioner(const Shifted *shifted, const Operator *op);
-PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, PetscReal norm, Vec like);
+PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, PetscReal norm, PetscReal solves, Vec like);
 PetscErrorCode ShiftedMultiply(Shifted *shifted, Vec x, Vec y);
 PetscErrorCode ShiftedSolve(Shifted *shifted, Vec load, Vec x, PetscReal tolerance, InnerResult *result);
 PetscErrorCode ShiftedReset(Shifted *shifted);
+
+/* `norm` is that of B, or infinite if it is not known. */
+static inline Demand ShiftedDemand(const Operator *op, PetscReal gamma, PetscReal norm, PetscReal solves)
+{
+  return (Demand){.norm = isfinite(norm) ? 1 + gamma / op->scale * norm : 0, .solves = solves};
+}
 
 #endif

@@ -7,6 +7,7 @@
 */
 #include "gershgorin.h"
 #include "sys/events.h"
+#include "mat/ghosts.h"
 #include "mat/rows.h"
 #include <petscsf.h>
 
@@ -39,10 +40,12 @@ typedef struct {
 } Radii;
 
 typedef struct {
+  PetscScalar *left, *right; /* scale the rows and the columns, as from GhostedCreate(); NULL for none */
   PetscScalar alpha; /* its modulus, for a Hermitian matrix */
   PetscBool   hermitian;
   Rows        own, outside; /* the diagonal and the off-diagonal block */
   Rows        mirrors;      /* the transposed place of the second */
+  PetscInt *cursor; /* the first entry that may yet be a mirror image, in each row of `own` and then of `mirrors` */
   PetscReal  *unmatched;    /* column sums of the entries whose mirror image is not stored; NULL while there is none */
   PetscReal   found[FINDINGS];
 } Scan;
@@ -71,22 +74,31 @@ static inline void AddPair(PetscScalar entry, PetscScalar mirror, Radii *radii)
   } else radii->peclet += skew * skew / hermitian;
 }
 
-/* Counts the entries that have no mirror image. A stencil has that as far from the end of its row as the entry is from the start. */
+/* Of an entry; the row and the column are places in `left` and `right`. */
+static inline PetscScalar ScaleOf(const Scan *scan, PetscInt row, PetscInt column)
+{
+  return scan->left ? scan->alpha * scan->left[row] * scan->right[column] : scan->alpha;
+}
+
+/* Counts the entries that have no mirror image. The rows come in order, so each row of mirrors is read from its start to its end. */
 static inline PetscInt ScanBlock(const Scan *scan, const Rows *rows, const Rows *mirrors, PetscInt i, PetscScalar *diagonal, Radii *radii)
 {
   PetscInt unmatched = 0;
 
   for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++) {
-    const PetscInt    j     = rows->column[k];
-    const PetscScalar entry = scan->alpha * rows->value[k];
+    const PetscInt    j     = rows->column[k], other = diagonal ? j : scan->own.rows + j;
+    const PetscScalar entry = ScaleOf(scan, i, other) * rows->value[k];
     PetscInt          place;
 
-    if (diagonal && j == i) *diagonal = entry;
-    else if (scan->hermitian) radii->row += Modulus(entry);
+    if (diagonal && j == i) {
+      *diagonal = entry;
+      scan->cursor[i] = k + 1;
+    } else if (scan->hermitian) radii->row += Modulus(entry);
     else {
-      place = mirrors->start[j + 1] - 1 - (k - rows->start[i]);
-      if (place < mirrors->start[j] || mirrors->column[place] != i) place = RowsFind(mirrors, j, i);
-      AddPair(entry, place < 0 ? 0 : scan->alpha * mirrors->value[place], radii);
+      for (place = scan->cursor[other]; place < mirrors->start[j + 1] && mirrors->column[place] < i;) place++;
+      scan->cursor[other] = place + (place < mirrors->start[j + 1] && mirrors->column[place] == i);
+      if (scan->cursor[other] == place) place = -1;
+      AddPair(entry, place < 0 ? 0 : ScaleOf(scan, other, i) * mirrors->value[place], radii);
       unmatched += place < 0;
     }
   }
@@ -99,6 +111,8 @@ static PetscInt ScanRows(Scan *scan)
   PetscReal found[FINDINGS] = {0, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, 1};
   PetscInt  unmatched       = 0;
 
+  for (PetscInt i = 0; i < scan->own.rows; i++) scan->cursor[i] = scan->own.start[i];
+  for (PetscInt i = 0; i < scan->mirrors.rows; i++) scan->cursor[scan->own.rows + i] = scan->mirrors.start[i];
   for (PetscInt i = 0; i < scan->own.rows; i++) {
     const PetscReal lone     = scan->unmatched ? scan->unmatched[i] : 0;
     Radii           radii    = {0, lone, lone, lone, 0, lone};
@@ -133,29 +147,26 @@ static PetscInt ScanRows(Scan *scan)
   return unmatched;
 }
 
-static void SumUnmatched(PetscScalar alpha, const Rows *rows, const Rows *mirrors, PetscReal sums[])
+static void SumUnmatched(const Scan *scan, const Rows *rows, const Rows *mirrors, PetscReal sums[])
 {
   for (PetscInt i = 0; i < rows->rows; i++)
     for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++)
-      if (RowsFind(mirrors, rows->column[k], i) < 0) sums[rows->column[k]] += Modulus(alpha * rows->value[k]);
+      if (RowsFind(mirrors, rows->column[k], i) < 0) sums[rows->column[k]] += Modulus(ScaleOf(scan, i, (rows == mirrors ? 0 : rows->rows) + rows->column[k]) * rows->value[k]);
 }
 
 /* Collective. For a pattern that is not symmetric. */
-static PetscErrorCode GatherUnmatched(Scan *scan, Mat A, const PetscInt ghost_rows[])
+static PetscErrorCode GatherUnmatched(Scan *scan, Mat A)
 {
   PetscSF     ghosts;
-  PetscLayout layout;
   PetscReal  *sums;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(scan->own.rows + 1, &scan->unmatched));
-  SumUnmatched(scan->alpha, &scan->own, &scan->own, scan->unmatched);
+  SumUnmatched(scan, &scan->own, &scan->own, scan->unmatched);
   if (!scan->outside.matrix) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(scan->mirrors.rows + 1, &sums));
-  SumUnmatched(scan->alpha, &scan->outside, &scan->mirrors, sums);
-  PetscCall(MatGetLayouts(A, NULL, &layout));
-  PetscCall(PetscSFCreate(layout->comm, &ghosts));
-  PetscCall(PetscSFSetGraphLayout(ghosts, layout, scan->mirrors.rows, NULL, PETSC_COPY_VALUES, ghost_rows));
+  SumUnmatched(scan, &scan->outside, &scan->mirrors, sums);
+  PetscCall(GhostsCreateExchange(A, &ghosts));
   PetscCall(PetscSFReduceBegin(ghosts, MPIU_REAL, sums, scan->unmatched, MPIU_SUM));
   PetscCall(PetscSFReduceEnd(ghosts, MPIU_REAL, sums, scan->unmatched, MPIU_SUM));
   PetscCall(PetscSFDestroy(&ghosts));
@@ -180,8 +191,8 @@ static PetscErrorCode FetchMirrors(Mat A, Mat outside, const PetscInt ghost_rows
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. The findings hold for the transpose too. */
-PetscErrorCode GershgorinCompute(Mat aij, PetscScalar alpha, PetscBool hermitian, Gershgorin *bounds)
+/* Collective. For alpha diag(left) A diag(right); the vectors may be NULL together. The findings hold for the transpose too. */
+PetscErrorCode GershgorinCompute(Mat aij, Vec left, Vec right, PetscScalar alpha, PetscBool hermitian, Gershgorin *bounds)
 {
   const MPI_Comm   comm       = PetscObjectComm((PetscObject)aij);
   Scan             scan       = {.alpha = hermitian ? PetscAbsScalar(alpha) : alpha, .hermitian = hermitian};
@@ -199,13 +210,19 @@ PetscErrorCode GershgorinCompute(Mat aij, PetscScalar alpha, PetscBool hermitian
   PetscCall(RowsOpen(own, &scan.own));
   if (outside) PetscCall(RowsOpen(outside, &scan.outside));
   if (fetched) PetscCall(RowsOpen(fetched[0], &scan.mirrors));
+  if (left) PetscCall(GhostedCreate(aij, left, &scan.left));
+  if (left) PetscCall(GhostedCreate(aij, right, &scan.right));
+  PetscCall(PetscMalloc1(scan.own.rows + scan.mirrors.rows, &scan.cursor));
   is_lopsided = ScanRows(&scan) > 0;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &is_lopsided, 1, MPI_INT, MPI_LOR, comm));
   if (is_lopsided) {
-    PetscCall(GatherUnmatched(&scan, aij, ghost_rows));
+    PetscCall(GatherUnmatched(&scan, aij));
     (void)ScanRows(&scan);
     PetscCall(PetscFree(scan.unmatched));
   }
+  PetscCall(PetscFree(scan.cursor));
+  PetscCall(PetscFree(scan.left));
+  PetscCall(PetscFree(scan.right));
   PetscCall(RowsClose(&scan.own));
   PetscCall(RowsClose(&scan.outside));
   PetscCall(RowsClose(&scan.mirrors));

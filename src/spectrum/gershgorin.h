@@ -22,7 +22,7 @@ typedef struct {
 
 #define NO_BOUNDS ((Gershgorin){PETSC_FALSE, INFINITY, WHOLE_PLANE, INFINITY, 1, 1, {INFINITY, 0}, {INFINITY, 0}})
 
-PetscErrorCode GershgorinCompute(Mat aij, PetscScalar alpha, PetscBool hermitian, Gershgorin *bounds);
+PetscErrorCode GershgorinCompute(Mat aij, Vec left, Vec right, PetscScalar alpha, PetscBool hermitian, Gershgorin *bounds);
 Gershgorin     GershgorinScaled(Gershgorin bounds, PetscReal factor);
 PetscReal      GershgorinFrequency(const Gershgorin *bounds, PetscReal damping);
 

@@ -66,6 +66,15 @@ Growth GrowthByExclusion(const Spectrum *spectrum, const Operator *op, PetscReal
   return (Growth){EVIDENCE_EXCLUDED, 0, 1, 1, HighestGuard(spectrum, op, PetscMax(harmful_rate, USUAL_DIGITS))};
 }
 
+/* Unknown unless B is Hermitian, and no rate is left that is much above one that a Ritz value shows. */
+Growth GrowthByRitzValues(const Spectrum *spectrum)
+{
+  const RitzEstimate *ritz = &spectrum->ritz;
+
+  if (!ritz->steps || !SpectrumIsReal(spectrum) || !(ritz->excluded <= ritz->rate + FREE_RATE)) return UNKNOWN_GROWTH;
+  return GrowthAtRate(EVIDENCE_MEASURED, PetscMax(ritz->excluded, 0));
+}
+
 /* From the logarithms of the norms of a random unit vector at ascending times, of which the last is 1. */
 Growth GrowthByMeasurement(const Spectrum *spectrum, const Operator *op, PetscInt count, const PetscReal times[],
                            const PetscReal logarithms[], PetscReal least_rate)

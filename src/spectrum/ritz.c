@@ -173,10 +173,10 @@ static PetscErrorCode Filter(Operator *op, PetscReal rate, PetscReal missing, Ri
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Overwrites the slab. */
-static PetscErrorCode Exclude(const Arnoldi *arnoldi, const RitzValue values[], Operator *op, PetscReal rate, RitzEstimate *ritz)
+/* Collective. Overwrites the slab. The last basis vector has lifted a mode at this rate by exp(lift); it is not used unless that is positive. */
+static PetscErrorCode Exclude(const Arnoldi *arnoldi, PetscReal lift, Operator *op, PetscReal rate, RitzEstimate *ritz)
 {
-  PetscReal lift = LeastLift(arnoldi, values, rate), missing;
+  PetscReal missing;
   Vec       last;
 
   PetscFunctionBegin;
@@ -196,37 +196,54 @@ static PetscErrorCode Exclude(const Arnoldi *arnoldi, const RitzValue values[], 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. Where the largest eigenvalue stands apart, as in a network, the steps rule out any rate just above its Ritz value. */
+static PetscErrorCode ExcludeAboveRitzValues(const Arnoldi *arnoldi, const RitzValue values[], const Operator *op, RitzEstimate *ritz)
+{
+  const PetscReal rate = ritz->rate + FREE_RATE / 2;
+
+  PetscFunctionBegin;
+  if (LeastLift(arnoldi, values, rate) >= -PetscLogReal(LeastRandomShare(op->size))) ritz->excluded = PetscMin(ritz->excluded, rate);
+  PetscCallMPI(MPI_Bcast(&ritz->excluded, 1, MPIU_REAL, 0, PetscObjectComm(op->owner)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static Recurrence ShortRecurrence(const Operator *op)
 {
   return op->hermitian ? RECURRENCE_LANCZOS : RECURRENCE_SHORT;
 }
 
-/* Collective. Tries to rule out growth that is harmful at this tolerance, unless that is 0. Overwrites the slab. */
+/* Collective. Tries to rule out growth that is harmful at this tolerance, unless that is 0. Overwrites the slab. Earlier steps are taken again only
+   if they are fully orthogonalized: those of a short recurrence add next to nothing to the exclusion. */
 PetscErrorCode RitzFromRandom(Spectrum *spectrum, Operator *op, PetscReal tolerance)
 {
   const PetscBool is_small = (PetscBool)(2 * RITZ_STEPS * op->rows_per_rank * sizeof(PetscScalar) <= TRIVIAL_BYTES);
   Arnoldi        *arnoldi  = &spectrum->arnoldi;
   RitzValue       values[RITZ_STEPS];
-  RitzEstimate    ritz;
+  RitzEstimate   *ritz = &spectrum->ritz;
   /* A second exclusion makes room for longer times and tighter tolerances. */
-  const PetscReal slack         = spectrum->ritz.steps && isfinite(spectrum->ritz.tried) ? TIME_SLACK : 1;
-  const PetscBool had_forecasts = (PetscBool)isfinite(SpectrumLikelyNorm(spectrum));
+  const PetscReal slack         = ritz->steps && isfinite(ritz->tried) ? TIME_SLACK : 1;
+  const PetscBool had_forecasts = (PetscBool)isfinite(SpectrumLikelyNorm(spectrum)), is_new = (PetscBool)(!ritz->steps || is_small);
+  PetscReal       rate;
 
   PetscFunctionBegin;
   arnoldi->columns    = is_small ? &spectrum->work : &op->slab;
   arnoldi->is_ring    = (PetscBool)!is_small;
   arnoldi->recurrence = is_small ? RECURRENCE_FULL : ShortRecurrence(op);
-  PetscCall(ArnoldiSetUp(arnoldi, op, PetscMin(RITZ_STEPS, op->size), 0));
-  PetscCall(MetricFillRandomUnit(&op->metric, arnoldi->columns->vector[0], NULL, STREAM_OF_RITZ));
-  PetscCall(Estimate(arnoldi, op, values, &ritz));
-  spectrum->ritz = ritz;
+  if (is_new) {
+    PetscCall(ArnoldiSetUp(arnoldi, op, PetscMin(RITZ_STEPS, op->size), 0));
+    PetscCall(MetricFillRandomUnit(&op->metric, arnoldi->columns->vector[0], NULL, STREAM_OF_RITZ));
+    PetscCall(Estimate(arnoldi, op, values, ritz));
+    if (ritz->is_finite && !ritz->is_dissipative && SpectrumIsReal(spectrum)) PetscCall(ExcludeAboveRitzValues(arnoldi, values, op, ritz));
+  }
   /* An operator that turns out stiff may go to shift-and-invert, which has no use for the exclusion. */
-  if (!had_forecasts && ritz.norm > PetscSqr(COST_LEAST_SHIFT_INVERT)) tolerance = 0;
-  if (tolerance > 0 && ritz.is_dissipative && !GrowthByExclusion(spectrum, op, tolerance).evidence)
-    PetscCall(Exclude(arnoldi, values, op, GrowthHarmfulRate(spectrum, tolerance) / slack, &spectrum->ritz));
+  if (!had_forecasts && ritz->norm > PetscSqr(COST_LEAST_SHIFT_INVERT)) tolerance = 0;
+  if (tolerance > 0 && ritz->is_dissipative && !GrowthByExclusion(spectrum, op, tolerance).evidence) {
+    rate = GrowthHarmfulRate(spectrum, tolerance) / slack;
+    PetscCall(Exclude(arnoldi, is_new ? LeastLift(arnoldi, values, rate) : 0, op, rate, ritz));
+  }
   PetscCall(ColumnsFree(&spectrum->work));
   PetscCall(PetscInfo(op->owner, "Steps from a random vector show %s, and rule out rates above %g\n",
-                      ritz.is_dissipative ? "no growth" : "that errors may grow", (double)spectrum->ritz.excluded));
+                      ritz->is_dissipative ? "no growth" : "that errors may grow", (double)ritz->excluded));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

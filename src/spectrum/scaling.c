@@ -9,16 +9,49 @@
 #define MAX_SWEEPS 100
 #define BALANCED   1e-4
 
+/* The entries of B/alpha under some weights are diag(left) aij diag(right). With a mass matrix that is not diagonal they show the size of B,
+   but prove nothing. */
+typedef struct {
+  Mat aij;
+  Vec left, right; /* NULL for none */
+} Entries;
+
+/* Collective. For A or a preconditioning matrix. The weights, if any, are for A untransposed. */
+static PetscErrorCode EntriesOpen(Operator *op, Mat matrix, Vec weight, Entries *entries)
+{
+  PetscFunctionBegin;
+  *entries = (Entries){0};
+  PetscCall(matrix == op->A ? OperatorGetAIJ(op, &entries->aij) : MatrixGetAIJ(matrix, PETSC_FALSE, &entries->aij));
+  if (!op->mass && !weight) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatCreateVecs(entries->aij, &entries->right, &entries->left));
+  PetscCall(weight ? VecCopy(weight, entries->left) : VecSet(entries->left, 1));
+  PetscCall(VecCopy(entries->left, entries->right));
+  PetscCall(VecReciprocal(entries->right));
+  if (op->mass) PetscCall(MassDivideByDiagonal(op->mass, entries->left));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EntriesClose(Entries *entries)
+{
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&entries->aij));
+  PetscCall(VecDestroy(&entries->left));
+  PetscCall(VecDestroy(&entries->right));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective. The moduli of the entries of B. */
 static PetscErrorCode CreateModuli(Operator *op, Mat entries, Mat *moduli)
 {
-  Mat       matrix, blocks[2] = {NULL, NULL};
+  Entries scaled;
+  Mat blocks[2] = {NULL, NULL};
   PetscBool is_parallel;
 
   PetscFunctionBegin;
-  PetscCall(OperatorGetScaled(op, entries, NULL, &matrix));
-  PetscCall(MatDuplicate(matrix, MAT_COPY_VALUES, moduli));
-  PetscCall(MatDestroy(&matrix));
+  PetscCall(EntriesOpen(op, entries, NULL, &scaled));
+  PetscCall(MatDuplicate(scaled.aij, MAT_COPY_VALUES, moduli));
+  if (scaled.left) PetscCall(MatDiagonalScale(*moduli, scaled.left, NULL));
+  PetscCall(EntriesClose(&scaled));
   PetscCall(PetscObjectBaseTypeCompare((PetscObject)*moduli, MATMPIAIJ, &is_parallel));
   if (is_parallel) PetscCall(MatMPIAIJGetSeqAIJ(*moduli, &blocks[0], &blocks[1], NULL));
   else blocks[0] = *moduli;
@@ -87,12 +120,12 @@ static PetscErrorCode Balance(Operator *op, Mat entries, Vec weight)
 
 static PetscErrorCode BoundWithWeights(Operator *op, Mat entries, Vec weight, Gershgorin *bounds)
 {
-  Mat scaled;
+  Entries scaled;
 
   PetscFunctionBegin;
-  PetscCall(OperatorGetScaled(op, entries, weight, &scaled));
-  PetscCall(GershgorinCompute(scaled, op->alpha, op->hermitian, bounds));
-  PetscCall(MatDestroy(&scaled));
+  PetscCall(EntriesOpen(op, entries, weight, &scaled));
+  PetscCall(GershgorinCompute(scaled.aij, scaled.left, scaled.right, op->alpha, op->hermitian, bounds));
+  PetscCall(EntriesClose(&scaled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -54,12 +54,13 @@ static Shifts PlanShifts(const Operator *op, const Need *need, const Plan *plan,
   Shifts          best = {.cost = INFINITY};
 
   if (need->shifted->only_gamma > 0) return (Shifts){1, PETSC_TRUE, gain * PetscSqr(most / lift), most, most * step};
-  for (PetscInt others = 0; others < FEWEST_STEPS; others++) {
-    const PetscBool has_own = (PetscBool)(plan->direct || !others);
+  for (PetscInt choice = 0; choice < 2 * FEWEST_STEPS; choice++) {
+    const PetscInt  others  = (choice + 1) / 2;
+    const PetscBool has_own = (PetscBool)(choice % 2 == 0);
     const PetscReal ratio = LargestSize(doubt) * (has_own ? need->shift / op->scale : 1 / SEEN_SIZE), count = (PetscReal)others;
     const PetscReal width = PetscMax(PetscPowReal(ratio, 1 / (2 * count + has_own)), 2);
     const PetscReal steps = PetscMin(lift * PetscSqrtReal(width / gain) + 1, (PetscReal)op->size);
-    const PetscReal cost  = count * plan->setup_cost * product + (has_own ? count + 1 : count / OWN_SHIFT_FACTOR) * steps * step;
+    const PetscReal cost  = count * plan->setup_cost * product + (count * (plan->direct ? 1 : SMALL_SHIFT_SHARE) + has_own) * steps * step;
 
     if (steps <= most && cost < best.cost) best = (Shifts){others + has_own, has_own, width, steps, cost};
   }
@@ -191,20 +192,18 @@ static PetscErrorCode SearchBand(Spectrum *spectrum, Operator *op, const Need *n
                                  AnalysisResult *analysis)
 {
   const PetscReal resolution = 0.1 / (band->gamma * band->sizes.high);
-  const Inner    *inner      = &need->shifted->inner;
-  Arnoldi        *arnoldi    = &spectrum->arnoldi;
-  PetscReal       share      = LeastSoughtShare(op);
-  InnerResult     result;
+
+  Arnoldi    *arnoldi = &spectrum->arnoldi;
+  PetscReal   share   = LeastSoughtShare(op);
+  InnerResult result;
 
   PetscFunctionBegin;
   PetscCall(ArnoldiSetUp(arnoldi, op, steps, 0));
   PetscCall(StartBasis(arnoldi, spectrum->mask, need->data));
   while (isfinite(share) && !analysis->is_unfinished) {
-    const PetscReal before = inner->spent;
-
     PetscCall(
       ArnoldiExtendShifted(arnoldi, need->shifted, &(Augmentation){0}, spectrum->work.vector[0], PetscMin(share / 2, resolution), &result));
-    analysis->spent += (inner->spent - before) * OperatorMatMultCost(op);
+    analysis->spent += result.cost * OperatorMatMultCost(op);
     if (result.failure || isnan(arnoldi->novelty)) {
       AssumeTheWorst(op, band->sizes.high, found);
       break;
@@ -231,7 +230,7 @@ PetscErrorCode SearchFastModes(Spectrum *spectrum, Operator *op, const Need *nee
 
   PetscFunctionBegin;
   if (SpectrumDoubt(spectrum, op, need->damping) == 0 || !isfinite(LargestSize(doubt))) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ShiftedPlan(need->shifted, op, &plan));
+  PetscCall(ShiftedPlan(need->shifted, op, NeedDemand(spectrum, op, need), &plan));
   shifts = PlanShifts(op, need, &plan, doubt);
   PetscCallMPI(MPI_Bcast(&shifts, sizeof(shifts), MPI_BYTE, 0, PetscObjectComm(op->owner)));
   if (!shifts.count) AssumeTheWorst(op, LargestSize(doubt), &found);
@@ -242,10 +241,11 @@ PetscErrorCode SearchFastModes(Spectrum *spectrum, Operator *op, const Need *nee
   PetscCall(ColumnsSetUp(&spectrum->work, op->like, 1));
   for (PetscInt k = shifts.count - 1; k >= 0 && !analysis->is_unfinished; k--) {
     const PetscReal centre = (shifts.has_own ? op->scale / need->shift : SEEN_SIZE * shifts.width) * PetscPowRealInt(shifts.width, 2 * k);
+    const PetscBool is_own = (PetscBool)(shifts.has_own && !k);
     const Band      band   = {1 / centre, {k ? centre / shifts.width : SEEN_SIZE, centre * shifts.width}, doubt, found.damping};
 
-    PetscCall(ShiftedSetUp(need->shifted, op, shifts.has_own && !k ? need->shift : op->scale / centre, spectrum->gershgorin.norm,
-                           spectrum->work.vector[0]));
+    PetscCall(ShiftedSetUp(need->shifted, op, is_own ? need->shift : op->scale / centre, spectrum->gershgorin.norm,
+                           shifts.steps + (is_own ? need->steps : 0), spectrum->work.vector[0]));
     PetscCall(SearchBand(spectrum, op, need, &band, PetscMin(PetscMax((PetscInt)(3 * shifts.steps), FEWEST_STEPS), MostSteps(op, need)),
                          &found, analysis));
   }

@@ -99,6 +99,7 @@ typedef struct {
   PetscReal tolerance;  /* growth that could lift rounding errors to this is to be ruled out; 0 for no such need */
   Shifted  *shifted;    /* for the search for fast modes; NULL for none */
   PetscReal shift;      /* that the method will use, in the units of alpha */
+  PetscReal steps;      /* that it expects to take with it */
   PetscInt  vectors;    /* that it may hold */
   PetscReal damping;    /* at which a mode is negligible by the first output */
   Vec       data;       /* b, or a source; may be NULL */
@@ -143,6 +144,7 @@ PetscErrorCode ReachableFind(Operator *op, Mat preconditioning, Vec initial, con
 Growth    GrowthWithoutProducts(const Spectrum *spectrum, const Operator *op, PetscReal tolerance);
 PetscReal GrowthHarmfulRate(const Spectrum *spectrum, PetscReal tolerance);
 Growth    GrowthByExclusion(const Spectrum *spectrum, const Operator *op, PetscReal tolerance);
+Growth    GrowthByRitzValues(const Spectrum *spectrum);
 Growth    GrowthByMeasurement(const Spectrum *spectrum, const Operator *op, PetscInt count, const PetscReal times[],
                               const PetscReal logarithms[], PetscReal least_rate);
 
@@ -177,6 +179,18 @@ static inline PetscReal SpectrumProductNorm(const Spectrum *spectrum)
 static inline PetscBool SpectrumIsNormal(const Spectrum *spectrum)
 {
   return (PetscBool)(spectrum->box.imaginary.low == 0 && spectrum->box.imaginary.high == 0);
+}
+
+/* And on the real axis, so that the largest eigenvalue is the rate of growth. */
+static inline PetscBool SpectrumIsReal(const Spectrum *spectrum)
+{
+  return (PetscBool)(SpectrumIsNormal(spectrum) && PetscImaginaryPart(spectrum->box.frame) == 0);
+}
+
+/* For the set-up with the shift of the solve, which a search may share. */
+static inline Demand NeedDemand(const Spectrum *spectrum, const Operator *op, const Need *need)
+{
+  return ShiftedDemand(op, need->shift, spectrum->gershgorin.norm, need->steps + RITZ_STEPS);
 }
 
 static inline PetscBool ReachableNeedsProducts(const Operator *op)

@@ -19,20 +19,30 @@
 #define COST_FULL_STEP_ROW  BY_SCALAR(10, 25) /* and against a typical shift-and-invert basis */
 #define COST_SERIES_TERM    300               /* to tabulate it */
 #define COST_EIGENVALUES    1e5               /* of a small Hessenberg matrix */
+#define COST_LATENCY        2e3               /* of one stage of a reduction; assumed for a network */
 #define COST_GATHER         1e3               /* of a small vector to every rank */
 #define COST_TRIFLE         1e8               /* what nobody minds waiting for */
 
 /* In products with A, for the inner solvers */
+#define COST_CHEBYSHEV_SETUP     30.0
+#define COST_CHEBYSHEV_STEP      0.4
+#define COST_JACOBI_SETUP        5.0
+#define COST_OTHER_ITERATION     4.0 /* of GMRES, with a preconditioner of one level */
+#define COST_ILU_SETUP           50.0
+#define COST_ILU_ITERATION       1.7
 #define COST_MULTIGRID_SETUP     400.0
-#define COST_JACOBI_SETUP        20.0
-#define COST_ITERATIVE_SOLVE     250.0 /* multigrid on diffusion, at the tolerances that relaxation asks on average */
-#define COST_MULTIGRID_ITERATION 20.0
-#define COST_OTHER_ITERATION     6.0  /* with a preconditioner of one level */
+#define COST_MULTIGRID_ITERATION 15.0
+#define COST_RESIDUAL_CHECK      2.0
 #define COST_DIRECT_SOLVE        15.0 /* with factors whose size is not known */
 #define COST_SYMBOLIC_ANALYSIS   150
-#define COST_MASS_SOLVE          80 /* Jacobi and a Krylov method on a finite-element mass matrix */
 #define COST_DIAGONAL_SOLVE      0.4
 #define COST_LEAST_SHIFT_INVERT  500 /* no set-up and its solves take less */
+
+/* Iterations for each factor e of accuracy: the most that is guessed before a solve has shown it */
+#define JACOBI_RATE         10.0
+#define ILU_RATE            1.5
+#define MULTIGRID_RATE      0.7
+#define MULTIGRID_EXCHANGES 20 /* in a cycle, each as long as a reduction */
 
 /* How many steps a method takes, measured on meshes, waves and spin chains */
 #define PROBE_SHARE          0.7  /* of a solve, for a probe */
@@ -41,7 +51,7 @@
 #define LONG_SERIES          3000 /* terms at which a series takes twice its forecast, as slight nonnormality has time to tell */
 #define DIFFUSION_STEPS      1.5  /* of shift-and-invert, for each factor e of accuracy */
 #define STEPS_PER_RADIAN     6    /* and for an undamped oscillation */
-#define OWN_SHIFT_FACTOR     3    /* inner iterations with the shift of the solve, over those with the smaller shifts of a search */
+#define SMALL_SHIFT_SHARE 0.7 /* inner iterations with the smaller shifts of a search, over those with the shift of the solve */
 #define CHEAP_ROW            20   /* entries above which saving products matters more than keeping a basis in cache */
 #define KRYLOV_PATIENCE      5e4  /* products that a user who has set the restart length is taken to prefer to the dense method */
 
@@ -64,6 +74,12 @@
 #define GATHERED_SLOT_PRICES {{0.55, 0.5}, {0.2, 0.15}, 12}
 #define ROW_SLOT_PRICES      {{1.2, 1.2}, {0.4, 0.35}, 12}
 /* clang-format on */
+
+/* In nanoseconds */
+static inline PetscReal CostOfReduction(PetscMPIInt ranks)
+{
+  return COST_LATENCY * PetscLog2Real(ranks);
+}
 
 /* In nanoseconds. One solve of a projected problem, whose propagator has this order and this many levels. */
 static inline PetscReal CostOfPropagator(PetscReal order, PetscReal levels)

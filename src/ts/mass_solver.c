@@ -5,6 +5,8 @@
 /* Relative residuals: the aim, and the most that a nonsingular matrix may leave. */
 #define AIM        1e-10
 #define ACCEPTABLE 1e-6
+/* That a set-up is expected to serve, until more have come */
+#define FIRST_SOLVES 10
 
 /* From two products, as the terms of a row may cancel in one: with the probe, and with random signs on it. */
 PetscErrorCode MatrixMeasureRows(Mat matrix, Vec probe, Vec sizes)
@@ -40,12 +42,12 @@ PetscErrorCode MassSolverSetMatrix(MassSolver *solver, const Equation *equation,
   PetscFunctionBegin;
   if (!solver->weight) {
     PetscCall(VecDuplicate(equation->probe, &solver->weight));
-    solver->inner = (Inner){.owner               = (PetscObject)equation->ts,
-                            .prefix              = has_constraints ? OPTION_PREFIX "algebraic_" : OPTION_PREFIX "mass_",
-                            .is_well_conditioned = (PetscBool)!has_constraints,
-                            .weight              = solver->weight,
-                            .multiply            = MultiplyExactly,
-                            .context             = solver};
+    solver->inner = (Inner){.owner    = (PetscObject)equation->ts,
+                            .prefix   = has_constraints ? OPTION_PREFIX "algebraic_" : OPTION_PREFIX "mass_",
+                            .demand   = {.is_well_conditioned = (PetscBool)!has_constraints, .solves = FIRST_SOLVES},
+                            .weight   = solver->weight,
+                            .multiply = MultiplyExactly,
+                            .context  = solver};
     PetscCall(InnerSetFromOptions(&solver->inner));
   }
   solver->matrix    = matrix;

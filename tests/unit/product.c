@@ -1,5 +1,6 @@
 /* Products and recurrences from the sliced copy, against MatMult(). */
-#include "operator/product.h"
+#include "operator/watch.h"
+#include "product/product.h"
 #include "support/cases.h"
 #include "mat/vectors.h"
 
@@ -121,7 +122,7 @@ static PetscErrorCode Watched(Product *product, Watch *watch, Mat A)
 {
   PetscFunctionBeginUser;
   PetscCall(WatchUpdate(watch, A, PETSC_FALSE, WATCH_THOROUGHLY, NULL));
-  PetscCall(ProductSetMatrix(product, A, A, watch));
+  PetscCall(ProductSetMatrix(product, A, A, watch->version));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -233,7 +234,7 @@ static PetscErrorCode ExpectAgreement(const Sample *sample, Mat aij, PetscInt ve
 
   PetscFunctionBeginUser;
   PetscCall(MatCreateMAIJ(aij, vectors, &A));
-  PetscCall(ProductSetMatrix(&product, A, aij, &(Watch){.version = 1}));
+  PetscCall(ProductSetMatrix(&product, A, aij, 1));
   product.forgone = INFINITY;
   PetscCall(ProductForecast(&product, 0, 1000));
   Expect(product.copy.is_reordered == (sample->pattern == SHUFFLED), "the order was misjudged");
@@ -293,7 +294,7 @@ static PetscErrorCode CopiesWhenRepaid(const void *context)
 
   for (int is_declined = 0; is_declined < 2; is_declined++) {
     product.is_declined = (PetscBool)is_declined;
-    PetscCall(ProductSetMatrix(&product, A, is_declined ? A : NULL, &watch));
+    PetscCall(ProductSetMatrix(&product, A, is_declined ? A : NULL, watch.version));
     PetscCall(ProductForecast(&product, 0, 1000));
     Expect(!product.has_copy && ProductCost(&product, 1000, 0) == 1000, "a copy was made without leave");
     PetscCall(ExpectSameProduct(&product, A));

@@ -8,7 +8,7 @@ from support.launch import ROOT
 
 SOURCES = ROOT / "src"
 LAYERS = [("ts", "driven"), ("mfn", "fn"), ("driver",), ("method",), ("spectrum",), ("krylov",), ("operator",), ("inner",),
-          ("direct",), ("projected",), ("mat",), ("sys",)]
+          ("direct", "iterative"), ("product",), ("projected",), ("mat",), ("sys",)]
 DEPTH = {folder: depth for depth, folders in enumerate(LAYERS) for folder in folders}
 
 

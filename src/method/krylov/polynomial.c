@@ -13,13 +13,14 @@
 /* The distance from the foci of the spectrum's ellipse to its ends, which is a quarter of the Peclet number of the distance travelled. */
 #define STRONG_CONVECTION 15
 
-/* A restart costs few steps once its length is a fifth of sqrt|B|, and a short basis stays in cache. */
-static PetscInt DefaultRestartLength(const Method *method)
+/* A restart costs few steps once its length is a fifth of sqrt|B|, and a short basis stays in cache. Growth magnifies what a restart
+   loses. */
+static PetscInt DefaultRestartLength(const Method *method, PetscReal rate)
 {
   const Operator *op   = method->op;
   const Box       box  = BoxInFrame(SpectrumLikelyBox(method->spectrum), 1);
   const PetscReal norm = SpectrumLikelyNorm(method->spectrum), frequency = RangeMagnitude(box.imaginary);
-  const PetscReal length = PetscMax(6 + 0.2 * PetscSqrtReal(norm), frequency > norm / 2 ? frequency / 10 : 0);
+  const PetscReal length = PetscMax(6 + 0.2 * PetscSqrtReal(norm) + PetscMax(rate, 0), frequency > norm / 2 ? frequency / 10 : 0);
 
   if (!isfinite(norm) || op->entries_per_row > CHEAP_ROW || op->size <= 10 * POLYNOMIAL_NCV) return PetscMin(POLYNOMIAL_NCV, op->size);
   return (PetscInt)PetscClipInterval(length, SHORTEST_NCV, POLYNOMIAL_NCV);
@@ -31,7 +32,7 @@ static PetscInt ChooseRestartLength(const Method *method, const Budget *budget)
   const PetscReal useful = PetscMax(PetscSqrtReal(SpectrumLikelyNorm(method->spectrum)), POLYNOMIAL_NCV);
 
   if (budget->ncv_is_limit) return (PetscInt)PetscMin(useful, (PetscReal)budget->ncv);
-  return budget->ncv ? budget->ncv : DefaultRestartLength(method);
+  return budget->ncv ? budget->ncv : DefaultRestartLength(method, budget->growth.rate);
 }
 
 static PetscInt RestartLength(const Krylov *krylov)

@@ -10,7 +10,7 @@
 
 /* On one rank, beyond which the basis restarts sooner. */
 #define BASIS_BYTES 1e9
-/* A set-up is kept while its gamma is within this factor of the default. */
+/* A set-up is kept while its gamma is within this factor of the default; or its root, if a new one costs less than the steps it saves. */
 #define GAMMA_SLACK 4
 /* Each perturbed run starts with a gamma smaller by this share. One rounding may dominate the error, which then takes few
    values; the runs draw from the same few unless their bases differ in the leading digits. With a source they do so anyway, as
@@ -28,6 +28,8 @@
 #define RESPONSE_TOLERANCE 1e-3
 /* A basis vector's weight in the solution is about this many times the error before it joined. */
 #define WEIGHT_PER_ERROR 2
+/* By how much the errors of iterative solves may exceed that rule. They then take about a fifth of the allowance. */
+#define ITERATIVE_SLACK 6
 /* The error must fall by this factor in this many steps. */
 #define PROGRESS 4
 #define PATIENCE 40
@@ -52,6 +54,12 @@ static PetscReal DefaultShift(const Krylov *krylov, PetscReal length, PetscReal 
   return krylov->adjustments.gamma_reduction * krylov->settings->gamma_share * PetscSqrtReal(first) * length * krylov->method.op->scale;
 }
 
+/* On one set-up. While growth is unknown, it serves the probe and the solve. */
+static PetscReal ExpectedSteps(const Budget *budget)
+{
+  return DIFFUSION_STEPS * (BudgetDigits(budget) + (budget->growth.evidence ? 0 : USUAL_DIGITS));
+}
+
 static PetscErrorCode SetUpShift(Krylov *krylov)
 {
   const Window   *window  = krylov->window;
@@ -59,19 +67,21 @@ static PetscErrorCode SetUpShift(Krylov *krylov)
   Shifted        *shifted = krylov->shifted;
   const PetscReal first   = PetscMin(window->start / window->length + window->times[window->first_judged], 1);
   const PetscInt  run     = window->start == 0 && !window->source->terms && shifted->only_gamma == 0 ? krylov->budget->perturbed_run : 0;
-  PetscReal       gamma   = DefaultShift(krylov, window->length, first);
+  const Plan *plan = &shifted->inner.plan;
+  PetscReal       gamma   = DefaultShift(krylov, window->length, first), slack;
   PetscBool       current;
 
   PetscFunctionBegin;
   PetscCall(ShiftedIsCurrent(shifted, op, &current));
-  if (current && !run && !krylov->adjustments.shift_is_unfit && shifted->gamma <= GAMMA_SLACK * gamma &&
-      gamma <= GAMMA_SLACK * shifted->gamma && shifted->gamma * krylov->budget->growth.rate <= MAX_GAMMA_RATE * op->scale)
+  slack = !plan->direct && plan->setup_cost < ExpectedSteps(krylov->budget) / 2 * plan->solve_cost ? PetscSqrtReal(GAMMA_SLACK) : GAMMA_SLACK;
+  if (current && !run && !krylov->adjustments.shift_is_unfit && shifted->gamma <= slack * gamma &&
+      gamma <= slack * shifted->gamma && shifted->gamma * krylov->budget->growth.rate <= MAX_GAMMA_RATE * op->scale)
     gamma = shifted->gamma;
   if (krylov->settings->gamma > 0) gamma = krylov->settings->gamma;
   if (run) gamma *= 1 - GAMMA_STAGGER * (PetscReal)(run - 1);
   krylov->adjustments.shift_is_unfit = PETSC_FALSE;
   krylov->gamma                      = gamma / op->scale;
-  PetscCall(ShiftedSetUp(shifted, op, gamma, krylov->method.spectrum->gershgorin.norm, op->slab.vector[0]));
+  PetscCall(ShiftedSetUp(shifted, op, gamma, krylov->method.spectrum->gershgorin.norm, ExpectedSteps(krylov->budget), op->slab.vector[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,6 +148,7 @@ static PetscReal InnerTolerance(const Krylov *krylov)
   /* The errors of a factorization are alike in every perturbed run, unless refinement takes them out. */
   if (krylov->budget->perturbed_run && krylov->shifted->inner.plan.direct) return 0;
   if (krylov->settings->relax) weight = PetscMin(weight, WEIGHT_PER_ERROR * iteration->check.errors.truncation);
+  if (krylov->settings->relax && !krylov->shifted->inner.plan.direct && !krylov->budget->perturbed_run) weight /= ITERATIVE_SLACK;
   return PetscClipInterval(krylov->adjustments.inner_tightening * SMALL_SHARE * allowance / weight, PETSC_MACHINE_EPSILON, SMALL_SHARE);
 }
 
@@ -254,8 +265,7 @@ static PetscReal CostOfStep(const Operator *op, PetscReal products)
 
 static PetscReal StepCost(const Krylov *krylov)
 {
-  return CostOfStep(krylov->method.op,
-                    (PetscReal)krylov->inner[krylov->arnoldi.steps - 1].iterations * krylov->shifted->inner.iteration_cost);
+  return CostOfStep(krylov->method.op, krylov->inner[krylov->arnoldi.steps - 1].cost);
 }
 
 static PetscReal CheckCost(PetscReal size, PetscReal levels)
@@ -295,6 +305,7 @@ static PetscErrorCode Needs(Method *method, const Budget *budget, PetscReal firs
   PetscCall(ShiftedHeedUser(krylov->shifted, method->op, krylov->settings->gamma));
   need->shifted = krylov->shifted;
   need->shift   = krylov->settings->gamma > 0 ? krylov->settings->gamma : DefaultShift(krylov, length, first_output / length);
+  need->steps   = ExpectedSteps(budget);
   need->vectors = ChooseRestartLength(method->op, budget);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -341,7 +352,7 @@ static PetscErrorCode Forecast(Method *method, const Budget *budget, const Quest
   if (question->to_beat < COST_LEAST_SHIFT_INVERT * OperatorMatMultCost(op) || !ShiftedHasPreconditioner(((Krylov *)method)->shifted, op))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Needs(method, budget, question->first_output, &need));
-  PetscCall(ShiftedPlan(need.shifted, op, &plan));
+  PetscCall(ShiftedPlan(need.shifted, op, NeedDemand(method->spectrum, op, &need), &plan));
   cost->setup = (is_set_up ? 0 : plan.setup_cost * OperatorMatMultCost(op)) + SearchCost(method->spectrum, op, &need, &plan);
   cost->run   = (DIFFUSION_STEPS * BudgetDigits(budget) + StepsForOscillations(method, question, BudgetDigits(budget))) *
               (CostOfStep(op, plan.solve_cost) + CheckCost(RITZ_STEPS, PetscLog2Real(question->norm + 2)) / 4);

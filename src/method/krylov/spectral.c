@@ -135,7 +135,7 @@ PetscErrorCode SpectralTruncation(Krylov *krylov, PetscReal rate, PetscReal *tru
   SampleOscillations(&sampler);
   /* The augmentation is a Jordan block at 0, which brings in the derivatives of g there. */
   if (krylov->iteration.augmentation.size) SampleBothSides(&sampler, 0.5, 1);
-  if (!is_normal || PetscImaginaryPart(krylov->method.spectrum->box.frame) != 0) PetscCall(SampleRitzValues(&sampler));
+  if (!SpectrumIsReal(krylov->method.spectrum)) PetscCall(SampleRitzValues(&sampler));
   *truncation = (is_normal ? SAFETY : NONNORMAL_SAFETY) * sampler.largest;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -90,7 +90,7 @@ PetscErrorCode InterlacedSmallestGroup(Interlaced *interlaced, Batch *batch, Pet
     PetscCall(OperatorGetAIJ(&solver->op, &interlaced->aij));
     PetscCall(MatCreateMAIJ(interlaced->aij, LANES, &interlaced->A));
   }
-  PetscCall(ProductSetMatrix(&product, interlaced->A, interlaced->aij, &solver->op.watch));
+  PetscCall(ProductSetMatrix(&product, interlaced->A, interlaced->aij, solver->op.watch.version));
   cost = LANES * RelativeCostOfSeries(solver) * ProductCost(&product, 0, steps) / ProductCost(&solver->op.product, 0, steps);
   PetscCall(ProductReset(&product));
   PetscCall(PetscInfo(batch->mfn, "A group is forecast to cost as much as %.1f single columns\n", (double)cost));

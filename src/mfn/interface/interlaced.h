@@ -6,7 +6,7 @@
 #define MFNRES_INTERLACED_H
 
 #include "batch.h"
-#include "operator/sliced/slices.h"
+#include "product/sliced/slices.h"
 
 typedef struct {
   PetscInt  count;

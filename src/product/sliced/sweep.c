@@ -5,7 +5,7 @@
    travels. The order of the tiles changes no bit of the result.
 */
 #include "sweep.h"
-#include "operator/kernels.h"
+#include "product/kernels.h"
 
 /* Step i reads level[i % 2] and writes the other. The three lists follow each other, so `level` lists every array. */
 typedef struct {

@@ -75,22 +75,22 @@ static PetscErrorCode SetPrices(Product *product)
 }
 
 /*
-   Collective, and cheap unless the watch has seen a change. `aij` is A, or has the entries of a BAIJ A; or is NULL if they must not be used.
+   Collective, and cheap while `version`, which is positive, stays the same. `aij` is A, or has the entries of a BAIJ A; or is NULL if they must not be used.
    If A is LANES times its size, A is its Kronecker product with the identity, as MATMAIJ is.
 */
-PetscErrorCode ProductSetMatrix(Product *product, Mat A, Mat aij, const Watch *watch)
+PetscErrorCode ProductSetMatrix(Product *product, Mat A, Mat aij, PetscInt64 version)
 {
   const PetscBool is_wanted = (PetscBool)(aij && !product->is_declined);
   PetscBool       is_on_host;
   PetscInt        size, aij_size;
 
   PetscFunctionBegin;
-  if (aij && ProductIsCurrent(product, watch)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (aij && ProductIsCurrent(product, version)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProductReset(product));
   product->A     = A;
   product->plain = product->copied = (Prices){1, 1 + UPDATE_PRICE / (GUESSED_ENTRIES + ROW_PRICE)};
   if (!is_wanted) PetscFunctionReturn(PETSC_SUCCESS);
-  product->version = watch->version;
+  product->version = version;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)aij, &is_on_host, MATSEQAIJ, MATMPIAIJ, ""));
   PetscCall(MatGetSize(A, &size, NULL));
   PetscCall(MatGetSize(aij, &aij_size, NULL));

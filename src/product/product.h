@@ -4,7 +4,6 @@
 
 #include "recurrence.h"
 #include "sliced/copy.h"
-#include "watch.h"
 
 /* In MatMult() times, and the same on every rank. */
 typedef struct {
@@ -26,12 +25,12 @@ typedef struct {
 } Product;
 
 /* Whether it was last given entries, and they are still those of the matrix and may be used. */
-static inline PetscBool ProductIsCurrent(const Product *product, const Watch *watch)
+static inline PetscBool ProductIsCurrent(const Product *product, PetscInt64 version)
 {
-  return (PetscBool)(product->version == watch->version && !product->is_declined);
+  return (PetscBool)(product->version == version && !product->is_declined);
 }
 
-PetscErrorCode ProductSetMatrix(Product *product, Mat A, Mat aij, const Watch *watch);
+PetscErrorCode ProductSetMatrix(Product *product, Mat A, Mat aij, PetscInt64 version);
 PetscErrorCode ProductForecast(Product *product, PetscReal products, PetscReal recurrence_steps);
 PetscReal      ProductCost(const Product *product, PetscReal products, PetscReal recurrence_steps);
 PetscErrorCode ProductMultiply(Product *product, Vec x, Vec y);

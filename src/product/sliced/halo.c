@@ -1,4 +1,5 @@
 #include "halo.h"
+#include "mat/ghosts.h"
 #include "tiles.h"
 
 static void FindEdgesAndRim(Halo *halo, PetscInt tiles)
@@ -21,22 +22,18 @@ static void FindEdgesAndRim(Halo *halo, PetscInt tiles)
 PetscErrorCode HaloSetUp(Halo *halo, Mat aij, PetscInt vectors, const Ordering *ordering)
 {
   const PetscInt     tiles = TileCount(&halo->outside);
-  const PetscInt    *ghost_rows, *start;
+  const PetscInt    *start;
   const PetscMPIInt *ranks;
   PetscInt           ghosts;
   RankCount          readers;
-  PetscLayout        layout;
-  Mat                outside;
+  
+  
 
   PetscFunctionBegin;
-  PetscCall(MatMPIAIJGetSeqAIJ(aij, NULL, &outside, &ghost_rows));
-  PetscCall(MatGetSize(outside, NULL, &ghosts));
-  PetscCall(MatGetLayouts(aij, NULL, &layout));
   PetscCallMPI(MPI_Type_contiguous((int)vectors, MPIU_SCALAR, &halo->row_type));
   PetscCallMPI(MPI_Type_commit(&halo->row_type));
-  PetscCall(PetscSFCreate(PetscObjectComm((PetscObject)aij), &halo->exchange));
-  PetscCall(PetscSFSetGraphLayout(halo->exchange, layout, ghosts, NULL, PETSC_COPY_VALUES, ghost_rows));
-  PetscCall(PetscSFSetUp(halo->exchange));
+  PetscCall(GhostsCreateExchange(aij, &halo->exchange));
+  PetscCall(PetscSFGetGraph(halo->exchange, NULL, &ghosts, NULL, NULL));
   PetscCall(PetscSFGetLeafRanks(halo->exchange, &readers, &ranks, &start, &halo->sent));
   halo->sent_count = readers ? start[readers] : 0;
   halo->vectors    = vectors;

@@ -3,7 +3,7 @@
 #define MFNRES_SWEEP_H
 
 #include "copy.h"
-#include "operator/recurrence.h"
+#include "product/recurrence.h"
 
 PetscErrorCode SweepMultiply(SlicedCopy *copy, Vec x, Vec y);
 PetscErrorCode SweepRecur(SlicedCopy *copy, ThreeTerm *recurrence);

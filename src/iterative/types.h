@@ -1,0 +1,17 @@
+/* The library's own iterative solvers, as types of PETSc's. They work on the host. */
+#ifndef MFNRES_ITERATIVE_TYPES_H
+#define MFNRES_ITERATIVE_TYPES_H
+
+#include "sys/compat.h"
+
+#define PCMFNRESILU       "mfnresilu"
+#define PCMFNRESCHEBYSHEV "mfnreschebyshev"
+#define KSPMFNRESBCGS     "mfnresbcgs"
+/* A Vec of real weights may be composed with the KSP under this name. Residuals are then measured with their entries times those. */
+#define RESIDUAL_WEIGHT_KEY "MFNResResidualWeight"
+
+PetscErrorCode PCCreate_RelaxedILU(PC pc);
+PetscErrorCode PCCreate_Chebyshev(PC pc);
+PetscErrorCode KSPCreate_FusedBiCGStab(KSP ksp);
+
+#endif

@@ -1,0 +1,14 @@
+/* The ghosts of an MPIAIJ matrix: the other ranks' unknowns that its off-diagonal block refers to. All functions are collective. */
+#ifndef MFNRES_GHOSTS_H
+#define MFNRES_GHOSTS_H
+
+#include "sys/compat.h"
+#include <petscsf.h>
+
+/* From the unknowns to the ghosts, in the order of that block's columns. */
+PetscErrorCode GhostsCreateExchange(Mat aij, PetscSF *exchange);
+
+/* A new array with this rank's entries of the vector, and then its ghosts. The matrix may be sequential. */
+PetscErrorCode GhostedCreate(Mat aij, Vec vector, PetscScalar **entries);
+
+#endif
