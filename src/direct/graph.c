@@ -28,12 +28,13 @@ static PetscInt WidestLevel(const Rows *rows, PetscInt root, char seen[], PetscI
 }
 
 /* Estimates how many unknowns it takes to cut the graph in two, for the price of a few products. A hub widens the levels and adds
-   only itself to a cut. A tree has wide levels too, but no cut needs more unknowns than the graph has cycles, plus one. */
+   only itself to a cut. A tree has wide levels too, but no cut needs more unknowns than the graph has cycles, plus one. Couplings may run one
+   way, as upwinding does, so the search starts at the end from which they reach further. */
 PetscErrorCode GraphSeparatorSize(Mat matrix, PetscReal *size)
 {
   Rows      rows;
   PetscInt *queue, widest = 1, hubs = 0;
-  PetscReal hub_length, cycles = 0;
+  PetscReal hub_length, cycles = 0, leans_back = 0;
   char     *seen, *memory;
 
   PetscFunctionBegin;
@@ -46,11 +47,14 @@ PetscErrorCode GraphSeparatorSize(Mat matrix, PetscReal *size)
 
     seen[i] = (char)(length > hub_length);
     hubs += seen[i];
+    if (length > 0)
+      leans_back += (rows.column[rows.start[i]] < i ? (PetscReal)(i - rows.column[rows.start[i]]) : 0) -
+                    (PetscReal)PetscMax(rows.column[rows.start[i + 1] - 1] - i, 0);
     /* Edges less nodes, for a symmetric pattern with a diagonal. A hub's edges were counted at their other ends. */
     cycles += seen[i] ? -length / 2 : (length - 1) / 2 - 1;
   }
-  for (PetscInt root = 0; root < rows.rows; root++) {
-    const PetscInt width = seen[root] ? 0 : WidestLevel(&rows, root, seen, queue);
+  for (PetscInt k = 0; k < rows.rows; k++) {
+    const PetscInt root = leans_back > 0 ? rows.rows - 1 - k : k, width = seen[root] ? 0 : WidestLevel(&rows, root, seen, queue);
 
     widest = PetscMax(widest, width);
     cycles += width > 0;

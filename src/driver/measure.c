@@ -131,10 +131,12 @@ PetscErrorCode MeasureGrowth(Driver *driver, Attempt *attempt)
   Growth       growth   = GrowthByRitzValues(spectrum);
 
   PetscFunctionBegin;
-  if (!growth.evidence && ReachableNeedsProducts(context->op)) PetscCall(RunProbe(driver, attempt, PETSC_FALSE, INFINITY, &report, &growth));
+  if (!growth.evidence && ReachableNeedsProducts(context->op))
+    PetscCall(RunProbe(driver, attempt, PETSC_FALSE, INFINITY, &report, &growth));
   if (!growth.evidence || growth.rate > FREE_RATE) PetscCall(Restrict(context, attempt->problem));
   if (spectrum->mask) context->choice = choice;
-  if (spectrum->mask || (!growth.evidence && !ReachableNeedsProducts(context->op))) PetscCall(RunProbe(driver, attempt, PETSC_FALSE, INFINITY, &report, &growth));
+  if (spectrum->mask || (!growth.evidence && !ReachableNeedsProducts(context->op)))
+    PetscCall(RunProbe(driver, attempt, PETSC_FALSE, INFINITY, &report, &growth));
   if (attempt->keeps_method) context->choice = choice;
   ReportAnalysis(attempt->report, context, before);
   attempt->budget.growth = spectrum->measured = growth;

@@ -77,18 +77,18 @@ PetscErrorCode DefaultsKindLike(PC pc, PlanKind *kind)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* BiCGStab has the cheapest steps, which tells beside an ILU. Anything else gets GMRES, which does not break down. */
+/* BiCGStab has the cheapest steps, which tells beside our ILU, alone or around multigrid. Anything else gets GMRES, which does not break down. */
 static PetscErrorCode ChooseKrylovMethod(const Inner *inner, PetscBool is_on_host, KSPType *type)
 {
   const PetscBool is_exact = (PetscBool)(inner->matrix == inner->preconditioning);
-  PetscBool       known, definite, is_series, is_own_ilu;
+  PetscBool       known, definite, is_series, has_own_ilu;
 
   PetscFunctionBegin;
   PetscCall(MatIsSPDKnown(inner->matrix, &known, &definite));
   PetscCall(PetscObjectTypeCompare((PetscObject)inner->ksp->pc, PCMFNRESCHEBYSHEV, &is_series));
-  PetscCall(PetscObjectTypeCompare((PetscObject)inner->ksp->pc, PCMFNRESILU, &is_own_ilu));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)inner->ksp->pc, &has_own_ilu, PCMFNRESILU, PCHYPRE, PCGAMG, ""));
   *type = KSPFGMRES;
-  if (is_own_ilu && is_on_host) *type = KSPMFNRESBCGS;
+  if (has_own_ilu && is_on_host) *type = KSPMFNRESBCGS;
   if (known && definite && inner->kind == PLAN_JACOBI) *type = KSPCG;
   if (is_exact && is_series) *type = KSPRICHARDSON;
   if (is_exact && inner->like == PLAN_LU && inner->kind != PLAN_PIVOTED_LU) *type = KSPPREONLY;

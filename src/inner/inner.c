@@ -2,7 +2,9 @@
 #include "inner.h"
 #include "child.h"
 #include "sys/events.h"
+#include "cycle.h"
 #include "defaults.h"
+#include "mat/sum.h"
 #include "iterative/types.h"
 #include "upwind.h"
 #include <petsc/private/kspimpl.h>
@@ -136,16 +138,16 @@ static PetscErrorCode MultiplyFast(Mat shell, Vec x, Vec y)
 static PetscErrorCode GetOperatorOfKSP(Inner *inner, Mat *matrix)
 {
   PetscLayout layout = inner->matrix->rmap;
-  PetscBool   is_own_ksp, is_own_pc;
+  PetscBool   is_own_ksp, is_harmless;
 
   PetscFunctionBegin;
   *matrix = inner->matrix;
   PetscCall(ProductReset(&inner->product));
   PetscCall(PetscObjectTypeCompare((PetscObject)inner->ksp, KSPMFNRESBCGS, &is_own_ksp));
-  PetscCall(PetscObjectTypeCompare((PetscObject)inner->ksp->pc, PCMFNRESILU, &is_own_pc));
-  if (!(inner->kind || is_own_pc) || inner->matrix != inner->preconditioning) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)inner->ksp->pc, &is_harmless, PCMFNRESILU, PCHYPRE, ""));
+  if (!(inner->kind || is_harmless) || inner->matrix != inner->preconditioning) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProductSetMatrix(&inner->product, inner->matrix, inner->matrix, 1));
-  if (!is_own_ksp || !is_own_pc) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!is_own_ksp || !is_harmless) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProductForecast(&inner->product, inner->plans.demand.solves * inner->plan.solve_cost / COST_ILU_ITERATION, 0));
   if (!inner->fast) {
     PetscCall(MatCreateShell(layout->comm, layout->n, layout->n, layout->N, layout->N, &inner->product, &inner->fast));
@@ -155,24 +157,43 @@ static PetscErrorCode GetOperatorOfKSP(Inner *inner, Mat *matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Multigrid needs a matrix that it can smooth. */
+/* Collective. A new reference to the matrix for the preconditioner. Multigrid needs one that it can smooth, and our own KSP wraps its cycle. */
+static PetscErrorCode PrepareMultigrid(Inner *inner, Mat *preconditioning)
+{
+  PC        cycle = NULL;
+  PetscBool is_multigrid, is_aij, is_own_ksp;
+
+  PetscFunctionBegin;
+  *preconditioning = NULL;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)inner->ksp->pc, &is_multigrid, PCHYPRE, PCGAMG, ""));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)inner->preconditioning, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)inner->ksp, KSPMFNRESBCGS, &is_own_ksp));
+  if (is_multigrid && is_aij) PetscCall(UpwindCreate(inner->preconditioning, preconditioning));
+  inner->is_upwinded = (PetscBool)(*preconditioning != NULL);
+  if (is_multigrid && is_aij && is_own_ksp) {
+    if (!*preconditioning) PetscCall(MatrixSumTerms(1, &(Term){1, inner->preconditioning}, preconditioning));
+
+    PetscCall(CycleCreate(inner->ksp->pc, *preconditioning, &cycle));
+  }
+  PetscCall(PetscObjectCompose((PetscObject)inner->ksp, WRAPPING_PC_KEY, (PetscObject)cycle));
+  PetscCall(PCDestroy(&cycle));
+  if (*preconditioning || (is_multigrid && inner->ksp->pc->pmat != inner->preconditioning)) PetscCall(KSPReset(inner->ksp));
+  if (!*preconditioning) PetscCall(PetscObjectReference((PetscObject)(*preconditioning = inner->preconditioning)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetUp(Inner *inner)
 {
-  KSP       ksp = inner->ksp;
-  Mat       matrix, upwinded = NULL;
-  PetscBool is_multigrid, is_aij;
+  KSP ksp = inner->ksp;
+  Mat matrix, preconditioning;
 
   PetscFunctionBegin;
   inner->plan        = PlansGet(&inner->plans, inner->kind);
   inner->plan.direct = (PetscBool)(inner->like == PLAN_LU);
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &is_multigrid, PCHYPRE, PCGAMG, ""));
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)inner->preconditioning, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (is_multigrid && is_aij) PetscCall(UpwindCreate(inner->preconditioning, &upwinded));
-  if (upwinded || inner->is_upwinded) PetscCall(KSPReset(ksp));
-  inner->is_upwinded = (PetscBool)(upwinded != NULL);
+  PetscCall(PrepareMultigrid(inner, &preconditioning));
   PetscCall(GetOperatorOfKSP(inner, &matrix));
-  PetscCall(ChildKSPSetUp(ksp, matrix, upwinded ? upwinded : inner->preconditioning));
-  PetscCall(MatDestroy(&upwinded));
+  PetscCall(ChildKSPSetUp(ksp, matrix, preconditioning));
+  PetscCall(MatDestroy(&preconditioning));
   inner->has_broken_down = ksp->pc->failedreason != PC_NOERROR;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &inner->has_broken_down, 1, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)ksp)));
   inner->solves_on_setup = 0;
@@ -293,6 +314,8 @@ PetscErrorCode InnerReset(Inner *inner)
 {
   PetscFunctionBegin;
   if (inner->matrix_ids[0] && !InnerIsUsers(inner)) PetscCall(KSPReset(inner->ksp));
+  if (inner->ksp) PetscCall(PetscObjectCompose((PetscObject)inner->ksp, WRAPPING_PC_KEY, NULL));
+  if (inner->ksp) PetscCall(PetscObjectCompose((PetscObject)inner->ksp, RESIDUAL_WEIGHT_KEY, NULL));
   inner->matrix_ids[0] = 0;
   PetscCall(MatDestroy(&inner->matrix));
   PetscCall(MatDestroy(&inner->preconditioning));

@@ -19,7 +19,7 @@ typedef struct {
   char             seen_pc[32];                   /* the type at the last set-up */
   PetscObjectId    matrix_ids[2];                 /* for which the defaults were chosen */
   Mat              matrix, preconditioning;
-  Mat              fast; /* the matrix as a shell on `product`, for our own KSP */
+  Mat              fast;    /* the matrix as a shell on `product`, for our own KSP */
   Product          product; /* with the matrix; its A is NULL where that may be inexact or overwritten */
   Plans            plans;
   PlanKind         kind, like;      /* our choice, and the kind that the preconditioner is like, whoever chose it */

@@ -1,4 +1,5 @@
 #include "multigrid.h"
+#include "iterative/types.h"
 #include <petsc/private/kspimpl.h>
 
 #define RADIUS 10
@@ -67,7 +68,7 @@ static PetscErrorCode IsBoomerAMG(PC pc, PetscBool *is_boomer)
 }
 
 /*
-   One forward sweep on each way makes a cycle a third cheaper than symmetric sweeps do, and adds a tenth to their number. On a plane
+   One sweep forward on the way down, and one backward on the way up, make a cycle a third cheaper than symmetric sweeps do, and add a tenth to their number. On a plane
    mesh a low threshold thins the coarse levels at no loss. Elsewhere the classical ones are far denser than the matrix, and aggressive
    coarsening repays its weaker cycles. PETSc takes these settings only as options.
 */
@@ -77,7 +78,7 @@ PetscErrorCode MultigridTune(KSP ksp, Mat matrix)
     const char *name, *overruled_by, *value[2]; /* for a plane mesh, and for any other */
   } settings[] = {
     {"relax_type_down", "relax_type_all", {"SOR/Jacobi", "SOR/Jacobi"}},
-    {"relax_type_up", "relax_type_all", {"SOR/Jacobi", "SOR/Jacobi"}},
+    {"relax_type_up", "relax_type_all", {"backward-SOR/Jacobi", "backward-SOR/Jacobi"}},
     {"keeptranspose", "restriction_type", {"true", "true"}},
     {"strong_threshold", "coarsen_type", {"0.1", NULL}},
     {"coarsen_type", "nodal_coarsen", {NULL, "HMIS"}},
@@ -99,7 +100,8 @@ PetscErrorCode MultigridTune(KSP ksp, Mat matrix)
   PetscCall(MeasureBalls(matrix, reached));
   PetscCall(MatGetSize(matrix, &size, NULL));
   is_solid = (PetscBool)(reached[RADIUS] >= SOLID_GROWTH * reached[RADIUS / 2] || IsSmallWorld(reached, size));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &takes_unsymmetric, KSPFGMRES, KSPGMRES, KSPLGMRES, KSPGCR, KSPBCGS, KSPBCGSL, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &takes_unsymmetric, KSPFGMRES, KSPGMRES, KSPLGMRES, KSPGCR, KSPBCGS, KSPBCGSL,
+                                      KSPMFNRESBCGS, ""));
   PetscCall(PetscOptionsCreate(&ours));
   for (size_t k = 0; k < sizeof(settings) / sizeof(settings[0]); k++) {
     const char *value = settings[k].value[is_solid];

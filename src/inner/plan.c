@@ -26,8 +26,8 @@ static PlanPrice GuessPrice(PlanKind kind, Demand demand)
     return (PlanPrice){
       demand.is_well_conditioned ? STATUS_GUESSED : STATUS_UNSUITED, COST_CHEBYSHEV_SETUP, COST_CHEBYSHEV_STEP, 1, 0, PETSC_FALSE};
   case PLAN_ILU:
-    return (PlanPrice){STATUS_GUESSED, COST_ILU_SETUP, COST_ILU_ITERATION, PetscClipInterval(PetscSqrtReal(root) / 5, 0.3, ILU_RATE), 0,
-                       PETSC_FALSE};
+    return (PlanPrice){
+      STATUS_GUESSED, COST_ILU_SETUP, COST_ILU_ITERATION, PetscClipInterval(PetscCbrtReal(root * root) / 7, 0.3, ILU_RATE), 0, PETSC_FALSE};
   case PLAN_MULTIGRID:
     return (PlanPrice){STATUS_GUESSED, COST_MULTIGRID_SETUP, COST_MULTIGRID_ITERATION, MULTIGRID_RATE, 0, PETSC_FALSE};
   case PLAN_LU:

@@ -114,12 +114,14 @@ static PetscErrorCode TakeHalfStep(KSP ksp, PetscBool is_first, Sums *residual, 
 {
   Vec *work = ksp->work, image = work[is_first ? DIRECTION_IMAGE : RESIDUAL_IMAGE];
   Mat  matrix;
+  PC   wrapping;
   Sums sums;
 
   PetscFunctionBegin;
   PetscCall(PCGetOperators(ksp->pc, &matrix, NULL));
-  PetscCall(KSP_PCApply(ksp, work[is_first ? DIRECTION : RESIDUAL], work[PRECONDITIONED]));
-  PetscCall(KSP_MatMult(ksp, matrix, work[PRECONDITIONED], image));
+  PetscCall(PetscObjectQuery((PetscObject)ksp, WRAPPING_PC_KEY, (PetscObject *)&wrapping));
+  PetscCall(PCApply(wrapping ? wrapping : ksp->pc, work[is_first ? DIRECTION : RESIDUAL], work[PRECONDITIONED]));
+  PetscCall(MatMult(matrix, work[PRECONDITIONED], image));
   PetscCall(StepAndMeasure(ksp, 0, NULL, image, work[is_first ? SHADOW : RESIDUAL], &sums));
   if (is_first) *step = residual->dot / sums.dot;
   else
@@ -179,6 +181,8 @@ static PetscErrorCode KSPSolve_FusedBiCGStab(KSP ksp)
   Sums residual;
 
   PetscFunctionBegin;
+  PetscCheck(!ksp->transpose_solve, PetscObjectComm((PetscObject)ksp), PETSC_ERR_SUP,
+             KSPMFNRESBCGS " does not solve with the transpose; use " KSPBCGS);
   ksp->its = 0;
   PetscCall(ksp->guess_zero ? VecCopy(ksp->vec_rhs, ksp->work[RESIDUAL])
                             : KSPBuildResidualDefault(ksp, ksp->work[SHADOW], ksp->work[RESIDUAL], &(Vec){NULL}));

@@ -21,13 +21,13 @@
 typedef struct {
   Triangle     lower, upper;
   PetscScalar *inverse; /* of the pivots */
-  PetscReal    entries;
+  PetscReal    entries, relaxation;
 } ILU;
 
 /* The dropped fill may lower a pivot only as far as the rest of its row, which keeps the substitution stable. */
-static PetscScalar RelaxPivot(PetscScalar pivot, PetscScalar dropped, PetscReal rest)
+static PetscScalar RelaxPivot(PetscScalar pivot, PetscScalar moved, PetscReal rest)
 {
-  const PetscReal size = PetscAbsScalar(pivot), share = RELAXATION * PetscRealPart(dropped / pivot);
+  const PetscReal size = PetscAbsScalar(pivot), share = PetscRealPart(moved / pivot);
 
   return share > 0 && size > rest ? pivot * PetscMax(PetscMax(1 - share, rest / size), LEAST_PIVOT) : pivot;
 }
@@ -39,6 +39,7 @@ typedef struct {
   PetscInt    *place;           /* of each column in the row at hand, or -1 */
   PetscScalar *value, *inverse; /* of the pivots */
   PetscScalar *upper_sum;
+  PetscReal    relaxation;
 } Elimination;
 
 /* Takes a multiple of row j of U from the places of row i, and returns the sum of the entries for which that has none. */
@@ -75,7 +76,7 @@ static void EliminateRow(const Elimination *elimination, PetscInt i)
     value[k] *= elimination->inverse[column[k]];
   }
   for (PetscInt k = middle + 1; k < end; k++) rest += PetscAbsScalar(value[k]);
-  elimination->inverse[i] = 1 / RelaxPivot(value[middle], dropped, rest);
+  elimination->inverse[i] = 1 / RelaxPivot(value[middle], elimination->relaxation * dropped, rest);
   for (PetscInt k = middle + 1; k < end; k++) sum += value[k] *= elimination->inverse[i];
   elimination->upper_sum[i] = sum;
   for (PetscInt k = begin; k < end; k++) elimination->place[column[k]] = -1;
@@ -84,7 +85,7 @@ static void EliminateRow(const Elimination *elimination, PetscInt i)
 static PetscErrorCode Factor(const Rows *rows, ILU *ilu, PCFailedReason *failure)
 {
   const PetscInt size        = rows->rows;
-  Elimination    elimination = {.rows = rows};
+  Elimination    elimination = {.rows = rows, .relaxation = ilu->relaxation};
   Rows           factors     = *rows;
 
   PetscFunctionBegin;
@@ -117,7 +118,6 @@ static PetscErrorCode PCReset_RelaxedILU(PC pc)
   PetscCall(TriangleDestroy(&ilu->lower));
   PetscCall(TriangleDestroy(&ilu->upper));
   PetscCall(PetscFree(ilu->inverse));
-  *ilu = (ILU){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -174,12 +174,19 @@ static PetscErrorCode PCDestroy_RelaxedILU(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Plain ILU(0), for a smoother: relaxed pivots overshoot on rough vectors. */
+void RelaxedILUKeepPivots(PC pc)
+{
+  ((ILU *)pc->data)->relaxation = 0;
+}
+
 PetscErrorCode PCCreate_RelaxedILU(PC pc)
 {
   ILU *ilu;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&ilu));
+  ilu->relaxation  = RELAXATION;
   pc->data         = ilu;
   pc->ops->setup   = PCSetUp_RelaxedILU;
   pc->ops->apply   = PCApply_RelaxedILU;

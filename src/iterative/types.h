@@ -9,8 +9,11 @@
 #define KSPMFNRESBCGS     "mfnresbcgs"
 /* A Vec of real weights may be composed with the KSP under this name. Residuals are then measured with their entries times those. */
 #define RESIDUAL_WEIGHT_KEY "MFNResResidualWeight"
+/* Likewise a PC, which it then applies in place of its own. */
+#define WRAPPING_PC_KEY "MFNResWrappingPC"
 
 PetscErrorCode PCCreate_RelaxedILU(PC pc);
+void           RelaxedILUKeepPivots(PC pc);
 PetscErrorCode PCCreate_Chebyshev(PC pc);
 PetscErrorCode KSPCreate_FusedBiCGStab(KSP ksp);
 

@@ -50,16 +50,17 @@ PetscErrorCode VectorScaledCopy(PetscScalar factor, Vec from, Vec to)
 }
 
 /* Adds the products of x with DOT_WIDTH vectors to `sums`. */
-DISPATCHED static void AddDots(PetscInt rows, const PetscScalar x[], const PetscScalar *const y[DOT_WIDTH], PetscScalar sums[DOT_WIDTH])
+DISPATCHED static void AddDots(size_t rows, const PetscScalar x[], const PetscScalar *const y[DOT_WIDTH], PetscScalar sums[DOT_WIDTH])
 {
-  PetscScalar a = 0, b = 0, c = 0, d = 0;
+  const PetscScalar *first = y[0], *second = y[1], *third = y[2], *fourth = y[3];
+  PetscScalar        a = 0, b = 0, c = 0, d = 0;
 
 #pragma omp simd reduction(+ : a, b, c, d)
-  for (PetscInt i = 0; i < rows; i++) {
-    a += x[i] * y[0][i];
-    b += x[i] * y[1][i];
-    c += x[i] * y[2][i];
-    d += x[i] * y[3][i];
+  for (size_t i = 0; i < rows; i++) {
+    a += x[i] * first[i];
+    b += x[i] * second[i];
+    c += x[i] * third[i];
+    d += x[i] * fourth[i];
   }
   sums[0] += a;
   sums[1] += b;
@@ -86,7 +87,7 @@ PetscErrorCode VectorDots(Vec vector, PetscInt count, const Vec others[], PetscS
     PetscScalar sums[DOT_WIDTH] = {0};
 
     for (PetscInt k = 0; k < DOT_WIDTH; k++) PetscCall(VecGetArrayRead(others[PetscMin(first + k, count - 1)], &y[k]));
-    AddDots(rows, x, y, sums);
+    AddDots((size_t)rows, x, y, sums);
     for (PetscInt k = 0; k < DOT_WIDTH; k++) PetscCall(VecRestoreArrayRead(others[PetscMin(first + k, count - 1)], &y[k]));
     PetscCall(PetscArraycpy(products + first, sums, PetscMin(DOT_WIDTH, count - first)));
   }

@@ -128,8 +128,8 @@ PetscErrorCode ShiftedSetUp(Shifted *shifted, Operator *op, PetscReal gamma, Pet
 /* Collective. x = S^-1 load. The transpose of M^-1 A has its mass matrix on the other side, so there x = M^T S^-1 load. */
 PetscErrorCode ShiftedSolve(Shifted *shifted, Vec load, Vec x, PetscReal tolerance, InnerResult *result)
 {
-  Mass *mass = shifted->op->mass;
-  PetscReal   before, after;
+  Mass     *mass = shifted->op->mass;
+  PetscReal before, after;
 
   PetscFunctionBegin;
   PetscCall(InnerSolve(&shifted->inner, load, x, tolerance, result));

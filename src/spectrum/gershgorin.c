@@ -8,8 +8,7 @@
 #include "gershgorin.h"
 #include "sys/events.h"
 #include "mat/ghosts.h"
-#include "mat/rows.h"
-#include <petscsf.h>
+#include "mat/pairs.h"
 
 /* Beyond this ratio of s to h, a pair gives a sharper bound as rotation. */
 #define MOST_CELL_PECLET 32
@@ -40,14 +39,12 @@ typedef struct {
 } Radii;
 
 typedef struct {
-  PetscScalar *left, *right; /* scale the rows and the columns, as from GhostedCreate(); NULL for none */
-  PetscScalar alpha; /* its modulus, for a Hermitian matrix */
-  PetscBool   hermitian;
-  Rows        own, outside; /* the diagonal and the off-diagonal block */
-  Rows        mirrors;      /* the transposed place of the second */
-  PetscInt *cursor; /* the first entry that may yet be a mirror image, in each row of `own` and then of `mirrors` */
-  PetscReal  *unmatched;    /* column sums of the entries whose mirror image is not stored; NULL while there is none */
-  PetscReal   found[FINDINGS];
+  PetscScalar  alpha;        /* its modulus, for a Hermitian matrix */
+  PetscScalar *left, *right; /* scale the rows and the columns, for each unknown; NULL for none */
+  PetscBool    hermitian;
+  Pairs        pairs;
+  PetscReal   *unmatched; /* column sums of the entries whose mirror image is not stored; NULL while there is none */
+  PetscReal    found[FINDINGS];
 } Scan;
 
 static inline PetscReal Modulus(PetscScalar value)
@@ -74,32 +71,27 @@ static inline void AddPair(PetscScalar entry, PetscScalar mirror, Radii *radii)
   } else radii->peclet += skew * skew / hermitian;
 }
 
-/* Of an entry; the row and the column are places in `left` and `right`. */
 static inline PetscScalar ScaleOf(const Scan *scan, PetscInt row, PetscInt column)
 {
   return scan->left ? scan->alpha * scan->left[row] * scan->right[column] : scan->alpha;
 }
 
-/* Counts the entries that have no mirror image. The rows come in order, so each row of mirrors is read from its start to its end. */
-static inline PetscInt ScanBlock(const Scan *scan, const Rows *rows, const Rows *mirrors, PetscInt i, PetscScalar *diagonal, Radii *radii)
+/* Counts the entries that have no mirror image. */
+static inline PetscInt ScanBlock(Scan *scan, int block, PetscInt i, PetscScalar *diagonal, Radii *radii)
 {
-  PetscInt unmatched = 0;
+  const Rows *rows      = &scan->pairs.block[block];
+  PetscInt    unmatched = 0;
 
   for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++) {
-    const PetscInt    j     = rows->column[k], other = diagonal ? j : scan->own.rows + j;
-    const PetscScalar entry = ScaleOf(scan, i, other) * rows->value[k];
-    PetscInt          place;
+    const PetscInt     j      = PairsUnknown(&scan->pairs, block, k);
+    const PetscScalar  entry  = ScaleOf(scan, i, j) * rows->value[k];
+    const PetscScalar *mirror = scan->hermitian ? NULL : PairsMirror(&scan->pairs, block, i, k);
 
-    if (diagonal && j == i) {
-      *diagonal = entry;
-      scan->cursor[i] = k + 1;
-    } else if (scan->hermitian) radii->row += Modulus(entry);
+    if (j == i) *diagonal = entry;
+    else if (scan->hermitian) radii->row += Modulus(entry);
     else {
-      for (place = scan->cursor[other]; place < mirrors->start[j + 1] && mirrors->column[place] < i;) place++;
-      scan->cursor[other] = place + (place < mirrors->start[j + 1] && mirrors->column[place] == i);
-      if (scan->cursor[other] == place) place = -1;
-      AddPair(entry, place < 0 ? 0 : ScaleOf(scan, other, i) * mirrors->value[place], radii);
-      unmatched += place < 0;
+      AddPair(entry, mirror ? ScaleOf(scan, j, i) * *mirror : 0, radii);
+      unmatched += !mirror;
     }
   }
   return unmatched;
@@ -111,15 +103,13 @@ static PetscInt ScanRows(Scan *scan)
   PetscReal found[FINDINGS] = {0, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, -INFINITY, 1};
   PetscInt  unmatched       = 0;
 
-  for (PetscInt i = 0; i < scan->own.rows; i++) scan->cursor[i] = scan->own.start[i];
-  for (PetscInt i = 0; i < scan->mirrors.rows; i++) scan->cursor[scan->own.rows + i] = scan->mirrors.start[i];
-  for (PetscInt i = 0; i < scan->own.rows; i++) {
+  for (PetscInt i = 0; i < scan->pairs.rows; i++) {
     const PetscReal lone     = scan->unmatched ? scan->unmatched[i] : 0;
     Radii           radii    = {0, lone, lone, lone, 0, lone};
     PetscScalar     diagonal = 0;
 
-    unmatched += ScanBlock(scan, &scan->own, &scan->own, i, &diagonal, &radii);
-    if (scan->outside.matrix) unmatched += ScanBlock(scan, &scan->outside, &scan->mirrors, i, NULL, &radii);
+    unmatched += ScanBlock(scan, 0, i, &diagonal, &radii);
+    if (scan->pairs.block[1].matrix) unmatched += ScanBlock(scan, 1, i, &diagonal, &radii);
     if (scan->hermitian) radii = (Radii){radii.row, radii.row, 2 * radii.row, 0, 0, 0};
     {
       const PetscReal real = PetscRealPart(diagonal), imaginary = PetscImaginaryPart(diagonal), sum = Modulus(diagonal) + radii.row;
@@ -147,72 +137,41 @@ static PetscInt ScanRows(Scan *scan)
   return unmatched;
 }
 
-static void SumUnmatched(const Scan *scan, const Rows *rows, const Rows *mirrors, PetscReal sums[])
-{
-  for (PetscInt i = 0; i < rows->rows; i++)
-    for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++)
-      if (RowsFind(mirrors, rows->column[k], i) < 0) sums[rows->column[k]] += Modulus(ScaleOf(scan, i, (rows == mirrors ? 0 : rows->rows) + rows->column[k]) * rows->value[k]);
-}
-
 /* Collective. For a pattern that is not symmetric. */
 static PetscErrorCode GatherUnmatched(Scan *scan, Mat A)
 {
-  PetscSF     ghosts;
-  PetscReal  *sums;
+  Pairs *pairs = &scan->pairs;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(scan->own.rows + 1, &scan->unmatched));
-  SumUnmatched(scan, &scan->own, &scan->own, scan->unmatched);
-  if (!scan->outside.matrix) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc1(scan->mirrors.rows + 1, &sums));
-  SumUnmatched(scan, &scan->outside, &scan->mirrors, sums);
-  PetscCall(GhostsCreateExchange(A, &ghosts));
-  PetscCall(PetscSFReduceBegin(ghosts, MPIU_REAL, sums, scan->unmatched, MPIU_SUM));
-  PetscCall(PetscSFReduceEnd(ghosts, MPIU_REAL, sums, scan->unmatched, MPIU_SUM));
-  PetscCall(PetscSFDestroy(&ghosts));
-  PetscCall(PetscFree(sums));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  PetscCall(PetscCalloc1(pairs->unknowns + 1, &scan->unmatched));
+  PairsRewind(pairs);
+  for (PetscInt i = 0; i < pairs->rows; i++) {
+    for (int block = 0; block < 2 && pairs->block[block].matrix; block++) {
+      for (PetscInt k = pairs->block[block].start[i]; k < pairs->block[block].start[i + 1]; k++) {
+        const PetscInt j = PairsUnknown(pairs, block, k);
 
-/* Collective. The rows that the off-diagonal block refers to, in this rank's columns. */
-static PetscErrorCode FetchMirrors(Mat A, Mat outside, const PetscInt ghost_rows[], Mat **fetched)
-{
-  IS       wanted_rows, own_columns;
-  PetscInt first, last, count;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetSize(outside, NULL, &count));
-  PetscCall(MatGetOwnershipRange(A, &first, &last));
-  PetscCall(ISCreateGeneral(PETSC_COMM_SELF, count, ghost_rows, PETSC_USE_POINTER, &wanted_rows));
-  PetscCall(ISCreateStride(PETSC_COMM_SELF, last - first, first, 1, &own_columns));
-  PetscCall(MatCreateSubMatrices(A, 1, &wanted_rows, &own_columns, MAT_INITIAL_MATRIX, fetched));
-  PetscCall(ISDestroy(&wanted_rows));
-  PetscCall(ISDestroy(&own_columns));
+        if (!PairsMirror(pairs, block, i, k)) scan->unmatched[j] += Modulus(ScaleOf(scan, i, j) * pairs->block[block].value[k]);
+      }
+    }
+  }
+  PetscCall(GhostedAddToOwners(A, scan->unmatched));
+  PairsRewind(pairs);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Collective. For alpha diag(left) A diag(right); the vectors may be NULL together. The findings hold for the transpose too. */
 PetscErrorCode GershgorinCompute(Mat aij, Vec left, Vec right, PetscScalar alpha, PetscBool hermitian, Gershgorin *bounds)
 {
-  const MPI_Comm   comm       = PetscObjectComm((PetscObject)aij);
-  Scan             scan       = {.alpha = hermitian ? PetscAbsScalar(alpha) : alpha, .hermitian = hermitian};
-  const PetscReal *found      = scan.found;
-  const PetscInt  *ghost_rows = NULL;
-  Mat              own = aij, outside = NULL, *fetched = NULL;
-  PetscBool        is_parallel;
+  const MPI_Comm   comm  = PetscObjectComm((PetscObject)aij);
+  Scan             scan  = {.alpha = hermitian ? PetscAbsScalar(alpha) : alpha, .hermitian = hermitian};
+  const PetscReal *found = scan.found;
   int              is_lopsided;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(EventGershgorin, aij, 0, 0, 0));
-  PetscCall(PetscObjectBaseTypeCompare((PetscObject)aij, MATMPIAIJ, &is_parallel));
-  if (is_parallel) PetscCall(MatMPIAIJGetSeqAIJ(aij, &own, &outside, &ghost_rows));
-  if (is_parallel && !hermitian) PetscCall(FetchMirrors(aij, outside, ghost_rows, &fetched));
-  PetscCall(RowsOpen(own, &scan.own));
-  if (outside) PetscCall(RowsOpen(outside, &scan.outside));
-  if (fetched) PetscCall(RowsOpen(fetched[0], &scan.mirrors));
+  PetscCall(PairsOpen(aij, (PetscBool)!hermitian, &scan.pairs));
   if (left) PetscCall(GhostedCreate(aij, left, &scan.left));
   if (left) PetscCall(GhostedCreate(aij, right, &scan.right));
-  PetscCall(PetscMalloc1(scan.own.rows + scan.mirrors.rows, &scan.cursor));
   is_lopsided = ScanRows(&scan) > 0;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &is_lopsided, 1, MPI_INT, MPI_LOR, comm));
   if (is_lopsided) {
@@ -220,13 +179,9 @@ PetscErrorCode GershgorinCompute(Mat aij, Vec left, Vec right, PetscScalar alpha
     (void)ScanRows(&scan);
     PetscCall(PetscFree(scan.unmatched));
   }
-  PetscCall(PetscFree(scan.cursor));
   PetscCall(PetscFree(scan.left));
   PetscCall(PetscFree(scan.right));
-  PetscCall(RowsClose(&scan.own));
-  PetscCall(RowsClose(&scan.outside));
-  PetscCall(RowsClose(&scan.mirrors));
-  if (fetched) PetscCall(MatDestroySubMatrices(1, &fetched));
+  PetscCall(PairsClose(&scan.pairs));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, scan.found, FINDINGS, MPIU_REAL, MPIU_MAX, comm));
   *bounds = (Gershgorin){PETSC_TRUE,
                          found[NOT_FINITE] > 0 ? INFINITY : found[NORM],
@@ -256,7 +211,7 @@ Gershgorin GershgorinScaled(Gershgorin bounds, PetscReal factor)
                       {factor * bounds.discs.rotation, factor * bounds.discs.peclet}};
 }
 
-static PetscReal HeightOfParabola(Parabola parabola, PetscReal depth)
+PetscReal ParabolaHeight(Parabola parabola, PetscReal depth)
 {
   return parabola.rotation + (parabola.peclet > 0 ? PetscSqrtReal(2 * parabola.peclet * PetscMax(depth, 0)) : 0);
 }
@@ -265,6 +220,6 @@ static PetscReal HeightOfParabola(Parabola parabola, PetscReal depth)
 PetscReal GershgorinFrequency(const Gershgorin *bounds, PetscReal damping)
 {
   return PetscMin(RangeMagnitude(BoxInFrame(bounds->box, 1).imaginary),
-                  PetscMin(HeightOfParabola(bounds->range, BoxGrowth(bounds->box) + damping),
-                           HeightOfParabola(bounds->discs, bounds->growth_of_sum + damping)));
+                  PetscMin(ParabolaHeight(bounds->range, BoxGrowth(bounds->box) + damping),
+                           ParabolaHeight(bounds->discs, bounds->growth_of_sum + damping)));
 }

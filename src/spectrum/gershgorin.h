@@ -24,6 +24,7 @@ typedef struct {
 
 PetscErrorCode GershgorinCompute(Mat aij, Vec left, Vec right, PetscScalar alpha, PetscBool hermitian, Gershgorin *bounds);
 Gershgorin     GershgorinScaled(Gershgorin bounds, PetscReal factor);
+PetscReal      ParabolaHeight(Parabola parabola, PetscReal depth);
 PetscReal      GershgorinFrequency(const Gershgorin *bounds, PetscReal damping);
 
 /* The least rate that the entries prove, in one norm or another. */

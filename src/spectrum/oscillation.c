@@ -44,8 +44,9 @@ static PetscReal FrequencyBound(const Spectrum *spectrum, const Operator *op, Pe
 {
   const PetscReal factor = op->mass && !op->mass->is_diagonal ? CONSISTENT_MASS_FACTOR : 1;
 
-  return PetscMin(RangeMagnitude(BoxInFrame(spectrum->box, 1).imaginary),
-                  factor * GershgorinFrequency(&spectrum->approximate, damping / factor));
+  return PetscMin(
+    PetscMin(RangeMagnitude(BoxInFrame(spectrum->box, 1).imaginary), TransportFrequency(&spectrum->transport, op->scale, damping)),
+    factor * GershgorinFrequency(&spectrum->approximate, damping / factor));
 }
 
 /* The oscillations at which shift-and-invert must sample its error, in the units of A. */

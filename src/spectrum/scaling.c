@@ -43,8 +43,8 @@ static PetscErrorCode EntriesClose(Entries *entries)
 /* Collective. The moduli of the entries of B. */
 static PetscErrorCode CreateModuli(Operator *op, Mat entries, Mat *moduli)
 {
-  Entries scaled;
-  Mat blocks[2] = {NULL, NULL};
+  Entries   scaled;
+  Mat       blocks[2] = {NULL, NULL};
   PetscBool is_parallel;
 
   PetscFunctionBegin;

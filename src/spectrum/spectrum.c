@@ -114,7 +114,11 @@ PetscErrorCode SpectrumAnalyze(Spectrum *spectrum, Operator *op, const Need *nee
   if (ritz->steps) analysis->has_news = (PetscBool)(may_exclude && !GrowthByExclusion(spectrum, op, need->tolerance).evidence);
   else analysis->has_news = (PetscBool)(need->wants_ritz || need->tolerance > 0 || wants_size);
   if (analysis->has_news) PetscCall(RitzFromRandom(spectrum, op, need->tolerance));
-  else if (need->shifted && spectrum->fast.damping < need->damping) PetscCall(SearchFastModes(spectrum, op, need, analysis));
+  if (analysis->has_news || !need->shifted || spectrum->fast.damping >= need->damping) PetscFunctionReturn(PETSC_SUCCESS);
+  analysis->has_news = (PetscBool)(spectrum->gershgorin.available && !op->mass && !spectrum->transport.is_known &&
+                                   PetscImaginaryPartComplex(SpectrumDoubt(spectrum, op, need->damping)) > 0);
+  PetscCall(analysis->has_news ? VolumesBoundTransport(op, spectrum->gershgorin.norm, &spectrum->transport)
+                               : SearchFastModes(spectrum, op, need, analysis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -60,6 +60,14 @@ typedef struct {
   PetscReal only_gamma;   /* to which the search had to keep; 0 if it was free */
 } FastModes;
 
+/* The transport that is left once the volumes of the cells are taken out. The rates are in the units of A. */
+typedef struct {
+  PetscBool is_known;
+  Parabola  parabola; /* holds the eigenvalues from the rate `apex` on */
+  PetscReal apex;
+  PetscReal range; /* the logarithm of the ratio of the norms under the largest and the least weight */
+} Transport;
+
 /* What the user vouches for, or gives. */
 typedef struct {
   PetscBool  is_dissipative;
@@ -78,6 +86,7 @@ typedef struct {
   PetscReal    growth_of_norm; /* the logarithmic norm is at most this */
   PetscBool    is_declared;    /* that bound, rather than proved */
   PetscReal    growth_of_sum;  /* as in Gershgorin, but infinite where that only shows the size of B */
+  Transport    transport;
   RitzEstimate ritz;
   FastModes    fast;
   Growth       measured, decay; /* by a probe, and by one with relative accuracy */
@@ -122,6 +131,10 @@ PetscErrorCode SpectrumRepeat(const Spectrum *original, Operator *op, Spectrum *
 PetscErrorCode ScalingFind(Operator *op, Mat entries, PetscBool is_wanted, Vec *weight, Gershgorin *bounds);
 PetscErrorCode ShellFindScaling(Operator *op, Vec *weight);
 PetscErrorCode ShellDistance(Operator *op, Mat preconditioning, PetscReal *distance);
+
+/* volumes.c */
+PetscErrorCode VolumesBoundTransport(Operator *op, PetscReal norm, Transport *transport);
+PetscReal      TransportFrequency(const Transport *transport, PetscReal scale, PetscReal damping);
 
 /* ritz.c */
 PetscErrorCode RitzFromRandom(Spectrum *spectrum, Operator *op, PetscReal tolerance);

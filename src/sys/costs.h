@@ -40,7 +40,7 @@
 
 /* Iterations for each factor e of accuracy: the most that is guessed before a solve has shown it */
 #define JACOBI_RATE         10.0
-#define ILU_RATE            1.5
+#define ILU_RATE            3.0
 #define MULTIGRID_RATE      0.7
 #define MULTIGRID_EXCHANGES 20 /* in a cycle, each as long as a reduction */
 
@@ -51,7 +51,7 @@
 #define LONG_SERIES          3000 /* terms at which a series takes twice its forecast, as slight nonnormality has time to tell */
 #define DIFFUSION_STEPS      1.5  /* of shift-and-invert, for each factor e of accuracy */
 #define STEPS_PER_RADIAN     6    /* and for an undamped oscillation */
-#define SMALL_SHIFT_SHARE 0.7 /* inner iterations with the smaller shifts of a search, over those with the shift of the solve */
+#define SMALL_SHIFT_SHARE    0.7  /* inner iterations with the smaller shifts of a search, over those with the shift of the solve */
 #define CHEAP_ROW            20   /* entries above which saving products matters more than keeping a basis in cache */
 #define KRYLOV_PATIENCE      5e4  /* products that a user who has set the restart length is taken to prefer to the dense method */
 

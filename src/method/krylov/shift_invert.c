@@ -67,15 +67,16 @@ static PetscErrorCode SetUpShift(Krylov *krylov)
   Shifted        *shifted = krylov->shifted;
   const PetscReal first   = PetscMin(window->start / window->length + window->times[window->first_judged], 1);
   const PetscInt  run     = window->start == 0 && !window->source->terms && shifted->only_gamma == 0 ? krylov->budget->perturbed_run : 0;
-  const Plan *plan = &shifted->inner.plan;
+  const Plan     *plan    = &shifted->inner.plan;
   PetscReal       gamma   = DefaultShift(krylov, window->length, first), slack;
   PetscBool       current;
 
   PetscFunctionBegin;
   PetscCall(ShiftedIsCurrent(shifted, op, &current));
-  slack = !plan->direct && plan->setup_cost < ExpectedSteps(krylov->budget) / 2 * plan->solve_cost ? PetscSqrtReal(GAMMA_SLACK) : GAMMA_SLACK;
-  if (current && !run && !krylov->adjustments.shift_is_unfit && shifted->gamma <= slack * gamma &&
-      gamma <= slack * shifted->gamma && shifted->gamma * krylov->budget->growth.rate <= MAX_GAMMA_RATE * op->scale)
+  slack =
+    !plan->direct && plan->setup_cost < ExpectedSteps(krylov->budget) / 2 * plan->solve_cost ? PetscSqrtReal(GAMMA_SLACK) : GAMMA_SLACK;
+  if (current && !run && !krylov->adjustments.shift_is_unfit && shifted->gamma <= slack * gamma && gamma <= slack * shifted->gamma &&
+      shifted->gamma * krylov->budget->growth.rate <= MAX_GAMMA_RATE * op->scale)
     gamma = shifted->gamma;
   if (krylov->settings->gamma > 0) gamma = krylov->settings->gamma;
   if (run) gamma *= 1 - GAMMA_STAGGER * (PetscReal)(run - 1);
@@ -328,7 +329,10 @@ static PetscReal StepsForOscillations(const Method *method, const Question *ques
   Envelope  found;
 
   if (is_transport || PetscImaginaryPartComplex(SpectrumDoubt(spectrum, method->op, damping)) == 0)
-    steps = StepsForMode(PetscMin(GershgorinFrequency(bounds, damping), question->frequency), damping);
+    steps = StepsForMode(
+      PetscMin(PetscMin(GershgorinFrequency(bounds, damping), TransportFrequency(&spectrum->transport, method->op->scale, damping)),
+               question->frequency),
+      damping);
   if (question->norm < 1.2 * question->frequency && spectrum->fast.damping == 0) steps = STEPS_PER_RADIAN * question->frequency;
   SpectrumOscillations(spectrum, method->op, &found);
   for (const PetscComplex *point = found.value[0]; point < found.value[0] + ENVELOPE_BINS; point++) {

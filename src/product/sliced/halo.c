@@ -26,8 +26,6 @@ PetscErrorCode HaloSetUp(Halo *halo, Mat aij, PetscInt vectors, const Ordering *
   const PetscMPIInt *ranks;
   PetscInt           ghosts;
   RankCount          readers;
-  
-  
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Type_contiguous((int)vectors, MPIU_SCALAR, &halo->row_type));
