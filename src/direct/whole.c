@@ -1,6 +1,7 @@
 #include "whole.h"
 #include "mat/rows.h"
 #include <petsc/private/petscimpl.h>
+#include <unistd.h>
 
 #define ARRAYS_KEY "MFNResArrays"
 #define WHOLE_KEY  "MFNResWhole"
@@ -99,13 +100,24 @@ PetscErrorCode MatrixForgetGathered(Mat matrix, Mat *whole)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A trial allocation meets a limit on the process, but the system grants each rank of a node the same memory. */
 PetscErrorCode MemoryIsAvailable(MPI_Comm comm, PetscReal bytes, PetscBool *available)
 {
-  void *volatile trial = malloc((size_t)bytes + 1);
-  int granted          = trial != NULL;
+  const PetscReal physical = (PetscReal)sysconf(_SC_PHYS_PAGES) * (PetscReal)sysconf(_SC_PAGESIZE);
+  void *volatile trial     = malloc((size_t)bytes + 1);
+  int            granted   = trial != NULL;
+  PetscLogDouble resident;
+  PetscShmComm   shared;
+  MPI_Comm       node;
 
   PetscFunctionBegin;
   free(trial);
+  PetscCall(PetscMemoryGetCurrentUsage(&resident));
+  bytes += resident;
+  PetscCall(PetscShmCommGet(comm, &shared));
+  PetscCall(PetscShmCommGetMpiShmComm(shared, &node));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPIU_REAL, MPI_SUM, node));
+  granted = granted && !(physical > 0 && bytes > physical);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &granted, 1, MPI_INT, MPI_LAND, comm));
   *available = (PetscBool)granted;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -8,7 +8,7 @@
 PetscErrorCode MatrixGather(Mat matrix, Mat *whole);
 PetscErrorCode MatrixForgetGathered(Mat matrix, Mat *whole);
 
-/* Whether every rank could allocate its `bytes` now. Asking first keeps the ranks together, where a failed allocation would not. */
+/* Whether every rank could have its `bytes` now, together with the others on its node. Asking first keeps the ranks together, where a failed allocation would not. */
 PetscErrorCode MemoryIsAvailable(MPI_Comm comm, PetscReal bytes, PetscBool *available);
 
 #endif

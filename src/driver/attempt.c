@@ -30,13 +30,17 @@ PetscErrorCode AttemptBegin(Attempt *attempt, Vec state, PetscInt first_output)
 
 /* The errors of the solves with M add up to about |B| times one.
    Those of its factors, or of an iteration cut short, would be alike in every perturbed run. Refinement to the end leaves noise. */
-static PetscReal MassTolerance(const Attempt *attempt)
+static void SetMassTolerance(const Attempt *attempt, PetscBool for_analysis)
 {
-  const Spectrum *spectrum = &attempt->context->spectrum;
-  const PetscReal aim      = SLIGHT_SHARE * attempt->tightening * attempt->problem->tolerance / attempt->budget.growth.amplification;
+  const Operator *op   = attempt->context->op;
+  const PetscReal norm = SpectrumProductNorm(&attempt->context->spectrum);
+  const PetscReal aim  = for_analysis
+                           ? LeastRandomShare(op->size)
+                           : SLIGHT_SHARE * attempt->tightening * attempt->problem->tolerance / attempt->budget.growth.amplification;
 
-  if (attempt->budget.perturbed_run || attempt->method->ops->is_direct) return 0;
-  return PetscMax(aim / (1 + (SpectrumProductNorm(spectrum) > 0 ? SpectrumProductNorm(spectrum) : 1e4)), 4 * PETSC_MACHINE_EPSILON);
+  if (!op->mass) return;
+  op->mass->tolerance = PetscMax(aim / (1 + (norm > 0 ? norm : 1e4)), 4 * PETSC_MACHINE_EPSILON);
+  if (!for_analysis && (attempt->budget.perturbed_run || attempt->method->ops->is_direct)) op->mass->tolerance = 0;
 }
 
 /* Whether the exclusion of harmful rates is all that this window needs to know of growth. */
@@ -138,12 +142,13 @@ static PetscErrorCode Prepare(Attempt *attempt, Event *event)
   PetscCall(CheckProducts(attempt, event));
   while (result.has_news && !*event) {
     FollowChoice(attempt);
-    if (attempt->context->op->mass) attempt->context->op->mass->tolerance = MassTolerance(attempt);
+    SetMassTolerance(attempt, PETSC_TRUE);
     PetscCall(Analyze(attempt, &result));
     PetscCall(CheckProducts(attempt, event));
     if (result.has_news && !*event && !attempt->keeps_method) PetscCall(ChoiceMake(&attempt->context->choice, &attempt->budget));
   }
   if (!*event && LacksGrowth(attempt)) *event = EVENT_NEEDS_GROWTH;
+  if (!*event) SetMassTolerance(attempt, PETSC_FALSE);
   if (!*event) PetscCall(AttemptPlaceWindow(attempt));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

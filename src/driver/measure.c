@@ -9,6 +9,8 @@ enum {
 
 /* The exponent by which a probe for decay should fall in its first window. */
 #define FIRST_FALL 2.0
+/* Of messages, in which to find the unknowns that the data can reach before a probe */
+#define FEW_ROUNDS 16
 
 /* Collective. Gives the logarithms of the norms at the probe's times, relative to its start. If the fall so far shows that every mode ends
    below the range of the numbers, they all become -infinity. */
@@ -106,21 +108,27 @@ static PetscErrorCode RunProbe(Driver *driver, const Attempt *attempt, PetscBool
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Keeps the analysis to the unknowns that the data can reach, unless those are all. */
-static PetscErrorCode Restrict(Context *context, const Problem *problem)
+/* Collective. Keeps the analysis to the unknowns that the data can reach, unless those are all. To find them takes a shell a
+   product for each ring of unknowns, and a matrix a round of messages for each rank in the way. Unless growth has been met, only a few
+   such rounds are taken. */
+static PetscErrorCode Restrict(Context *context, const Problem *problem, PetscBool has_met_growth, PetscBool *is_settled)
 {
-  Vec mask;
+  const PetscBool is_shell = ReachableNeedsProducts(context->op);
+  Vec             mask;
 
   PetscFunctionBegin;
-  if (context->spectrum.mask) PetscFunctionReturn(PETSC_SUCCESS);
+  *is_settled = (PetscBool)(context->spectrum.mask != NULL);
+  if (*is_settled || (is_shell && !has_met_growth)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ReachableFind(context->op, context->spectrum.declared.preconditioning, problem->initial, &problem->source,
-                          context->op->products, &mask));
+                          is_shell         ? context->op->products
+                          : has_met_growth ? PETSC_MAX_INT
+                                           : FEW_ROUNDS,
+                          &mask, is_settled));
   if (mask) PetscCall(SpectrumRestrict(&context->spectrum, mask));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. Gives the attempt its growth, or fails it. What the data can reach costs a shell products, so that is asked only after a
-   probe has met growth. */
+/* Collective. Gives the attempt its growth, or fails it. */
 PetscErrorCode MeasureGrowth(Driver *driver, Attempt *attempt)
 {
   Context     *context  = &driver->context;
@@ -128,15 +136,18 @@ PetscErrorCode MeasureGrowth(Driver *driver, Attempt *attempt)
   const Choice choice   = context->choice;
   const Work   before   = ContextWork(context);
   Report       report   = {0};
-  Growth       growth   = GrowthByRitzValues(spectrum);
+  Growth       growth;
+  PetscBool    is_settled;
 
   PetscFunctionBegin;
-  if (!growth.evidence && ReachableNeedsProducts(context->op))
-    PetscCall(RunProbe(driver, attempt, PETSC_FALSE, INFINITY, &report, &growth));
-  if (!growth.evidence || growth.rate > FREE_RATE) PetscCall(Restrict(context, attempt->problem));
-  if (spectrum->mask) context->choice = choice;
-  if (spectrum->mask || (!growth.evidence && !ReachableNeedsProducts(context->op)))
-    PetscCall(RunProbe(driver, attempt, PETSC_FALSE, INFINITY, &report, &growth));
+  PetscCall(Restrict(context, attempt->problem, PETSC_FALSE, &is_settled));
+  growth = spectrum->mask ? UNKNOWN_GROWTH : GrowthByRitzValues(spectrum);
+  if (!growth.evidence) PetscCall(RunProbe(driver, attempt, PETSC_FALSE, INFINITY, &report, &growth));
+  if (!is_settled && (!growth.evidence || growth.rate > FREE_RATE)) {
+    PetscCall(Restrict(context, attempt->problem, PETSC_TRUE, &is_settled));
+    if (spectrum->mask) context->choice = choice;
+    if (spectrum->mask) PetscCall(RunProbe(driver, attempt, PETSC_FALSE, INFINITY, &report, &growth));
+  }
   if (attempt->keeps_method) context->choice = choice;
   ReportAnalysis(attempt->report, context, before);
   attempt->budget.growth = spectrum->measured = growth;
@@ -156,7 +167,7 @@ PetscErrorCode MeasureDecay(Driver *driver, const Attempt *attempt, PetscReal co
 
   PetscFunctionBegin;
   if (!context->spectrum.decay.evidence || isinf(context->spectrum.decay.rate)) {
-    if (!ReachableNeedsProducts(context->op)) PetscCall(Restrict(context, attempt->problem));
+    PetscCall(Restrict(context, attempt->problem, PETSC_FALSE, &(PetscBool){PETSC_FALSE}));
     PetscCall(RunProbe(driver, attempt, PETSC_TRUE, cost_limit, &report, &context->spectrum.decay));
   }
   ReportAnalysis(attempt->report, context, before);

@@ -126,7 +126,8 @@ PetscErrorCode DefaultsApply(Inner *inner)
     if (!strcmp(inner->chosen_pc, PCNONE)) PetscCall(KSPGMRESSetRestart(inner->ksp, UNPRECONDITIONED_RESTART));
   }
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)inner->preconditioning, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
-  if (is_aij && (choose_pc || inner->owns_prefix)) PetscCall(MultigridTune(inner->ksp, inner->preconditioning));
+  /* On a device, hypre has neither HMIS nor Gauss-Seidel, and PETSc gives it settings that it has. */
+  if (is_aij && is_on_host && (choose_pc || inner->owns_prefix)) PetscCall(MultigridTune(inner->ksp, inner->preconditioning));
   /* The options of the types just chosen have not been read yet. */
   if (inner->reads_options && choose_ksp) PetscCall(KSPSetFromOptions(inner->ksp));
   else if (inner->reads_options && choose_pc) PetscCall(PCSetFromOptions(pc));

@@ -69,7 +69,7 @@ PetscErrorCode FactorsGuessPrice(Mat matrix, Size size, PlanPrice *price)
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &separator, 1, MPIU_REAL, MPI_MAX, PetscObjectComm((PetscObject)matrix)));
   separator *= PetscSqrtReal(size.ranks);
   *price = PriceOfCounts(size, PetscMin(10 * separator * PetscMax(separator * separator, size.rows), size.rows * size.rows * size.rows / 3),
-                         PetscMin(6 * size.rows * PetscLog2Real(separator) + 10 * separator * separator, size.rows * size.rows));
+                         PetscMin(7.5 * size.rows * PetscLog2Real(separator) + 20 * separator * separator, size.rows * size.rows));
   if (size.ranks == 1 || size.entries <= SMALL_ENTRIES) price->status = STATUS_GUESSED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,6 +4,7 @@
 #include "sys/events.h"
 #include "cycle.h"
 #include "defaults.h"
+#include "mat/matrices.h"
 #include "mat/sum.h"
 #include "iterative/types.h"
 #include "upwind.h"
@@ -152,6 +153,7 @@ static PetscErrorCode GetOperatorOfKSP(Inner *inner, Mat *matrix)
   if (!inner->fast) {
     PetscCall(MatCreateShell(layout->comm, layout->n, layout->n, layout->N, layout->N, &inner->product, &inner->fast));
     PetscCall(MatShellSetOperation(inner->fast, MATOP_MULT, (ShellOperation)MultiplyFast));
+    PetscCall(MatrixSetVectors(inner->fast, inner->matrix->defaultvectype));
   }
   *matrix = inner->fast;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -173,6 +175,7 @@ static PetscErrorCode PrepareMultigrid(Inner *inner, Mat *preconditioning)
   if (is_multigrid && is_aij && is_own_ksp) {
     if (!*preconditioning) PetscCall(MatrixSumTerms(1, &(Term){1, inner->preconditioning}, preconditioning));
 
+    PetscCall(PCSetUseAmat(inner->ksp->pc, PETSC_FALSE));
     PetscCall(CycleCreate(inner->ksp->pc, *preconditioning, &cycle));
   }
   PetscCall(PetscObjectCompose((PetscObject)inner->ksp, WRAPPING_PC_KEY, (PetscObject)cycle));

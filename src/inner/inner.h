@@ -24,7 +24,7 @@ typedef struct {
   Plans            plans;
   PlanKind         kind, like;      /* our choice, and the kind that the preconditioner is like, whoever chose it */
   int              has_broken_down; /* in the set-up, on any rank */
-  PetscBool        is_upwinded;
+  PetscBool        is_upwinded, has_own_ksp;
   PetscBool        is_iterating; /* within the KSP, whose products are counted here */
   Demand           demand;       /* its owner sets this before a set-up */
   Vec              weight;       /* scales the entries of a residual; NULL for none */

@@ -61,8 +61,8 @@ PetscErrorCode PlansGuess(Mat matrix, Demand demand, Plans *plans)
     plans->price[kind].iteration += reduction * (kind == PLAN_CHEBYSHEV ? 0 : kind == PLAN_MULTIGRID ? MULTIGRID_EXCHANGES : 2);
   }
   PetscCall(FactorsGuessPrice(matrix, size, &plans->price[PLAN_LU]));
-  /* Nobody minds what so small a factorization costs. */
-  if (size.entries <= SMALL_ENTRIES) plans->price[PLAN_LU].setup *= size.entries / SMALL_ENTRIES;
+
+  plans->concern = PetscMin(size.entries / SMALL_ENTRIES, 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,7 +109,8 @@ static PetscReal Total(const Plans *plans, PlanKind kind, PlanKind set_up)
   const Plan plan = PlansGet(plans, kind);
 
   if (!kind || plans->price[kind].status > STATUS_CHECKED) return INFINITY;
-  return ((kind == set_up ? 0 : plan.setup_cost) + plans->demand.solves * plan.solve_cost) / (plan.direct ? DIRECT_PREFERENCE : 1);
+  return ((kind == set_up ? 0 : plan.setup_cost) + plans->demand.solves * plan.solve_cost) *
+         (plan.direct ? plans->concern / DIRECT_PREFERENCE : 1);
 }
 
 static PlanKind CheapestBut(const Plans *plans, PlanKind excluded, PlanKind set_up)
@@ -145,7 +146,6 @@ static PetscErrorCode Check(Plans *plans, Mat matrix, PlanKind kind)
   PetscCall(SizeOfMatrix(matrix, &size));
   if (IsDirect(kind)) {
     PetscCall(FactorsCheckPrice(matrix, size, (PetscBool)(kind == PLAN_PIVOTED_LU), price));
-    if (size.entries <= SMALL_ENTRIES) price->setup *= size.entries / SMALL_ENTRIES;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (kind == PLAN_MULTIGRID) PetscCall(MultigridSuits(matrix, &suits));

@@ -48,6 +48,7 @@ typedef struct {
 
 typedef struct {
   Demand    demand;
+  PetscReal concern; /* below 1 for a matrix so small that nobody minds what its LU costs */
   PlanPrice price[PLAN_KINDS];
 } Plans;
 

@@ -5,6 +5,7 @@
 #include "inner.h"
 #include "child.h"
 #include "iterative/types.h"
+#include "mat/matrices.h"
 #include "mat/vectors.h"
 #include "sys/interrupt.h"
 
@@ -45,15 +46,17 @@ static PetscErrorCode ShellCreateVecs(Mat shell, Vec *right, Vec *left)
 /* Collective. The exact operator as a matrix, on vectors of the type of `like`. */
 PetscErrorCode InnerCreateShell(Inner *inner, Vec like, Mat *shell)
 {
-  PetscLayout layout;
-
   PetscFunctionBegin;
-  PetscCall(VecGetLayout(like, &layout));
-  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)like), layout->n, layout->n, layout->N, layout->N, inner, shell));
+  PetscCall(MatrixCreateShell(like, inner, ShellMultiply, shell));
   PetscCall(PetscObjectCompose((PetscObject)*shell, "MFNResLayout", (PetscObject)like));
-  PetscCall(MatShellSetOperation(*shell, MATOP_MULT, (ShellOperation)ShellMultiply));
   PetscCall(MatShellSetOperation(*shell, MATOP_CREATE_VECS, (ShellOperation)ShellCreateVecs));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Those follow their recurrences, and so do not stall at rounding level as GMRES does. */
+static PetscBool IsOwnIteration(const Inner *inner)
+{
+  return (PetscBool)(inner->kind == PLAN_CHEBYSHEV || inner->has_own_ksp);
 }
 
 /* The first solve with a preconditioner of our choice is a trial, and stops once another would be far cheaper. */
@@ -70,10 +73,9 @@ static PetscInt MostIterations(const Inner *inner, PetscInt max_it, PetscReal rt
 
 static PetscErrorCode RunKSP(Inner *inner, Vec rhs, Vec x, PetscReal rtol, InnerResult *result)
 {
-  KSP             ksp = inner->ksp;
-  const PetscReal reachable =
-    PetscClipInterval(NOISE_PER_OPERATOR_NORM * inner->demand.norm,
-                      inner->kind == PLAN_CHEBYSHEV ? PETSC_MACHINE_EPSILON : TIGHTEST_TOLERANCE, LOOSEST_CORRECTION);
+  KSP                ksp       = inner->ksp;
+  const PetscReal    reachable = PetscClipInterval(NOISE_PER_OPERATOR_NORM * inner->demand.norm,
+                                                IsOwnIteration(inner) ? PETSC_MACHINE_EPSILON : TIGHTEST_TOLERANCE, LOOSEST_CORRECTION);
   PetscReal          user_rtol, atol, divtol;
   PetscInt           max_it, iterations;
   PetscBool          is_direct, is_trial;
@@ -164,12 +166,10 @@ static PetscErrorCode Refine(Inner *inner, Vec rhs, Vec x, PetscReal scale, Pets
 static PetscErrorCode BoundResidual(const Inner *inner, PetscReal rhs_norm, PetscReal *bound)
 {
   PetscReal divtol;
-  PetscBool is_own_ksp;
 
   PetscFunctionBegin;
   *bound = INFINITY;
-  PetscCall(PetscObjectTypeCompare((PetscObject)inner->ksp, KSPMFNRESBCGS, &is_own_ksp));
-  if (!is_own_ksp || !inner->fast || inner->demand.norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!inner->has_own_ksp || !inner->fast || inner->demand.norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetTolerances(inner->ksp, NULL, NULL, &divtol, NULL));
   PetscCall(KSPGetResidualNorm(inner->ksp, bound));
   *bound += NOISE_PER_OPERATOR_NORM * inner->demand.norm * divtol * rhs_norm;
@@ -241,10 +241,8 @@ PetscErrorCode InnerSolve(Inner *inner, Vec rhs, Vec x, PetscReal tolerance, Inn
   PetscCall(InnerNorm(inner, rhs, &rhs_norm));
   if (rhs_norm == 0) PetscCall(VecZeroEntries(x));
   for (again = (PetscBool)(rhs_norm != 0); again;) {
-    PetscBool is_own_ksp;
-
-    PetscCall(PetscObjectTypeCompare((PetscObject)inner->ksp, KSPMFNRESBCGS, &is_own_ksp));
-    if (is_own_ksp) PetscCall(ShareWeights(inner));
+    PetscCall(PetscObjectTypeCompare((PetscObject)inner->ksp, KSPMFNRESBCGS, &inner->has_own_ksp));
+    if (inner->has_own_ksp) PetscCall(ShareWeights(inner));
     PetscCall(SolveAndRefine(inner, rhs, rhs_norm, x, result, &unstable));
     iterations += result->iterations;
     cost += COST_RESIDUAL_CHECK + (PetscReal)result->iterations * inner->plans.price[inner->kind].iteration;

@@ -16,11 +16,11 @@
 #define INLINE static inline __attribute__((always_inline))
 
 enum {
-  HEIGHT          = 4,  /* of a slice */
-  WIDEST          = 64, /* in diagonals */
-  PREFETCH_FLOATS = 1024,
-  PARTS           = BY_SCALAR(1, 2),
-  COLUMN          = PARTS * HEIGHT /* floats: the real parts, and then any imaginary ones */
+  HEIGHT         = 4,  /* of a slice */
+  WIDEST         = 64, /* in diagonals */
+  PREFETCH_ITEMS = 1024,
+  PARTS          = BY_SCALAR(1, 2),
+  COLUMN         = PARTS * HEIGHT /* floats: the real parts, and then any imaginary ones */
 };
 
 /* The entries of one slice, by row. Those up to `near` lie in earlier slices, and the rest make up `block`. */
@@ -212,6 +212,7 @@ INLINE void AddColumn(Cursor *cursor, const Pack *factor, Pack *sum)
 {
   const Pack column = {REALS(cursor->value), REALS(cursor->value + COLUMN - HEIGHT)};
 
+  __builtin_prefetch(cursor->value + PREFETCH_ITEMS);
   AddProduct(&column, factor, sum);
   cursor->value += COLUMN;
 }
@@ -227,6 +228,7 @@ INLINE void SolveSlice(Cursor *cursor, PetscBool is_upper, const PetscScalar *x,
     Gather(result, in_a_row, &known);
     AddProduct(&given, &known, &sum);
   }
+  __builtin_prefetch(cursor->index + PREFETCH_ITEMS);
   for (int32_t t = 0; t < terms; t++) {
     Gather(x + *cursor->index++, in_a_row, &known);
     AddColumn(cursor, &known, &sum);
@@ -258,8 +260,6 @@ INLINE void Substitute(const Triangle *triangle, PetscBool is_upper, const Petsc
   for (PetscInt s = 0; s < whole; s++) {
     const PetscInt row = FirstRow(triangle, is_upper, s);
 
-    __builtin_prefetch(cursor.value + PREFETCH_FLOATS);
-    __builtin_prefetch(cursor.value + PREFETCH_FLOATS + CACHE_LINE / sizeof(float));
     SolveSlice(&cursor, is_upper, x + row, rhs + row, x + row);
   }
   if (begin >= end) return;

@@ -74,7 +74,13 @@ static inline PetscReal ArnoldiRemainder(const Arnoldi *arnoldi)
 /* Without its product. */
 static inline PetscReal ArnoldiShortStepCost(const Operator *op)
 {
-  return COST_SHORT_STEP_ROW * (op->metric.weight ? 3 : 1) * op->rows_per_rank;
+  return COST_SHORT_STEP_ROW * (op->metric.weight ? 3 : 1) * op->rows_per_rank + op->reduction_cost;
+}
+
+/* With its inner solve, which costs so many products. */
+static inline PetscReal ArnoldiShiftedStepCost(const Operator *op, PetscReal products)
+{
+  return products * OperatorMatMultCost(op) + COST_FULL_STEP_ROW * op->rows_per_rank + FULL_STEP_REDUCTIONS * op->reduction_cost;
 }
 
 /* From a Ritz value of (I - gamma B)^-1 to one of B. */

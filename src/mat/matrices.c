@@ -13,6 +13,11 @@ PetscErrorCode MatrixHasEntries(Mat matrix, PetscBool *has_entries)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool IsHostType(VecType type)
+{
+  return (PetscBool)(!strcmp(type, VECSTANDARD) || !strcmp(type, VECSEQ) || !strcmp(type, VECMPI));
+}
+
 /* By the type of its vectors. */
 PetscErrorCode MatrixIsOnHost(Mat matrix, PetscBool *on_host)
 {
@@ -20,7 +25,63 @@ PetscErrorCode MatrixIsOnHost(Mat matrix, PetscBool *on_host)
 
   PetscFunctionBegin;
   PetscCall(MatGetVecType(matrix, &type));
-  *on_host = (PetscBool)(!strcmp(type, VECSTANDARD) || !strcmp(type, VECSEQ) || !strcmp(type, VECMPI));
+  *on_host = IsHostType(type);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Lets the matrix create vectors of this type, which it may not do by itself. Nested vectors fit no matrix but their own. */
+PetscErrorCode MatrixSetVectors(Mat matrix, VecType type)
+{
+  PetscFunctionBegin;
+  if (!IsHostType(type) && strcmp(type, VECNEST) != 0) PetscCall(MatSetVecType(matrix, type));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An empty AIJ matrix for vectors like this one, and on their device. It has room for rows of these lengths, or for NULL of length `width`;
+   longer ones are slow, but allowed. */
+PetscErrorCode MatrixCreateByRows(Vec like, const PetscInt lengths[], PetscInt width, Mat *matrix)
+{
+  static const char *const devices[][2] = {
+    {"cuda", "aijcusparse"}, {"hip", "aijhipsparse"}, {"kokkos", "aijkokkos"}, {"viennacl", "aijviennacl"}};
+  MatType     type = MATAIJ;
+  VecType     vectors;
+  PetscLayout layout;
+  PetscInt   *own, *outside;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLayout(like, &layout));
+  PetscCall(VecGetType(like, &vectors));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(devices); k++)
+    if (strstr(vectors, devices[k][0])) type = devices[k][1];
+  PetscCall(PetscMalloc2(layout->n, &own, layout->n, &outside));
+  for (PetscInt i = 0; i < layout->n; i++) {
+    own[i]     = PetscMin(lengths ? lengths[i] : width, layout->n);
+    outside[i] = PetscMin(lengths ? lengths[i] : width - 1, layout->N - layout->n);
+  }
+  PetscCall(MatCreate(PetscObjectComm((PetscObject)like), matrix));
+  PetscCall(MatSetSizes(*matrix, layout->n, layout->n, layout->N, layout->N));
+  PetscCall(MatSetBlockSize(*matrix, PetscAbs(layout->bs)));
+  PetscCall(MatSetType(*matrix, type));
+  PetscCall(MatrixSetVectors(*matrix, vectors));
+  PetscCall(MatSeqAIJSetPreallocation(*matrix, 0, own));
+  PetscCall(MatMPIAIJSetPreallocation(*matrix, 0, own, 0, outside));
+  PetscCall(MatSetOption(*matrix, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+  PetscCall(PetscFree2(own, outside));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A shell for vectors like this one. */
+PetscErrorCode MatrixCreateShell(Vec like, void *context, PetscErrorCode (*multiply)(Mat, Vec, Vec), Mat *shell)
+{
+  PetscLayout layout;
+  VecType     vectors;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLayout(like, &layout));
+  PetscCall(VecGetType(like, &vectors));
+  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)like), layout->n, layout->n, layout->N, layout->N, context, shell));
+  PetscCall(MatShellSetOperation(*shell, MATOP_MULT, (ShellOperation)multiply));
+  PetscCall(MatrixSetVectors(*shell, vectors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -48,6 +109,7 @@ PetscErrorCode MatrixGetAIJ(Mat matrix, PetscBool transposed, Mat *aij)
 {
   PetscBool is_aij, is_baij;
   Mat       converted = matrix;
+  VecType   vectors;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)matrix, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
@@ -55,8 +117,11 @@ PetscErrorCode MatrixGetAIJ(Mat matrix, PetscBool transposed, Mat *aij)
   if (is_aij) PetscCall(PetscObjectReference((PetscObject)matrix));
   else PetscCall(is_baij ? BlocksConvertToAIJ(matrix, &converted) : Convert(matrix, &converted));
   *aij = converted;
-  if (!transposed) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatTranspose(converted, MAT_INITIAL_MATRIX, aij));
-  PetscCall(MatDestroy(&converted));
+  if (transposed) {
+    PetscCall(MatTranspose(converted, MAT_INITIAL_MATRIX, aij));
+    PetscCall(MatDestroy(&converted));
+  }
+  PetscCall(MatGetVecType(matrix, &vectors));
+  if (*aij != matrix) PetscCall(MatrixSetVectors(*aij, vectors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,6 @@
 /* MatAXPY() with different patterns leaves a matrix on which PETSc 3.18's LU reads stale I-node data, hence this. */
 #include "sum.h"
+#include "matrices.h"
 #include "rows.h"
 #include <petsc/private/matimpl.h>
 
@@ -65,6 +66,7 @@ static PetscErrorCode Fill(PetscInt count, const Term terms[], Mat *sum)
   Blocks       blocks;
   MatNullSpace near_null_space = NULL;
   PetscScalar  shift           = 0;
+  VecType      vectors;
   int          fits;
 
   PetscFunctionBegin;
@@ -78,6 +80,8 @@ static PetscErrorCode Fill(PetscInt count, const Term terms[], Mat *sum)
   }
   PetscCall(AddTerm((Term){shift, NULL}, &blocks, &fits));
   PetscCall(MatSetNearNullSpace(*sum, near_null_space));
+  PetscCall(MatGetVecType(terms[0].matrix, &vectors));
+  PetscCall(MatrixSetVectors(*sum, vectors));
   PetscCall(PetscObjectStateIncrease((PetscObject)*sum));
   (*sum)->symmetric = (*sum)->hermitian = (*sum)->spd = PETSC_BOOL3_UNKNOWN;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &fits, 1, MPI_INT, MPI_LAND, PetscObjectComm((PetscObject)*sum)));

@@ -21,21 +21,26 @@ static PetscErrorCode AllocateSlab(Columns *columns)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateColumn(Columns *columns, PetscInt index, Vec like)
+/* Collective. VecCreateMPIWithArray() would gather the layout again for each. These are born empty, and then share that of `like`. */
+static PetscErrorCode WrapSlab(Columns *columns, Vec like)
 {
-  const MPI_Comm comm   = PetscObjectComm((PetscObject)like);
-  Vec           *vector = &columns->vector[index];
-  PetscScalar   *array  = columns->on_host ? columns->slab + (size_t)index * columns->stride : NULL;
-  PetscInt       block, size;
-  PetscBool      sequential;
+  PetscLayout layout;
+  VecType     type;
+  Vec         empty;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)like, VECSEQ, &sequential));
-  PetscCall(VecGetBlockSize(like, &block));
-  PetscCall(VecGetSize(like, &size));
-  if (!columns->on_host) PetscCall(VecDuplicate(like, vector));
-  else if (sequential) PetscCall(VecCreateSeqWithArray(comm, block, size, array, vector));
-  else PetscCall(VecCreateMPIWithArray(comm, block, columns->rows, size, array, vector));
+  PetscCall(VecGetLayout(like, &layout));
+  PetscCall(VecGetType(like, &type));
+  PetscCall(VecCreate(layout->comm, &empty));
+  PetscCall(VecSetSizes(empty, 0, 0));
+  PetscCall(VecSetBlockSize(empty, PetscAbs(layout->bs)));
+  PetscCall(VecSetType(empty, type));
+  for (PetscInt j = 0; j < columns->capacity; j++) {
+    PetscCall(VecDuplicate(empty, &columns->vector[j]));
+    PetscCall(VecSetLayout(columns->vector[j], layout));
+    PetscCall(VecPlaceArray(columns->vector[j], columns->slab + (size_t)j * columns->stride));
+  }
+  PetscCall(VecDestroy(&empty));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,7 +61,7 @@ PetscErrorCode ColumnsSetUp(Columns *columns, Vec like, PetscInt capacity)
   PetscCall(PetscCalloc1(capacity, &columns->vector));
   if (columns->on_host) PetscCall(AllocateSlab(columns));
   /* A wrapper touches no memory, and having them all lets later solves create nothing. */
-  for (PetscInt j = 0; j < (columns->on_host ? capacity : 1); j++) PetscCall(CreateColumn(columns, j, like));
+  PetscCall(columns->on_host ? WrapSlab(columns, like) : VecDuplicate(like, &columns->vector[0]));
   columns->created = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -67,7 +72,7 @@ PetscErrorCode ColumnsGet(Columns *columns, PetscInt index, Vec *vector)
   PetscFunctionBegin;
   PetscCheck(index < columns->capacity, PETSC_COMM_SELF, PETSC_ERR_PLIB, "Work vector %" PetscInt_FMT " does not exist", index);
   for (; columns->created <= index; columns->created++)
-    if (!columns->on_host) PetscCall(CreateColumn(columns, columns->created, columns->vector[0]));
+    if (!columns->on_host) PetscCall(VecDuplicate(columns->vector[0], &columns->vector[columns->created]));
   *vector = columns->vector[index];
   PetscFunctionReturn(PETSC_SUCCESS);
 }

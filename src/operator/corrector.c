@@ -3,39 +3,27 @@
 #include "inner/child.h"
 #include "mat/sum.h"
 
-static PetscErrorCode CreateBand(Mat A, PetscInt width, Mat *band)
-{
-  PetscInt rows, size;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetLocalSize(A, &rows, NULL));
-  PetscCall(MatGetSize(A, &size, NULL));
-  PetscCall(MatCreateAIJ(PetscObjectComm((PetscObject)A), rows, rows, size, size, PetscMin(width, rows), NULL,
-                         PetscMin(width - 1, size - rows), NULL, band));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ExtractDiagonal(Mat A, Mat *part)
+static PetscErrorCode ExtractDiagonal(Mat A, Vec like, Mat *part)
 {
   Vec diagonal;
 
   PetscFunctionBegin;
-  PetscCall(CreateBand(A, 1, part));
-  PetscCall(MatCreateVecs(*part, NULL, &diagonal));
+  PetscCall(MatrixCreateByRows(like, NULL, 1, part));
+  PetscCall(VecDuplicate(like, &diagonal));
   PetscCall(MatGetDiagonal(A, diagonal));
   PetscCall(MatDiagonalSet(*part, diagonal, INSERT_VALUES));
   PetscCall(VecDestroy(&diagonal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ExtractTridiagonal(Mat A, PetscBool transposed, Mat *part)
+static PetscErrorCode ExtractTridiagonal(Mat A, PetscBool transposed, Vec like, Mat *part)
 {
   Mat      aij;
   PetscInt first, last;
 
   PetscFunctionBegin;
   PetscCall(MatrixGetAIJ(A, transposed, &aij));
-  PetscCall(CreateBand(A, 3, part));
+  PetscCall(MatrixCreateByRows(like, NULL, 3, part));
   PetscCall(MatGetOwnershipRange(aij, &first, &last));
   for (PetscInt i = first; i < last; i++) {
     const PetscInt    *column;
@@ -69,10 +57,10 @@ static PetscErrorCode TakePartOf(Corrector *corrector, const Operator *op)
              "This A does not give its %s part; pass an assembled matrix to MFNExpRichardsonSetMatrix()",
              wants_band ? "tridiagonal" : "diagonal");
   if (wants_band && has_entries) {
-    PetscCall(ExtractTridiagonal(A, op->transposed, &corrector->matrix));
+    PetscCall(ExtractTridiagonal(A, op->transposed, op->like, &corrector->matrix));
     corrector->description = "the tridiagonal part of A";
   } else if (has_diagonal) {
-    PetscCall(ExtractDiagonal(A, &corrector->matrix));
+    PetscCall(ExtractDiagonal(A, op->like, &corrector->matrix));
     corrector->description = "the diagonal of A";
   } else corrector->description = "zero, as A gives none of its entries";
   PetscFunctionReturn(PETSC_SUCCESS);

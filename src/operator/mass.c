@@ -26,9 +26,8 @@ static PetscErrorCode Multiply(void *context, Vec x, Vec y)
 /* Its diagonal if it tells that, else the multiple of I that changes a random vector as much. */
 static PetscErrorCode CreateApproximation(Mass *mass)
 {
-  PetscLayout layout;
-  PetscBool   has_diagonal, has_false_entries;
-  PetscReal   size;
+  PetscBool has_diagonal, has_false_entries;
+  PetscReal size;
 
   PetscFunctionBegin;
   PetscCall(MatHasOperation(mass->M, MATOP_GET_DIAGONAL, &has_diagonal));
@@ -40,8 +39,7 @@ static PetscErrorCode CreateApproximation(Mass *mass)
     PetscCall(VectorSafeNorm(mass->load, &size));
     PetscCall(VecSet(mass->weight, size));
   }
-  PetscCall(VecGetLayout(mass->weight, &layout));
-  PetscCall(MatCreateAIJ(layout->comm, layout->n, layout->n, layout->N, layout->N, 1, NULL, 0, NULL, &mass->entries));
+  PetscCall(MatrixCreateByRows(mass->weight, NULL, 1, &mass->entries));
   PetscCall(MatDiagonalSet(mass->entries, mass->weight, INSERT_VALUES));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -102,7 +100,7 @@ static PetscErrorCode GainInAnyUnits(Mass *mass, Vec start, PetscReal *gain, Pet
     PetscCall(MassMultiply(mass, x, mass->load));
     PetscCall(VectorFillPseudoRandom(random, 2 * k + 2));
     PetscCall(VecPointwiseMult(mass->load, mass->load, random));
-    PetscCall(MassSolve(mass, x, error, &mass->failure));
+    PetscCall(MassSolve(mass, PROBE_TOLERANCE, x, error, &mass->failure));
     PetscCall(VecNormalize(x, gain));
   }
   *gain *= (PetscReal)size; /* both random vectors have norm 1, and should have such entries */
@@ -124,17 +122,17 @@ static PetscErrorCode ProbeInverse(Mass *mass)
   PetscFunctionBegin;
   PetscCall(VecDuplicate(mass->load, &x));
   PetscCall(VectorFillRandomUnit(x, 0));
-  mass->tolerance = PROBE_TOLERANCE;
   for (PetscInt k = 0; k < INVERSE_ITERATIONS && !mass->failure; k++) {
     PetscCall(VecPointwiseDivide(mass->load, x, mass->weight));
-    PetscCall(MassSolve(mass, x, &error, &mass->failure));
+    PetscCall(MassSolve(mass, PROBE_TOLERANCE, x, &error, &mass->failure));
     if (mass->failure) break;
     PetscCall(VecNormalize(x, &gain));
     largest = PetscMax(largest, gain);
     if (SeemsSingular(gain, error)) PetscCall(GainInAnyUnits(mass, x, &gain, &error));
     if (SeemsSingular(gain, error)) mass->failure = "it is singular to working precision";
   }
-  PetscCall(VecScale(mass->weight, PROBE_SAFETY * largest));
+  mass->gain = PROBE_SAFETY * largest;
+  PetscCall(VecScale(mass->weight, mass->gain));
   PetscCall(VecDestroy(&x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -159,6 +157,7 @@ static PetscErrorCode SetUpSolver(Mass *mass)
   PetscCall(MatDestroy(&shell));
   PetscCall(MatDestroy(&copy));
   PetscCall(ProbeInverse(mass));
+  mass->tolerance = PROBE_TOLERANCE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -181,7 +180,7 @@ PetscErrorCode MassUpdate(Mass *mass, PetscBool transposed, WatchMode mode, Vec 
 }
 
 /* Collective. x = M^-1 load, with its relative error. `failure` is left as it is after success. */
-PetscErrorCode MassSolve(Mass *mass, Vec x, PetscReal *error, const char **failure)
+PetscErrorCode MassSolve(Mass *mass, PetscReal tolerance, Vec x, PetscReal *error, const char **failure)
 {
   InnerResult result;
   PetscReal   norm, unit;
@@ -200,7 +199,7 @@ PetscErrorCode MassSolve(Mass *mass, Vec x, PetscReal *error, const char **failu
   /* A Krylov method would square the entries. A power of two leaves multiples of one load with rounding errors of their own. */
   unit = ldexp(1, ilogb(norm));
   PetscCall(VecScale(mass->load, 1 / unit));
-  PetscCall(InnerSolve(&mass->inner, mass->load, x, mass->tolerance * norm / unit, &result));
+  PetscCall(InnerSolve(&mass->inner, mass->load, x, tolerance * norm / unit, &result));
   if (result.failure) *failure = result.failure;
   PetscCall(MetricNorm(mass->inner.metric, x, error));
   *error = (result.residual + result.uncertainty) / *error;

@@ -14,15 +14,16 @@ typedef struct {
   PetscBool   has_entries, is_diagonal;
   Mat         entries; /* M in AIJ format, or a diagonal approximation of it */
   Vec         weight;  /* the inverse of a diagonal M; else such that |weight*f| is about a bound on |M^-1 f| */
+  PetscReal   gain;    /* the factor in those weights beyond the inverse sums of the rows */
   Vec         load;    /* a work vector */
   Inner       inner;
-  PetscReal   tolerance; /* of a solve, relative */
+  PetscReal   tolerance; /* relative; the driver sets it for the products with B */
   const char *failure;   /* NULL unless M has proved singular */
 } Mass;
 
 PetscErrorCode MassUpdate(Mass *mass, PetscBool transposed, WatchMode mode, Vec like);
 PetscErrorCode MassMultiply(Mass *mass, Vec x, Vec y);
-PetscErrorCode MassSolve(Mass *mass, Vec x, PetscReal *error, const char **failure);
+PetscErrorCode MassSolve(Mass *mass, PetscReal tolerance, Vec x, PetscReal *error, const char **failure);
 PetscErrorCode MassDivideByDiagonal(const Mass *mass, Vec vector);
 PetscErrorCode MassReset(Mass *mass);
 

@@ -3,6 +3,8 @@
 #include "mat/matrices.h"
 
 #define GUESSED_ENTRIES_PER_ROW 10
+/* The relative error of a relaxed product, so that a recurrence stays near that of B */
+#define LOOSEST_PRODUCT 1e-4
 
 static PetscErrorCode MeasureSize(Operator *op)
 {
@@ -13,6 +15,7 @@ static PetscErrorCode MeasureSize(Operator *op)
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)op->A), &ranks));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &entries, 1, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)op->A)));
   PetscCall(MatGetSize(op->A, &op->size, NULL));
+  op->reduction_cost  = CostOfReduction(ranks);
   op->rows_per_rank   = (PetscReal)op->size / ranks;
   op->entries_per_row = op->watch.has_entries ? entries / (PetscReal)op->size : GUESSED_ENTRIES_PER_ROW;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -90,14 +93,16 @@ PetscErrorCode OperatorMultiply(Operator *op, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x = M^-1 (the mass matrix's load vector). An inexact solve makes the products less precise. */
+/* x = M^-1 (the mass matrix's load vector). An inexact solve makes the products less precise. A smooth x is smaller than its weighted load
+   by the gain, which takes up some of the slack. */
 static PetscErrorCode DivideByMass(Operator *op, Vec x)
 {
   PetscReal error;
 
   PetscFunctionBegin;
-  PetscCall(MassSolve(op->mass, x, &error, &op->failure));
-  op->precision = PetscMax(op->precision, error);
+  PetscCall(
+    MassSolve(op->mass, op->mass->tolerance * (op->slack > 1 ? PetscMax(op->slack / op->mass->gain, 1) : 1), x, &error, &op->failure));
+  op->precision = PetscMax(op->precision, error / op->slack);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,6 +143,7 @@ static PetscErrorCode GetDueWeights(Operator *op, const ThreeTerm *recurrence, P
 static PetscErrorCode RecurOnce(Operator *op, const ThreeTerm *recurrence, PetscInt step)
 {
   Dense       weights;
+  PetscReal   norm;
   Vec        *column = op->slab.vector, spent = column[RECURRENCE_BEFORE];
   SourceValue forcing = {recurrence->source_weights.columns, {NULL}, {0}};
   StepUpdate  update  = {
@@ -149,7 +155,12 @@ static PetscErrorCode RecurOnce(Operator *op, const ThreeTerm *recurrence, Petsc
     forcing.vector[j] = recurrence->sources[j];
     forcing.weight[j] = At(recurrence->source_weights, step, j) / recurrence->scale;
   }
+  if (recurrence->slack && recurrence->slack[step] > 1) {
+    PetscCall(MetricNorm(&op->metric, column[RECURRENCE_LAST], &norm));
+    op->slack = PetscMax(PetscMin(recurrence->slack[step] / norm, LOOSEST_PRODUCT / op->mass->tolerance), 1);
+  }
   PetscCall(OperatorApply(op, column[RECURRENCE_LAST], &forcing, column[RECURRENCE_NEXT]));
+  op->slack = 1;
   if (PetscImaginaryPart(recurrence->scale) != 0) {
     PetscCall(VecScale(column[RECURRENCE_NEXT], recurrence->scale));
     update.scale = 1;
@@ -230,6 +241,7 @@ PetscErrorCode OperatorReset(Operator *op)
   PetscCall(ProductReset(&op->product));
   PetscCall(MatDestroy(&op->aij));
   PetscCall(BufferFree(&op->weights));
+  PetscCall(WatchReset(&op->watch));
   *op = (Operator){.owner = op->owner, .product = op->product, .version = op->version, .products = op->products};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

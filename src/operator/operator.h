@@ -17,6 +17,7 @@ typedef struct {
   PetscScalar alpha, phase; /* alpha = scale*phase */
   PetscReal   scale;
   PetscInt    size;
+  PetscReal   reduction_cost;                 /* in nanoseconds */
   PetscReal   rows_per_rank, entries_per_row; /* averages; a guess at the second if the entries are hidden */
   Watch       watch;
   PetscInt64  version, mass_version; /* the first rises whenever A, its flags or M change */
@@ -29,7 +30,8 @@ typedef struct {
   Columns     slab;      /* belongs to whoever is at work: a method on one window, or the analysis */
   PetscInt    products;  /* in this solve */
   PetscReal   precision; /* relative error of the products since OperatorForgetErrors() */
-  const char *failure;   /* of a solve with M since then, or NULL */
+  PetscReal   slack;     /* by which the product at hand may be less precise than that, as the recurrence allows for it */
+  const char *failure;   /* of a solve with M since OperatorForgetErrors(), or NULL */
 } Operator;
 
 /* OperatorRecur() works in the first columns of the slab. */
@@ -58,6 +60,7 @@ PetscReal OperatorRecurrenceCost(const Operator *op, PetscReal steps);
 static inline void OperatorForgetErrors(Operator *op)
 {
   op->precision = PETSC_MACHINE_EPSILON;
+  op->slack     = 1;
   op->failure   = NULL;
 }
 

@@ -7,6 +7,9 @@
 
 /* Two ways of summing a row differ by at most its length times eps times the sum of the moduli; this is for the complex product. */
 #define ROUNDINGS_PER_TERM 4
+/* Relative to an image: a larger move is no rounding error. One sample of such errors may be this much larger than another. */
+#define SLIGHT_MOVE  1e-12
+#define NOISE_SPREAD 8
 
 /* Each word is mixed with its position, so that neither a swap nor two opposite changes cancel. */
 DISPATCHED static uint64_t Digest(size_t count, const PetscScalar values[])
@@ -44,30 +47,59 @@ static PetscErrorCode DigestEntries(Mat aij, uint64_t *digest)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. A new vector with the image of the pseudo-random one. */
-static PetscErrorCode Probe(Mat matrix, PetscBool transposed, Vec like, Vec *image)
+/* Collective. `image` is a new vector. */
+static PetscErrorCode MultiplyProbe(Watch *watch, Mat matrix, Vec *image)
 {
-  Vec probe;
-
   PetscFunctionBegin;
-  PetscCall(VecDuplicate(like, &probe));
-  PetscCall(VecDuplicate(like, image));
-  PetscCall(VectorFillPseudoRandom(probe, 0));
-  PetscCall(transposed ? MatMultTranspose(matrix, probe, *image) : MatMult(matrix, probe, *image));
-  PetscCall(VecDestroy(&probe));
+  PetscCall(VecDuplicate(watch->probe, image));
+  PetscCall(watch->seen.transposed ? MatMultTranspose(matrix, watch->probe, *image) : MatMult(matrix, watch->probe, *image));
+  watch->products++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DigestVector(Vec vector, uint64_t *digest)
+/* Collective. In the largest entry. Destroys the second vector. */
+static PetscErrorCode Distance(Vec kept, Vec *spent, PetscReal *distance)
 {
-  const PetscScalar *entries;
-  PetscInt           rows;
+  PetscFunctionBegin;
+  PetscCall(VecAXPY(*spent, -1, kept));
+  PetscCall(VecNorm(*spent, NORM_INFINITY, distance));
+  PetscCall(VecDestroy(spent));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective. Whether the image of a pseudo-random vector has moved, unless that is known. A product that sums in no fixed order, as on a device, moves a little
+   by itself, so a slight move is compared with that of a second product. No entry leaves the device. */
+static PetscErrorCode CompareImages(Watch *watch, Mat matrix, Vec like, int is_new, int *has_moved)
+{
+  PetscReal move = INFINITY, size = 0, noise = 0;
+  PetscBool is_alike, on_host;
+  Vec       image, again;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(vector, &rows));
-  PetscCall(VecGetArrayRead(vector, &entries));
-  *digest = Digest((size_t)rows, entries);
-  PetscCall(VecRestoreArrayRead(vector, &entries));
+  PetscCall(PetscObjectTypeCompare((PetscObject)watch->image, ((PetscObject)like)->type_name, &is_alike));
+  if (!is_alike || is_new) PetscCall(VecDestroy(&watch->probe));
+  if (!is_alike || *has_moved) PetscCall(VecDestroy(&watch->image));
+  if (!watch->probe) {
+    PetscCall(VecDuplicate(like, &watch->probe));
+    PetscCall(VectorFillPseudoRandom(watch->probe, 0));
+  }
+  PetscCall(MultiplyProbe(watch, matrix, &image));
+  if (watch->image) {
+    PetscCall(VecDuplicate(image, &again));
+    PetscCall(VecCopy(watch->image, again));
+    PetscCall(Distance(image, &again, &move));
+  }
+  if (move > 0 && isfinite(move)) PetscCall(VecNorm(image, NORM_INFINITY, &size));
+  if (move > 0 && move < SLIGHT_MOVE * size) {
+    PetscCall(MultiplyProbe(watch, matrix, &again));
+    PetscCall(Distance(image, &again, &noise));
+  }
+  *has_moved = !(move <= NOISE_SPREAD * noise);
+  /* Moves are counted from the last change, so that slight ones add up. */
+  PetscCall(VecDestroy(*has_moved ? &watch->image : &image));
+  if (*has_moved) watch->image = image;
+  PetscCall(VectorIsOnHost(like, &on_host));
+  if (on_host) PetscCall(VecDestroy(&watch->probe));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -139,11 +171,10 @@ PetscErrorCode WatchUpdate(Watch *watch, Mat matrix, PetscBool transposed, Watch
   const Watch       before = *watch;
   int               found[FINDINGS];
   PetscBool         is_readable, is_aij, is_sliced;
-  MatInfo           info  = {0};
-  Vec               image = NULL;
+  MatInfo           info = {0};
 
   PetscFunctionBegin;
-  if (!matrix) *watch = (Watch){0};
+  if (!matrix) PetscCall(WatchReset(watch));
   if (!matrix) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatrixHasEntries(matrix, &is_readable));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)matrix, &is_aij, MATSEQAIJ, MATMPIAIJ, ""));
@@ -169,21 +200,27 @@ PetscErrorCode WatchUpdate(Watch *watch, Mat matrix, PetscBool transposed, Watch
                        watch->is_stock != before.is_stock;
   found[NEW_VALUES] = found[NEW_PATTERN] || watch->seen.state != before.seen.state;
 
-  if (is_aij && watch->is_stock) {
-    if (mode == WATCH_THOROUGHLY) PetscCall(DigestEntries(matrix, &watch->seen.digest));
-  } else if (mode == WATCH_THOROUGHLY || (is_readable && !watch->is_stock)) {
-    PetscCall(Probe(matrix, transposed, like, &image));
-    PetscCall(DigestVector(image, &watch->seen.digest));
-  }
-  watch->products = image != NULL;
+  watch->products = 0;
+  if (is_aij && watch->is_stock && mode == WATCH_THOROUGHLY) PetscCall(DigestEntries(matrix, &watch->seen.digest));
   found[NEW_VALUES] |= watch->seen.digest != before.seen.digest;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, found, FINDINGS, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)matrix)));
+  if (!(is_aij && watch->is_stock) && (mode == WATCH_THOROUGHLY || (is_readable && !watch->is_stock)))
+    PetscCall(CompareImages(watch, matrix, like, found[NEW_PATTERN], &found[NEW_VALUES]));
+  else if (found[NEW_VALUES]) PetscCall(VecDestroy(&watch->image));
   if (found[NEW_VALUES]) {
     watch->version     = ++last_version;
     watch->has_entries = watch->is_stock;
-    if (is_readable && !watch->is_stock) PetscCall(EntriesGiveImage(matrix, transposed, image, &watch->has_entries));
+    if (is_readable && !watch->is_stock) PetscCall(EntriesGiveImage(matrix, transposed, watch->image, &watch->has_entries));
   }
   if (found[NEW_PATTERN]) watch->pattern = watch->version;
-  PetscCall(VecDestroy(&image));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode WatchReset(Watch *watch)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&watch->probe));
+  PetscCall(VecDestroy(&watch->image));
+  *watch = (Watch){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,6 @@
 /*
    The one detector of change in a user's matrix. PETSc's state counter misses MatAXPY() in parallel, MatRetrieveValues(),
-   the blocks of a MATNEST, a shell's context and more, so a digest of the entries, or of one product, is compared as well.
+   the blocks of a MATNEST, a shell's context and more, so a digest of the entries, or else one product, is compared as well.
 */
 #ifndef MFNRES_WATCH_H
 #define MFNRES_WATCH_H
@@ -20,6 +20,7 @@ typedef struct {
   PetscBool  is_stock;    /* the product is PETSc's own for the type of the matrix */
   PetscInt   products;    /* that the last update took */
   Products   stock;
+  Vec        probe, image; /* the first is kept only on a device */
   struct {
     PetscObjectId    id;
     PetscObjectState state, nonzero_state;
@@ -36,5 +37,6 @@ typedef enum {
 } WatchMode;
 
 PetscErrorCode WatchUpdate(Watch *watch, Mat matrix, PetscBool transposed, WatchMode mode, Vec like);
+PetscErrorCode WatchReset(Watch *watch);
 
 #endif

@@ -12,12 +12,13 @@
    and goes on with `before` = last and `last` = next. The two handles may be swapped on the way.
 */
 typedef struct {
-  PetscInt    steps;
-  PetscScalar scale, shift;
-  PetscReal   sign; /* if 0, what `before` holds is not read */
-  Vec         last, before;
-  Dense       weights, source_weights; /* a row for each step; either may have no columns */
-  const Vec  *results, *sources;
+  PetscInt         steps;
+  PetscScalar      scale, shift;
+  PetscReal        sign; /* if 0, what `before` holds is not read */
+  Vec              last, before;
+  Dense            weights, source_weights; /* a row for each step; either may have no columns */
+  const Vec       *results, *sources;
+  const PetscReal *slack; /* for each step, a norm of `last` whose usual error its product may have; NULL for none */
 } ThreeTerm;
 
 /* For the Chebyshev polynomials in unit*A on a segment. The first step has a recurrence of its own, and must come alone. */

@@ -71,8 +71,8 @@ static PetscErrorCode MultiplyForNews(Operator *op, Vec mask, Vec news)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. `news` marks the data. The mask is complete unless the products have run out. */
-static PetscErrorCode FillMask(Operator *op, Mat preconditioning, PetscInt products, Vec news, Vec mask, PetscBool *is_complete)
+/* Collective. `news` marks the data. The mask is complete unless the rounds have run out. */
+static PetscErrorCode FillMask(Operator *op, Mat preconditioning, PetscInt rounds, Vec news, Vec mask, PetscBool *is_complete)
 {
   Mat       graphs[GRAPHS] = {NULL, NULL, NULL};
   PetscInt *queue, rows;
@@ -87,9 +87,8 @@ static PetscErrorCode FillMask(Operator *op, Mat preconditioning, PetscInt produ
   PetscCall(VecZeroEntries(mask));
   while (found_any) {
     PetscCall(SpreadNews(graphs, news, mask, queue, &found_any));
-    if (!found_any || !ReachableNeedsProducts(op)) continue;
-    if (products-- == 0) break;
-    PetscCall(MultiplyForNews(op, mask, news));
+    if (!found_any || rounds-- == 0) break;
+    if (ReachableNeedsProducts(op)) PetscCall(MultiplyForNews(op, mask, news));
   }
   *is_complete = (PetscBool)!found_any;
   PetscCall(PetscFree(queue));
@@ -98,15 +97,17 @@ static PetscErrorCode FillMask(Operator *op, Mat preconditioning, PetscInt produ
 }
 
 /* Collective. A new vector, 1 for the unknowns that the initial value or the source can reach and 0 for the rest; or NULL for all.
-   A shell may take up to `products`. */
-PetscErrorCode ReachableFind(Operator *op, Mat preconditioning, Vec initial, const Source *source, PetscInt products, Vec *mask)
+   Each round crosses a rank, or for a shell takes a product. The mask is also NULL if those run out. */
+PetscErrorCode ReachableFind(Operator *op, Mat preconditioning, Vec initial, const Source *source, PetscInt rounds, Vec *mask,
+                             PetscBool *is_settled)
 {
   Vec       news;
   PetscReal least;
-  PetscBool is_complete = PETSC_FALSE, is_nest;
+  PetscBool is_nest;
 
   PetscFunctionBegin;
-  *mask = NULL;
+  *mask       = NULL;
+  *is_settled = PETSC_TRUE;
   PetscCall(PetscObjectTypeCompare((PetscObject)op->like, VECNEST, &is_nest));
   if (is_nest) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecDuplicate(op->like, mask));
@@ -115,9 +116,9 @@ PetscErrorCode ReachableFind(Operator *op, Mat preconditioning, Vec initial, con
   for (PetscInt k = -1; k < source->terms; k++)
     if (k < 0 ? initial : source->vector[k]) PetscCall(VecPointwiseMaxAbs(news, news, k < 0 ? initial : source->vector[k]));
   PetscCall(VecMin(news, NULL, &least));
-  if (least == 0) PetscCall(FillMask(op, preconditioning, products, news, *mask, &is_complete));
-  if (is_complete) PetscCall(VecMin(*mask, NULL, &least));
-  if (!is_complete || least > 0) PetscCall(VecDestroy(mask));
+  if (least == 0) PetscCall(FillMask(op, preconditioning, rounds, news, *mask, is_settled));
+  if (least == 0 && *is_settled) PetscCall(VecMin(*mask, NULL, &least));
+  if (!*is_settled || least != 0) PetscCall(VecDestroy(mask));
   PetscCall(VecDestroy(&news));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

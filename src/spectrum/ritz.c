@@ -213,7 +213,7 @@ static Recurrence ShortRecurrence(const Operator *op)
 }
 
 /* Collective. Tries to rule out growth that is harmful at this tolerance, unless that is 0. Overwrites the slab. Earlier steps are taken again only
-   if they are fully orthogonalized: those of a short recurrence add next to nothing to the exclusion. */
+   if they add to the exclusion. */
 PetscErrorCode RitzFromRandom(Spectrum *spectrum, Operator *op, PetscReal tolerance)
 {
   const PetscBool is_small = (PetscBool)(2 * RITZ_STEPS * op->rows_per_rank * sizeof(PetscScalar) <= TRIVIAL_BYTES);
@@ -222,7 +222,7 @@ PetscErrorCode RitzFromRandom(Spectrum *spectrum, Operator *op, PetscReal tolera
   RitzEstimate   *ritz = &spectrum->ritz;
   /* A second exclusion makes room for longer times and tighter tolerances. */
   const PetscReal slack         = ritz->steps && isfinite(ritz->tried) ? TIME_SLACK : 1;
-  const PetscBool had_forecasts = (PetscBool)isfinite(SpectrumLikelyNorm(spectrum)), is_new = (PetscBool)(!ritz->steps || is_small);
+  const PetscBool had_forecasts = (PetscBool)isfinite(SpectrumLikelyNorm(spectrum)), is_new = (PetscBool)(!ritz->steps || ritz->lifts);
   PetscReal       rate;
 
   PetscFunctionBegin;
@@ -233,6 +233,8 @@ PetscErrorCode RitzFromRandom(Spectrum *spectrum, Operator *op, PetscReal tolera
     PetscCall(ArnoldiSetUp(arnoldi, op, PetscMin(RITZ_STEPS, op->size), 0));
     PetscCall(MetricFillRandomUnit(&op->metric, arnoldi->columns->vector[0], NULL, STREAM_OF_RITZ));
     PetscCall(Estimate(arnoldi, op, values, ritz));
+    ritz->lifts = (PetscBool)(ritz->is_finite && LeastLift(arnoldi, values, USUAL_DIGITS) > 0);
+    PetscCallMPI(MPI_Bcast(&ritz->lifts, sizeof(ritz->lifts), MPI_BYTE, 0, PetscObjectComm(op->owner)));
     if (ritz->is_finite && !ritz->is_dissipative && SpectrumIsReal(spectrum)) PetscCall(ExcludeAboveRitzValues(arnoldi, values, op, ritz));
   }
   /* An operator that turns out stiff may go to shift-and-invert, which has no use for the exclusion. */

@@ -50,7 +50,7 @@ static Shifts PlanShifts(const Operator *op, const Need *need, const Plan *plan,
 {
   const PetscReal lift = PetscLogReal(2 / LeastSoughtShare(op)), gain = PetscImaginaryPartComplex(doubt) > 0 ? 2 : 4;
   const PetscReal most = (PetscReal)MostSteps(op, need), product = OperatorMatMultCost(op);
-  const PetscReal step = plan->solve_cost * product + COST_FULL_STEP_ROW * op->rows_per_rank;
+  const PetscReal step = ArnoldiShiftedStepCost(op, plan->solve_cost);
   Shifts          best = {.cost = INFINITY};
 
   if (need->shifted->only_gamma > 0) return (Shifts){1, PETSC_TRUE, gain * PetscSqr(most / lift), most, most * step};

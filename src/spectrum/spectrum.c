@@ -117,8 +117,8 @@ PetscErrorCode SpectrumAnalyze(Spectrum *spectrum, Operator *op, const Need *nee
   if (analysis->has_news || !need->shifted || spectrum->fast.damping >= need->damping) PetscFunctionReturn(PETSC_SUCCESS);
   analysis->has_news = (PetscBool)(spectrum->gershgorin.available && !op->mass && !spectrum->transport.is_known &&
                                    PetscImaginaryPartComplex(SpectrumDoubt(spectrum, op, need->damping)) > 0);
-  PetscCall(analysis->has_news ? VolumesBoundTransport(op, spectrum->gershgorin.norm, &spectrum->transport)
-                               : SearchFastModes(spectrum, op, need, analysis));
+  if (analysis->has_news) PetscCall(VolumesBoundTransport(op, spectrum->gershgorin.norm, &spectrum->transport));
+  PetscCall(SearchFastModes(spectrum, op, need, analysis));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

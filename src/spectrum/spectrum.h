@@ -46,6 +46,7 @@ typedef struct {
   PetscReal norm;  /* of the Hessenberg matrix */
   PetscReal rate;  /* that a converged Ritz value shows */
   PetscBool is_finite, is_dissipative;
+  PetscBool lifts;           /* their polynomial magnifies a mode that grows; with a spurious Ritz value it does not */
   PetscReal excluded, tried; /* no eigenvalue has a larger real part than the first; the second is the least that was aimed at */
 } RitzEstimate;
 
@@ -151,7 +152,8 @@ PetscErrorCode SearchFastModes(Spectrum *spectrum, Operator *op, const Need *nee
 PetscReal      SearchCost(const Spectrum *spectrum, const Operator *op, const Need *need, const Plan *plan);
 
 /* reachable.c */
-PetscErrorCode ReachableFind(Operator *op, Mat preconditioning, Vec initial, const Source *source, PetscInt products, Vec *mask);
+PetscErrorCode ReachableFind(Operator *op, Mat preconditioning, Vec initial, const Source *source, PetscInt rounds, Vec *mask,
+                             PetscBool *is_settled);
 
 /* growth.c */
 Growth    GrowthWithoutProducts(const Spectrum *spectrum, const Operator *op, PetscReal tolerance);

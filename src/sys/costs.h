@@ -10,18 +10,19 @@
 #define BY_SCALAR(real, complex) (PetscDefined(USE_COMPLEX) ? (complex) : (real))
 
 /* In nanoseconds */
-#define COST_MATMULT_ENTRY  BY_SCALAR(0.5, 1.5)
-#define COST_MATMULT_CALL   500
-#define COST_AXPY_ROW       BY_SCALAR(0.4, 0.8)
-#define COST_AXPY_CALL      150
-#define COST_RECURRENCE_ROW BY_SCALAR(0.5, 1) /* a step of the series, without its product */
-#define COST_SHORT_STEP_ROW BY_SCALAR(1.5, 3) /* orthogonalization against two vectors; three times that under a diagonal scaling */
-#define COST_FULL_STEP_ROW  BY_SCALAR(10, 25) /* and against a typical shift-and-invert basis */
-#define COST_SERIES_TERM    300               /* to tabulate it */
-#define COST_EIGENVALUES    1e5               /* of a small Hessenberg matrix */
-#define COST_LATENCY        2e3               /* of one stage of a reduction; assumed for a network */
-#define COST_GATHER         1e3               /* of a small vector to every rank */
-#define COST_TRIFLE         1e8               /* what nobody minds waiting for */
+#define COST_MATMULT_ENTRY   BY_SCALAR(0.5, 1.5)
+#define COST_MATMULT_CALL    500
+#define COST_AXPY_ROW        BY_SCALAR(0.4, 0.8)
+#define COST_AXPY_CALL       150
+#define COST_RECURRENCE_ROW  BY_SCALAR(0.5, 1) /* a step of the series, without its product */
+#define COST_SHORT_STEP_ROW  BY_SCALAR(1.5, 3) /* orthogonalization against two vectors; three times that under a diagonal scaling */
+#define COST_FULL_STEP_ROW   BY_SCALAR(10, 25) /* and against a typical shift-and-invert basis */
+#define FULL_STEP_REDUCTIONS 5
+#define COST_SERIES_TERM     300 /* to tabulate it */
+#define COST_EIGENVALUES     1e5 /* of a small Hessenberg matrix */
+#define COST_LATENCY         2e3 /* of one stage of a reduction; assumed for a network */
+#define COST_GATHER          1e3 /* of a small vector to every rank */
+#define COST_TRIFLE          1e8 /* what nobody minds waiting for */
 
 /* In products with A, for the inner solvers */
 #define COST_CHEBYSHEV_SETUP     30.0

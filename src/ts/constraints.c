@@ -67,7 +67,7 @@ static PetscErrorCode AssembleRegular(Constraints *constraints, Mat *regular)
   PetscCall(PetscMalloc1(last - first, &lengths));
   PetscCall(VecGetArrayRead(constraints->mass->algebraic, &algebraic));
   for (int pass = 0; pass < 2; pass++) {
-    if (pass) PetscCall(MatrixCreateByRows(constraints->mass->algebraic, lengths, regular));
+    if (pass) PetscCall(MatrixCreateByRows(constraints->mass->algebraic, lengths, 1, regular));
     for (PetscInt i = first; i < last; i++) {
       const int          is_algebraic = algebraic[i - first] != 0;
       const PetscInt    *column;

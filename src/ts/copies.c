@@ -8,46 +8,11 @@ PetscErrorCode MatrixIsReadable(Mat matrix, PetscBool *readable)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MatrixCreateShell(Vec like, void *context, PetscErrorCode (*multiply)(Mat, Vec, Vec), Mat *shell)
-{
-  PetscLayout layout;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLayout(like, &layout));
-  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)like), layout->n, layout->n, layout->N, layout->N, context, shell));
-  PetscCall(MatShellSetOperation(*shell, MATOP_MULT, (ShellOperation)multiply));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode MatrixAssemble(Mat matrix)
 {
   PetscFunctionBegin;
   PetscCall(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* An empty AIJ matrix with room for rows of these lengths, or of length 1 for NULL. Longer ones are slow, but allowed. */
-PetscErrorCode MatrixCreateByRows(Vec like, const PetscInt lengths[], Mat *matrix)
-{
-  PetscLayout layout;
-  PetscInt   *own, *outside;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLayout(like, &layout));
-  PetscCall(PetscMalloc2(layout->n, &own, layout->n, &outside));
-  for (PetscInt i = 0; i < layout->n; i++) {
-    own[i]     = lengths ? PetscMin(lengths[i], layout->n) : 1;
-    outside[i] = lengths ? PetscMin(lengths[i], layout->N - layout->n) : 0;
-  }
-  PetscCall(MatCreate(PetscObjectComm((PetscObject)like), matrix));
-  PetscCall(MatSetSizes(*matrix, layout->n, layout->n, layout->N, layout->N));
-  PetscCall(MatSetBlockSize(*matrix, PetscAbs(layout->bs)));
-  PetscCall(MatSetType(*matrix, MATAIJ));
-  PetscCall(MatSeqAIJSetPreallocation(*matrix, 0, own));
-  PetscCall(MatMPIAIJSetPreallocation(*matrix, 0, own, 0, outside));
-  PetscCall(MatSetOption(*matrix, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
-  PetscCall(PetscFree2(own, outside));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,7 +26,7 @@ PetscErrorCode MatrixCreateFull(Vec like, Mat *matrix)
   PetscCall(VecGetLayout(like, &layout));
   PetscCall(PetscMalloc1(layout->n, &lengths));
   for (PetscInt i = 0; i < layout->n; i++) lengths[i] = layout->N;
-  PetscCall(MatrixCreateByRows(like, lengths, matrix));
+  PetscCall(MatrixCreateByRows(like, lengths, 1, matrix));
   PetscCall(PetscFree(lengths));
   for (PetscInt i = layout->rstart; i < layout->rend; i++) {
     for (PetscInt j = 0; j < layout->N; j++) PetscCall(MatSetValue(*matrix, i, j, 0, INSERT_VALUES));
@@ -146,6 +111,14 @@ PetscErrorCode SnapshotUpdate(Snapshot *snapshot, Mat original, Vec like, PetscR
                               &snapshot->copy, change));
   if (*change != CHANGE_NONE) PetscCall(CopyProperties(original, snapshot->copy));
   PetscCall(MatDestroy(&aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SnapshotReset(Snapshot *snapshot)
+{
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&snapshot->copy));
+  PetscCall(WatchReset(&snapshot->watch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

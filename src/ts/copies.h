@@ -27,12 +27,11 @@ typedef struct {
 
 /* All are collective. */
 PetscErrorCode MatrixIsReadable(Mat matrix, PetscBool *readable);
-PetscErrorCode MatrixCreateShell(Vec like, void *context, PetscErrorCode (*multiply)(Mat, Vec, Vec), Mat *shell);
-PetscErrorCode MatrixCreateByRows(Vec like, const PetscInt lengths[], Mat *matrix);
 PetscErrorCode MatrixCreateFull(Vec like, Mat *matrix);
 PetscErrorCode MatrixAssemble(Mat matrix);
 PetscErrorCode MatrixKeepEntries(Mat aij, PetscReal noise, Change possible, Mat *copy, Change *change);
 PetscErrorCode SnapshotUpdate(Snapshot *snapshot, Mat original, Vec like, PetscReal noise, Change *change);
+PetscErrorCode SnapshotReset(Snapshot *snapshot);
 PetscErrorCode ScaledUpdate(Scaled *scaled, Mat original, Vec rows, Vec columns);
 
 #endif

@@ -219,7 +219,10 @@ PetscBool JacobianUsesCallback(const Jacobian *jacobian)
 PetscErrorCode JacobianReset(Jacobian *jacobian)
 {
   PetscFunctionBegin;
-  for (Part p = PART_IMPLICIT; p < PARTS; p++) PetscCall(MatDestroy(&jacobian->part[p].entries.copy));
+  for (Part p = PART_IMPLICIT; p < PARTS; p++) {
+    PetscCall(SnapshotReset(&jacobian->part[p].entries));
+    PetscCall(WatchReset(&jacobian->part[p].watch));
+  }
   PetscCall(MatDestroy(&jacobian->sum));
   PetscCall(MatDestroy(&jacobian->combined));
   PetscCall(MatDestroy(&jacobian->shell));

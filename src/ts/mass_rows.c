@@ -142,7 +142,7 @@ PetscErrorCode MassTermCombineRows(MassTerm *mass)
   PetscCall(FindBlocks(&search));
   PetscCall(VecDuplicate(mass->image, &search.algebraic));
   PetscCall(VecZeroEntries(search.algebraic));
-  PetscCall(MatrixCreateByRows(mass->image, NULL, &search.combination));
+  PetscCall(MatrixCreateByRows(mass->image, NULL, 1, &search.combination));
   PetscCall(MatSetOption(search.combination, MAT_IGNORE_ZERO_ENTRIES, PETSC_TRUE));
   for (PetscInt first = 0, n; first < search.size; first += n) {
     for (n = 0; first + n < search.size && search.block[first + n] == search.block[first];) n++;

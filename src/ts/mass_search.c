@@ -80,7 +80,7 @@ static PetscErrorCode TryDiagonal(MassTerm *mass)
   PetscCall(ApplyMass(mass, ones, diagonal));
   PetscCall(VecWAXPY(mass->equation->scratch, -1, diagonal, mass->differential ? mass->differential : ones));
   PetscCall(VecNorm(mass->equation->scratch, NORM_1, &departure));
-  PetscCall(MatrixCreateByRows(ones, NULL, &mass->matrix));
+  PetscCall(MatrixCreateByRows(ones, NULL, 1, &mass->matrix));
   PetscCall(MatDiagonalSet(mass->matrix, diagonal, INSERT_VALUES));
   PetscCall(VerifyMassMatrix(mass, departure < PETSC_MACHINE_EPSILON ? "identity" : "diagonal"));
   if (departure < PETSC_MACHINE_EPSILON && !mass->algebraic) PetscCall(MatDestroy(&mass->matrix));
@@ -112,8 +112,8 @@ static PetscErrorCode TryCallback(MassTerm *mass)
   PetscCall(TakeSnapshot(mass, shift, &shifted));
   if (shifted.copy)
     PetscCall(MatrixSumTerms(unshifted.copy ? 2 : 1, (Term[]){{1 / shift, shifted.copy}, {-1 / shift, unshifted.copy}}, &mass->matrix));
-  PetscCall(MatDestroy(&shifted.copy));
-  PetscCall(MatDestroy(&unshifted.copy));
+  PetscCall(SnapshotReset(&shifted));
+  PetscCall(SnapshotReset(&unshifted));
   PetscCall(VerifyMassMatrix(mass, "from the callback"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -70,7 +70,7 @@ static PetscErrorCode SetUpMassSolver(MassSolver *solver, Vec spare)
     PetscCall(InnerCreateShell(&solver->inner, solver->weight, &shell));
     PetscCall(VecCopy(solver->weight, spare));
     PetscCall(VecReciprocal(spare));
-    PetscCall(MatrixCreateByRows(spare, NULL, &entries));
+    PetscCall(MatrixCreateByRows(spare, NULL, 1, &entries));
     PetscCall(MatDiagonalSet(entries, spare, INSERT_VALUES));
   }
   PetscCall(InnerSetOperators(&solver->inner, shell ? shell : entries, entries));

@@ -119,7 +119,7 @@ static PetscErrorCode BalanceBoundaryRows(Stepper *stepper)
   if (algebraic) PetscCall(VecRestoreArrayRead(stepper->mass.algebraic, &algebraic));
   PetscCall(VecRestoreArrayRead(equation->scratch, &diagonal));
   PetscCall(VecRestoreArray(given->balance, &factor));
-  PetscCall(MatrixCreateByRows(equation->state, NULL, &given->identity));
+  PetscCall(MatrixCreateByRows(equation->state, NULL, 1, &given->identity));
   PetscCall(VecSet(equation->scratch, 1));
   PetscCall(MatDiagonalSet(given->identity, equation->scratch, INSERT_VALUES));
   PetscFunctionReturn(PETSC_SUCCESS);

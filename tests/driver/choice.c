@@ -16,7 +16,7 @@ static const Job jobs[] = {
   {{.name = "wave", .n = 5000, .family = FAMILY_SKEW, .alpha = 2000}, 0, 2300, 6},
   {{.name = "wave-with-ncv", .n = 5000, .family = FAMILY_SKEW, .alpha = 200, .options = "-mfn_ncv 20"}, 0, 600, 24},
   {{.name = "wave-with-huge-ncv", .n = 5000, .family = FAMILY_SKEW, .alpha = 2000, .options = "-mfn_ncv 1000"}, 0, 2300, 6},
-  {{.name = "uneven-cells", .n = 5000, .family = FAMILY_UNEVEN, .alpha = 1e6}, 2, 300, 50},
+  {{.name = "uneven-cells", .n = 5000, .family = FAMILY_UNEVEN, .alpha = 1e6}, 1, 300, 50},
   {{.name = "user-wins", .n = 5000, .family = FAMILY_HEAT, .alpha = 1e4, .options = "-mfn_krylovrichardson_basis polynomial"}, 0, 5000, 34},
 };
 

@@ -74,13 +74,12 @@ static PetscErrorCode OnNetwork(const void *context)
 }
 
 /* Heat in a box of side x side x height nodes with unit spacing, from two sine modes in each of the fields. */
-static PetscErrorCode CreateBox(PetscInt side, PetscInt height, PetscInt fields, const char options[], DM *box, Pencil *pencil)
+static PetscErrorCode CreateBox(PetscInt side, PetscInt height, PetscInt fields, PetscReal t, const char options[], DM *box, Pencil *pencil)
 {
-  const PetscInt  size[] = {side, side, height};
-  const PetscReal t      = 1;
-  DMDALocalInfo   info;
-  PetscScalar    *b, *exact;
-  Mat             A;
+  const PetscInt size[] = {side, side, height};
+  DMDALocalInfo  info;
+  PetscScalar   *b, *exact;
+  Mat            A;
 
   PetscFunctionBeginUser;
   PetscCall(DMDACreate3d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DM_BOUNDARY_NONE, DMDA_STENCIL_STAR, side, side, height, 1,
@@ -136,7 +135,7 @@ static PetscErrorCode InBox(const void *context)
   DM         box;
 
   PetscFunctionBeginUser;
-  PetscCall(CreateBox(job->side, job->height, 1, job->options, &box, &pencil));
+  PetscCall(CreateBox(job->side, job->height, 1, PetscSqr((PetscReal)job->side) / 10, job->options, &box, &pencil));
   PetscCall(PencilSolve(&pencil));
   PetscCall(PencilExpectView(&pencil, job->present, PETSC_TRUE));
   PetscCall(PencilExpectView(&pencil, job->absent, PETSC_FALSE));
@@ -156,7 +155,7 @@ static PetscErrorCode MeshIsKept(const void *context)
   KSP          ksp;
 
   PetscFunctionBeginUser;
-  PetscCall(CreateBox(job->side, job->height, 2, SAI, &box, &pencil));
+  PetscCall(CreateBox(job->side, job->height, 2, 1, SAI, &box, &pencil));
   PetscCall(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_TRUE, 0, NULL, &given));
   PetscCall(MatSetNearNullSpace(pencil.A, given));
   PetscCall(MFNResSAIGetKSP(pencil.mfn, &ksp));
@@ -193,7 +192,7 @@ static PetscErrorCode OutOfMemory(const void *options)
   PetscFunctionBeginUser;
   /* OpenBLAS maps its buffer at the first use, and would wait for ever for the room. */
   PetscCall(InBox(&(Box){.options = options, .side = 8, .height = 8, .present = "inner solver", .absent = "out of memory"}));
-  PetscCall(CreateBox(28, 28, 1, options, &box, &pencil));
+  PetscCall(CreateBox(28, 28, 1, 1, options, &box, &pencil));
   PetscCheck(status && fgets(pages, sizeof(pages), status) && !fclose(status) && !getrlimit(RLIMIT_AS, &before), PETSC_COMM_SELF,
              PETSC_ERR_SYS, "Cannot read the size of the process");
   Expect(!setrlimit(RLIMIT_AS,
@@ -202,7 +201,7 @@ static PetscErrorCode OutOfMemory(const void *options)
   if (strstr(options, "-mfn_sai_pc_type lu")) ExpectError(MFNSolve(pencil.mfn, pencil.b, pencil.x), "Out of memory: the LU factors need");
   else {
     PetscCall(PencilSolve(&pencil));
-    PetscCall(PencilExpectView(&pencil, "would run out of memory", PETSC_TRUE));
+    PetscCall(PencilExpectView(&pencil, "(direct", PETSC_FALSE));
   }
   Expect(!setrlimit(RLIMIT_AS, &before), "cannot lift the limit");
   PetscCall(PencilDestroy(&pencil));
@@ -214,7 +213,7 @@ static PetscErrorCode OutOfMemory(const void *options)
 int main(int argc, char **argv)
 {
   static const Network networks[] = {
-    {"power-law", NETWORK_POWER_LAW, 30000, 1e3, "(Jacobi"},
+    {"power-law", NETWORK_POWER_LAW, 30000, 1e3, "(ILU"},
     {"hub", NETWORK_HUB, 42000, 1e2, "(direct"},
     {"tree", NETWORK_TREE, 70000, 1e7, "(direct"},
   };

@@ -101,7 +101,7 @@ static PetscErrorCode Replicate(Mat A, Vec b, PetscInt n, PetscScalar *rows)
     rows[i * (n + 1) + n] = start[i - first];
   }
   PetscCall(VecRestoreArrayRead(b, &start));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, rows, (PetscMPIInt)(n * (n + 1)), MPIU_SCALAR, MPIU_SUM, PETSC_COMM_WORLD));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, rows, (PetscMPIInt)(n * (n + 1)), MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)A)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -195,7 +195,8 @@ static PetscErrorCode ExpectSameRecurrence(Product *product, Mat A, PetscInt ste
                            DenseWrap(factors + 3, steps, results),
                            DenseWrap(factors, steps, sources),
                            own + 2,
-                           vectors + 2 * EACH};
+                           vectors + 2 * EACH,
+                           NULL};
     if (sign == 0) PetscCall(FillWithNaN(own[1]));
   }
   PetscCall(ProductRecur(product, &terms[0], &done));

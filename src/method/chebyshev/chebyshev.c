@@ -25,12 +25,13 @@ static PetscErrorCode Tabulate(Chebyshev *chebyshev, const Window *window, const
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(EventProjected, 0, 0, 0, 0));
-  PetscCall(BufferReserve(&chebyshev->tables, length * (window->count + 3), &entries));
+  PetscCall(BufferReserve(&chebyshev->tables, length * (window->count + 4), &entries));
   series->length      = length;
   series->coefficient = DenseWrap(entries, length, window->count);
   series->plain       = (PetscReal *)(entries + length * window->count);
   series->peak        = series->plain + length;
-  series->guarded     = growth->guard > growth->rate ? series->peak + length : series->plain;
+  series->slack       = series->peak + length;
+  series->guarded     = growth->guard > growth->rate ? series->slack + length : series->plain;
   for (PetscInt k = 0; k < window->count; k++)
     PetscCall(SeriesCoefficients(segment, frame, window->times[k] * window->length, length, scratch, &At(series->coefficient, 0, k)));
   DenseCopy(series->amplitude, series->coefficient, series->coefficient);
@@ -39,6 +40,18 @@ static PetscErrorCode Tabulate(Chebyshev *chebyshev, const Window *window, const
     PetscCall(SeriesResidualWeights(segment, frame, window->length, growth->guard, length, scratch, series->guarded, NULL));
   PetscCall(PetscLogEventEnd(EventProjected, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The error of a product counts by the weight of its term, so the late ones, with their solves for a mass matrix, may be inexact. Together
+   they then add about eps |B| to the error, as all the others do. */
+static void Relax(Series *series, const Operator *op, const Budget *budget, PetscReal length)
+{
+  const Mass     *mass    = op->mass;
+  const PetscReal share   = length * series->ellipse.segment.radius / (PetscReal)series->length;
+  const PetscBool relaxes = (PetscBool)(mass && !mass->is_diagonal && !mass->inner.plan.direct && mass->tolerance > 0 &&
+                                        !budget->has_source && budget->rule == MFNRES_STOP_ERROR);
+
+  for (PetscInt k = 0; k < series->length; k++) series->slack[k] = relaxes ? share / (series->plain[k] + PETSC_MACHINE_EPSILON * share) : 0;
 }
 
 /* One that ends at 0 keeps that end, for which the recurrence's shift is exact. */
@@ -82,6 +95,7 @@ static PetscErrorCode Open(Chebyshev *chebyshev, const Window *window, const Bud
                                SeriesDegree(series->ellipse.segment, series->ellipse.frame, window->length, BudgetGuardedDigits(budget)) *
                                  (1 - window->start) / window->length));
     PetscCall(Tabulate(chebyshev, window, &budget->growth));
+    Relax(series, op, budget, window->length);
     for (PetscInt k = 0; k < window->count; k++) PetscCall(VecZeroEntries(window->results[k]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -150,6 +164,7 @@ static PetscErrorCode AddTerms(Chebyshev *chebyshev, const Window *window, Petsc
   recurrence.weights = DenseBlock(series->coefficient, series->degree, 0, steps, window->count);
   recurrence.results = window->results;
   recurrence.sources = sources;
+  recurrence.slack   = series->slack + series->degree;
   if (series->augmentation.size) {
     PetscCall(BufferReserve(&chebyshev->scratch, steps * series->augmentation.size, &recurrence.source_weights.entry));
     RecurAugmented(series, recurrence.scale / op->alpha, &recurrence, sources);
@@ -204,6 +219,7 @@ static PetscErrorCode Check(Chebyshev *chebyshev, const Window *window, const Bu
     const PetscReal norm  = earlier * PetscExpReal(series->rise * steps + (rise - series->rise * span) * PetscSqrtReal(steps / span));
 
     series->squares += PetscSqr(series->plain[k] * norm);
+    series->relaxed += series->plain[k] * series->slack[k];
     series->moduli += PetscAbsScalar(At(series->coefficient, k, window->count - 1)) * norm;
   }
   series->checked           = series->degree;
@@ -211,7 +227,7 @@ static PetscErrorCode Check(Chebyshev *chebyshev, const Window *window, const Bu
   series->estimate.baseline = op->precision * (9 + 2 * size * window->length);
   series->estimate.rounding =
     op->precision *
-    (2 * series->moduli + series->amplitude * (2 * size / segment.radius * PetscSqrtReal(series->squares) +
+    (2 * series->moduli + series->amplitude * (2 * size / segment.radius * (PetscSqrtReal(series->squares) + series->relaxed) +
                                                (2 + size * window->length) * PetscExpReal(budget->growth.rate * window->length)));
   if (!isfinite(series->estimate.truncation + series->estimate.rounding)) series->estimate.truncation = INFINITY;
   PetscCallMPI(MPI_Bcast(&series->estimate, sizeof(series->estimate), MPI_BYTE, 0, PetscObjectComm(chebyshev->method.op->owner)));

@@ -20,13 +20,14 @@ typedef struct {
   Dense        coefficient;     /* a column for each result */
   PetscReal   *plain, *guarded; /* residual weights at the growth rate and at the guard rate */
   PetscReal   *peak;
-  PetscInt     degree;          /* of the last polynomial; those below it are in the results */
-  PetscInt     checked;         /* the degree at the last check */
-  PetscReal    norm[2];         /* there, of the last polynomial but one and the last */
-  PetscReal    distance;        /* between those two, relative to the sum of their norms; 1 where it does not help */
-  PetscReal    rise;            /* of their logarithm in one step, lately */
-  PetscReal    squares, moduli; /* sums over the terms, for the rounding error */
-  PetscReal    scale;           /* what the tolerance is relative to; a guess until the results are measured */
+  PetscReal   *slack;                    /* of each product; see Relax() */
+  PetscInt     degree;                   /* of the last polynomial; those below it are in the results */
+  PetscInt     checked;                  /* the degree at the last check */
+  PetscReal    norm[2];                  /* there, of the last polynomial but one and the last */
+  PetscReal    distance;                 /* between those two, relative to the sum of their norms; 1 where it does not help */
+  PetscReal    rise;                     /* of their logarithm in one step, lately */
+  PetscReal    squares, moduli, relaxed; /* sums over the terms, for the rounding error */
+  PetscReal    scale;                    /* what the tolerance is relative to; a guess until the results are measured */
   Estimate     estimate;
 } Series;
 

@@ -140,16 +140,18 @@ static PetscReal InnerTolerance(const Krylov *krylov)
 {
   const Iteration *iteration = &krylov->iteration;
   const PetscReal  length = krylov->window->length, size = iteration->amplitude * (iteration->from_residual ? length : 1);
-  const PetscReal  guess     = iteration->from_residual || iteration->cycles || iteration->schedule.last_check
-                                 ? 1
-                                 : USUAL_DECAY * PetscExpReal(PetscMin(iteration->rate, 0) * length);
+  const PetscBool  is_eased = (PetscBool)(krylov->settings->relax && !krylov->shifted->inner.plan.direct && !krylov->budget->perturbed_run);
+  const PetscReal  decay    = is_eased ? PetscSqrtReal(USUAL_DECAY) : USUAL_DECAY;
+  const PetscReal  guess    = iteration->from_residual || iteration->cycles || iteration->schedule.last_check
+                                ? 1
+                                : decay * PetscExpReal(PetscMin(iteration->rate, 0) * length);
   const PetscReal  allowance = BudgetAim(krylov->budget, guess * KrylovScale(krylov, &iteration->check));
   PetscReal        weight    = size * PetscMax(length / krylov->gamma, 1) * PetscExpReal(iteration->rate * length);
 
   /* The errors of a factorization are alike in every perturbed run, unless refinement takes them out. */
   if (krylov->budget->perturbed_run && krylov->shifted->inner.plan.direct) return 0;
   if (krylov->settings->relax) weight = PetscMin(weight, WEIGHT_PER_ERROR * iteration->check.errors.truncation);
-  if (krylov->settings->relax && !krylov->shifted->inner.plan.direct && !krylov->budget->perturbed_run) weight /= ITERATIVE_SLACK;
+  if (is_eased) weight /= ITERATIVE_SLACK;
   return PetscClipInterval(krylov->adjustments.inner_tightening * SMALL_SHARE * allowance / weight, PETSC_MACHINE_EPSILON, SMALL_SHARE);
 }
 
@@ -259,14 +261,9 @@ static RitzValue ToSpectrum(const Krylov *krylov, RitzValue ritz)
   return RitzValueOfShifted(ritz, krylov->gamma);
 }
 
-static PetscReal CostOfStep(const Operator *op, PetscReal products)
-{
-  return products * OperatorMatMultCost(op) + COST_FULL_STEP_ROW * op->rows_per_rank;
-}
-
 static PetscReal StepCost(const Krylov *krylov)
 {
-  return CostOfStep(krylov->method.op, krylov->inner[krylov->arnoldi.steps - 1].cost);
+  return ArnoldiShiftedStepCost(krylov->method.op, krylov->inner[krylov->arnoldi.steps - 1].cost);
 }
 
 static PetscReal CheckCost(PetscReal size, PetscReal levels)
@@ -359,7 +356,7 @@ static PetscErrorCode Forecast(Method *method, const Budget *budget, const Quest
   PetscCall(ShiftedPlan(need.shifted, op, NeedDemand(method->spectrum, op, &need), &plan));
   cost->setup = (is_set_up ? 0 : plan.setup_cost * OperatorMatMultCost(op)) + SearchCost(method->spectrum, op, &need, &plan);
   cost->run   = (DIFFUSION_STEPS * BudgetDigits(budget) + StepsForOscillations(method, question, BudgetDigits(budget))) *
-              (CostOfStep(op, plan.solve_cost) + CheckCost(RITZ_STEPS, PetscLog2Real(question->norm + 2)) / 4);
+              (ArnoldiShiftedStepCost(op, plan.solve_cost) + CheckCost(RITZ_STEPS, PetscLog2Real(question->norm + 2)) / 4);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

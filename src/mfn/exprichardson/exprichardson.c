@@ -46,6 +46,7 @@ static PetscErrorCode MFNDestroy_ExpRichardson(MFN mfn)
   PetscFunctionBegin;
   PetscCall(KSPDestroy(&CorrectorOf(mfn)->ksp));
   PetscCall(MatDestroy(&CorrectorOf(mfn)->user_matrix));
+  PetscCall(WatchReset(&CorrectorOf(mfn)->watch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -152,6 +152,7 @@ PetscErrorCode SolverIntegrate(MFN mfn, const Task *task, PetscReal span, Proble
   PoseAccuracy(mfn, task, problem);
   PetscCall(MatGetSize(A, &size, NULL));
   if (solver->op.size && solver->op.size != size) PetscCall(SolverForgetOperator(solver));
+  solver->mass.inner.product.is_declined = solver->op.product.is_declined;
   if (solver->mass.M) PetscCall(MassUpdate(&solver->mass, mfn->transpose_solve, solver->watch_mode, task->like));
   PetscCall(WatchUpdate(&solver->shifted.watch, solver->shifted.approximation, mfn->transpose_solve, solver->watch_mode, task->like));
   /* The pair is ours, and is made anew whenever A changes. */

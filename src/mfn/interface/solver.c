@@ -78,6 +78,9 @@ static PetscErrorCode SolverDestroy(ContainerContext context)
   PetscCall(MatDestroy(&solver->shifted.approximation));
   PetscCall(InnerDestroy(&solver->mass.inner));
   PetscCall(MatDestroy(&solver->mass.M));
+  PetscCall(WatchReset(&solver->shifted.watch));
+  PetscCall(WatchReset(&solver->mass.watch));
+  PetscCall(WatchReset(&solver->pair.watch));
   PetscCall(PetscFree(solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -48,16 +48,50 @@ static void SortAndAddUp(Assembly *assembly)
 }
 
 /* Memory follows the entries that have come, not those that a header promised. Zeros are dropped, as an array lists them all. */
-PetscErrorCode AssemblyAdd(Assembly *assembly, PetscInt row, PetscInt column, PetscScalar value)
+static PetscErrorCode Add(Assembly *assembly, Triplet triplet)
 {
   PetscFunctionBegin;
-  if (row < assembly->first || row >= assembly->end || value == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (triplet.value == 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (assembly->count == assembly->capacity) {
     if (assembly->count > assembly->plausible) SortAndAddUp(assembly);
     assembly->capacity = assembly->count + assembly->count / 2 + 1024;
     PetscCall(PetscRealloc(assembly->capacity * sizeof(Triplet), &assembly->triplets));
   }
-  assembly->triplets[assembly->count++] = (Triplet){row, column, value};
+  assembly->triplets[assembly->count++] = triplet;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* As PetscSplitOwnership() has it: the first ranks get one row more. */
+static int OwnerOf(PetscInt row, PetscInt rows, int ranks)
+{
+  const PetscInt share = rows / ranks, longer = rows % ranks;
+
+  return (int)(row < longer * (share + 1) ? row / (share + 1) : (row - longer) / share);
+}
+
+PetscErrorCode AssemblyAdd(Assembly *assembly, int count, const Triplet triplets[])
+{
+  Triplet *sorted;
+  int     *bytes, *place, ranks, own_bytes;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  PetscCall(PetscCalloc2(ranks, &bytes, ranks, &place));
+  PetscCall(PetscMalloc1(MOST_TRIPLETS, &sorted));
+  for (int i = 0; i < count; i++) bytes[OwnerOf(triplets[i].row, assembly->rows, ranks)] += (int)sizeof(Triplet);
+  for (int r = 0; r < ranks; r++) place[r] = bytes[r] + (r ? place[r - 1] : 0);
+  for (int i = count - 1; i >= 0; i--) {
+    int *const end = &place[OwnerOf(triplets[i].row, assembly->rows, ranks)];
+
+    *end -= (int)sizeof(Triplet);
+    sorted[*end / (int)sizeof(Triplet)] = triplets[i];
+  }
+  PetscCallMPI(MPI_Scatter(bytes, 1, MPI_INT, &own_bytes, 1, MPI_INT, 0, PETSC_COMM_WORLD));
+  PetscCallMPI(
+    MPI_Scatterv(sorted, bytes, place, MPI_BYTE, IsFirstRank() ? MPI_IN_PLACE : sorted, own_bytes, MPI_BYTE, 0, PETSC_COMM_WORLD));
+  for (int i = 0; i < own_bytes / (int)sizeof(Triplet); i++) PetscCall(Add(assembly, sorted[i]));
+  PetscCall(PetscFree(sorted));
+  PetscCall(PetscFree2(bytes, place));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,6 +4,10 @@
 
 #include "sys/compat.h"
 
+enum {
+  MOST_TRIPLETS = 32768 /* added at a time */
+};
+
 typedef struct {
   PetscInt    row, column;
   PetscScalar value;
@@ -16,9 +20,9 @@ typedef struct {
   size_t   plausible; /* with more entries than this, repeated ones are added up before more memory is taken */
 } Assembly;
 
-/* All but AssemblyAdd() are collective. The last two free the assembly. */
+/* All are collective. The first rank gives the triplets, and each goes to its owner. The last two free the assembly. */
 PetscErrorCode AssemblyStart(PetscInt rows, PetscInt columns, size_t plausible, Assembly *assembly);
-PetscErrorCode AssemblyAdd(Assembly *assembly, PetscInt row, PetscInt column, PetscScalar value);
+PetscErrorCode AssemblyAdd(Assembly *assembly, int count, const Triplet triplets[]);
 PetscErrorCode AssemblyMerge(Assembly *assembly, const char name[]);
 PetscErrorCode AssemblyToSparse(Assembly *assembly, Mat *A);
 PetscErrorCode AssemblyToDense(Assembly *assembly, Mat *A);

@@ -6,17 +6,18 @@
 #include <sys/stat.h>
 
 enum {
-  PIECE_ENTRIES = 16384,
-  DENSE_PER_ROW = 16 /* a block or a table may have this many numbers for each row of -max_rows */
+  PIECE_ENTRIES = MOST_TRIPLETS / 2, /* an entry may stand for its mirror image too */
+  DENSE_PER_ROW = 16                 /* a block or a table may have this many numbers for each row of -max_rows */
 };
 
 static const char *const role_names[ROLES] = {"A", "M", "b", "B", "C", "u"};
 
 struct Input {
-  Role   role;
-  bool   is_turned; /* a vector that was saved as a row for a column, or the other way round */
-  Reader reader;    /* on other ranks than the first, only its name, shape and error are set */
-  Entry  piece[PIECE_ENTRIES];
+  Role    role;
+  bool    is_turned; /* a vector that was saved as a row for a column, or the other way round */
+  Reader  reader;    /* on other ranks than the first, only its name, shape and error are set */
+  Entry   piece[PIECE_ENTRIES];
+  Triplet triplets[MOST_TRIPLETS];
 };
 
 static bool OpenFile(Reader *reader, bool is_standard_input)
@@ -138,7 +139,6 @@ PetscErrorCode InputDescribe(const Input *input)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Every rank sees every piece, which costs little beside reading it. */
 static PetscErrorCode ReadPiece(Input *input, int count)
 {
   Reader *reader = &input->reader;
@@ -149,32 +149,37 @@ static PetscErrorCode ReadPiece(Input *input, int count)
     ProgressShow("read %.0f%% of %s", 100 * (double)reader->delivered / (double)reader->shape.entries, reader->name);
   }
   PetscCall(ShareError(PETSC_ERR_FILE_UNEXPECTED, reader->error));
-  PetscCallMPI(MPI_Bcast(input->piece, count * (int)sizeof(Entry), MPI_BYTE, 0, PETSC_COMM_WORLD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddToMatrix(const Input *input, const Entry *entry, void *assembly)
+static PetscErrorCode AddToMatrix(Input *input, int count, void *assembly)
 {
   const Symmetry symmetry = input->reader.shape.symmetry;
-  const PetscInt row      = (PetscInt)(input->is_turned ? entry->column : entry->row),
-                 column   = (PetscInt)(input->is_turned ? entry->row : entry->column);
-#if defined(PETSC_USE_COMPLEX)
-  const PetscScalar value = PetscCMPLX(entry->real, entry->imaginary);
-#else
-  const PetscScalar value = entry->real;
-#endif
+  int            filled   = 0;
 
   PetscFunctionBegin;
-  PetscCall(AssemblyAdd(assembly, row, column, value));
-  if (symmetry && row != column)
-    PetscCall(AssemblyAdd(assembly, column, row,
-                          symmetry == SYMMETRY_SKEW        ? -value
-                          : symmetry == SYMMETRY_HERMITIAN ? PetscConj(value)
-                                                           : value));
+  for (const Entry *entry = input->piece; entry < input->piece + (IsFirstRank() ? count : 0); entry++) {
+    const PetscInt row    = (PetscInt)(input->is_turned ? entry->column : entry->row),
+                   column = (PetscInt)(input->is_turned ? entry->row : entry->column);
+#if defined(PETSC_USE_COMPLEX)
+    const PetscScalar value = PetscCMPLX(entry->real, entry->imaginary);
+#else
+    const PetscScalar value = entry->real;
+#endif
+
+    input->triplets[filled++] = (Triplet){row, column, value};
+    if (symmetry && row != column)
+      input->triplets[filled++] = (Triplet){column, row,
+                                            symmetry == SYMMETRY_SKEW        ? -value
+                                            : symmetry == SYMMETRY_HERMITIAN ? PetscConj(value)
+                                                                             : value};
+  }
+  PetscCall(AssemblyAdd(assembly, filled, input->triplets));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadEntries(Input *input, PetscErrorCode (*add)(const Input *, const Entry *, void *), void *target)
+/* `add` is collective, and takes a piece that only the first rank has. */
+static PetscErrorCode ReadEntries(Input *input, PetscErrorCode (*add)(Input *, int, void *), void *target)
 {
   Reader *reader = &input->reader;
 
@@ -183,7 +188,7 @@ static PetscErrorCode ReadEntries(Input *input, PetscErrorCode (*add)(const Inpu
     const int count = (int)PetscMin(left, PIECE_ENTRIES);
 
     PetscCall(ReadPiece(input, count));
-    for (int i = 0; i < count; i++) PetscCall(add(input, &input->piece[i], target));
+    PetscCall(add(input, count, target));
   }
   if (reader->file) {
     if (ReaderFinish(reader) && reader->warning[0]) Complain("warning: %s", reader->warning);
@@ -229,13 +234,17 @@ typedef struct {
   PetscScalar *values;
 } Samples;
 
-static PetscErrorCode AddToSamples(const Input *input, const Entry *entry, void *target)
+/* Every rank keeps the whole table. */
+static PetscErrorCode AddToSamples(Input *input, int count, void *target)
 {
   const Samples *samples = target;
 
   PetscFunctionBegin;
-  if (entry->column) samples->values[entry->row * (input->reader.shape.columns - 1) + entry->column - 1] = entry->real;
-  else samples->times[entry->row] = entry->real;
+  PetscCallMPI(MPI_Bcast(input->piece, count * (int)sizeof(Entry), MPI_BYTE, 0, PETSC_COMM_WORLD));
+  for (const Entry *entry = input->piece; entry < input->piece + count; entry++) {
+    if (entry->column) samples->values[entry->row * (input->reader.shape.columns - 1) + entry->column - 1] = entry->real;
+    else samples->times[entry->row] = entry->real;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
