@@ -71,14 +71,14 @@ static PetscErrorCode MultiplyQuotient(Mat shell, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The norm is 2600, so that the model of rounding errors passes the second tolerance. Measuring them takes one more run. */
-static PetscErrorCode PhiOfShell(PETSC_UNUSED const void *context)
+/* The norm is 2600, so that the model of rounding errors passes the second tolerance. Adds the products at each. */
+static PetscErrorCode CountPhiOfShell(PetscInt nodes, PetscInt products[2])
 {
-  const Fields    rod  = {1, 2304, .D = {{1}}, .start = {1}, .is_rough = PETSC_TRUE, .has_elements = PETSC_TRUE};
-  const PetscReal time = 2600 / (12 * PetscSqr(2305.0));
+  const Fields    rod  = {1, nodes, .D = {{1}}, .start = {1}, .is_rough = PETSC_TRUE, .has_elements = PETSC_TRUE};
+  const PetscReal time = 2600 / (12 * PetscSqr((PetscReal)nodes + 1));
   Quotient        quotient;
   Pencil          pencil;
-  PetscInt        products;
+  PetscInt        count;
   Mat             shell;
   FN              fn;
 
@@ -95,13 +95,25 @@ static PetscErrorCode PhiOfShell(PETSC_UNUSED const void *context)
   PetscCall(MFNSetOperator(pencil.mfn, shell));
   PetscCall(MFNGetFN(pencil.mfn, &fn));
   PetscCall(FNSetType(fn, FNPHI));
-  PetscCall(SolveRod(&rod, &pencil, time, 1, 1e-10));
-  PetscCall(MFNResGetCount(pencil.mfn, MFNRES_COUNT_PRODUCTS, &products));
-  PetscCall(SolveRod(&rod, &pencil, time, 1, 1e-12));
-  PetscCall(ExpectCount(pencil.mfn, MFNRES_COUNT_PRODUCTS, 1, 3 * products));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(SolveRod(&rod, &pencil, time, 1, k ? 1e-12 : 1e-10));
+    PetscCall(MFNResGetCount(pencil.mfn, MFNRES_COUNT_PRODUCTS, &count));
+    products[k] += count;
+  }
   PetscCall(MatDestroy(&shell));
   PetscCall(KSPDestroy(&quotient.mass));
   PetscCall(PencilDestroy(&pencil));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Measuring the rounding errors takes one more run, or two where they happen to differ much. So several rods are counted together. */
+static PetscErrorCode PhiOfShell(PETSC_UNUSED const void *context)
+{
+  PetscInt products[2] = {0, 0};
+
+  PetscFunctionBeginUser;
+  for (PetscInt nodes = 2304; nodes < 2314; nodes++) PetscCall(CountPhiOfShell(nodes, products));
+  Expect(products[1] <= 3 * products[0], "%d products, and %d for two more digits", (int)products[0], (int)products[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

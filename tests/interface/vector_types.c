@@ -53,8 +53,9 @@ static PetscErrorCode Duplicate(Vec x, Vec *y)
 static PetscErrorCode CreateForeign(Vec x)
 {
   PetscFunctionBeginUser;
+  PetscCall(PetscObjectChangeTypeName((PetscObject)x, NULL)); /* or a host vector would be left as it is, with its operations erased */
   PetscCall(VecSetType(x, VECSTANDARD));
-  if (x->ops->copy != Copy) PetscCall(PetscMemcpy(&host, x->ops, sizeof(host)));
+  PetscCall(PetscMemcpy(&host, x->ops, sizeof(host)));
   x->ops->pointwisemult = PointwiseMult;
   x->ops->axpy          = Axpy;
   x->ops->aypx          = Aypx;

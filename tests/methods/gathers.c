@@ -6,8 +6,8 @@
 
 #define SIDE   36 /* of the cross-section of a bar, of which each rank has LAYERS layers */
 #define LAYERS 12
-/* PETSc's layouts and its set-up of messages take a few integers for each rank. */
-#define BYTES_PER_RANK 100
+/* PETSc's layouts and its set-up of messages take a few integers for each rank, in each object. One byte for each row would be 15,552. */
+#define BYTES_PER_RANK 400
 
 static PetscReal received;
 
