@@ -1,4 +1,4 @@
-"""Convection-diffusion by linear finite elements on an unstructured mesh, as a file that the driver loads."""
+"""Problems without structure, as files that the driver loads: finite elements on Delaunay meshes, and graphs."""
 import itertools
 from pathlib import Path
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy
 import scipy.sparse
 import scipy.sparse.csgraph
+import scipy.sparse.linalg
 import scipy.spatial
 
 MATRIX_CLASS, VECTOR_CLASS = 1211216, 1211214
@@ -24,8 +25,8 @@ def nodes(side: int, dimensions: int) -> tuple[Any, Any]:
     return points + shifts * inside[:, None], inside
 
 
-def assemble(side: int, dimensions: int) -> tuple[Any, Any]:
-    """A, with lumped mass and a wind that turns about the centre, in reverse Cuthill-McKee order; and a bump as b."""
+def consistent(side: int, dimensions: int) -> list[Any]:
+    """A, b and M of convection-diffusion, in reverse Cuthill-McKee order. The wind turns about the centre, and b is a bump."""
     points, inside = nodes(side, dimensions)
     cells = scipy.spatial.Delaunay(points).simplices
     corners = numpy.dstack([points[cells], numpy.ones(cells.shape)])
@@ -37,19 +38,53 @@ def assemble(side: int, dimensions: int) -> tuple[Any, Any]:
     convection = CELL_PECLET * (radius[:, :1] * gradients[:, 1] - radius[:, 1:] * gradients[:, 0])
     elements = size[:, None, None] * (gradients.transpose(0, 2, 1) @ gradients + convection[:, None] / (dimensions + 1))
     rows, columns = numpy.broadcast_arrays(cells[:, :, None], cells[:, None, :])
-    mass = numpy.zeros(len(points))
-    numpy.add.at(mass, cells, size[:, None] / (dimensions + 1))
-    matrix = scipy.sparse.csr_matrix((-elements.ravel() / mass[rows.ravel()], (rows.ravel(), columns.ravel())))
+    masses = size[:, None, None] * (1 + numpy.eye(dimensions + 1)) / ((dimensions + 1) * (dimensions + 2))
+    matrix, mass = (scipy.sparse.csr_matrix((values.ravel(), (rows.ravel(), columns.ravel()))) for values in (-elements, masses))
     kept = numpy.flatnonzero(inside)
     kept = kept[scipy.sparse.csgraph.reverse_cuthill_mckee(matrix[kept][:, kept], symmetric_mode=True)]
     bump = numpy.exp(-numpy.sum((points[kept] / (side + 1) - 0.3)**2, axis=1) / 0.1**2)
-    return matrix[kept][:, kept].sorted_indices(), bump / numpy.linalg.norm(bump)
+    return [matrix[kept][:, kept], bump / numpy.linalg.norm(bump), mass[kept][:, kept]]
 
 
-def save(side: int, dimensions: int, description: dict[str, Any], path: Path) -> bool:
+def lumped(side: int, dimensions: int) -> list[Any]:
+    """The diagonal of a consistent M is in proportion to the lumped masses."""
+    matrix, bump, mass = consistent(side, dimensions)
+    return [scipy.sparse.diags(2 / (dimensions + 2) / mass.diagonal()) @ matrix, bump]
+
+
+def power_law(size: int) -> Any:
+    """The adjacency matrix of a graph whose vertices each link to four others, old ones by preference."""
+    random = numpy.random.default_rng(0)
+    new = numpy.repeat(numpy.arange(1, size), 4)
+    old = (new * random.random(new.size)**2).astype(int)
+    links = scipy.sparse.csr_matrix((numpy.ones(new.size), (new, old)), (size, size))
+    order = random.permutation(size)
+    return (links + links.T).sign()[order][:, order]
+
+
+def communicability(side: int, dimensions: int) -> list[Any]:
+    """Shifted so that the result is about as long as b."""
+    graph = power_law(side**dimensions)
+    ones = numpy.ones(graph.shape[0])
+    largest = scipy.sparse.linalg.eigsh(graph, 1, which="LA", v0=ones, tol=1e-3)[0][0]
+    return [graph - round(largest - 2) * scipy.sparse.identity(ones.size), ones / numpy.linalg.norm(ones)]
+
+
+def walk(side: int, dimensions: int) -> list[Any]:
+    """A random walk in continuous time, from the first vertex."""
+    graph = power_law(side**dimensions)
+    return [graph @ scipy.sparse.diags(1 / graph.getnnz(axis=0)) - scipy.sparse.identity(graph.shape[0]), numpy.eye(1, graph.shape[0])[0]]
+
+
+def save(objects: list[Any], description: dict[str, Any], path: Path) -> bool:
     """In PETSc's binary format, for the build that has this description."""
-    matrix, vector = assemble(side, dimensions)
     index, scalar = f">i{description['index_bytes']}", ">c16" if description["complex"] else ">f8"
-    parts = [([MATRIX_CLASS, *matrix.shape, matrix.nnz], index), (matrix.getnnz(axis=1), index), (matrix.indices, index),
-             (matrix.data, scalar), ([VECTOR_CLASS, vector.size], index), (vector, scalar)]
+    parts = []
+    for each in objects:
+        if each.ndim == 1:
+            parts += [([VECTOR_CLASS, each.size], index), (each, scalar)]
+        else:
+            matrix = each.tocsr().sorted_indices()
+            parts += [([MATRIX_CLASS, *matrix.shape, matrix.nnz], index), (matrix.getnnz(axis=1), index), (matrix.indices, index),
+                      (matrix.data, scalar)]
     return path.write_bytes(b"".join(numpy.asarray(part, dtype=kind).tobytes() for part, kind in parts)) > 0

@@ -5,7 +5,7 @@ import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Optional
+from typing import Any, Callable, Optional
 
 import meshes
 from launch import Build, execute, measure
@@ -25,6 +25,11 @@ class Case:
     solves: int = 1
     stiff: bool = False  # out of reach of polynomials in A, SciPy's among them
     storage: str = "aij"
+    assemble: Optional[Callable[[int, int], list[Any]]] = None  # of a problem that the driver loads
+
+    @property
+    def has_mass(self) -> bool:
+        return self.assemble is meshes.consistent
 
     def scaled_side(self, scale: float) -> int:
         return max(round(self.side * scale**(1 / self.dimensions) if self.dimensions else self.side + math.log2(scale)), 4)
@@ -35,12 +40,15 @@ class Case:
                 "-solves", self.solves]
 
 
-MESH = "-operator mesh"
 VORTEX = "-operator vortex -peclet 1 -initial bump"
 SPECIES = "-operator species -peclet 0.5 -initial bump"
 # The dearest references come first, so that they are computed beside the others.
 CASES = {
     "stiff": Case("-operator convection_diffusion -peclet 100 -physical", 300, 2e-3, stiff=True),
+    "duct": Case("-operator duct -peclet 30", 48, 1e-2, dimensions=3, stiff=True),
+    "binding": Case("-operator binding -initial first_state", 250, 2, stiff=True),
+    "triangles-mass": Case("-mass", 300, 300, assemble=meshes.consistent),
+    "tetrahedra-mass": Case("-mass", 26, 20, dimensions=3, assemble=meshes.consistent),
     "convection-small": Case("-operator convection_diffusion -peclet 100", 100, 1),
     "convection": Case("-operator convection_diffusion -peclet 1000", 400, 1),
     "convection-rough": Case("-operator convection_diffusion -peclet 1000 -initial noise", 300, 1),
@@ -48,8 +56,10 @@ CASES = {
     "heat": Case("-operator transport -hermitian -initial noise", 64, 100, dimensions=3),
     "vortex": Case(VORTEX, 64, 30, dimensions=3),
     "vortex-shell": Case(VORTEX, 64, 30, dimensions=3, storage="shell"),
-    "triangles": Case(MESH, 350, 100),
-    "tetrahedra": Case(MESH, 32, 40, dimensions=3),
+    "triangles": Case("", 350, 100, assemble=meshes.lumped),
+    "tetrahedra": Case("", 32, 40, dimensions=3, assemble=meshes.lumped),
+    "graph": Case("-hermitian", 200_000, 1, dimensions=1, assemble=meshes.communicability),
+    "graph-walk": Case("", 200_000, 10, dimensions=1, assemble=meshes.walk),
     "species": Case(SPECIES, 200, 80),
     "species-baij": Case(SPECIES, 200, 80, storage="baij"),
     "wave": Case("-operator wave -initial noise", 180, 150),
@@ -70,8 +80,11 @@ TABLES = {
 # The usual winners come first, so that the others are stopped early.
 PEER_TYPES = ("krylov", "expokit")
 RESTART_LENGTHS = (15, 10, 30)
-ARKIMEX = "-method ts -ts_type arkimex -ts_arkimex_type 5 -ts_adapt_type none -ksp_type preonly -pc_type lu -fixed_steps".split()
+ARKIMEX = "-method ts -ts_type arkimex -ts_arkimex_type 5 -ts_adapt_type none".split()
 BDF = "-method ts -ts_type bdf -ts_bdf_order 5 -ksp_type gmres -ksp_rtol 1e-8 -pc_type lu".split()
+LU = "-ksp_type preonly -pc_type lu".split()
+ILU = "-ksp_type bcgs -pc_type bjacobi -ksp_guess_type pod -ksp_rtol".split()
+MASS_SOLVERS = {"Jacobi": "jacobi", "ILU": "bjacobi"}
 # Five rungs double the steps, which at order five gains a factor of 32.
 STEP_COUNTS = Ladder([*sorted({round(8 * 2**(rung / 5)) for rung in range(36)})], start=5, digits_per_rung=math.log10(2))
 # Two runs that agree this well leave the finer one some 30 times closer to the solution.
@@ -80,11 +93,12 @@ REFERENCE_AGREEMENT = 3e-10
 REFERENCE_STEPS = (80, 160, 320, 640)
 
 
-def integrate_tightly(build: Build, problem: list[object], ranks: int, path: Path, periods: int = 1) -> bool:
+def integrate_tightly(build: Build, problem: list[object], ranks: int, path: Path, periods: int = 1, is_3d: bool = False) -> bool:
     previous = path.with_suffix(".previous")
+    method = [*ARKIMEX, *([*ILU, 1e-11] if is_3d else LU), "-save_solution", path]
     for steps in REFERENCE_STEPS:
         comparison = ["-reference", path.replace(previous)] if path.exists() else []
-        if build.measure([*problem, *ARKIMEX, steps * periods, *comparison, "-save_solution", path], 0, ranks).meets(REFERENCE_AGREEMENT):
+        if build.measure([*problem, *method, "-fixed_steps", steps * periods, *comparison], 0, ranks).meets(REFERENCE_AGREEMENT):
             return True
     return False
 
@@ -92,8 +106,8 @@ def integrate_tightly(build: Build, problem: list[object], ranks: int, path: Pat
 def reference(name: str, build: Build, problem: list[object], ranks: int) -> Path:
     """The solution by a method that is not Krylov."""
     def compute(path: Path) -> bool:
-        if CASES[name].stiff:
-            return integrate_tightly(build, problem, ranks, path)
+        if CASES[name].stiff or CASES[name].has_mass:
+            return integrate_tightly(build, problem, ranks, path, is_3d=CASES[name].dimensions == 3)
         return build.measure([*problem, "-method", "taylor", "-save_solution", path], 0, ranks).status == FINISHED
 
     return cached_reference(name.removesuffix(f"-{CASES[name].storage}"), build, problem, compute)
@@ -101,10 +115,10 @@ def reference(name: str, build: Build, problem: list[object], ranks: int) -> Pat
 
 def problem_arguments(name: str, build: Build, scale: float) -> list[object]:
     case = CASES[name]
-    if case.options != MESH:
+    if not (assemble := case.assemble):
         return case.arguments(scale)
     mesh = cached_reference(f"{name}-mesh", build, case.arguments(scale),
-                            lambda path: meshes.save(case.scaled_side(scale), case.dimensions, build.description, path))
+                            lambda path: meshes.save(assemble(case.scaled_side(scale), case.dimensions), build.description, path))
     return [*case.arguments(scale), "-problem_file", mesh]
 
 
@@ -138,15 +152,27 @@ def contest(name: str, builds: list[Build], options: argparse.Namespace) -> Opti
         return Contender(label, lambda tolerance, limit: run(["-mfn_type", kind, *arguments, "-mfn_tol", tolerance], limit, ranks),
                          tolerance_ladder, TOLERANCE_SWEEP, kind)
 
-    if case.stiff:
-        peers = [Contender("TS ARKIMEX 5", lambda steps, limit: run([*ARKIMEX, steps, "-count_products"], limit), lambda _: STEP_COUNTS,
-                           [4, 8, 16, 32, 64]),
-                 Contender("TS BDF 5", lambda tolerance, limit: run([*BDF, "-ts_rtol", tolerance, "-ts_atol", tolerance], limit),
-                           tolerance_ladder, TOLERANCE_SWEEP)]
+    def arkimex(label: str, solver: list[object]) -> Contender:
+        return Contender(f"TS ARKIMEX 5, {label}",
+                         lambda steps, limit: run([*ARKIMEX, *solver, "-fixed_steps", steps, "-count_products"], limit),
+                         lambda _: STEP_COUNTS, [4, 8, 16, 32, 64])
+
+    def slepc(kind: str, ncv: int, label: str = "", solver: tuple[object, ...] = ()) -> Contender:
+        return mfn(f"{kind}, ncv {ncv}{label}", kind, ["-mfn_ncv", ncv, "-mfn_max_it", 10**6, "-count_products", *solver])
+
+    steppers = [*([arkimex("LU", [*LU])] if case.dimensions < 3 else []), arkimex("ILU", [*ILU, 10 * options.tol])]
+    if case.has_mass:
+        quotients = [slepc("krylov", ncv, f", {label}", ("-ksp_type", "cg", "-pc_type", kind, "-ksp_rtol", options.tol))
+                     for label, kind in MASS_SOLVERS.items() for ncv in RESTART_LENGTHS]
+        peers = steppers + quotients
+    elif case.stiff:
+        bdf = Contender("TS BDF 5, LU", lambda tolerance, limit: run([*BDF, "-ts_rtol", tolerance, "-ts_atol", tolerance], limit),
+                        tolerance_ladder, TOLERANCE_SWEEP)
+        peers = steppers + [bdf] * (case.dimensions < 3)
     else:
         kinds = ("krylov",) if case.storage == "shell" else PEER_TYPES  # expokit asks for the norm of A
-        peers = [mfn(f"{kind}, ncv {ncv}", kind, ["-mfn_ncv", ncv, "-mfn_max_it", 10**6, "-count_products"])
-                 for kind in kinds for ncv in RESTART_LENGTHS]
-    outsider = scipy_contender(case, build, problem, solution) if case.storage == "aij" and not case.stiff else None
+        peers = [slepc(kind, ncv) for kind in kinds for ncv in RESTART_LENGTHS]
+    suits_scipy = case.storage == "aij" and not case.stiff and not case.has_mass
+    outsider = scipy_contender(case, build, problem, solution) if suits_scipy else None
     return Contest([mfn(OURS, OURS, options.options)], peers, outsider,
                    mfn(f"{OURS}, {2 * options.ranks} ranks", OURS, options.options, 2 * options.ranks))

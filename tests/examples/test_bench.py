@@ -33,13 +33,14 @@ def empty_columns(row):
 
 def test_every_real_case(build):
     rows = run_table(build, "--no-peers", "--no-scaling")
-    assert len(rows) == 15
+    assert len(rows) == 21
     assert all(empty_columns(row) == set(PEER_COLUMNS) for row in rows.values())
 
 
 def test_peers(build):
-    rows = run_table(build, "--only", "wave", "stiff")
+    rows = run_table(build, "--only", "wave", "stiff", "tetrahedra-mass")
     assert empty_columns(rows["wave"]) <= {"Peer's products"}  # SciPy, should it win, counts none
     assert empty_columns(rows["stiff"]) <= {"Ratio to SciPy", "Peer's products"}
+    assert empty_columns(rows["tetrahedra-mass"]) == {"Ratio to SciPy"}
     assert os.cpu_count() < 2 or all(float(row["Gain"]) > 0 for row in rows.values())
     assert (build.scratch / "exponential-work-precision.png").exists()

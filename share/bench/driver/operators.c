@@ -57,6 +57,40 @@ static void VortexRow(const Parameters *parameters, PetscInt index, Row *row)
   Append(row, index, -outflow);
 }
 
+/* The place of face i along an axis whose cells shrink a hundredfold towards both walls. */
+static PetscReal GradedFace(PetscInt i, PetscInt side)
+{
+  const PetscReal grading = 3;
+
+  return PetscTanhReal(grading * (2.0 * (PetscReal)i / (PetscReal)side - 1)) / (2 * PetscTanhReal(grading));
+}
+
+/* Finite volumes in a unit duct with cold walls, graded towards all of them. The wind is parabolic along the duct, and turns across it. */
+static void DuctRow(const Parameters *parameters, PetscInt index, Row *row)
+{
+  const PetscInt side = parameters->side, cell[] = {index % side, index / side % side, index / side / side};
+  PetscReal      at[3], wind[3], outflow = 0;
+
+  for (int axis = 0; axis < 3; axis++) at[axis] = (GradedFace(cell[axis], side) + GradedFace(cell[axis] + 1, side)) / 2;
+  wind[0] = (1 - 4 * at[1] * at[1]) * (1 - 4 * at[2] * at[2]);
+  wind[1] = -at[2] * (1 - 4 * at[1] * at[1]);
+  wind[2] = at[1] * (1 - 4 * at[2] * at[2]);
+  for (PetscInt axis = 0, stride = 1; axis < 3; axis++, stride *= side) {
+    const PetscReal width = GradedFace(cell[axis] + 1, side) - GradedFace(cell[axis], side);
+
+    for (PetscInt way = -1; way <= 1; way += 2) {
+      const PetscInt  next      = cell[axis] + way;
+      const PetscBool is_inside = (PetscBool)(next >= 0 && next < side);
+      const PetscReal distance  = (width + (is_inside ? GradedFace(next + 1, side) - GradedFace(next, side) : 0)) / 2;
+      const PetscReal rate      = (1 / distance - (PetscReal)way * parameters->peclet * wind[axis] / 2) / width;
+
+      if (is_inside) Append(row, index + way * stride, rate);
+      outflow += rate;
+    }
+  }
+  Append(row, index, -outflow);
+}
+
 /* Interlaced species, each transported at a rate of its own, and each turning into every other. */
 static void SpeciesRow(const Parameters *parameters, PetscInt index, Row *row)
 {
@@ -109,6 +143,23 @@ static void MasterEquationRow(const Parameters *parameters, PetscInt index, Row 
   if (proteins < last) {
     Append(row, index + 1, turnover * (PetscReal)(proteins + 1));
     outflow += translation;
+  }
+  Append(row, index, -outflow);
+}
+
+/* A protein is made and lost slowly, and binds to `side - 1` sites a thousand times as fast. Columns sum to zero. */
+static void BindingRow(const Parameters *parameters, PetscInt index, Row *row)
+{
+  const PetscInt  side = parameters->side, last = side - 1, bound = index / side, unbound = index % side;
+  const PetscReal making = 0.6 * (PetscReal)side, release = 1e3, binding = 2 * release / (PetscReal)side;
+  PetscReal       outflow = (PetscReal)unbound + binding * (PetscReal)(unbound * (last - bound));
+
+  if (unbound > 0) Append(row, index - 1, making);
+  if (unbound > 0 && bound < last) Append(row, index + side - 1, release * (PetscReal)(bound + 1));
+  if (unbound < last) {
+    Append(row, index + 1, (PetscReal)(unbound + 1));
+    if (bound > 0) Append(row, index - side + 1, binding * (PetscReal)((unbound + 1) * (last - bound + 1)));
+    outflow += making + release * (PetscReal)bound;
   }
   Append(row, index, -outflow);
 }
@@ -168,6 +219,8 @@ PetscErrorCode OperatorCreate(MPI_Comm comm, const char name[], const Parameters
     PetscCall(Assemble(comm, parameters, PetscPowRealInt(side, dimensions), 2 * dimensions + 1, TransportRow, A));
   else if (!strcmp(name, "vortex"))
     PetscCall(Assemble(comm, parameters, PetscPowRealInt(side, dimensions), 2 * dimensions + 1, VortexRow, A));
+  else if (!strcmp(name, "duct")) PetscCall(Assemble(comm, parameters, side * side * side, 7, DuctRow, A));
+  else if (!strcmp(name, "binding")) PetscCall(Assemble(comm, parameters, side * side, 5, BindingRow, A));
   else if (!strcmp(name, "species"))
     PetscCall(Assemble(comm, parameters, SPECIES * PetscPowRealInt(side, dimensions), 2 * dimensions + SPECIES, SpeciesRow, A));
   else if (!strcmp(name, "wave")) PetscCall(Assemble(comm, parameters, 3 * side * side, 4, WaveRow, A));

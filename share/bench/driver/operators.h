@@ -11,7 +11,7 @@ typedef struct {
   PetscBool physical;
 } Parameters;
 
-/* Collective. The name is convection_diffusion, transport, vortex, species, wave, master_equation or spin_chain. */
+/* Collective. The name is convection_diffusion, transport, vortex, duct, species, wave, master_equation, binding or spin_chain. */
 PetscErrorCode OperatorCreate(MPI_Comm comm, const char name[], const Parameters *parameters, Mat *A);
 
 #endif

@@ -99,6 +99,7 @@ static PetscErrorCode CreateInitialValue(Initial initial, const Parameters *para
 static PetscErrorCode Load(MPI_Comm comm, const char path[], Problem *problem)
 {
   PetscViewer viewer;
+  PetscBool   has_mass;
 
   PetscFunctionBeginUser;
   PetscCall(PetscViewerBinaryOpen(comm, path, FILE_MODE_READ, &viewer));
@@ -106,6 +107,9 @@ static PetscErrorCode Load(MPI_Comm comm, const char path[], Problem *problem)
   PetscCall(MatLoad(problem->A, viewer));
   PetscCall(MatCreateVecs(problem->A, &problem->b, NULL));
   PetscCall(VecLoad(problem->b, viewer));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-mass", &has_mass));
+  if (has_mass) PetscCall(MatCreate(comm, &problem->M));
+  if (has_mass) PetscCall(MatLoad(problem->M, viewer));
   PetscCall(PetscViewerDestroy(&viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -208,6 +212,7 @@ PetscErrorCode ProblemDestroy(Problem *problem)
 {
   PetscFunctionBeginUser;
   PetscCall(MatDestroy(&problem->A));
+  PetscCall(MatDestroy(&problem->M));
   PetscCall(VecDestroy(&problem->b));
   PetscCall(VecDestroy(&problem->source));
   PetscFunctionReturn(PETSC_SUCCESS);

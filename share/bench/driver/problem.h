@@ -5,8 +5,8 @@
 #include <petscmat.h>
 
 typedef struct {
-  Mat         A;
-  Vec         b; /* of norm 1 unless it reacts, so that absolute and relative tolerances mean the same */
+  Mat         A, M; /* NULL, or the mass matrix of M x' = Ax */
+  Vec         b;    /* of norm 1 unless it reacts, so that absolute and relative tolerances mean the same */
   PetscScalar time;
   PetscInt    solves; /* the time is covered by this many in-place solves */
   Vec         source; /* NULL, or the mean of a source that oscillates */
@@ -15,7 +15,7 @@ typedef struct {
 } Problem;
 
 /*
-   Collective. Reads -operator, -side, -dimensions, -peclet, -physical, -hermitian and -initial, or else -problem_file;
+   Collective. Reads -operator, -side, -dimensions, -peclet, -physical, -hermitian and -initial, or else -problem_file and -mass;
    and -source_period, -time, -solves and -storage.
 */
 PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem);

@@ -1,4 +1,4 @@
-/* x' = Ax + source + reaction with a TS, written as a careful user would: no factorization is repeated without need. */
+/* M x' = Ax + source + reaction with a TS, written as a careful user would: no factorization is repeated without need. */
 #include <petscts.h>
 
 #include "common/allen_cahn.h"
@@ -60,20 +60,23 @@ static PetscErrorCode RightHandSideJacobian(PETSC_UNUSED TS ts, PETSC_UNUSED Pet
 
 static PetscErrorCode Residual(PETSC_UNUSED TS ts, PetscReal time, Vec x, Vec derivative, Vec residual, void *context)
 {
+  const Mat M = ((const System *)context)->problem->M;
+
   PetscFunctionBeginUser;
   PetscCall(Evaluate(context, time, x, residual));
-  PetscCall(VecAYPX(residual, -1, derivative));
+  if (M) PetscCall(VecScale(residual, -1));
+  PetscCall(M ? MatMultAdd(M, derivative, residual, residual) : VecAYPX(residual, -1, derivative));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A matrix that is left untouched is not factored again. */
-static PetscErrorCode Refresh(Mat A, PetscReal shift, PetscReal allowed_factor, PetscReal *current_shift, Mat shifted)
+static PetscErrorCode Refresh(const Problem *problem, PetscReal shift, PetscReal allowed_factor, PetscReal *current_shift, Mat shifted)
 {
   PetscFunctionBeginUser;
   if (shift <= *current_shift * allowed_factor && *current_shift <= shift * allowed_factor) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatCopy(A, shifted, SAME_NONZERO_PATTERN));
+  PetscCall(MatCopy(problem->A, shifted, SAME_NONZERO_PATTERN));
   PetscCall(MatScale(shifted, -1));
-  PetscCall(MatShift(shifted, shift));
+  PetscCall(problem->M ? MatAXPY(shifted, shift, problem->M, SAME_NONZERO_PATTERN) : MatShift(shifted, shift));
   *current_shift = shift;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -81,16 +84,15 @@ static PetscErrorCode Refresh(Mat A, PetscReal shift, PetscReal allowed_factor, 
 static PetscErrorCode Jacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, Vec x, PETSC_UNUSED Vec derivative, PetscReal shift,
                                Mat jacobian, Mat preconditioner, void *context)
 {
-  System   *system = context;
-  const Mat A      = system->problem->A;
+  System *system = context;
 
   PetscFunctionBeginUser;
-  PetscCall(Refresh(A, shift, 1 + PETSC_SMALL, &system->jacobian_shift, jacobian));
+  PetscCall(Refresh(system->problem, shift, 1 + PETSC_SMALL, &system->jacobian_shift, jacobian));
   if (system->problem->reacts && system->form == FORM_IMPLICIT) {
     PetscCall(AllenCahnAddReactionDerivative(-1, x, jacobian));
     system->jacobian_shift = 0;
   }
-  if (preconditioner != jacobian) PetscCall(Refresh(A, shift, STALE_FACTOR, &system->preconditioner_shift, preconditioner));
+  if (preconditioner != jacobian) PetscCall(Refresh(system->problem, shift, STALE_FACTOR, &system->preconditioner_shift, preconditioner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,6 +103,7 @@ static PetscErrorCode SetEquation(TS ts, System *system, PetscBool has_fixed_ste
 
   PetscFunctionBeginUser;
   PetscCall(TSSetProblemType(ts, system->problem->reacts && system->form != FORM_SPLIT ? TS_NONLINEAR : TS_LINEAR));
+  if (system->problem->M) PetscCall(TSSetEquationType(ts, TS_EQ_IMPLICIT));
   PetscCall(MatDuplicate(A, MAT_DO_NOT_COPY_VALUES, &jacobian));
   if (system->form != FORM_IMPLICIT) PetscCall(TSSetRHSFunction(ts, NULL, RightHandSide, system));
   if (system->form == FORM_EXPLICIT) PetscCall(TSSetRHSJacobian(ts, jacobian, jacobian, RightHandSideJacobian, system));
