@@ -6,6 +6,6 @@
 
 /* Collective. `cycle` is a new preconditioner for the AIJ matrix, whose rows it may scale in place. It applies `multigrid`, which the caller sets up
    on that matrix afterwards. */
-PetscErrorCode CycleCreate(PC multigrid, Mat matrix, PC *cycle);
+PetscErrorCode CycleCreate(PC multigrid, Mat matrix, PC *pc);
 
 #endif

@@ -174,7 +174,6 @@ static PetscErrorCode PrepareMultigrid(Inner *inner, Mat *preconditioning)
   inner->is_upwinded = (PetscBool)(*preconditioning != NULL);
   if (is_multigrid && is_aij && is_own_ksp) {
     if (!*preconditioning) PetscCall(MatrixSumTerms(1, &(Term){1, inner->preconditioning}, preconditioning));
-
     PetscCall(PCSetUseAmat(inner->ksp->pc, PETSC_FALSE));
     PetscCall(CycleCreate(inner->ksp->pc, *preconditioning, &cycle));
   }
@@ -187,16 +186,18 @@ static PetscErrorCode PrepareMultigrid(Inner *inner, Mat *preconditioning)
 
 static PetscErrorCode SetUp(Inner *inner)
 {
-  KSP ksp = inner->ksp;
-  Mat matrix, preconditioning;
+  KSP            ksp = inner->ksp;
+  Mat            matrix, preconditioning;
+  PetscErrorCode code;
 
   PetscFunctionBegin;
   inner->plan        = PlansGet(&inner->plans, inner->kind);
   inner->plan.direct = (PetscBool)(inner->like == PLAN_LU);
   PetscCall(PrepareMultigrid(inner, &preconditioning));
   PetscCall(GetOperatorOfKSP(inner, &matrix));
-  PetscCall(ChildKSPSetUp(ksp, matrix, preconditioning));
+  code = ChildKSPSetUp(ksp, matrix, preconditioning);
   PetscCall(MatDestroy(&preconditioning));
+  PetscCall(code);
   inner->has_broken_down = ksp->pc->failedreason != PC_NOERROR;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &inner->has_broken_down, 1, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)ksp)));
   inner->solves_on_setup = 0;

@@ -145,8 +145,9 @@ static PetscErrorCode SumSeries(Inverse *inverse, Vec rhs, PetscReal tolerance, 
   PetscScalar     weights[MOST_TERMS];
 
   PetscFunctionBegin;
-  *terms = (PetscInt)PetscClipInterval(PetscCeilReal(wanted), 2, PetscClipInterval(*terms, 2, MOST_TERMS));
-  for (PetscInt k = 0; k < *terms; k++) weights[k] = (k ? 2 : 1) / root * PetscPowRealInt(-ratio, k);
+  *terms     = (PetscInt)PetscClipInterval(PetscCeilReal(wanted), 2, PetscClipInterval(*terms, 2, MOST_TERMS));
+  weights[0] = 1 / root;
+  for (PetscInt k = 1; k < *terms; k++) weights[k] = 2 / root * PetscPowRealInt(-ratio, k);
   PetscCall(VecPointwiseMult(inverse->level[0], inverse->inverse_diagonal, rhs));
   PetscCall(VectorScaledCopy(weights[0], inverse->level[0], x));
   PetscCall(Recur(inverse, 0, 1, NULL, NULL));

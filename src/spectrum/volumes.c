@@ -138,7 +138,7 @@ static inline void AddPair(PetscScalar entry, PetscScalar mirror, PetscReal rati
   const PetscScalar sum = (entry / ratio + PetscConj(mirror) * ratio) / 2, difference = (entry / ratio - PetscConj(mirror) * ratio) / 2;
   const PetscReal   skew = PetscAbsScalar(difference);
 
-  if (PetscImaginaryPart(entry) == 0 && PetscImaginaryPart(mirror) == 0 && skew < 2 * PetscRealPart(sum)) {
+  if (entry == PetscRealPart(entry) && mirror == PetscRealPart(mirror) && skew < 2 * PetscRealPart(sum)) {
     sums[APEX][i] += PetscRealPart(entry);
     sums[PECLET][i] += ratio * skew * skew / PetscRealPart(sum);
   } else {

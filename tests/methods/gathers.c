@@ -6,8 +6,8 @@
 
 #define SIDE   36 /* of the cross-section of a bar, of which each rank has LAYERS layers */
 #define LAYERS 12
-/* PETSc's layouts and its set-up of messages take a few integers for each rank, in each object. One byte for each row would be 15,552. */
-#define BYTES_PER_RANK 400
+/* PETSc's layouts and its set-up of messages take a few integers for each rank. */
+#define BYTES_PER_RANK (32 * sizeof(PetscInt))
 
 static PetscReal received;
 
@@ -149,7 +149,9 @@ static PetscErrorCode Compare(const void *context)
   if (rank < 2 && job->converges) PetscCall(Solve(pair, job, &few));
   PetscCallMPI(MPI_Comm_free(&pair));
   PetscCall(Solve(PETSC_COMM_WORLD, job, &all));
-  Expect(PetscMax(few, all) < BYTES_PER_RANK * SizeOf(PETSC_COMM_WORLD), "%g bytes on 2 ranks, and %g on all", (double)few, (double)all);
+  /* The job that fails sets up every solver, and GAMG gathers its coarse levels. It must stay below a byte for each row. */
+  Expect(PetscMax(few, all) / SizeOf(PETSC_COMM_WORLD) < (job->converges ? BYTES_PER_RANK : SIDE * SIDE * LAYERS),
+         "%g bytes on 2 ranks, and %g on all", (double)few, (double)all);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

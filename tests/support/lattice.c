@@ -42,7 +42,7 @@ static void Discretize(const Axis *axis, PetscBool has_mass, Line *line)
 /* Column j of M^-1 A, by Gaussian elimination. */
 static void DivideColumn(const Line *line, PetscInt j, PetscScalar column[])
 {
-  PetscReal pivot[REFERENCE_MAX_ORDER];
+  PetscReal pivot[REFERENCE_MAX_ORDER] = {0};
 
   for (PetscInt i = 0; i < line->nodes; i++) {
     const PetscReal multiple = i ? line->band[MASS][i][0] / pivot[i - 1] : 0;
@@ -50,7 +50,7 @@ static void DivideColumn(const Line *line, PetscInt j, PetscScalar column[])
     pivot[i]  = line->band[MASS][i][1] - (i ? multiple * line->band[MASS][i - 1][2] : 0);
     column[i] = (PetscAbsInt(i - j) <= 1 ? line->band[STIFFNESS][i][j - i + 1] : 0) - (i ? multiple * column[i - 1] : 0);
   }
-  for (PetscInt i = line->nodes - 1; i >= 0; i--)
+  for (PetscInt i = PetscMin(line->nodes, REFERENCE_MAX_ORDER) - 1; i >= 0; i--)
     column[i] = (column[i] - (i + 1 < line->nodes ? line->band[MASS][i][2] * column[i + 1] : 0)) / pivot[i];
 }
 
