@@ -34,6 +34,11 @@ class Case:
     def scaled_side(self, scale: float) -> int:
         return max(round(self.side * scale**(1 / self.dimensions) if self.dimensions else self.side + math.log2(scale)), 4)
 
+    @property
+    def stepper(self) -> tuple[str, list[str]]:
+        """The fastest stock scheme. ARKIMEX takes no mass matrix."""
+        return ("ROSW 4", ROSW) if self.has_mass else ("ARKIMEX 5", ARKIMEX)
+
     def arguments(self, scale: float) -> list[object]:
         time = f"{self.time.imag}i" if self.time.imag else self.time.real
         return [*self.options.split(), "-side", self.scaled_side(scale), "-dimensions", self.dimensions or 1, "-time", time,
@@ -47,7 +52,7 @@ CASES = {
     "stiff": Case("-operator convection_diffusion -peclet 100 -physical", 300, 2e-3, stiff=True),
     "duct": Case("-operator duct -peclet 30", 48, 1e-2, dimensions=3, stiff=True),
     "binding": Case("-operator binding -initial first_state", 250, 2, stiff=True),
-    "triangles-mass": Case("-mass", 300, 300, assemble=meshes.consistent),
+    "triangles-mass": Case("-mass", 300, 100, assemble=meshes.consistent),
     "tetrahedra-mass": Case("-mass", 26, 20, dimensions=3, assemble=meshes.consistent),
     "convection-small": Case("-operator convection_diffusion -peclet 100", 100, 1),
     "convection": Case("-operator convection_diffusion -peclet 1000", 400, 1),
@@ -81,6 +86,7 @@ TABLES = {
 PEER_TYPES = ("krylov", "expokit")
 RESTART_LENGTHS = (15, 10, 30)
 ARKIMEX = "-method ts -ts_type arkimex -ts_arkimex_type 5 -ts_adapt_type none".split()
+ROSW = "-method ts -ts_type rosw -ts_rosw_type 4l -ts_adapt_type none".split()
 BDF = "-method ts -ts_type bdf -ts_bdf_order 5 -ksp_type gmres -ksp_rtol 1e-8 -pc_type lu".split()
 LU = "-ksp_type preonly -pc_type lu".split()
 ILU = "-ksp_type bcgs -pc_type bjacobi -ksp_guess_type pod -ksp_rtol".split()
@@ -93,24 +99,27 @@ REFERENCE_AGREEMENT = 3e-10
 REFERENCE_STEPS = (80, 160, 320, 640)
 
 
-def integrate_tightly(build: Build, problem: list[object], ranks: int, path: Path, periods: int = 1, is_3d: bool = False) -> bool:
+def integrate_tightly(build: Build, problem: list[object], ranks: int, path: Path, periods: int = 1) -> bool:
+    """The problem includes the scheme and its solver."""
     previous = path.with_suffix(".previous")
-    method = [*ARKIMEX, *([*ILU, 1e-11] if is_3d else LU), "-save_solution", path]
     for steps in REFERENCE_STEPS:
         comparison = ["-reference", path.replace(previous)] if path.exists() else []
-        if build.measure([*problem, *method, "-fixed_steps", steps * periods, *comparison], 0, ranks).meets(REFERENCE_AGREEMENT):
+        arguments = [*problem, "-fixed_steps", steps * periods, *comparison, "-save_solution", path]
+        if build.measure(arguments, 0, ranks).meets(REFERENCE_AGREEMENT):
             return True
     return False
 
 
 def reference(name: str, build: Build, problem: list[object], ranks: int) -> Path:
     """The solution by a method that is not Krylov."""
+    case = CASES[name]
+
     def compute(path: Path) -> bool:
-        if CASES[name].stiff or CASES[name].has_mass:
-            return integrate_tightly(build, problem, ranks, path, is_3d=CASES[name].dimensions == 3)
+        if case.stiff or case.has_mass:
+            return integrate_tightly(build, [*problem, *case.stepper[1], *(LU if case.dimensions < 3 else [*ILU, 1e-11])], ranks, path)
         return build.measure([*problem, "-method", "taylor", "-save_solution", path], 0, ranks).status == FINISHED
 
-    return cached_reference(name.removesuffix(f"-{CASES[name].storage}"), build, problem, compute)
+    return cached_reference(name.removesuffix(f"-{case.storage}"), build, problem, compute)
 
 
 def problem_arguments(name: str, build: Build, scale: float) -> list[object]:
@@ -152,15 +161,15 @@ def contest(name: str, builds: list[Build], options: argparse.Namespace) -> Opti
         return Contender(label, lambda tolerance, limit: run(["-mfn_type", kind, *arguments, "-mfn_tol", tolerance], limit, ranks),
                          tolerance_ladder, TOLERANCE_SWEEP, kind)
 
-    def arkimex(label: str, solver: list[object]) -> Contender:
-        return Contender(f"TS ARKIMEX 5, {label}",
-                         lambda steps, limit: run([*ARKIMEX, *solver, "-fixed_steps", steps, "-count_products"], limit),
+    def stepper(label: str, solver: list[object]) -> Contender:
+        return Contender(f"TS {case.stepper[0]}, {label}",
+                         lambda steps, limit: run([*case.stepper[1], *solver, "-fixed_steps", steps, "-count_products"], limit),
                          lambda _: STEP_COUNTS, [4, 8, 16, 32, 64])
 
     def slepc(kind: str, ncv: int, label: str = "", solver: tuple[object, ...] = ()) -> Contender:
         return mfn(f"{kind}, ncv {ncv}{label}", kind, ["-mfn_ncv", ncv, "-mfn_max_it", 10**6, "-count_products", *solver])
 
-    steppers = [*([arkimex("LU", [*LU])] if case.dimensions < 3 else []), arkimex("ILU", [*ILU, 10 * options.tol])]
+    steppers = [*([stepper("LU", [*LU])] if case.dimensions < 3 else []), stepper("ILU", [*ILU, 10 * options.tol])]
     if case.has_mass:
         quotients = [slepc("krylov", ncv, f", {label}", ("-ksp_type", "cg", "-pc_type", kind, "-ksp_rtol", options.tol))
                      for label, kind in MASS_SOLVERS.items() for ncv in RESTART_LENGTHS]

@@ -10,7 +10,7 @@ from pathlib import Path
 from launch import Build
 from model import FINISHED, Contender, Contest, Ladder
 from references import cached_reference
-from suite_exponential import integrate_tightly
+from suite_exponential import ARKIMEX, LU, integrate_tightly
 
 RUNGS_PER_DIGIT = 4
 # Eight rungs double the steps.
@@ -93,7 +93,7 @@ def contest(name: str, builds: list[Build], options: argparse.Namespace) -> Cont
 
     def compute(path: Path) -> bool:
         if case.periods:
-            return integrate_tightly(build, problem, options.ranks, path, case.periods)
+            return integrate_tightly(build, [*problem, *ARKIMEX, *LU], options.ranks, path, case.periods)
         return build.measure([*problem, *TIGHT_RUNGE_KUTTA.split(), "-save_solution", path], 0, options.ranks).status == FINISHED
 
     solution = cached_reference(name, build, problem, compute)

@@ -357,7 +357,7 @@ static PetscErrorCode TestConstantCallbacks(PETSC_UNUSED const void *context)
   PetscCall(ReferenceApply(model.K, PETSC_FALSE, 10, 0, model.y, model.work[3]));
   PetscCall(VecNorm(model.work[3], NORM_INFINITY, &size));
   PetscCall(MatScale(model.M, 3));
-  PetscCall(CaseAddOptions("-ts_type exponential -ts_dt 30 -ts_max_time 30 -ts_exact_final_time stepover -ts_rtol 1e-5 -ts_atol 0"));
+  PetscCall(CaseAddOptions("-ts_type exponential -ts_dt 30 -ts_max_time 30 -ts_exact_final_time matchstep -ts_rtol 1e-5 -ts_atol 0"));
   PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
   PetscCall(TSSetIFunction(ts, NULL, TSComputeIFunctionLinear, NULL));
   PetscCall(TSSetIJacobian(ts, model.M, model.M, TSComputeIJacobianConstant, NULL));

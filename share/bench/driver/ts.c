@@ -103,7 +103,6 @@ static PetscErrorCode SetEquation(TS ts, System *system, PetscBool has_fixed_ste
 
   PetscFunctionBeginUser;
   PetscCall(TSSetProblemType(ts, system->problem->reacts && system->form != FORM_SPLIT ? TS_NONLINEAR : TS_LINEAR));
-  if (system->problem->M) PetscCall(TSSetEquationType(ts, TS_EQ_IMPLICIT));
   PetscCall(MatDuplicate(A, MAT_DO_NOT_COPY_VALUES, &jacobian));
   if (system->form != FORM_IMPLICIT) PetscCall(TSSetRHSFunction(ts, NULL, RightHandSide, system));
   if (system->form == FORM_EXPLICIT) PetscCall(TSSetRHSJacobian(ts, jacobian, jacobian, RightHandSideJacobian, system));
