@@ -5,6 +5,12 @@
 /* A row with this many times the average number of entries. */
 #define HUB_RATIO 20
 
+/* No mesh has such a level, and it rules out a factorization unless the graph is nearly a tree. So a search ends there. */
+static PetscBool IsTooWide(PetscInt level, PetscInt rows)
+{
+  return (PetscBool)(level > PetscMax(rows / 20, 5000));
+}
+
 /* Breadth-first search from `root`; returns the largest level. */
 static PetscInt WidestLevel(const Rows *rows, PetscInt root, char seen[], PetscInt queue[])
 {
@@ -16,6 +22,7 @@ static PetscInt WidestLevel(const Rows *rows, PetscInt root, char seen[], PetscI
     const PetscInt level_end = end;
 
     widest = PetscMax(widest, level_end - begin);
+    if (IsTooWide(widest, rows->rows)) break;
     for (; begin < level_end; begin++) {
       for (PetscInt k = rows->start[queue[begin]]; k < rows->start[queue[begin] + 1]; k++) {
         if (seen[rows->column[k]]) continue;
@@ -53,7 +60,7 @@ PetscErrorCode GraphSeparatorSize(Mat matrix, PetscReal *size)
     /* Edges less nodes, for a symmetric pattern with a diagonal. A hub's edges were counted at their other ends. */
     cycles += seen[i] ? -length / 2 : (length - 1) / 2 - 1;
   }
-  for (PetscInt k = 0; k < rows.rows; k++) {
+  for (PetscInt k = 0; k < rows.rows && !IsTooWide(widest, rows.rows); k++) {
     const PetscInt root = leans_back > 0 ? rows.rows - 1 - k : k, width = seen[root] ? 0 : WidestLevel(&rows, root, seen, queue);
 
     widest = PetscMax(widest, width);

@@ -38,4 +38,18 @@ static inline const PetscScalar *PairsMirror(Pairs *pairs, int block, PetscInt i
   return *cursor > place ? &rows->value[place] : NULL;
 }
 
+/* On a graph without locality each mirror image is several cache misses, one after the other. These are started some entries before k.
+   GCC drops a call that only prefetches, unless it is inlined first. */
+static inline __attribute__((always_inline)) void PairsPrefetch(const Pairs *pairs, PetscInt k)
+{
+  const Rows    *own   = &pairs->block[0];
+  const PetscInt ahead = 12;
+
+  if (k + 2 * ahead >= own->start[pairs->rows]) return;
+  __builtin_prefetch(&pairs->cursor[own->column[k + 2 * ahead]]);
+  __builtin_prefetch(&own->start[own->column[k + 2 * ahead] + 1]);
+  __builtin_prefetch(&own->column[pairs->cursor[own->column[k + ahead]]]);
+  __builtin_prefetch(&own->value[pairs->cursor[own->column[k + ahead]]]);
+}
+
 #endif

@@ -12,6 +12,8 @@
 
 /* Beyond this ratio of s to h, a pair gives a sharper bound as rotation. */
 #define MOST_CELL_PECLET 32
+/* From the diagonal: the row of such a column is seldom in cache. */
+#define FAR_COLUMN 8192
 
 /* Each is a maximum over the rows. */
 enum {
@@ -87,6 +89,7 @@ static inline PetscInt ScanBlock(Scan *scan, int block, PetscInt i, PetscScalar 
     const PetscScalar  entry  = ScaleOf(scan, i, j) * rows->value[k];
     const PetscScalar *mirror = scan->hermitian ? NULL : PairsMirror(&scan->pairs, block, i, k);
 
+    if (!block && !scan->hermitian && PetscAbsInt(j - i) > FAR_COLUMN) PairsPrefetch(&scan->pairs, k);
     if (j == i) *diagonal = entry;
     else if (scan->hermitian) radii->row += Modulus(entry);
     else {

@@ -49,6 +49,7 @@
 #define PROBE_SHARE          0.7  /* of a solve, for a probe */
 #define WASTE_OF_DAMPING     0.15 /* the share of a series that Gershgorin's box wastes, along either axis */
 #define WASTE_OF_OSCILLATION 0.3
+#define OUTLIER_SHARE        0.65 /* of the steps of a basis, where the largest eigenvalues stand apart and it takes them out one by one */
 #define LONG_SERIES          3000 /* terms at which a series takes twice its forecast, as slight nonnormality has time to tell */
 #define DIFFUSION_STEPS      1.5  /* of shift-and-invert, for each factor e of accuracy */
 #define STEPS_PER_RADIAN     6    /* and for an undamped oscillation */
@@ -73,7 +74,7 @@
 /* clang-format off */
 #define DIAGONAL_SLOT_PRICES {{0.35, 0.2}, {0.2, 0.15}, 6}
 #define GATHERED_SLOT_PRICES {{0.55, 0.5}, {0.2, 0.15}, 12}
-#define ROW_SLOT_PRICES      {{1.2, 1.2}, {0.4, 0.35}, 12}
+#define ROW_SLOT_PRICES      {{1.4, 1.5}, {0.4, 0.35}, 12}
 /* clang-format on */
 
 /* In nanoseconds */

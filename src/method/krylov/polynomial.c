@@ -177,7 +177,8 @@ static PetscErrorCode Forecast(Method *method, const Budget *budget, const Quest
 {
   const PetscReal m = (PetscReal)ChooseRestartLength(method, budget), norm = question->norm;
   const PetscReal near  = PetscSqrtReal(0.7 * BudgetGuardedDigits(budget) * norm) + 0.3 * BudgetGuardedDigits(budget);
-  const PetscReal steps = near + norm / (2 * m) + 1.1 * question->frequency;
+  const PetscReal share = GrowthByRitzValues(method->spectrum).evidence ? OUTLIER_SHARE : 1;
+  const PetscReal steps = share * near + norm / (2 * m) + 1.1 * question->frequency;
 
   PetscFunctionBegin;
   *cost = (Cost){0, OperatorProductsCost(method->op, steps) +
