@@ -5,7 +5,7 @@
 #include "iterative/types.h"
 #include "mfn/interface/solver.h"
 #include "mat/mismatch.h"
-#include "ts/register.h"
+#include "ts/interface/register.h"
 
 #define VERSION PetscStringize(MFNRES_VERSION_MAJOR) "." PetscStringize(MFNRES_VERSION_MINOR) "." PetscStringize(MFNRES_VERSION_SUBMINOR)
 

@@ -1,5 +1,5 @@
 /* What the TS knows of the problem's structure, passed on to the inner KSP of shift-and-invert. */
-#include "stepper.h"
+#include "ts/interface/stepper.h"
 #include <petscdmda.h>
 
 /* Coarsening stops at this many points in a direction on each rank. */

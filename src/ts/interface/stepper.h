@@ -3,8 +3,8 @@
 #define MFNRES_TS_STEPPER_H
 
 #include <mfnres.h>
-#include "corners.h"
-#include "interpolant.h"
+#include "ts/scheme/corners.h"
+#include "ts/output/interpolant.h"
 
 #define ROUNDING_FAILURE "rounding errors in the linear problem exceed the tolerances; raise -ts_atol or -ts_rtol"
 

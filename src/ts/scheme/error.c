@@ -1,5 +1,5 @@
 /* The local error of a step, as TSAdapt sees it. */
-#include "stepper.h"
+#include "ts/interface/stepper.h"
 
 /* A polynomial that misses this share of the forcing has huge coefficients, and makes the solve slow. */
 #define UNRESOLVED 1e-3

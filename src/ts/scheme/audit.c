@@ -2,7 +2,7 @@
    Programs written for Newton's method often give an approximate Jacobian, which would reduce every scheme to order 1.
    What such a Jacobian misses grows linearly along the increment of a step; rounding and curvature do not.
 */
-#include "stepper.h"
+#include "ts/interface/stepper.h"
 
 /* Fractions of the increment. Between two solutions f is defined, as it may not be on either side of one. */
 #define NEAR 1e-3

@@ -15,7 +15,7 @@
 
    M. Hochbruck, A. Ostermann and J. Schweitzer, "Exponential Rosenbrock-type methods", SIAM J. Numer. Anal. 47 (2009).
 */
-#include "stepper.h"
+#include "ts/interface/stepper.h"
 
 /* The tolerances refer to the end of the step. If they are tighter there by this factor, the step is taken again. */
 #define TIGHTENING  10

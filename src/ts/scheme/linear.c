@@ -1,5 +1,5 @@
 /* The linear problem of a step, M d' = J d + load(t) with d(0) = 0: its matrices, and its solution by the MFN. */
-#include "stepper.h"
+#include "ts/interface/stepper.h"
 
 /* A solve that has broken down with a larger relative error has met more than rounding. */
 #define ROUNDING_AT_WORST 1e-4

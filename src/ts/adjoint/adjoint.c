@@ -6,7 +6,7 @@
    A forward step is taken again from its start, which the trajectory has kept, and is then crossed backwards interpolant by interpolant.
    A second TS of this type, whose time runs the other way, solves for nu; mu is a quadrature over its steps.
 */
-#include "stepper.h"
+#include "ts/interface/stepper.h"
 
 /* The tolerance where the TS has no relative one that is a scalar. */
 #define DEFAULT_TOLERANCE 1e-8

@@ -2,7 +2,7 @@
    PETSc compares the signs of the event functions at the two ends of a step. Our steps may hold several periods of the solution,
    so each is ended before any event function has changed its sign a second time.
 */
-#include "stepper.h"
+#include "ts/interface/stepper.h"
 
 /* The points at which the polynomial through an event function's values is read. */
 #define SCAN_POINTS 512

@@ -3,7 +3,7 @@
    every time that it covers. A fast transient needs short interpolants, whose length may grow in proportion to the time.
 */
 #include "mfn/interface/solver.h"
-#include "stepper.h"
+#include "ts/interface/stepper.h"
 
 /* An interpolant resolves the solution if its last coefficients are below this many times the accuracy of a solve. */
 #define TAIL_PER_SOLVE 10

@@ -2,7 +2,7 @@
 #ifndef MFNRES_TS_FORCING_H
 #define MFNRES_TS_FORCING_H
 
-#include "constraints.h"
+#include "ts/equation/constraints.h"
 
 enum {
   MAX_DEGREE      = 15,
