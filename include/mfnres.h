@@ -75,6 +75,21 @@ typedef enum {
 PETSC_EXTERN const char *const MFNResStoppingRules[];
 
 /*E
+   TSExponentialSteps - The kinds of step that TSEXPONENTIAL may take
+
+   Values:
++  TS_EXPONENTIAL_STEPS_AUTO        - exponential, explicit or implicit ones, whichever are cheapest as the run goes
+-  TS_EXPONENTIAL_STEPS_EXPONENTIAL - only exponential ones
+
+   Level: intermediate
+E*/
+typedef enum {
+  TS_EXPONENTIAL_STEPS_AUTO,
+  TS_EXPONENTIAL_STEPS_EXPONENTIAL
+} TSExponentialSteps;
+PETSC_EXTERN const char *const TSExponentialStepsTypes[];
+
+/*E
    MFNResCount - What MFNResGetCount() can report of the last solve
 
    Values:
@@ -226,6 +241,8 @@ PETSC_EXTERN PetscErrorCode MFNExpRichardsonGetSamples(MFN mfn, PetscInt *sample
 PETSC_EXTERN PetscErrorCode MFNExpRichardsonGetKSP(MFN mfn, KSP *ksp);
 
 /* TSEXPONENTIAL */
+PETSC_EXTERN PetscErrorCode TSExponentialSetSteps(TS ts, TSExponentialSteps steps);
+PETSC_EXTERN PetscErrorCode TSExponentialGetSteps(TS ts, TSExponentialSteps *steps);
 PETSC_EXTERN PetscErrorCode TSExponentialSetOrder(TS ts, PetscInt order);
 PETSC_EXTERN PetscErrorCode TSExponentialGetOrder(TS ts, PetscInt *order);
 PETSC_EXTERN PetscErrorCode TSExponentialSetBreakpoints(TS ts, PetscInt count, const PetscReal times[]);

@@ -88,7 +88,7 @@ static PetscErrorCode ChooseKrylovMethod(const Inner *inner, PetscBool is_on_hos
   PetscCall(PetscObjectTypeCompare((PetscObject)inner->ksp->pc, PCMFNRESCHEBYSHEV, &is_series));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)inner->ksp->pc, &has_own_ilu, PCMFNRESILU, PCHYPRE, PCGAMG, ""));
   *type = KSPFGMRES;
-  if (has_own_ilu && is_on_host) *type = KSPMFNRESBCGS;
+  if ((has_own_ilu || (inner->kind && inner->demand.digits > 0)) && is_on_host) *type = KSPMFNRESBCGS;
   if (known && definite && inner->kind == PLAN_JACOBI) *type = KSPCG;
   if (is_exact && is_series) *type = KSPRICHARDSON;
   if (is_exact && inner->like == PLAN_LU && inner->kind != PLAN_PIVOTED_LU) *type = KSPPREONLY;

@@ -12,9 +12,6 @@
 #include <petsc/private/matimpl.h>
 #include <petsc/private/pcimpl.h>
 
-/* The KSP's own rtol caps the relaxed tolerance. */
-#define LOOSEST_TOLERANCE 0.1
-
 PetscErrorCode InnerGetKSP(Inner *inner, KSP *ksp)
 {
   PetscFunctionBegin;

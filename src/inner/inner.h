@@ -7,6 +7,9 @@
 #include "product/product.h"
 #include <petscksp.h>
 
+/* The KSP's own rtol caps the relaxed tolerance. */
+#define LOOSEST_TOLERANCE 0.1
+
 /* y = (the exact operator) x */
 typedef PetscErrorCode InnerMultiplyFn(void *context, Vec x, Vec y);
 
@@ -42,6 +45,7 @@ typedef struct {
   PetscReal   residual, uncertainty;
   PetscReal   tolerance;
   PetscInt    iterations;
+  PetscReal   digits;  /* the factors e by which they have lowered the residual */
   PetscReal   cost;    /* of those, in products */
   const char *failure; /* NULL after success */
 } InnerResult;

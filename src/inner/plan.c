@@ -34,7 +34,12 @@ static PlanPrice GuessPrice(PlanKind kind, Demand demand)
   case PLAN_PIVOTED_LU:
     return (PlanPrice){STATUS_GUESSED, COST_MULTIGRID_SETUP, COST_DIRECT_SOLVE, 0, 0, PETSC_FALSE};
   default:
-    return (PlanPrice){STATUS_GUESSED, COST_JACOBI_SETUP, COST_OTHER_ITERATION, PetscMin(root / 2, JACOBI_RATE), 0, PETSC_FALSE};
+    return (PlanPrice){STATUS_GUESSED,
+                       COST_JACOBI_SETUP,
+                       demand.digits > 0 ? COST_JACOBI_ITERATION : COST_OTHER_ITERATION,
+                       PetscMin(root / 2, JACOBI_RATE),
+                       0,
+                       PETSC_FALSE};
   }
 }
 
@@ -94,14 +99,16 @@ void PlansObserve(Plans *plans, PlanKind kind, PetscInt iterations, PetscReal di
 
 static PetscReal TypicalDigits(const Plans *plans)
 {
-  return plans->demand.is_well_conditioned ? MASS_DIGITS : SHIFTED_DIGITS;
+  return plans->demand.digits > 0 ? plans->demand.digits : plans->demand.is_well_conditioned ? MASS_DIGITS : SHIFTED_DIGITS;
 }
 
 Plan PlansGet(const Plans *plans, PlanKind kind)
 {
   const PlanPrice *price = &plans->price[kind];
 
-  return (Plan){IsDirect(kind), price->setup, COST_RESIDUAL_CHECK + price->iteration * (1 + price->rate * TypicalDigits(plans))};
+  const PetscReal rate = IsDirect(kind) && plans->demand.digits > 0 ? PetscMax(price->rate, LAGGED_LU_RATE) : price->rate;
+
+  return (Plan){IsDirect(kind), price->setup, DemandOverhead(plans->demand) + price->iteration * (1 + rate * TypicalDigits(plans))};
 }
 
 static PetscReal Total(const Plans *plans, PlanKind kind, PlanKind set_up)
@@ -110,7 +117,7 @@ static PetscReal Total(const Plans *plans, PlanKind kind, PlanKind set_up)
 
   if (!kind || plans->price[kind].status > STATUS_CHECKED) return INFINITY;
   return ((kind == set_up ? 0 : plan.setup_cost) + plans->demand.solves * plan.solve_cost) *
-         (plan.direct ? plans->concern / DIRECT_PREFERENCE : 1);
+         (plan.direct ? plans->concern / (plans->demand.digits > 0 ? 1 : DIRECT_PREFERENCE) : 1);
 }
 
 static PlanKind CheapestBut(const Plans *plans, PlanKind excluded, PlanKind set_up)

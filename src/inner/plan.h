@@ -28,7 +28,14 @@ typedef struct {
   PetscBool is_well_conditioned; /* as a mass matrix is */
   PetscReal norm;                /* of I - gamma B, roughly; 0 if unknown */
   PetscReal solves;
+  PetscReal digits; /* factors e in each, if they are few and their caller checks the result itself; else 0 */
 } Demand;
+
+/* Of a solve, beside its iterations */
+static inline PetscReal DemandOverhead(Demand demand)
+{
+  return demand.digits > 0 ? COST_LOOSE_SOLVE : COST_RESIDUAL_CHECK;
+}
 
 typedef enum {
   STATUS_GUESSED, /* whether it fits and suits is checked only once it is the cheapest */

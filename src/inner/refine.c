@@ -191,6 +191,10 @@ static PetscErrorCode SolveAndRefine(Inner *inner, Vec rhs, PetscReal rhs_norm, 
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(RunKSP(inner, rhs, x, result->tolerance / rhs_norm, result));
+  if (inner->demand.digits > 0 && inner->has_own_ksp && !result->failure) {
+    PetscCall(KSPGetResidualNorm(inner->ksp, &result->residual));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(BoundResidual(inner, rhs_norm, &norm));
   if (result->failure || !(norm <= target)) PetscCall(ResidualNorm(inner, rhs, x, 1, inner->work[0], &norm));
   result->residual = norm;
@@ -209,7 +213,7 @@ static PetscErrorCode SolveAndRefine(Inner *inner, Vec rhs, PetscReal rhs_norm, 
 }
 
 /* Collective. Counts a try at a solve, and lets it bear on the choice of solver. `again` tells whether to try once more. */
-static PetscErrorCode Review(Inner *inner, PetscReal rhs_norm, PetscBool unstable, const InnerResult *result, PetscBool *again)
+static PetscErrorCode Review(Inner *inner, PetscReal rhs_norm, PetscBool unstable, InnerResult *result, PetscBool *again)
 {
   const PetscReal left = result->residual + result->uncertainty;
   PetscBool has_failed = (PetscBool)((result->failure && result->failure != too_slow) || (unstable && inner->kind == PLAN_LU)), has_changed;
@@ -219,7 +223,8 @@ static PetscErrorCode Review(Inner *inner, PetscReal rhs_norm, PetscBool unstabl
   if (!isfinite(rhs_norm)) PetscFunctionReturn(PETSC_SUCCESS);
   /* The factors of a mere approximation gain nothing by pivoting, unless they have broken down. */
   if (inner->kind == PLAN_LU && inner->matrix != inner->preconditioning && !inner->has_broken_down) has_failed = PETSC_FALSE;
-  if (!has_failed) PlansObserve(&inner->plans, inner->kind, result->iterations, left < rhs_norm ? PetscLogReal(rhs_norm / left) : 0);
+  result->digits = left < rhs_norm ? PetscLogReal(rhs_norm / PetscMax(left, PETSC_MACHINE_EPSILON * rhs_norm)) : 0;
+  if (!has_failed) PlansObserve(&inner->plans, inner->kind, result->iterations, result->digits);
   inner->solves_on_setup++;
   PetscCall(InnerReview(inner, has_failed, &has_changed));
   *again = (PetscBool)(result->failure == too_slow || (has_changed && (has_failed || result->failure)));
@@ -245,7 +250,7 @@ PetscErrorCode InnerSolve(Inner *inner, Vec rhs, Vec x, PetscReal tolerance, Inn
     if (inner->has_own_ksp) PetscCall(ShareWeights(inner));
     PetscCall(SolveAndRefine(inner, rhs, rhs_norm, x, result, &unstable));
     iterations += result->iterations;
-    cost += COST_RESIDUAL_CHECK + (PetscReal)result->iterations * inner->plans.price[inner->kind].iteration;
+    cost += DemandOverhead(inner->demand) + (PetscReal)result->iterations * inner->plans.price[inner->kind].iteration;
     PetscCall(Review(inner, rhs_norm, unstable, result, &again));
   }
   result->iterations = iterations;

@@ -4,9 +4,9 @@
      index   the number of its terms, negated if they are gathered; then for each term one offset from the slice's first row, or if it is
              gathered one for each row
      value   a column of negated values for each term; then the response of the slice to each of its right-hand sides but the last to be solved
-             for, and to the unknown that was solved for just before it
+             for, and to the `carried` unknowns that were solved for just before it
 
-   That unknown stays in a register: to load it back would stall every slice of a mesh.
+   Those stay in a register: to load them back would stall every slice of a mesh. There are several if its fields are interlaced.
 */
 #include "triangle.h"
 #include "sys/aligned.h"
@@ -19,16 +19,17 @@ enum {
   HEIGHT         = 4,  /* of a slice */
   WIDEST         = 64, /* in diagonals */
   PREFETCH_ITEMS = 1024,
+  SAMPLING       = 13,
   PARTS          = BY_SCALAR(1, 2),
   COLUMN         = PARTS * HEIGHT /* floats: the real parts, and then any imaginary ones */
 };
 
 /* The entries of one slice, by row. Those up to `near` lie in earlier slices, and the rest make up `block`. */
 typedef struct {
-  PetscInt        first, height, longest;
+  PetscInt        first, height, longest, carried;
   const PetscInt *column;
   PetscInt        begin[HEIGHT], end[HEIGHT];
-  PetscScalar     block[HEIGHT][HEIGHT + 1]; /* in the order of the substitution, led by the unknown before the slice */
+  PetscScalar     block[HEIGHT][2 * HEIGHT]; /* in the order of the substitution, led by the carried unknowns */
 } Strip;
 
 /* The row of a slice that is solved for at this turn */
@@ -43,9 +44,9 @@ INLINE PetscInt FirstRow(const Triangle *triangle, PetscBool is_upper, PetscInt 
   return is_upper ? triangle->rows - HEIGHT * (turn + 1) : HEIGHT * turn;
 }
 
-static void ReadStrip(const Rows *factors, const PetscInt diagonal[], PetscBool is_upper, PetscInt first, Strip *strip)
+static void ReadStrip(const Rows *factors, const PetscInt diagonal[], PetscBool is_upper, PetscInt first, int carried, Strip *strip)
 {
-  *strip = (Strip){.first = first, .column = factors->column};
+  *strip = (Strip){.first = first, .carried = carried, .column = factors->column};
   for (int turn = 0; turn < HEIGHT; turn++) {
     const int      lane = Lane(is_upper, turn);
     const PetscInt row  = first + lane;
@@ -57,8 +58,8 @@ static void ReadStrip(const Rows *factors, const PetscInt diagonal[], PetscBool 
     while (begin < end) {
       const PetscInt nearest = is_upper ? begin : end - 1, distance = PetscAbsInt(factors->column[nearest] - row);
 
-      if (distance > turn + 1) break;
-      strip->block[turn][turn + 1 - distance] = factors->value[nearest];
+      if (distance > turn + carried) break;
+      strip->block[turn][turn + carried - distance] = factors->value[nearest];
       if (is_upper) begin++;
       else end--;
     }
@@ -117,29 +118,45 @@ static void StoreTerms(const Strip *strip, const PetscScalar entries[], PetscBoo
 
 static void StoreResponses(const Strip *strip, PetscBool is_upper, float value[])
 {
-  for (int source = 0; source < HEIGHT; source++) {
-    float *const column               = value + COLUMN * (source ? source - 1 : HEIGHT - 1);
-    PetscScalar  response[HEIGHT + 1] = {0};
+  const int carried = (int)strip->carried;
+
+  for (int source = 0; source < carried + HEIGHT - 1; source++) {
+    float *const column               = value + COLUMN * (source < carried ? HEIGHT - 1 + source : source - carried);
+    PetscScalar  response[2 * HEIGHT] = {0};
 
     response[source] = 1;
     for (int turn = 0; turn < HEIGHT; turn++) {
-      for (int k = source; k <= turn; k++) response[turn + 1] -= strip->block[turn][k] * response[k];
-      StoreValue(turn < source ? 0 : response[turn + 1], Lane(is_upper, turn), column);
+      for (int k = source; k < carried + turn; k++) response[carried + turn] -= strip->block[turn][k] * response[k];
+      StoreValue(carried + turn <= source ? 0 : response[carried + turn], Lane(is_upper, turn), column);
     }
   }
+}
+
+/* 1, 2 or HEIGHT: enough for the entries near the diagonal that many rows have. From a sample of them. */
+static int CountCarried(const Rows *factors, const PetscInt diagonal[], PetscBool is_upper)
+{
+  const int way              = is_upper ? 1 : -1;
+  PetscInt  rows[HEIGHT + 1] = {0};
+
+  for (PetscInt i = 0; i < factors->rows; i += SAMPLING, rows[0]++)
+    for (PetscInt k = diagonal[i] + way;
+         k >= factors->start[i] && k < factors->start[i + 1] && PetscAbsInt(factors->column[k] - i) <= HEIGHT; k += way)
+      rows[PetscAbsInt(factors->column[k] - i)]++;
+  return 2 * (rows[3] + rows[4]) > rows[0] ? HEIGHT : 2 * rows[2] > rows[0] ? 2 : 1;
 }
 
 PetscErrorCode TriangleCreate(const Rows *factors, const PetscInt diagonal[], PetscBool is_upper, Triangle *triangle)
 {
   const PetscInt rows = factors->rows, slices = (rows + HEIGHT - 1) / HEIGHT;
-  size_t         slots = WIDEST, floats;
+  size_t         slots = WIDEST, floats, responses;
   int32_t       *index;
   float         *value;
   Strip          strip;
 
   PetscFunctionBegin;
   PetscCheck((PetscInt64)rows < INT32_MAX, PETSC_COMM_SELF, PETSC_ERR_SUP, "One rank has too many rows for the ILU; use more ranks");
-  *triangle = (Triangle){rows, is_upper, NULL, NULL};
+  *triangle = (Triangle){.rows = rows, .is_upper = is_upper, .carried = CountCarried(factors, diagonal, is_upper)};
+  responses = (size_t)(HEIGHT - 1 + triangle->carried) * COLUMN;
   for (PetscInt s = 0; s < slices; s++) {
     const PetscInt first   = FirstRow(triangle, is_upper, s);
     PetscInt       longest = 0;
@@ -149,13 +166,13 @@ PetscErrorCode TriangleCreate(const Rows *factors, const PetscInt diagonal[], Pe
     slots += HEIGHT * (size_t)longest;
   }
   /* At their limits; only the part in use is ever touched. */
-  floats = 2 * slots * PARTS + (size_t)slices * HEIGHT * COLUMN;
+  floats = 2 * slots * PARTS + (size_t)slices * responses;
   PetscCall(PetscMalloc2(slots + (size_t)slices, &triangle->index, floats, &triangle->value));
   index = triangle->index;
   value = triangle->value;
   AdviseHugePages(value, floats * sizeof(float));
-  for (PetscInt s = 0; s < slices; s++, value += HEIGHT * COLUMN) {
-    ReadStrip(factors, diagonal, is_upper, FirstRow(triangle, is_upper, s), &strip);
+  for (PetscInt s = 0; s < slices; s++, value += responses) {
+    ReadStrip(factors, diagonal, is_upper, FirstRow(triangle, is_upper, s), triangle->carried, &strip);
     StoreTerms(&strip, factors->value, is_upper, rows, &index, &value);
     StoreResponses(&strip, is_upper, value);
   }
@@ -179,7 +196,7 @@ typedef struct {
 typedef struct {
   const int32_t *index;
   const float   *value;
-  Pack           carry; /* the unknown that was solved for last, in every lane */
+  Pack           carry; /* the slice that was solved for last */
 } Cursor;
 
 #define REALS(array)          ((Reals){(array)[0], (array)[1], (array)[2], (array)[3]})
@@ -218,7 +235,7 @@ INLINE void AddColumn(Cursor *cursor, const Pack *factor, Pack *sum)
 }
 
 /* Solves for the slice at `x`, and writes its unknowns to `result`. The right-hand sides of an upper triangle are `rhs` times `result`. */
-INLINE void SolveSlice(Cursor *cursor, PetscBool is_upper, const PetscScalar *x, const PetscScalar rhs[], PetscScalar result[])
+INLINE void SolveSlice(Cursor *cursor, PetscBool is_upper, int carried, const PetscScalar *x, const PetscScalar rhs[], PetscScalar result[])
 {
   const int32_t terms = *cursor->index++;
   Pack          sum = {0}, given = {0}, known = {0};
@@ -242,15 +259,20 @@ INLINE void SolveSlice(Cursor *cursor, PetscBool is_upper, const PetscScalar *x,
     Spread(&given, Lane(is_upper, turn), &known);
     AddColumn(cursor, &known, &sum);
   }
-  AddColumn(cursor, &cursor->carry, &sum);
-  Spread(&sum, Lane(is_upper, HEIGHT - 1), &cursor->carry);
+  for (int turn = HEIGHT - carried; turn < HEIGHT; turn++) {
+    Spread(&cursor->carry, Lane(is_upper, turn), &known);
+    AddColumn(cursor, &known, &sum);
+  }
+  /* A copy of the whole would go through memory, and stall. */
+  cursor->carry.real = sum.real;
+  if (PARTS == 2) cursor->carry.imaginary = sum.imaginary;
   for (int lane = 0; lane < HEIGHT; lane++) {
     ((PetscReal *)result)[PARTS * lane] = sum.real[lane];
     if (PARTS == 2) ((PetscReal *)result)[PARTS * lane + 1] = sum.imaginary[lane];
   }
 }
 
-INLINE void Substitute(const Triangle *triangle, PetscBool is_upper, const PetscScalar rhs[], PetscScalar x[])
+INLINE void SubstituteCarrying(const Triangle *triangle, PetscBool is_upper, int carried, const PetscScalar rhs[], PetscScalar x[])
 {
   const PetscInt whole = triangle->rows / HEIGHT, first = FirstRow(triangle, is_upper, whole);
   const PetscInt begin = PetscMax(first, 0), end = PetscMin(first + HEIGHT, triangle->rows);
@@ -260,15 +282,22 @@ INLINE void Substitute(const Triangle *triangle, PetscBool is_upper, const Petsc
   for (PetscInt s = 0; s < whole; s++) {
     const PetscInt row = FirstRow(triangle, is_upper, s);
 
-    SolveSlice(&cursor, is_upper, x + row, rhs + row, x + row);
+    SolveSlice(&cursor, is_upper, carried, x + row, rhs + row, x + row);
   }
   if (begin >= end) return;
   for (PetscInt i = begin; i < end; i++) {
     padded[0][i - first] = rhs[i];
     padded[1][i - first] = is_upper ? x[i] : 0;
   }
-  SolveSlice(&cursor, is_upper, x + first, padded[0], padded[1]);
+  SolveSlice(&cursor, is_upper, carried, x + first, padded[0], padded[1]);
   for (PetscInt i = begin; i < end; i++) x[i] = padded[1][i - first];
+}
+
+INLINE void Substitute(const Triangle *triangle, PetscBool is_upper, const PetscScalar rhs[], PetscScalar x[])
+{
+  if (triangle->carried == 1) SubstituteCarrying(triangle, is_upper, 1, rhs, x);
+  else if (triangle->carried == 2) SubstituteCarrying(triangle, is_upper, 2, rhs, x);
+  else SubstituteCarrying(triangle, is_upper, HEIGHT, rhs, x);
 }
 
 DISPATCHED static void Forward(const Triangle *lower, const PetscScalar rhs[], PetscScalar x[])

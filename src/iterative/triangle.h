@@ -14,6 +14,7 @@
 typedef struct {
   PetscInt  rows;
   PetscBool is_upper;
+  int       carried;
   int32_t  *index;
   float    *value;
 } Triangle;

@@ -28,22 +28,33 @@
 #define COST_CHEBYSHEV_SETUP     30.0
 #define COST_CHEBYSHEV_STEP      0.4
 #define COST_JACOBI_SETUP        5.0
+#define COST_JACOBI_ITERATION    1.0 /* of our BiCGStab */
 #define COST_OTHER_ITERATION     4.0 /* of GMRES, with a preconditioner of one level */
 #define COST_ILU_SETUP           50.0
 #define COST_ILU_ITERATION       1.7
 #define COST_MULTIGRID_SETUP     400.0
 #define COST_MULTIGRID_ITERATION 15.0
 #define COST_RESIDUAL_CHECK      2.0
+#define COST_LOOSE_SOLVE         0.7  /* which has no such check */
 #define COST_DIRECT_SOLVE        15.0 /* with factors whose size is not known */
 #define COST_SYMBOLIC_ANALYSIS   150
 #define COST_DIAGONAL_SOLVE      0.4
 #define COST_LEAST_SHIFT_INVERT  500 /* no set-up and its solves take less */
 
+/* For the TS type, in products with the Jacobian. The first two depend on the program, and are typical of stencil codes. */
+#define COST_FUNCTION      2.0  /* with the vector operations around it */
+#define COST_JACOBIAN      40.0 /* its assembly, and our copies */
+#define COST_SUM           10.0 /* of M and a Jacobian */
+#define COST_IMPLICIT_STEP 2.0  /* the history, and the estimate of the error */
+#define COST_MFN_SOLVE     30.0 /* beside its steps */
+#define COST_MFN_CALL      1e5  /* nanoseconds, at any size */
+
 /* Iterations for each factor e of accuracy: the most that is guessed before a solve has shown it */
 #define JACOBI_RATE         10.0
 #define ILU_RATE            3.0
 #define MULTIGRID_RATE      0.7
-#define MULTIGRID_EXCHANGES 20 /* in a cycle, each as long as a reduction */
+#define LAGGED_LU_RATE      0.6 /* with the factors of an earlier matrix */
+#define MULTIGRID_EXCHANGES 20  /* in a cycle, each as long as a reduction */
 
 /* How many steps a method takes, measured on meshes, waves and spin chains */
 #define PROBE_SHARE          0.7  /* of a solve, for a probe */

@@ -1,11 +1,30 @@
 /* From a request to the problem that a method solves, and back. */
 #include "solver.h"
 
+/* The remedies name options, which the user must write with the prefix. */
+static PetscErrorCode PrefixOptions(const char prefix[], Report *report)
+{
+  char        plain[sizeof(report->failure)];
+  const char *rest = plain, *option;
+
+  PetscFunctionBegin;
+  if (!prefix || !prefix[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscStrncpy(plain, report->failure, sizeof(plain)));
+  report->failure[0] = 0;
+  for (size_t used = 0; *rest; used = strlen(report->failure)) {
+    const size_t length = (option = strstr(rest, " -mfn_")) ? (size_t)(option - rest) + 2 : strlen(rest);
+
+    (void)snprintf(report->failure + used, sizeof(plain) - used, "%.*s%s", (int)length, rest, option ? prefix : "");
+    rest += length;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* SLEPc has only two negative reasons, so the cause goes wherever the user will look. */
 PetscErrorCode SolverConclude(MFN mfn)
 {
-  const Report *report = &SolverOf(mfn)->report;
-  PetscBool     asked;
+  Report   *report = &SolverOf(mfn)->report;
+  PetscBool asked;
 
   PetscFunctionBegin;
   mfn->reason = report->reason;
@@ -15,6 +34,7 @@ PetscErrorCode SolverConclude(MFN mfn)
   PetscCall(PetscInfo(mfn, "%" PetscInt_FMT " steps in %" PetscInt_FMT " cycles and %" PetscInt_FMT " windows; error estimate %g\n",
                       report->count[MFNRES_COUNT_STEPS], report->cycles, report->count[MFNRES_COUNT_WINDOWS], (double)report->estimate));
   if (mfn->reason > 0 && !SolverMissedAim(mfn)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PrefixOptions(((PetscObject)mfn)->prefix, report));
   PetscCall(mfn->reason > 0 ? PetscInfo(mfn, "Note: " MISSED_AIM, (double)report->relative_estimate)
                             : PetscInfo(mfn, "Not converged: %s\n", report->failure));
   PetscCheck(mfn->reason > 0 || !mfn->errorifnotconverged, PetscObjectComm((PetscObject)mfn), PETSC_ERR_NOT_CONVERGED,

@@ -243,6 +243,7 @@ static PetscErrorCode CreateBackward(Adjoint *adjoint)
   PetscCall(TSSetFromOptions(adjoint->backward));
   PetscCheck(adjoint->backward->ops->step == TSStep_Exponential, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "The adjoint's TS must keep the type exponential");
+  PetscCall(TSExponentialSetSteps(adjoint->backward, TS_EXPONENTIAL_STEPS_EXPONENTIAL));
   adjoint->tolerance = adjoint->backward->rtol;
   stepper            = StepperOf(adjoint->backward);
   PetscCall(TSGetDM(ts, &stepper->dm));
@@ -356,6 +357,9 @@ static PetscErrorCode CreateAdjoint(TS ts)
   PetscCall(PetscNew(&forward->adjoint));
   adjoint  = forward->adjoint;
   *adjoint = (Adjoint){.forward = forward, .costs = ts->numcost, .reached = ts->ptime};
+  /* The last step has then gone beyond the final time, for which the cost is. */
+  if (ts->exact_final_time == TS_EXACTFINALTIME_INTERPOLATE && ts->solvetime > ts->ptime + ts->time_step)
+    adjoint->reached = PetscMin(ts->ptime, ts->solvetime);
   PetscCall(VecDuplicateVecs(forward->equation.state, adjoint->costs, &adjoint->nu));
   PetscCall(VecDuplicateVecs(forward->equation.state, ADJOINT_VECTORS, &adjoint->work));
   if (ts->vecs_sensip) PetscCall(VecDuplicate(ts->vecs_sensip[0], &adjoint->increment));

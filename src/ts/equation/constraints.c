@@ -186,10 +186,23 @@ PetscErrorCode ConstraintsEvaluate(Constraints *constraints, PetscReal time, Vec
   while (!newton.converged && !*failure) {
     PetscCall(EquationEvaluate(constraints->mass->equation, time, y, f));
     PetscCall(VecNorm(f, NORM_2, &norm));
-    if (!isfinite(norm)) *failure = "the function is not finite";
+    if (!isfinite(norm)) *failure = NOT_FINITE_FAILURE;
     else PetscCall(ConstraintsCorrect(constraints, f, y, &newton));
     if (newton.failed) *failure = "Newton's method did not solve the algebraic equations";
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Multiplies each entry by about the change that a unit load in its row causes in this time, over the time. Only if there is a matrix. */
+PetscErrorCode ConstraintsWeighRows(Constraints *constraints, PetscReal length, Vec x)
+{
+  PetscFunctionBegin;
+  if (constraints->mass->algebraic) {
+    PetscCall(VecPointwiseMult(constraints->work[0], constraints->mass->algebraic, x));
+    PetscCall(VecPointwiseMult(x, constraints->mass->differential, x));
+    PetscCall(VecAXPY(x, constraints->gain * constraints->tau / length, constraints->work[0]));
+  }
+  PetscCall(VecPointwiseMult(x, constraints->solver.weight, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -199,12 +212,7 @@ PetscErrorCode ConstraintsWeighLoad(Constraints *constraints, PetscReal length, 
   PetscFunctionBegin;
   PetscCall(VecCopy(load, change));
   PetscCall(VecScale(change, length));
-  if (constraints->mass->algebraic) {
-    PetscCall(VecPointwiseMult(constraints->work[0], constraints->mass->algebraic, change));
-    PetscCall(VecPointwiseMult(change, constraints->mass->differential, change));
-    PetscCall(VecAXPY(change, constraints->gain * constraints->tau / length, constraints->work[0]));
-  }
-  if (constraints->matrix) PetscCall(VecPointwiseMult(change, constraints->solver.weight, change));
+  if (constraints->matrix) PetscCall(ConstraintsWeighRows(constraints, length, change));
   if (constraints->accuracy->units) PetscCall(VecPointwiseDivide(change, change, constraints->accuracy->units));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -44,6 +44,7 @@ PetscErrorCode ConstraintsReset(Constraints *constraints);
 PetscErrorCode ConstraintsAddAlgebraic(Constraints *constraints, PetscReal factor, Vec x, Vec sum);
 PetscErrorCode ConstraintsCorrect(Constraints *constraints, Vec f, Vec y, Newton *newton);
 PetscErrorCode ConstraintsEvaluate(Constraints *constraints, PetscReal time, Vec y, Vec f, const char **failure);
+PetscErrorCode ConstraintsWeighRows(Constraints *constraints, PetscReal length, Vec x);
 PetscErrorCode ConstraintsWeighLoad(Constraints *constraints, PetscReal length, Vec load, Vec change);
 PetscErrorCode ConstraintsLoadEffect(Constraints *constraints, PetscReal length, Vec load, PetscReal *effect);
 

@@ -1,5 +1,5 @@
 #include "differences.h"
-#include <petscdm.h>
+#include <petsc/private/dmimpl.h>
 
 /* Up to this size a matrix of unknown pattern is differenced column by column. */
 #define DENSE_LIMIT 256
@@ -63,6 +63,7 @@ PetscErrorCode DifferencesReset(Differences *differences)
   PetscCall(MatFDColoringDestroy(&differences->coloring));
   PetscCall(MatDestroy(&differences->matrix));
   differences->has_searched = PETSC_FALSE;
+  differences->colors       = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,7 +143,11 @@ static PetscErrorCode FindPattern(const Equation *equation, Mat *pattern)
     PetscCall(TakePattern(matrix, pattern));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)dm, &is_mesh, DMDA, DMPLEX, DMSTAG, DMNETWORK, ""));
   if (!*pattern && is_mesh) {
+    const PetscBool stores_nothing = dm->prealloc_only;
+
+    PetscCall(DMSetMatrixPreallocateOnly(dm, PETSC_FALSE));
     PetscCall(DMCreateMatrix(dm, &matrix));
+    PetscCall(DMSetMatrixPreallocateOnly(dm, stores_nothing));
     PetscCall(TakePattern(matrix, pattern));
     PetscCall(MatDestroy(&matrix));
   }
@@ -151,21 +156,29 @@ static PetscErrorCode FindPattern(const Equation *equation, Mat *pattern)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The greedy method gathers nothing, but needs a symmetric pattern. A DMDA's own colors fail on most periodic meshes. */
 static PetscErrorCode CreateColoring(Differences *differences)
 {
   MatColoring method;
   ISColoring  colors;
+  Mat         transpose, symmetric = NULL;
 
   PetscFunctionBegin;
-  PetscCall(MatColoringCreate(differences->matrix, &method));
+  PetscCall(MatrixGetAIJ(differences->matrix, PETSC_TRUE, &transpose));
+  PetscCall(MatrixSumTerms(2, (Term[]){{1, differences->matrix}, {1, transpose}}, &symmetric));
+  PetscCall(MatDestroy(&transpose));
+  PetscCall(MatColoringCreate(symmetric, &method));
   PetscCall(MatColoringSetDistance(method, 2));
-  PetscCall(MatColoringSetType(method, MATCOLORINGSL));
+  PetscCall(MatColoringSetType(method, MATCOLORINGGREEDY));
+  PetscCall(MatColoringSetWeightType(method, MAT_COLORING_WEIGHT_LEXICAL));
   PetscCall(MatColoringSetFromOptions(method));
   PetscCall(MatColoringApply(method, &colors));
   PetscCall(MatColoringDestroy(&method));
+  PetscCall(MatDestroy(&symmetric));
   PetscCall(MatFDColoringCreate(differences->matrix, colors, &differences->coloring));
   PetscCall(MatFDColoringSetFunction(differences->coloring, (void *)EvaluateForColoring, differences));
   PetscCall(MatFDColoringSetUp(differences->matrix, colors, differences->coloring));
+  PetscCall(ISColoringGetColors(colors, NULL, &differences->colors, NULL));
   PetscCall(ISColoringDestroy(&colors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -196,6 +209,37 @@ PetscErrorCode DifferencesGetJacobian(Differences *differences, Part part, Mat *
   PetscCall(VecCopy(differences->scale, differences->point));
   PetscCall(VecReciprocal(differences->point));
   PetscCall(MatDiagonalScale(*jacobian, NULL, differences->point));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether this row of the part depends on an unknown outside its pattern. No difference quotient could tell that from a kink. */
+PetscErrorCode DifferencesRowLeavesPattern(Differences *differences, Part part, PetscInt row, Vec work, PetscBool *leaves)
+{
+  Equation          *equation = differences->equation;
+  const PetscInt    *column;
+  const PetscScalar *entries[2];
+  PetscInt           first, last, count;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(work, &first, &last));
+  PetscCall(VecPointwiseMult(differences->point, equation->probe, differences->scale));
+  if (row >= first && row < last) {
+    PetscCall(MatGetRow(differences->matrix, row, &count, &column, NULL));
+    for (PetscInt k = 0; k < count; k++) PetscCall(VecSetValue(differences->point, column[k], 0, INSERT_VALUES));
+    PetscCall(MatRestoreRow(differences->matrix, row, &count, &column, NULL));
+  }
+  PetscCall(VecAssemblyBegin(differences->point));
+  PetscCall(VecAssemblyEnd(differences->point));
+  PetscCall(VecAYPX(differences->point, CENTRAL_INCREMENT, equation->state));
+  PetscCall(EquationEvaluatePart(equation, part, equation->time, differences->point, equation->zero, differences->value));
+  PetscCall(EquationEvaluatePart(equation, part, equation->time, equation->state, equation->zero, work));
+  PetscCall(VecGetArrayRead(work, &entries[0]));
+  PetscCall(VecGetArrayRead(differences->value, &entries[1]));
+  count = row >= first && row < last && entries[0][row - first] != entries[1][row - first];
+  PetscCall(VecRestoreArrayRead(differences->value, &entries[1]));
+  PetscCall(VecRestoreArrayRead(work, &entries[0]));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &count, 1, MPIU_INT, MPI_MAX, EquationComm(equation)));
+  *leaves = (PetscBool)(count > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -11,6 +11,7 @@ typedef struct {
   PetscBool     has_searched;
   Mat           matrix; /* NULL if no pattern is known */
   MatFDColoring coloring;
+  PetscInt      colors;
   Part          part; /* what the coloring evaluates; PARTS for the mass matrix */
 } Differences;
 
@@ -19,6 +20,7 @@ PetscErrorCode DifferencesBeginStep(Differences *differences);
 PetscErrorCode DifferencesReset(Differences *differences);
 PetscErrorCode DifferencesMultiply(Differences *differences, Part part, Vec x, Vec product);
 PetscErrorCode DifferencesGetJacobian(Differences *differences, Part part, Mat *jacobian, PetscReal *noise);
+PetscErrorCode DifferencesRowLeavesPattern(Differences *differences, Part part, PetscInt row, Vec work, PetscBool *leaves);
 PetscErrorCode DifferencesGetMass(Differences *differences, Mat *mass);
 
 #endif

@@ -155,6 +155,7 @@ PetscErrorCode EquationEvaluatePart(Equation *equation, Part part, PetscReal tim
   PetscCall(EquationAnnounce(equation, &time));
   PetscCall(EquationExport(equation, ARGUMENT_STATE, &y));
   PetscCall(VecZeroEntries(result));
+  equation->evaluations += equation->has[PART_IMPLICIT] && equation->has[PART_EXPLICIT] ? 0.7 : 1;
   if (part == PART_IMPLICIT) {
     PetscCall(EquationExport(equation, ARGUMENT_RATE, &rate));
     PetscCall(TSComputeIFunction(equation->ts, time, y, rate, result, PETSC_TRUE));
@@ -172,16 +173,25 @@ PetscErrorCode EquationCombineRows(Equation *equation, PetscBool transposed, Vec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* G - F, which is f - M rate. `rate` may be NULL for zero. */
+PetscErrorCode EquationResidual(Equation *equation, PetscReal time, Vec y, Vec rate, Vec residual)
+{
+  const PetscBool *has = equation->has;
+
+  PetscFunctionBegin;
+  if (has[PART_EXPLICIT]) PetscCall(EquationEvaluatePart(equation, PART_EXPLICIT, time, y, NULL, residual));
+  if (has[PART_IMPLICIT]) {
+    PetscCall(EquationEvaluatePart(equation, PART_IMPLICIT, time, y, rate ? rate : equation->zero,
+                                   has[PART_EXPLICIT] ? equation->scratch : residual));
+    PetscCall(has[PART_EXPLICIT] ? VecAXPY(residual, -1, equation->scratch) : VecScale(residual, -1));
+  } else if (rate) PetscCall(VecAXPY(residual, -1, rate));
+  PetscCall(EquationCombineRows(equation, PETSC_FALSE, residual));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode EquationEvaluate(Equation *equation, PetscReal time, Vec y, Vec f)
 {
-  PetscFunctionBegin;
-  PetscCall(EquationEvaluatePart(equation, PART_EXPLICIT, time, y, NULL, f));
-  if (equation->has[PART_IMPLICIT]) {
-    PetscCall(EquationEvaluatePart(equation, PART_IMPLICIT, time, y, equation->zero, equation->scratch));
-    PetscCall(VecAXPY(f, -1, equation->scratch));
-  }
-  PetscCall(EquationCombineRows(equation, PETSC_FALSE, f));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return EquationResidual(equation, time, y, NULL, f);
 }
 
 /* M x to rounding, from one evaluation of F. */

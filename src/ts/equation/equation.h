@@ -5,8 +5,9 @@
 #include <petsc/private/tsimpl.h>
 #include "sys/compat.h"
 
-#define OPTION_PREFIX "ts_exponential_"
-#define OTHER_TYPE    "use -ts_type bdf"
+#define OPTION_PREFIX      "ts_exponential_"
+#define NOT_FINITE_FAILURE "the function is not finite"
+#define OTHER_TYPE         "use -ts_type bdf"
 
 typedef enum {
   PART_IMPLICIT, /* F(t, y, 0) */
@@ -32,7 +33,8 @@ typedef struct {
   Mat       combination;      /* of the rows, applied to f, that turns dependent rows of M into zero rows; NULL for none */
   Vec       probe;            /* random entries between 1 and 3 */
   Vec       zero, scratch;
-  Vec      *nested; /* one for each argument if the user's vectors are nested, which ours never are */
+  PetscReal evaluations; /* of f; one of two parts counts for less */
+  Vec      *nested;      /* one for each argument if the user's vectors are nested, which ours never are */
 } Equation;
 
 static inline PetscReal PartSign(Part part)
@@ -54,6 +56,7 @@ PetscErrorCode EquationAnnounce(Equation *equation, PetscReal *time);
 PetscErrorCode EquationExport(Equation *equation, Argument argument, Vec *vector);
 PetscErrorCode EquationEvaluatePart(Equation *equation, Part part, PetscReal time, Vec y, Vec rate, Vec value);
 PetscErrorCode EquationEvaluate(Equation *equation, PetscReal time, Vec y, Vec f);
+PetscErrorCode EquationResidual(Equation *equation, PetscReal time, Vec y, Vec rate, Vec residual);
 PetscErrorCode EquationCombineRows(Equation *equation, PetscBool transposed, Vec x);
 PetscErrorCode EquationApplyMass(Equation *equation, PetscReal time, Vec y, Vec x, Vec product);
 

@@ -1,7 +1,7 @@
 #include "jacobian.h"
 #include "callbacks.h"
 
-/* Differences on a pattern must reproduce a product this well, or the function couples more than the pattern says. */
+/* Differences on a pattern must reproduce a product this well. If not, the function has kinks, or couples more than the pattern says. */
 #define PATTERN_TOLERANCE 1e-3
 
 /* The user's shell may need vectors of the user's type, and data that the pre-stage hook has since moved to another time. */
@@ -61,6 +61,7 @@ static PetscErrorCode CheckPattern(Jacobian *jacobian, Part p, Mat differenced)
   JacobianPart *part      = &jacobian->part[p];
   const Vec     direction = jacobian->equation->scratch, product = jacobian->work;
   PetscReal     norm, distance;
+  PetscInt      worst;
 
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(direction, jacobian->equation->probe, jacobian->differences->scale));
@@ -70,7 +71,10 @@ static PetscErrorCode CheckPattern(Jacobian *jacobian, Part p, Mat differenced)
   PetscCall(MatMultAdd(differenced, direction, product, product));
   PetscCall(VecNorm(product, NORM_2, &distance));
   part->pattern_is_checked = (PetscBool)(norm > 0);
-  part->pattern_is_short   = (PetscBool)(norm > 0 && distance > PATTERN_TOLERANCE * norm);
+  PetscCall(VecAbs(product));
+  PetscCall(VecMax(product, &worst, &(PetscReal){0}));
+  if (norm > 0 && distance > PATTERN_TOLERANCE * norm)
+    PetscCall(DifferencesRowLeavesPattern(jacobian->differences, p, worst, product, &part->pattern_is_short));
   if (part->pattern_is_short)
     PetscCall(
       PetscInfo(jacobian->equation->ts, "The function couples unknowns outside the matrix's pattern; differencing products instead\n"));
@@ -101,12 +105,14 @@ static PetscErrorCode UpdatePart(Jacobian *jacobian, Part p, Change *change, Pet
   Derivative       derivative = {0};
   PetscReal        noise      = 0;
   const PetscInt64 version    = part->watch.version;
+  const PetscBool  is_wanted  = (PetscBool)(jacobian->equation->has[p] && !(p == PART_EXPLICIT && jacobian->omits_explicit));
   PetscBool        is_nest;
 
   PetscFunctionBegin;
   part->action = ACTION_NONE;
-  if (jacobian->equation->has[p]) PetscCall(CallbacksDifferentiate(jacobian->equation, p, 0, &derivative));
-  if (jacobian->equation->has[p] && !derivative.mass_only) {
+  if (is_wanted) PetscCall(CallbacksDifferentiate(jacobian->equation, p, 0, &derivative));
+  if (p == PART_IMPLICIT && (!is_wanted || derivative.mass_only)) jacobian->omits_explicit = PETSC_FALSE;
+  if (is_wanted && !derivative.mass_only) {
     if (jacobian->callback_is_inexact) derivative.exact = NULL;
     part->differenced = (PetscBool)!derivative.exact;
     if (part->differenced) PetscCall(DifferencePart(jacobian, p, &derivative, &noise));

@@ -26,7 +26,8 @@ typedef struct {
   Vec          work;
   Mat          sum, combined, shell; /* the second is the sum with the equation's rows combined */
   PetscBool    callback_is_inexact;
-  PetscInt64   version; /* rises with every change */
+  PetscBool    omits_explicit; /* at the next update, unless F is no more than M y' */
+  PetscInt64   version;        /* rises with every change */
   /* The results, each one of the above or NULL */
   Mat matrix;
   Mat approximation; /* of a matrix that is a shell */

@@ -1,49 +1,23 @@
 /*
    A singular mass matrix need not have zero rows: a capacitor between two nodes gives two rows that add up to zero. This finds
-   the combinations of rows that vanish, in each block of unknowns that M connects. Every rank works on a copy of all of M.
+   the combinations of rows that vanish, in each block of unknowns that M connects. The rank that owns its first row fetches a block that
+   may have one.
 */
 #include "mass_term.h"
+#include "mat/components.h"
 
 /* Dense elimination up to this size. A larger block is only tried for the sum of all its rows, as that of a floating network. */
 #define LARGEST_BLOCK 500
+/* The sum of a column, relative to its row, above which it is surely not zero */
+#define LOOSE_BALANCE 1e-6
 
 typedef struct {
-  Mat       whole;
-  PetscInt  size, *block, *member; /* the first unknown of the block of each member; the members are sorted by that */
-  PetscInt *place;                 /* of each unknown within its block */
-  Mat       combination;
-  Vec       algebraic;
+  Mat             fetched; /* the rows and columns of this rank's blocks */
+  const PetscInt *row;     /* of M, for each of those */
+  PetscInt       *place;   /* of each within its block */
+  Mat             combination;
+  Vec             algebraic;
 } Search;
-
-static PetscInt FindRoot(PetscInt parent[], PetscInt i)
-{
-  while (parent[i] != i) i = parent[i] = parent[parent[i]];
-  return i;
-}
-
-static PetscErrorCode FindBlocks(Search *search)
-{
-  PetscInt *block = search->block;
-
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < search->size; i++) block[i] = search->member[i] = i;
-  for (PetscInt i = 0; i < search->size; i++) {
-    const PetscInt    *column;
-    const PetscScalar *value;
-    PetscInt           count;
-
-    PetscCall(MatGetRow(search->whole, i, &count, &column, &value));
-    for (PetscInt k = 0; k < count; k++) {
-      const PetscInt roots[] = {FindRoot(block, i), FindRoot(block, column[k])};
-
-      if (value[k] != 0) block[PetscMax(roots[0], roots[1])] = PetscMin(roots[0], roots[1]);
-    }
-    PetscCall(MatRestoreRow(search->whole, i, &count, &column, &value));
-  }
-  for (PetscInt i = 0; i < search->size; i++) block[i] = block[block[i]];
-  PetscCall(PetscSortIntWithArray(search->size, block, search->member));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* Adds a row of M to a dense one, and the moduli of its entries to `moduli`. */
 static PetscErrorCode AddRow(const Search *search, PetscInt row, PetscScalar dense[], PetscScalar moduli[])
@@ -53,12 +27,12 @@ static PetscErrorCode AddRow(const Search *search, PetscInt row, PetscScalar den
   PetscInt           count;
 
   PetscFunctionBegin;
-  PetscCall(MatGetRow(search->whole, row, &count, &column, &value));
+  PetscCall(MatGetRow(search->fetched, row, &count, &column, &value));
   for (PetscInt k = 0; k < count; k++) {
     if (value[k] != 0) dense[search->place[column[k]]] += value[k];
     if (value[k] != 0) moduli[search->place[column[k]]] += PetscAbsScalar(value[k]);
   }
-  PetscCall(MatRestoreRow(search->whole, row, &count, &column, &value));
+  PetscCall(MatRestoreRow(search->fetched, row, &count, &column, &value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,16 +48,13 @@ static PetscInt FindPivot(PetscInt n, const PetscScalar row[], const PetscScalar
   return pivot;
 }
 
-/* The row's owner records that these weights on the members give zero. */
+/* Records that these weights on the members give zero: before there is a matrix for them, only how many there may be. */
 static PetscErrorCode RecordDependence(const Search *search, PetscInt row, PetscInt n, const PetscInt member[], const PetscScalar weights[])
 {
-  PetscInt first, last;
-
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(search->algebraic, &first, &last));
-  if (row < first || row >= last) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatSetValues(search->combination, 1, &row, n, member, weights, INSERT_VALUES));
-  PetscCall(VecSetValue(search->algebraic, row, 1, INSERT_VALUES));
+  PetscCall(VecSetValue(search->algebraic, search->row[row], search->combination ? 1 : (PetscReal)n, INSERT_VALUES));
+  for (PetscInt i = 0; i < n && search->combination; i++)
+    if (weights[i] != 0) PetscCall(MatSetValue(search->combination, search->row[row], search->row[member[i]], weights[i], INSERT_VALUES));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -128,37 +99,89 @@ static PetscErrorCode TrySumOfBlock(const Search *search, PetscInt n, const Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Marks the columns that do not add up to zero. A large block with one of those is left where it is. */
+static PetscErrorCode MarkUnbalancedColumns(MassTerm *mass, Vec marks)
+{
+  const PetscScalar *sizes;
+  PetscScalar       *sums;
+  PetscInt           rows;
+
+  PetscFunctionBegin;
+  PetscCall(VecSet(mass->work[0], 1));
+  PetscCall(MatMultTranspose(mass->matrix, mass->work[0], marks));
+  PetscCall(MatGetRowMaxAbs(mass->matrix, mass->work[0], NULL));
+  PetscCall(VecGetLocalSize(marks, &rows));
+  PetscCall(VecGetArrayRead(mass->work[0], &sizes));
+  PetscCall(VecGetArray(marks, &sums));
+  for (PetscInt i = 0; i < rows; i++) sums[i] = PetscAbsScalar(sums[i]) > LOOSE_BALANCE * PetscRealPart(sizes[i]);
+  PetscCall(VecRestoreArray(marks, &sums));
+  PetscCall(VecRestoreArrayRead(mass->work[0], &sizes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The members are sorted by their labels, which are the first rows of their blocks. */
+static PetscErrorCode SearchBlocks(const Search *search, PetscInt size, const PetscInt label[], PetscInt member[])
+{
+  PetscFunctionBegin;
+  for (PetscInt first = 0, n; first < size; first += n) {
+    for (n = 0; first + n < size && label[first + n] == label[first];) n++;
+    PetscCall(PetscSortInt(n, member + first));
+    for (PetscInt i = 0; i < n; i++) search->place[member[first + i]] = i;
+    PetscCall((n <= LARGEST_BLOCK ? EliminateInBlock : TrySumOfBlock)(search, n, member + first));
+  }
+  PetscCall(VecAssemblyBegin(search->algebraic));
+  PetscCall(VecAssemblyEnd(search->algebraic));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The identity, with room for what a first search has counted. An entry beyond its room would cost a copy of the whole matrix. */
+static PetscErrorCode CreateCombination(Search *search)
+{
+  const PetscScalar *counts;
+  PetscInt           first, last, *lengths;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(search->algebraic, &first, &last));
+  PetscCall(PetscMalloc1(last - first, &lengths));
+  PetscCall(VecGetArrayRead(search->algebraic, &counts));
+  for (PetscInt i = 0; i < last - first; i++) lengths[i] = 1 + (PetscInt)PetscRealPart(counts[i]);
+  PetscCall(VecRestoreArrayRead(search->algebraic, &counts));
+  PetscCall(MatrixCreateByRows(search->algebraic, lengths, 1, &search->combination));
+  PetscCall(PetscFree(lengths));
+  for (PetscInt i = first; i < last; i++) PetscCall(MatSetValue(search->combination, i, i, 1, INSERT_VALUES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Makes the rows that depend on others algebraic, and gives the equation their combination. M has entries. */
 PetscErrorCode MassTermCombineRows(MassTerm *mass)
 {
-  Search      search = {0};
-  PetscMPIInt ranks;
+  Search   search = {0};
+  PetscInt size, *rows, *label, *member;
+  Mat     *fetched;
+  IS       wanted;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(EquationComm(mass->equation), &ranks));
-  PetscCall(MatCreateRedundantMatrix(mass->matrix, ranks, PETSC_COMM_SELF, MAT_INITIAL_MATRIX, &search.whole));
-  PetscCall(MatGetSize(search.whole, &search.size, NULL));
-  PetscCall(PetscMalloc3(search.size, &search.block, search.size, &search.member, search.size, &search.place));
-  PetscCall(FindBlocks(&search));
   PetscCall(VecDuplicate(mass->image, &search.algebraic));
-  PetscCall(VecZeroEntries(search.algebraic));
-  PetscCall(MatrixCreateByRows(mass->image, NULL, 1, &search.combination));
-  PetscCall(MatSetOption(search.combination, MAT_IGNORE_ZERO_ENTRIES, PETSC_TRUE));
-  for (PetscInt first = 0, n; first < search.size; first += n) {
-    for (n = 0; first + n < search.size && search.block[first + n] == search.block[first];) n++;
-    PetscCall(PetscSortInt(n, search.member + first));
-    for (PetscInt i = 0; i < n; i++) search.place[search.member[first + i]] = i;
-    PetscCall((n <= LARGEST_BLOCK ? EliminateInBlock : TrySumOfBlock)(&search, n, search.member + first));
-  }
-  PetscCall(VecAssemblyBegin(search.algebraic));
-  PetscCall(VecAssemblyEnd(search.algebraic));
+  PetscCall(MarkUnbalancedColumns(mass, search.algebraic));
+  PetscCall(ComponentsGather(mass->matrix, LARGEST_BLOCK, search.algebraic, &size, &rows, &label));
+  PetscCall(ISCreateGeneral(PETSC_COMM_SELF, size, rows, PETSC_USE_POINTER, &wanted));
+  PetscCall(MatCreateSubMatrices(mass->matrix, 1, &wanted, &wanted, MAT_INITIAL_MATRIX, &fetched));
+  search.fetched = fetched[0];
+  search.row     = rows;
+  PetscCall(mass->algebraic ? VecCopy(mass->algebraic, search.algebraic) : VecZeroEntries(search.algebraic));
+  PetscCall(PetscMalloc2(size, &member, size, &search.place));
+  for (PetscInt i = 0; i < size; i++) member[i] = i;
+  PetscCall(PetscSortIntWithArray(size, label, member));
+  PetscCall(SearchBlocks(&search, size, label, member));
+  PetscCall(CreateCombination(&search));
+  PetscCall(SearchBlocks(&search, size, label, member));
+  PetscCall(PetscFree2(member, search.place));
   PetscCall(MatrixAssemble(search.combination));
-  PetscCall(VecSet(mass->work[0], 1));
-  PetscCall(MatDiagonalSet(search.combination, mass->work[0], INSERT_VALUES));
   PetscCall(MassTermSetAlgebraic(mass, search.algebraic));
   mass->equation->combination = search.combination;
   PetscCall(VecDestroy(&search.algebraic));
-  PetscCall(PetscFree3(search.block, search.member, search.place));
-  PetscCall(MatDestroy(&search.whole));
+  PetscCall(MatDestroySubMatrices(1, &fetched));
+  PetscCall(ISDestroy(&wanted));
+  PetscCall(PetscFree2(rows, label));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -134,11 +134,16 @@ PetscErrorCode MassTermFind(MassTerm *mass)
   PetscFunctionBegin;
   PetscCall(MeasureRows(mass));
   PetscCall(TryDiagonal(mass));
+  mass->is_diagonal = (PetscBool)(mass->form && !mass->algebraic);
   if (!mass->form) PetscCall(TryCallback(mass));
   if (!mass->form) PetscCall(TryDifferences(mass));
   if (!mass->form) {
     PetscCall(MatrixCreateShell(mass->image, mass, MultiplyMass, &mass->matrix));
     mass->form = "matrix-free";
   }
+  if (!mass->matrix) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(mass->image, &mass->inverse));
+  PetscCall(VecPointwiseDivide(mass->inverse, mass->image, mass->equation->probe));
+  PetscCall(VecReciprocal(mass->inverse)); /* leaves zeros alone */
   PetscFunctionReturn(PETSC_SUCCESS);
 }

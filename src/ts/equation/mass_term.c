@@ -17,6 +17,7 @@ PetscErrorCode MassTermSetAlgebraic(MassTerm *mass, Vec algebraic)
   PetscCall(VecCopy(algebraic, mass->algebraic));
   PetscCall(VecSet(mass->differential, 1));
   PetscCall(VecAXPY(mass->differential, -1, algebraic));
+  if (mass->inverse) PetscCall(VecPointwiseMult(mass->inverse, mass->differential, mass->inverse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,7 +54,7 @@ PetscErrorCode MassTermRequireConstant(MassTerm *mass, PetscReal time, Vec y)
 }
 
 /* The other tests see F only for a huge y', so they miss a bounded function of it. */
-PetscErrorCode MassTermRequireLinear(MassTerm *mass, Mat jacobian)
+PetscErrorCode MassTermRequireLinear(MassTerm *mass)
 {
   Equation *equation = mass->equation;
   Vec      *work     = mass->work;
@@ -62,9 +63,12 @@ PetscErrorCode MassTermRequireLinear(MassTerm *mass, Mat jacobian)
   PetscFunctionBegin;
   if (!mass->image) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecPointwiseMult(work[0], equation->probe, equation->state));
-  PetscCall(MatMult(jacobian, work[0], work[1]));
-  PetscCall(VecNorm(work[1], NORM_2, &terms));
+  PetscCall(VecAYPX(work[0], PETSC_SQRT_MACHINE_EPSILON, equation->state));
+  PetscCall(EquationEvaluatePart(equation, PART_IMPLICIT, equation->time, work[0], equation->zero, work[1]));
   PetscCall(EquationEvaluatePart(equation, PART_IMPLICIT, equation->time, equation->state, equation->zero, work[0]));
+  PetscCall(VecAXPY(work[1], -1, work[0]));
+  PetscCall(VecNorm(work[1], NORM_2, &terms));
+  terms /= PETSC_SQRT_MACHINE_EPSILON;
   PetscCall(VecNorm(work[0], NORM_2, &rest));
   PetscCall(EquationEvaluatePart(equation, PART_IMPLICIT, equation->time, equation->state, equation->probe, work[1]));
   PetscCall(VecAXPBYPCZ(work[1], -1, -1, 1, work[0], mass->image));
@@ -77,7 +81,7 @@ PetscErrorCode MassTermRequireLinear(MassTerm *mass, Mat jacobian)
 }
 
 /* A program may change M between two steps. f must be finite at the start of the step. */
-PetscErrorCode MassTermUpdate(MassTerm *mass, PetscBool *changed)
+PetscErrorCode MassTermHasChanged(MassTerm *mass, PetscBool *changed)
 {
   const Equation *equation = mass->equation;
   PetscBool       same     = (PetscBool)(mass->form && equation->has[PART_IMPLICIT] == (mass->image != NULL));
@@ -85,10 +89,18 @@ PetscErrorCode MassTermUpdate(MassTerm *mass, PetscBool *changed)
   PetscFunctionBegin;
   if (same && mass->image) PetscCall(IsUnchanged(mass, equation->time, equation->state, &same));
   *changed = (PetscBool)!same;
-  if (same) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MassTermUpdate(MassTerm *mass, PetscBool *changed)
+{
+  PetscFunctionBegin;
+  PetscCall(MassTermHasChanged(mass, changed));
+  if (!*changed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MassTermReset(mass));
-  if (equation->has[PART_IMPLICIT]) PetscCall(MassTermFind(mass));
+  if (mass->equation->has[PART_IMPLICIT]) PetscCall(MassTermFind(mass));
   else mass->form = "identity";
+  if (!mass->matrix) mass->is_diagonal = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,6 +113,7 @@ PetscErrorCode MassTermReset(MassTerm *mass)
   PetscCall(VecDestroy(&mass->differential));
   PetscCall(VecDestroy(&mass->image));
   PetscCall(VecDestroy(&mass->weight));
+  PetscCall(VecDestroy(&mass->inverse));
   if (mass->work) PetscCall(VecDestroyVecs(MASS_WORK_VECTORS, &mass->work));
   *mass = (MassTerm){.equation = mass->equation, .differences = mass->differences};
   PetscFunctionReturn(PETSC_SUCCESS);

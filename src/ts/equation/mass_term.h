@@ -15,6 +15,8 @@ typedef struct {
   Vec          algebraic, differential; /* 1 in such a row, else 0; NULL if no row is algebraic */
   Vec          image;                   /* M times the probe; NULL without an implicit function */
   Vec          weight;                  /* about 1 over the size of each row, and 0 for a zero row; NULL likewise */
+  Vec          inverse;                 /* about 1 over the sum of each row, and 0 for an algebraic one; NULL if there is no matrix */
+  PetscBool    is_diagonal;             /* and nonsingular, so that this is its inverse */
   const char  *form;                    /* NULL before the first update */
   Vec         *work;
 } MassTerm;
@@ -26,6 +28,7 @@ PetscErrorCode MassTermCombineRows(MassTerm *mass);
 PetscErrorCode MassTermSetAlgebraic(MassTerm *mass, Vec algebraic);
 PetscErrorCode MassTermReset(MassTerm *mass);
 PetscErrorCode MassTermRequireConstant(MassTerm *mass, PetscReal time, Vec y);
-PetscErrorCode MassTermRequireLinear(MassTerm *mass, Mat jacobian);
+PetscErrorCode MassTermRequireLinear(MassTerm *mass);
+PetscErrorCode MassTermHasChanged(MassTerm *mass, PetscBool *changed);
 
 #endif

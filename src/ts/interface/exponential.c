@@ -1,8 +1,10 @@
-/* The TS type: life cycle, options and view. The schemes are in scheme.c. */
+/* The TS type: life cycle, options and view. A step is in step.c. */
 #include "register.h"
 #include "stepper.h"
 
 #define DEFAULT_ORDER 5
+/* In a row, until a Jacobian has shown them */
+#define GUESSED_ENTRIES 7
 /* Relative to the increment. The tolerances of the TS reach the MFN as its absolute tolerance. */
 #define MFN_TOLERANCE 1e-13
 /* A solve that needs more is better served by a shorter step. */
@@ -66,13 +68,16 @@ static PetscErrorCode TSReset_Exponential(TS ts)
   PetscCall(StepperResetOperators(stepper));
   PetscCall(InterpolantReset(&stepper->interpolant));
   PetscCall(InterpolantReset(&stepper->earlier_interpolant));
-  PetscCall(ForcingReset(&stepper->forcing));
+  PetscCall(NewtonSolverReset(&stepper->newton));
+  PetscCall(HistoryReset(&stepper->history));
+  PetscCall(SchemeReset(stepper));
   PetscCall(ConstraintsReset(&stepper->constraints));
   PetscCall(JacobianReset(&stepper->jacobian));
   PetscCall(MassTermReset(&stepper->mass));
   PetscCall(DifferencesReset(&stepper->differences));
   PetscCall(EquationReset(&stepper->equation));
-  if (stepper->vector) PetscCall(VecDestroyVecs(VECTORS, &stepper->vector));
+  for (PetscInt k = 0; k < VECTORS; k++) PetscCall(VecDestroy(&stepper->vector[k]));
+  stepper->bdf = (Multistep){0};
   PetscCall(VecDestroy(&stepper->start));
   PetscCall(VecDestroy(&stepper->accuracy.units));
   CornersForgetFound(&stepper->corners);
@@ -82,12 +87,19 @@ static PetscErrorCode TSReset_Exponential(TS ts)
 
 static PetscErrorCode TSSetUp_Exponential(TS ts)
 {
-  Stepper *stepper = StepperOf(ts);
+  Stepper    *stepper = StepperOf(ts);
+  PetscInt    size;
+  PetscMPIInt ranks;
 
   PetscFunctionBegin;
-  if (stepper->vector) PetscCall(TSReset_Exponential(ts));
+  if (stepper->start) PetscCall(TSReset_Exponential(ts));
+  PetscCall(SolverOptionsMarkUnread(stepper));
+  PetscCall(VecGetSize(ts->vec_sol, &size));
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)ts), &ranks));
+  stepper->rows_per_rank   = (PetscReal)size / ranks;
+  stepper->entries_per_row = GUESSED_ENTRIES;
   PetscCall(EquationSetUp(&stepper->equation));
-  PetscCall(VecDuplicateVecs(stepper->equation.state, VECTORS, &stepper->vector));
+  for (PetscInt k = 0; k < SHARED_VECTORS; k++) PetscCall(VecDuplicate(stepper->equation.state, &stepper->vector[k]));
   PetscCall(VecDuplicate(ts->vec_sol, &stepper->start));
   /* TSAdaptCheckStage() would hold the failure of an earlier type against every stage. */
   if (ts->snes) PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING));
@@ -99,6 +111,7 @@ static PetscErrorCode TSDestroy_Exponential(TS ts)
   PetscFunctionBegin;
   PetscCall(TSReset_Exponential(ts));
   PetscCall(MFNDestroy(&StepperOf(ts)->mfn));
+  PetscCall(PetscOptionsDestroy(&StepperOf(ts)->preconditioner.unread));
   PetscCall(BufferFree(&StepperOf(ts)->corners.storage));
   PetscCall(PetscFree(ts->data));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -107,7 +120,7 @@ static PetscErrorCode TSDestroy_Exponential(TS ts)
 static PetscErrorCode TSRollBack_Exponential(TS ts)
 {
   PetscFunctionBegin;
-  PetscCall(VecCopy(StepperOf(ts)->start, ts->vec_sol));
+  PetscCall(VectorCopyEntries(StepperOf(ts)->equation.state, ts->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -123,6 +136,7 @@ static PetscErrorCode TSGetStages_Exponential(TS ts, PetscInt *count, Vec *stage
 static PetscErrorCode TSEvaluateStep_Exponential(TS ts, PetscInt order, Vec y, PetscBool *done)
 {
   const Stepper  *stepper   = StepperOf(ts);
+  const Vec      *vector    = stepper->vector;
   const PetscBool available = (PetscBool)(stepper->length > 0 && (order == stepper->order || order == stepper->order - 1));
 
   PetscFunctionBegin;
@@ -130,8 +144,11 @@ static PetscErrorCode TSEvaluateStep_Exponential(TS ts, PetscInt order, Vec y, P
   PetscCheck(done || available, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "There is no result of order %" PetscInt_FMT "; take a step, and ask for order %" PetscInt_FMT " or one less", order,
              stepper->order);
-  if (available)
-    PetscCall(VectorCopyEntries(stepper->vector[order < stepper->order && stepper->has_embedded ? VECTOR_EMBEDDED : VECTOR_END], y));
+  if (!available) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(vector[VECTOR_END], vector[VECTOR_SPARE]));
+  if (order < stepper->order && stepper->error_share > 0)
+    PetscCall(VecAXPY(vector[VECTOR_SPARE], -stepper->error_share, vector[VECTOR_ERROR]));
+  PetscCall(VectorCopyEntries(vector[VECTOR_SPARE], y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,13 +193,16 @@ static PetscErrorCode TSSetFromOptions_Exponential(TS ts, OptionItems PetscOptio
   PetscInt order = StepperOf(ts)->order;
 
   PetscFunctionBegin;
-  PetscOptionsHeadBegin(PetscOptionsObject, "Exponential Rosenbrock options");
-  PetscCall(PetscOptionsInt("-ts_exponential_order", "Order of the scheme: 2 to 5", "TSExponentialSetOrder", order, &order, NULL));
+  PetscOptionsHeadBegin(PetscOptionsObject, "Exponential integrator options");
+  PetscCall(PetscOptionsEnum("-ts_exponential_steps", "Kinds of step", "TSExponentialSetSteps", TSExponentialStepsTypes,
+                             (PetscEnum)StepperOf(ts)->allowed, (PetscEnum *)&StepperOf(ts)->allowed, NULL));
+  PetscCall(PetscOptionsInt("-ts_exponential_order", "Order of exponential steps: 2 to 5", "TSExponentialSetOrder", order, &order, NULL));
   PetscCall(ReadBreakpoints(ts, PetscOptionsObject));
   PetscOptionsHeadEnd();
   PetscCall(TSExponentialSetOrder(ts, order));
   PetscCall(FollowPrefix(ts));
   PetscCall(MFNSetFromOptions(StepperOf(ts)->mfn));
+  PetscCall(SolverOptionsRemember(StepperOf(ts)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -200,6 +220,9 @@ static PetscErrorCode ViewProblem(const Stepper *stepper, PetscViewer viewer)
   if (stepper->corners.count)
     PetscCall(PetscViewerASCIIPrintf(viewer, "breakpoints, listed or found by a search: %" PetscInt_FMT "\n", stepper->corners.count));
   PetscCall(JacobianView(&stepper->jacobian, viewer));
+  PetscCall(PetscViewerASCIIPrintf(
+    viewer, "taken: %" PetscInt_FMT " exponential steps, %" PetscInt_FMT " explicit steps, %" PetscInt_FMT " implicit steps\n",
+    totals->kinds[KIND_EXPONENTIAL], totals->kinds[KIND_EXPLICIT], totals->kinds[KIND_IMPLICIT]));
   PetscCall(PetscViewerASCIIPrintf(viewer,
                                    "totals: %" PetscInt_FMT " distinct Jacobians, %" PetscInt_FMT " MFN solves, %" PetscInt_FMT
                                    " Krylov steps, %" PetscInt_FMT " products, %" PetscInt_FMT " inner set-ups\n",
@@ -215,7 +238,8 @@ static PetscErrorCode TSView_Exponential(TS ts, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &is_ascii));
   if (!is_ascii) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "exponential Rosenbrock scheme of order %" PetscInt_FMT "\n", stepper->order));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "kinds of step: %s; exponential ones are of order %" PetscInt_FMT "\n",
+                                   TSExponentialStepsTypes[stepper->allowed], stepper->order));
   if (stepper->mass.form) PetscCall(ViewProblem(stepper, viewer));
   PetscCall(PreconditionerView(stepper, viewer));
   PetscCall(MFNView(stepper->mfn, viewer));
@@ -223,10 +247,11 @@ static PetscErrorCode TSView_Exponential(TS ts, PetscViewer viewer)
 }
 
 /*MC
-   TSEXPONENTIAL - Exponential Rosenbrock schemes for M y' = f(t, y), with M constant
+   TSEXPONENTIAL - Exponential, explicit or implicit steps, whichever are cheapest, for M y' = f(t, y), with M constant
 
    Options Database Keys:
-+  -ts_exponential_order <5>              - the order of the scheme: 2 to 5
++  -ts_exponential_steps <auto>           - exponential allows no other kind of step
+.  -ts_exponential_order <5>              - the order of exponential steps: 2 to 5
 .  -ts_exponential_breakpoints <t1,t2,..> - times at which f has a corner or a jump
 .  -ts_exponential_mfn_...                - any option of the MFN; -ts_exponential_mfn_sai_pc_type takes the place of -pc_type
 -  -ts_exponential_adjoint_...            - any option of the TS that solves the adjoint equation
@@ -239,7 +264,7 @@ static PetscErrorCode TSView_Exponential(TS ts, PetscViewer viewer)
 
    Level: beginner
 
-.seealso: TSExponentialSetOrder(), TSExponentialSetBreakpoints(), TSExponentialGetMFN()
+.seealso: TSExponentialSetSteps(), TSExponentialSetOrder(), TSExponentialSetBreakpoints(), TSExponentialGetMFN()
 M*/
 PetscErrorCode TSCreate_Exponential(TS ts)
 {
@@ -276,121 +301,5 @@ PetscErrorCode TSCreate_Exponential(TS ts)
   ts->ops->destroy         = TSDestroy_Exponential;
   PetscCall(CreateMFN(ts, &stepper->mfn));
   PetscCall(FollowPrefix(ts));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscBool IsExponential(TS ts)
-{
-  return (PetscBool)(ts->ops->step == TSStep_Exponential);
-}
-
-static PetscErrorCode RequireExponential(TS ts, const char function[])
-{
-  PetscFunctionBegin;
-  PetscCheck(IsExponential(ts), PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONG,
-             "%s() needs the TS type " TSEXPONENTIAL "; select it first", function);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@
-   TSExponentialSetOrder - Sets the order of the exponential Rosenbrock scheme.
-
-   Logically Collective
-
-   Input Parameters:
-+  ts    - the time-stepping context
--  order - 2, 3, 4 or 5 (the default)
-
-   Options Database Key:
-.  -ts_exponential_order <order> - sets the order
-
-   Level: intermediate
-@*/
-PetscErrorCode TSExponentialSetOrder(TS ts, PetscInt order)
-{
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(ts, TS_CLASSID, 1);
-  PetscValidLogicalCollectiveInt(ts, order, 2);
-  if (!IsExponential(ts)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(order >= LOWEST_ORDER && order <= HIGHEST_ORDER, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
-             "The order must be 2, 3, 4 or 5, not %" PetscInt_FMT, order);
-  StepperOf(ts)->order = order;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@
-   TSExponentialGetOrder - Gets the order of the exponential Rosenbrock scheme.
-
-   Not Collective
-
-   Level: intermediate
-@*/
-PetscErrorCode TSExponentialGetOrder(TS ts, PetscInt *order)
-{
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(ts, TS_CLASSID, 1);
-  PetscAssertPointer(order, 2);
-  PetscCall(RequireExponential(ts, __func__));
-  *order = StepperOf(ts)->order;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@
-   TSExponentialSetBreakpoints - Lists the times at which the equation has a corner or a jump, as a tabulated input has.
-
-   Logically Collective
-
-   Input Parameters:
-+  ts    - the time-stepping context
-.  count - the number of times; 0 removes the list
--  times - the times, in any order; they are copied
-
-   Options Database Key:
-.  -ts_exponential_breakpoints <t1,t2,...> - sets the list
-
-   Note:
-   A step ends on each of them, also with fixed steps. The callbacks are then called just before or just after that time, so it
-   does not matter which value they give at the time itself.
-
-   Level: intermediate
-@*/
-PetscErrorCode TSExponentialSetBreakpoints(TS ts, PetscInt count, const PetscReal times[])
-{
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(ts, TS_CLASSID, 1);
-  PetscValidLogicalCollectiveInt(ts, count, 2);
-  if (!IsExponential(ts)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(count >= 0 && (times || !count), PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
-             "The number of breakpoints is %" PetscInt_FMT "; give 0, or a positive number and that many times", count);
-  for (PetscInt i = 0; i < count; i++)
-    PetscCheck(isfinite(times[i]), PetscObjectComm((PetscObject)ts), PETSC_ERR_FP, "Breakpoint %" PetscInt_FMT " is not finite", i);
-  PetscCall(CornersList(&StepperOf(ts)->corners, count, times));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*@
-   TSExponentialGetMFN - Gets the MFN that solves the linear problems of each step.
-
-   Not Collective
-
-   Input Parameter:
-.  ts - the time-stepping context
-
-   Output Parameter:
-.  mfn - the matrix function context, which the TS owns
-
-   Note:
-   Its options have the prefix of the TS and then ts_exponential_. The TS sets its operator, mass matrix, scale and absolute
-   tolerance; everything else is the user's to change.
-
-   Level: advanced
-@*/
-PetscErrorCode TSExponentialGetMFN(TS ts, MFN *mfn)
-{
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(ts, TS_CLASSID, 1);
-  PetscAssertPointer(mfn, 2);
-  PetscCall(RequireExponential(ts, __func__));
-  *mfn = StepperOf(ts)->mfn;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,9 +2,39 @@
 #include "stepper.h"
 
 /* How often a step may be cut short for a corner or an event. Such an attempt is no rejection: its successor has a known end. */
-#define MAX_CUTS 20
+#define MAX_CUTS          20
+#define MOST_STAGES_SHOWN 6
 
-static const char *const scheme_names[] = {"2(3)", "3(2)", "4(3)", "5(3)"};
+/* The user's hooks may veto a stage. */
+PetscErrorCode StepperShowStage(Stepper *stepper, PetscReal time, Vec y)
+{
+  const TS  ts    = stepper->equation.ts;
+  Vec       shown = y, stages[MOST_STAGES_SHOWN];
+  PetscBool allowed;
+
+  PetscFunctionBegin;
+  PetscCall(EquationAnnounce(&stepper->equation, &time));
+  PetscCall(EquationExport(&stepper->equation, ARGUMENT_STATE, &shown));
+  for (int k = 0; k < MOST_STAGES_SHOWN; k++) stages[k] = shown;
+  PetscCall(TSPostStage(ts, time, stepper->stages_shown++, stages));
+  PetscCall(TSAdaptCheckStage(ts->adapt, ts, time, shown, &allowed));
+  PetscCall(VectorCopyEntries(shown, y));
+  stepper->vetoed = (PetscBool)!allowed;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StepperAttempt(Stepper *stepper, PetscReal length)
+{
+  PetscFunctionBegin;
+  stepper->length  = length;
+  stepper->failure = NULL;
+  stepper->vetoed = stepper->ends_on_corner = PETSC_FALSE;
+  stepper->stages_shown                     = 0;
+  stepper->forcing_error = stepper->error_share = 0;
+  stepper->longest_next                         = PETSC_MAX_REAL;
+  PetscCall(stepper->scheme->attempt(stepper, length));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static PetscErrorCode ReportAttempt(TS ts, const char outcome[], const char cause[])
 {
@@ -21,12 +51,18 @@ static PetscErrorCode ReportAttempt(TS ts, const char outcome[], const char caus
 }
 
 /* PETSc's default limit of one failure would allow no second attempt, so only a higher one counts. */
-static PetscErrorCode RetreatFromFailure(TS ts)
+static PetscErrorCode RetreatFromFailure(TS ts, PetscReal wanted)
 {
+  Stepper *stepper = StepperOf(ts);
+
   PetscFunctionBegin;
-  PetscCall(ReportAttempt(ts, "stage rejected", StepperOf(ts)->failure));
+  PetscCall(ReportAttempt(ts, "stage rejected", stepper->failure));
   ts->num_snes_failures++;
   if (ts->max_snes_failures > 1 && ts->num_snes_failures >= ts->max_snes_failures) ts->reason = TS_DIVERGED_NONLINEAR_SOLVE;
+  if (!StepperIsAdaptive(stepper) && stepper->fixed.length == 0) {
+    stepper->fixed.length = wanted;
+    stepper->fixed.end    = ts->ptime + ts->time_step;
+  }
   ts->time_step *= ts->adapt->scale_solve_failed;
   ts->adapt->timestepjustdecreased = PetscMax(ts->adapt->timestepjustdecreased_delay, 1);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -59,22 +95,60 @@ static void ControlErrorNearEvent(TS ts, PetscReal *next, PetscBool *accepted)
   *next     = ts->time_step * PetscMax(adapt->safety * PetscPowReal(error.norm, -1 / (PetscReal)error.order), adapt->clip[0]);
 }
 
+/* The parts of a fixed step end where it would have, and the next has its length again. */
+static PetscReal NextFixedStep(Stepper *stepper, PetscReal end, PetscReal wanted)
+{
+  const PetscReal rest = stepper->fixed.end - end, whole = stepper->fixed.length;
+
+  if (whole == 0) return wanted;
+  if (rest > PETSC_SQRT_MACHINE_EPSILON * wanted) return rest < (1 + PETSC_SQRT_MACHINE_EPSILON) * wanted ? rest : wanted;
+  stepper->fixed.length = 0;
+  return whole;
+}
+
+/* A wild stage could make M seem to change, so only a result that is kept is looked at. */
+static PetscErrorCode KeepResult(Stepper *stepper, PetscReal end)
+{
+  PetscFunctionBegin;
+  if (stepper->checks_mass) PetscCall(MassTermRequireConstant(&stepper->mass, end, stepper->vector[VECTOR_END]));
+  if (stepper->scheme->accept) PetscCall(stepper->scheme->accept(stepper));
+  stepper->checks_mass = PETSC_FALSE;
+  stepper->reached     = end;
+  stepper->choice.steps++;
+  stepper->choice.shortest = PetscMin(stepper->choice.shortest, stepper->length);
+  stepper->totals.kinds[stepper->scheme->kind]++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The scheme's limit goes through TSAdapt, which then fits the step to the final time and to those of a time span. */
+static PetscErrorCode Choose(TS ts, PetscReal length, PetscReal *next, PetscBool *accepted)
+{
+  const PetscReal users_limit = ts->adapt->dt_max;
+  PetscErrorCode  code;
+
+  PetscFunctionBegin;
+  ts->adapt->dt_max = PetscClipInterval(StepperOf(ts)->longest_next, ts->adapt->dt_min, users_limit);
+  code              = TSAdaptChoose(ts->adapt, ts, length, NULL, next, accepted);
+  ts->adapt->dt_max = users_limit;
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* `accepted` says on entry whether this is the first attempt. A fixed step that a breakpoint has shortened returns to `wanted`. */
 static PetscErrorCode AcceptOrRejectStep(TS ts, PetscReal wanted, PetscBool *accepted)
 {
-  Stepper  *stepper = StepperOf(ts);
-  PetscReal next, end = ts->ptime + ts->time_step;
+  Stepper       *stepper = StepperOf(ts);
+  const PetscInt order   = stepper->scheme->kind == KIND_EXPONENTIAL ? stepper->order : stepper->error.order;
+  PetscReal      next, end = ts->ptime + ts->time_step;
 
   PetscFunctionBegin;
   PetscCall(VectorCopyEntries(stepper->vector[VECTOR_END], ts->vec_sol));
   PetscCall(TSAdaptCandidatesClear(ts->adapt));
-  PetscCall(TSAdaptCandidateAdd(ts->adapt, scheme_names[stepper->order - LOWEST_ORDER], stepper->order, 2, 1, (PetscReal)stepper->order,
-                                PETSC_TRUE));
-  PetscCall(TSAdaptChoose(ts->adapt, ts, StepperIsAdaptive(stepper) ? ts->time_step : wanted, NULL, &next, accepted));
+  PetscCall(TSAdaptCandidateAdd(ts->adapt, stepper->scheme->name, order, 2, 1, (PetscReal)stepper->scheme->evaluations, PETSC_TRUE));
+  PetscCall(Choose(ts, StepperIsAdaptive(stepper) ? ts->time_step : NextFixedStep(stepper, end, wanted), &next, accepted));
   ControlErrorNearEvent(ts, &next, accepted);
   if (*accepted) {
-    PetscCall(StepperAuditJacobian(stepper));
-    stepper->is_nonlinear = (PetscBool)(stepper->has_embedded && ts->problem_type != TS_LINEAR);
+    PetscCall(KeepResult(stepper, end));
     if (StepperIsAdaptive(stepper) || ts->time_step == wanted) next = LimitGrowth(ts, next);
     ts->ptime = end;
     PetscCall(EquationAnnounce(&stepper->equation, &end));
@@ -101,8 +175,7 @@ static PetscErrorCode CutStep(TS ts, PetscBool *cut)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Linearizes at the stepper's start. May set the failure. */
-PetscErrorCode StepperBegin(Stepper *stepper, PetscReal time, PetscReal length)
+static PetscErrorCode OpenStep(Stepper *stepper, PetscReal time, Vec y, PetscReal *length)
 {
   const TS  ts = stepper->equation.ts;
   PetscBool fixed;
@@ -111,29 +184,80 @@ PetscErrorCode StepperBegin(Stepper *stepper, PetscReal time, PetscReal length)
   PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTNONE, &fixed));
   stepper->accuracy.control = fixed ? CONTROL_FIXED : stepper->order == 5 && stepper->is_nonlinear ? CONTROL_CAUTIOUS : CONTROL_ADAPTIVE;
   stepper->failure          = NULL;
-  PetscCall(EquationBeginStep(&stepper->equation, time, stepper->start));
-  CornersLimitStep(&stepper->corners, &stepper->equation, &length);
-  PetscCall(StepperLinearize(stepper));
+  PetscCall(EquationBeginStep(&stepper->equation, time, y));
+  CornersLimitStep(&stepper->corners, &stepper->equation, length);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For an exponential step from the stepper's start, outside TSStep(). May set the failure. */
+PetscErrorCode StepperBegin(Stepper *stepper, PetscReal time, PetscReal length)
+{
+  PetscFunctionBegin;
+  PetscCall(OpenStep(stepper, time, stepper->start, &length));
+  PetscCall(SchemeUse(stepper, &SchemeRosenbrock));
+  PetscCall(stepper->scheme->begin(stepper, &length));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the step starts where the last has ended, or after a rollback where that has started, with nothing changed since. */
+static PetscErrorCode GoesOn(Stepper *stepper, PetscBool *goes_on)
+{
+  const Equation *equation = &stepper->equation;
+  History        *history  = &stepper->history;
+
+  PetscFunctionBegin;
+  *goes_on = PETSC_FALSE;
+  HistoryDropAfter(history, equation->time);
+  if (!history->count || equation->ts->steprestart || equation->earliest > PETSC_MIN_REAL) PetscFunctionReturn(PETSC_SUCCESS);
+  if (equation->time == history->time[0]) PetscCall(VecEqual(equation->state, history->y[0], goes_on));
+  else if (equation->time == stepper->reached) PetscCall(VecEqual(equation->state, stepper->vector[VECTOR_END], goes_on));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The exponential scheme keeps its start for a trajectory, and no history. */
+static PetscErrorCode BeginScheme(Stepper *stepper)
+{
+  const Equation *equation = &stepper->equation;
+  History        *history  = &stepper->history;
+
+  PetscFunctionBegin;
+  if (stepper->scheme->kind == KIND_EXPONENTIAL) {
+    PetscCall(VecCopy(equation->ts->vec_sol, stepper->start));
+    history->count = 0;
+  } else if (!history->count || history->time[0] < equation->time) PetscCall(HistoryPush(history, equation->time, equation->state));
+  PetscCall(stepper->scheme->begin(stepper, &equation->ts->time_step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BeginRun(Stepper *stepper)
+{
+  PetscFunctionBegin;
+  stepper->totals               = (Totals){0};
+  stepper->equation.evaluations = 0;
+  stepper->is_nonlinear         = (PetscBool)(stepper->equation.ts->problem_type != TS_LINEAR);
+  CornersForgetFound(&stepper->corners);
+  PetscCall(SchemeReset(stepper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode BeginStep(TS ts)
 {
-  Stepper *stepper = StepperOf(ts);
+  Stepper  *stepper = StepperOf(ts);
+  PetscReal length  = ts->time_step;
+  PetscBool goes_on;
 
   PetscFunctionBegin;
   PetscCheck(ts->time_step > 0 && isfinite(ts->time_step), PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
              "The time step must be positive and finite, not %g; set it with -ts_dt", (double)ts->time_step);
-  if (!ts->steps && !ts->steprollback) {
-    stepper->totals       = (Totals){0};
-    stepper->is_nonlinear = (PetscBool)(ts->problem_type != TS_LINEAR);
-    CornersForgetFound(&stepper->corners);
-  }
+  if (!ts->steps && !ts->steprollback) PetscCall(BeginRun(stepper));
+  if (ts->steprestart) stepper->fixed.length = 0;
   stepper->length      = 0;
   stepper->is_repeated = PETSC_FALSE;
   OutputBeginStep(stepper);
-  PetscCall(VecCopy(ts->vec_sol, stepper->start));
-  PetscCall(StepperBegin(stepper, ts->ptime, ts->time_step));
+  PetscCall(OpenStep(stepper, ts->ptime, ts->vec_sol, &length));
+  PetscCall(GoesOn(stepper, &goes_on));
+  PetscCall(SchemeBeginStep(stepper, (PetscBool)(!goes_on || !stepper->scheme)));
+  if (!stepper->failure) PetscCall(BeginScheme(stepper));
   if (!stepper->failure) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ReportAttempt(ts, "stage rejected", stepper->failure));
   ts->reason = TS_DIVERGED_STEP_REJECTED;
@@ -141,7 +265,7 @@ static PetscErrorCode BeginStep(TS ts)
 }
 
 /* Up to the next corner at most. One that has been found at the start changes f there. */
-static PetscErrorCode AttemptToCorner(TS ts)
+static PetscErrorCode AttemptToCorner(TS ts, PetscBool has_new_scheme)
 {
   Stepper        *stepper  = StepperOf(ts);
   const PetscReal earliest = stepper->equation.earliest;
@@ -149,33 +273,40 @@ static PetscErrorCode AttemptToCorner(TS ts)
   PetscFunctionBegin;
   stepper->failure = NULL;
   CornersLimitStep(&stepper->corners, &stepper->equation, &ts->time_step);
-  if (stepper->equation.earliest != earliest) PetscCall(StepperLinearize(stepper));
+  if (has_new_scheme || stepper->equation.earliest != earliest) PetscCall(BeginScheme(stepper));
   if (!stepper->failure) PetscCall(StepperAttempt(stepper, ts->time_step));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode TSStep_Exponential(TS ts)
 {
-  Stepper *stepper    = StepperOf(ts);
-  PetscInt rejections = 0, cuts = 0;
+  Stepper  *stepper    = StepperOf(ts);
+  PetscInt  rejections = 0, cuts = 0;
+  PetscBool has_switched = PETSC_FALSE;
+  PetscReal first_length;
 
   PetscFunctionBegin;
   PetscCall(BeginStep(ts));
+  first_length = ts->time_step;
   while (!ts->reason) {
     const PetscReal wanted   = ts->time_step;
     PetscBool       accepted = (PetscBool)!rejections, cut = PETSC_FALSE;
 
-    PetscCall(AttemptToCorner(ts));
+    PetscCall(AttemptToCorner(ts, has_switched));
+    has_switched = PETSC_FALSE;
     if (!StepperHasStopped(stepper) && cuts < MAX_CUTS) PetscCall(CutStep(ts, &cut));
     cuts += cut;
     if (cut) continue;
-    if (stepper->failure) PetscCall(RetreatFromFailure(ts));
+    if (stepper->failure) PetscCall(RetreatFromFailure(ts, wanted));
     else if (!stepper->vetoed) PetscCall(AcceptOrRejectStep(ts, wanted, &accepted));
     if (accepted && !StepperHasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
     ts->reject++;
-    if (!ts->reason && ((ts->max_reject >= 0 && rejections >= ts->max_reject) || ts->ptime + ts->time_step == ts->ptime))
-      ts->reason = TS_DIVERGED_STEP_REJECTED;
-    rejections++;
+    if (!ts->reason && ((ts->max_reject >= 0 && rejections >= ts->max_reject) || ts->ptime + ts->time_step == ts->ptime)) {
+      PetscCall(SchemeGiveUp(stepper, &has_switched));
+      if (has_switched) ts->time_step = first_length;
+      else ts->reason = TS_DIVERGED_STEP_REJECTED;
+    }
+    rejections = has_switched ? 0 : rejections + 1;
   }
   stepper->length = 0;
   PetscCheck(ts->reason > 0 || !stepper->failure || !ts->errorifstepfailed, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,

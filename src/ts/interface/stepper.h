@@ -3,7 +3,11 @@
 #define MFNRES_TS_STEPPER_H
 
 #include <mfnres.h>
+#include "choice.h"
+#include "ts/equation/weights.h"
 #include "ts/scheme/corners.h"
+#include "ts/scheme/history.h"
+#include "ts/scheme/newton.h"
 #include "ts/output/interpolant.h"
 
 #define ROUNDING_FAILURE "rounding errors in the linear problem exceed the tolerances; raise -ts_atol or -ts_rtol"
@@ -19,18 +23,22 @@ enum {
   STAGES
 };
 
-/* The vectors of a step, besides the state at its start. */
+/* The vectors of a step, besides the state at its start. Each scheme has its own use for those that are not shared. */
 enum {
-  VECTOR_SLOPE,                             /* f at the start */
-  VECTOR_MODEL,                             /* the forcing at each stage */
+  VECTOR_SLOPE, /* f at the start */
+  VECTOR_STAGE,
+  VECTOR_END,
+  VECTOR_ERROR,   /* a share of it is the distance from the embedded result */
+  VECTOR_SPARE,   /* for output */
+  VECTOR_WEIGHTS, /* of the error's norm, in the schemes that are not exponential */
+  SHARED_VECTORS,
+  /* Those of the Rosenbrock scheme */
+  VECTOR_EMBEDDED  = VECTOR_WEIGHTS,
+  VECTOR_MODEL     = SHARED_VECTORS,        /* the forcing at each stage */
   VECTOR_INCREMENT = VECTOR_MODEL + STAGES, /* the solution of the linear problem at each stage */
   VECTOR_DEFECT    = VECTOR_INCREMENT + STAGES,
   VECTOR_CORRECTOR = VECTOR_DEFECT + STAGES, /* the second and the third derivative of the defect */
   VECTOR_DRAFT     = VECTOR_CORRECTOR + 2,   /* the second derivative by the first sweep */
-  VECTOR_STAGE,
-  VECTOR_END,
-  VECTOR_EMBEDDED, /* the other result, whose distance from the end is the error estimate */
-  VECTOR_ERROR,
   VECTORS
 };
 
@@ -41,8 +49,30 @@ typedef struct {
 } LocalError;
 
 typedef struct {
-  PetscInt solves, steps, products, setups, jacobians;
+  PetscInt  kinds[KINDS];              /* accepted steps */
+  PetscInt  solves, steps, products;   /* of the MFN */
+  PetscInt  setups;                    /* of a preconditioner */
+  PetscInt  linearizations, jacobians; /* the second counts those that have differed from the last */
+  PetscReal solver_cost;               /* of the MFN and the linear solves, in products */
 } Totals;
+
+typedef struct {
+  PetscInt  order, next_order, steps_at_order;
+  PetscInt  attempts;          /* at this step */
+  PetscReal contraction;       /* of Newton's method, lately */
+  PetscReal fresh_contraction; /* in the step that last renewed the whole Jacobian */
+  PetscReal waste;             /* what its iterations after the first have cost with this Jacobian */
+  PetscBool is_fresh;          /* that is from this step */
+  PetscBool needs_whole;       /* the Jacobian of the implicit part alone has not done */
+} Multistep;
+
+/* Who has chosen the preconditioner. */
+typedef struct {
+  char         default_type[32];    /* that the MFN has given it; empty for none */
+  PetscBool    has_program_options; /* its KSP reads those of the TS's own */
+  PetscBool    reads_program_options;
+  PetscOptions unread; /* those for the TS's SNES that nothing had read before it */
+} PreconditionerChoice;
 
 /* What the MFN has been given. */
 typedef struct {
@@ -53,34 +83,54 @@ typedef struct {
   PetscInt64 of_jacobian, of_mass, of_units; /* their versions */
   PetscInt   changes, changed_at;            /* steps in a row that have had a new Jacobian, and the last of them */
   PetscReal  analyzed_length;                /* of the step for which the MFN has analyzed it; 0 for none */
+  PetscReal  users_shift, last_shift;        /* of shift-and-invert; 0 for none */
   Vec        load[FORCING_SAMPLES];          /* created as needed */
 } Operators;
 
 typedef struct Adjoint Adjoint;
 
-typedef struct {
-  PetscInt    order;
-  MFN         mfn;
-  DM          dm; /* for the preconditioner, if not the TS's own; not referenced */
-  Equation    equation;
-  Differences differences;
-  MassTerm    mass;
-  Jacobian    jacobian;
-  Constraints constraints;
-  Forcing     forcing;
-  Corners     corners;
-  Operators   operators;
-  Vec         start; /* the solution that the step began with, in the user's type; the one stage that a trajectory keeps */
-  Vec        *vector;
-  Totals      totals;
-  Adjoint    *adjoint;
-  PetscBool   is_nonlinear; /* unless it is declared linear, or the last accepted step has shown it to be */
+struct Stepper {
+  PetscInt             order; /* of exponential steps */
+  TSExponentialSteps   allowed;
+  MFN                  mfn;
+  DM                   dm; /* for the preconditioner, if not the TS's own; not referenced */
+  Equation             equation;
+  Differences          differences;
+  MassTerm             mass;
+  Jacobian             jacobian;
+  Constraints          constraints;
+  Forcing              forcing;
+  Corners              corners;
+  Operators            operators;
+  Vec                  start; /* the solution that the step began with, in the user's type; the one stage that a trajectory keeps */
+  Vec                  vector[VECTORS];      /* created as needed */
+  const Scheme        *scheme, *with_solver; /* the second is the last that has had one */
+  SchemeChoice         choice;
+  History              history;
+  Multistep            bdf;
+  NewtonSolver         newton;
+  PreconditionerChoice preconditioner;
+  struct {
+    PetscReal earlier_error;
+    PetscBool has_middle;
+  } runge_kutta;
+  struct { /* a fixed step that has had to be subdivided */
+    PetscReal length, end;
+  } fixed;
+  PetscReal entries_per_row, rows_per_rank;
+  PetscReal reached;     /* the time of VECTOR_END, if that has been accepted */
+  PetscBool checks_mass; /* after this step, whatever the scheme */
+  Totals    totals;
+  Adjoint  *adjoint;
+  PetscBool is_nonlinear; /* unless it is declared linear, or the last accepted step has shown it to be */
   /* Of the latest attempt at a step */
   Accuracy    accuracy;
   PetscReal   length;
   PetscInt    corrector_terms;
   PetscInt    stages_shown; /* to the user's hooks */
   LocalError  error;
+  PetscReal   error_share;    /* see VECTOR_ERROR */
+  PetscReal   longest_next;   /* step that the scheme allows */
   PetscReal   forcing_error;  /* the norm of the part of it that comes from the forcing */
   PetscReal   solve_error;    /* the largest that a solve has left in the solution, as a 2-norm */
   PetscBool   has_embedded;   /* if not, the two results are the same */
@@ -90,7 +140,7 @@ typedef struct {
   const char *failure;        /* NULL if it has none */
   Interpolant interpolant, earlier_interpolant;
   PetscReal   interpolant_width; /* the next to try */
-} Stepper;
+};
 
 static inline Stepper *StepperOf(TS ts)
 {
@@ -100,6 +150,12 @@ static inline Stepper *StepperOf(TS ts)
 static inline PetscBool StepperIsAdaptive(const Stepper *stepper)
 {
   return (PetscBool)(stepper->accuracy.control != CONTROL_FIXED);
+}
+
+/* This length, or less if the scheme would be unstable at it. */
+static inline PetscReal StableStep(const Stepper *stepper, const Scheme *scheme, PetscReal length)
+{
+  return scheme->stability > 0 && length * stepper->choice.radius > scheme->stability ? scheme->stability / stepper->choice.radius : length;
 }
 
 static inline PetscBool StepperHasStopped(const Stepper *stepper)
@@ -112,9 +168,16 @@ static inline PetscBool StepperHasStopped(const Stepper *stepper)
 /* step.c */
 PetscErrorCode TSStep_Exponential(TS ts);
 PetscErrorCode StepperBegin(Stepper *stepper, PetscReal time, PetscReal length);
-
-/* scheme.c */
 PetscErrorCode StepperAttempt(Stepper *stepper, PetscReal length);
+PetscErrorCode StepperShowStage(Stepper *stepper, PetscReal time, Vec y);
+
+/* start.c */
+PetscErrorCode StepperLinearize(Stepper *stepper, PetscBool needs_jacobian);
+PetscErrorCode StepperUpdateJacobian(Stepper *stepper);
+
+/* choice.c; in nanoseconds, and not collective */
+PetscReal StepperSpent(const Stepper *stepper);
+PetscReal StepperJacobianCost(const Stepper *stepper);
 
 /* audit.c */
 PetscErrorCode StepperAuditJacobian(Stepper *stepper);
@@ -126,13 +189,21 @@ PetscErrorCode ErrorOfForcing(Stepper *stepper);
 PetscErrorCode ErrorDoomsStep(Stepper *stepper, PetscBool *doomed);
 
 /* linear.c */
-PetscErrorCode StepperLinearize(Stepper *stepper);
 PetscErrorCode StepperPropagate(Stepper *stepper, PetscInt terms, const Vec loads[], PetscReal accuracy, PetscInt count,
                                 const PetscReal times[], const Vec results[]);
+PetscErrorCode StepperSampleLinear(Stepper *stepper, PetscInt count, const PetscReal times[], const Vec values[]);
 PetscErrorCode StepperResetOperators(Stepper *stepper);
 
 /* preconditioner.c */
-PetscErrorCode PreconditionerSetUp(Stepper *stepper);
+PetscErrorCode PreconditionerSetUp(Stepper *stepper, Vec *rows);
+
+/* solver_options.c */
+PetscErrorCode PreconditionerGetKSP(Stepper *stepper, KSP *ksp);
+PetscErrorCode PreconditionerOfUser(Stepper *stepper, KSP *ksp);
+PetscErrorCode PreconditionerFollowsMatrix(Stepper *stepper, PetscBool *follows);
+PetscErrorCode PreconditionerNoteType(Stepper *stepper);
+PetscErrorCode SolverOptionsRemember(Stepper *stepper);
+PetscErrorCode SolverOptionsMarkUnread(Stepper *stepper);
 PetscErrorCode PreconditionerView(const Stepper *stepper, PetscViewer viewer);
 
 /* output.c */

@@ -1,8 +1,7 @@
 /*
-   The solution within a step. One solve of the step's own linear problem gives it at all nodes of an interpolant, which then serves
+   The solution within a step. In an exponential one, a solve of its own linear problem gives it at all nodes of an interpolant, which then serves
    every time that it covers. A fast transient needs short interpolants, whose length may grow in proportion to the time.
 */
-#include "mfn/interface/solver.h"
 #include "ts/interface/stepper.h"
 
 /* An interpolant resolves the solution if its last coefficients are below this many times the accuracy of a solve. */
@@ -10,57 +9,22 @@
 /* By which an unresolved interpolant shrinks. Any decaying exponential is resolved to 2e-8 from a time to this multiple of it. */
 #define INTERPOLANT_RATIO 4
 #define MAX_SHRINKS       24
-/* The shift that the step has set up serves times down to this share of the step. */
-#define SHIFT_RANGE (1.0 / 256)
-/* A solve for many times may meet rounding where that for the step has not. It then picks its shift, and is asked for less. */
-#define MAX_LOOSENINGS 3
-#define LOOSENING      10
-
-/* Leaves the increments at the nodes of the interpolant. May set the failure. */
-static PetscErrorCode SolveAtNodes(Stepper *stepper)
-{
-  const Interpolant *interpolant = &stepper->interpolant;
-  const Forcing     *forcing     = &stepper->forcing;
-  PetscReal          accuracy    = stepper->accuracy.solve, times[INTERPOLANT_NODES], users_shift, shift;
-
-  PetscFunctionBegin;
-  for (PetscInt k = 0; k < INTERPOLANT_NODES; k++) times[k] = InterpolantTime(interpolant, k) / stepper->length;
-  users_shift = SolverOf(stepper->mfn)->krylov.gamma;
-  PetscCall(MFNResSAIGetGamma(stepper->mfn, &shift));
-  if (times[interpolant->start == 0] >= SHIFT_RANGE && shift < stepper->length && shift >= SHIFT_RANGE * stepper->length)
-    PetscCall(MFNResSAISetGamma(stepper->mfn, shift));
-  for (PetscInt attempt = 0; attempt <= MAX_LOOSENINGS; attempt++, accuracy *= LOOSENING) {
-    stepper->failure     = NULL;
-    stepper->solve_error = 0;
-    PetscCall(StepperPropagate(stepper, forcing->loads, forcing->term, accuracy, INTERPOLANT_NODES, times, interpolant->value));
-    if (!stepper->failure && stepper->solve_error > stepper->accuracy.ceiling) stepper->failure = ROUNDING_FAILURE;
-    PetscCall(MFNResSAISetGamma(stepper->mfn, users_shift));
-    if (!stepper->failure) break;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* Between two times counted from the start of the step. May set the failure. */
 static PetscErrorCode FillInterpolant(Stepper *stepper, PetscReal start, PetscReal end, PetscBool *resolved)
 {
-  Interpolant *interpolant = &stepper->interpolant;
-  const Vec    spare       = stepper->vector[VECTOR_STAGE];
-  PetscReal    tail        = 0, norm;
+  Interpolant    *interpolant    = &stepper->interpolant;
+  const Vec       spare          = stepper->equation.scratch;
+  const PetscBool is_exponential = (PetscBool)(stepper->scheme->kind == KIND_EXPONENTIAL);
+  PetscReal       tail           = 0, norm, times[INTERPOLANT_NODES];
 
   PetscFunctionBegin;
   *resolved = PETSC_TRUE; /* so that a failure ends every search */
   if (stepper->failure) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ForcingAddLoads(&stepper->forcing, 2, stepper->corrector_terms, stepper->vector + VECTOR_CORRECTOR));
-  stepper->corrector_terms = 0;
-  PetscCall(InterpolantPlace(interpolant, spare, stepper->equation.time, start, end));
-  PetscCall(SolveAtNodes(stepper));
-  for (PetscInt k = 0; k < INTERPOLANT_NODES; k++) {
-    PetscCall(VecAXPY(interpolant->value[k], 1, stepper->equation.state));
-    if (stepper->mass.algebraic)
-      PetscCall(ConstraintsEvaluate(&stepper->constraints, interpolant->origin + InterpolantTime(interpolant, k), interpolant->value[k],
-                                    spare, &stepper->failure));
-  }
-  for (PetscInt degree = INTERPOLANT_DEGREE - 1; degree <= INTERPOLANT_DEGREE && !stepper->failure; degree++) {
+  PetscCall(InterpolantPlace(interpolant, stepper->equation.state, stepper->equation.time, start, end));
+  for (PetscInt k = 0; k < INTERPOLANT_NODES; k++) times[k] = InterpolantTime(interpolant, k);
+  PetscCall(stepper->scheme->sample(stepper, INTERPOLANT_NODES, times, interpolant->value));
+  for (PetscInt degree = INTERPOLANT_DEGREE - 1; degree <= INTERPOLANT_DEGREE && is_exponential && !stepper->failure; degree++) {
     PetscCall(InterpolantGetCoefficient(interpolant, degree, spare));
     PetscCall(AccuracyNorm(&stepper->accuracy, spare, &norm));
     tail = PetscMax(tail, norm);
@@ -142,7 +106,7 @@ PetscErrorCode TSInterpolate_Exponential(TS ts, PetscReal time, Vec y)
 {
   Stepper           *stepper     = StepperOf(ts);
   const Interpolant *interpolant = ts->steprollback ? &stepper->earlier_interpolant : &stepper->interpolant;
-  const Vec          spare       = stepper->vector ? stepper->vector[VECTOR_STAGE] : NULL;
+  const Vec          spare       = stepper->vector[VECTOR_SPARE];
 
   PetscFunctionBegin;
   if (time == ts->ptime) PetscCall(VecCopy(ts->vec_sol, y));
@@ -154,7 +118,11 @@ PetscErrorCode TSInterpolate_Exponential(TS ts, PetscReal time, Vec y)
                PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
                "Time %g is not in the latest step; interpolate before the next step or a rollback", (double)time);
     if (time == stepper->equation.time) PetscCall(VectorCopyEntries(stepper->equation.state, y));
-    else PetscCall(ServeFromNewInterpolant(stepper, time, y));
+    else if (stepper->scheme->kind == KIND_EXPONENTIAL) PetscCall(ServeFromNewInterpolant(stepper, time, y));
+    else {
+      PetscCall(stepper->scheme->sample(stepper, 1, &(PetscReal){time - stepper->equation.time}, &spare));
+      PetscCall(VectorCopyEntries(spare, y));
+    }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

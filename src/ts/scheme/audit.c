@@ -10,7 +10,7 @@
 /* Of the part that is missed, by which its two measurements may differ. */
 #define CONSISTENCY 0.2
 
-/* The difference quotient of f along the increment, less the Jacobian's product, which is in VECTOR_ERROR. */
+/* The difference quotient of f along the increment, less the Jacobian's product, which is in VECTOR_DRAFT. */
 static PetscErrorCode FindMissed(Stepper *stepper, PetscReal fraction, Vec missed)
 {
   Equation *equation = &stepper->equation;
@@ -19,20 +19,22 @@ static PetscErrorCode FindMissed(Stepper *stepper, PetscReal fraction, Vec misse
   PetscFunctionBegin;
   PetscCall(VecWAXPY(vector[VECTOR_STAGE], fraction, vector[VECTOR_INCREMENT + STAGE_END], equation->state));
   PetscCall(EquationEvaluate(equation, equation->time, vector[VECTOR_STAGE], missed));
-  PetscCall(VecAXPBYPCZ(missed, -1 / fraction, -1, 1 / fraction, vector[VECTOR_SLOPE], vector[VECTOR_ERROR]));
+  PetscCall(VecAXPBYPCZ(missed, -1 / fraction, -1, 1 / fraction, vector[VECTOR_SLOPE], vector[VECTOR_DRAFT]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After an accepted step; it looks at steps 1, 2, 4 and so on. Step 0 is left out, as initial values often sit on a kink of f. */
+/* After an accepted step; it looks at exponential steps 1, 2, 4 and so on. Step 0 of a run is left out, as initial values often sit on a kink of f. */
 PetscErrorCode StepperAuditJacobian(Stepper *stepper)
 {
-  const TS   ts     = stepper->equation.ts;
-  const Vec *missed = stepper->vector + VECTOR_DEFECT;
-  PetscReal  effect, discrepancy;
+  const TS       ts      = stepper->equation.ts;
+  const PetscInt steps   = stepper->totals.kinds[KIND_EXPONENTIAL];
+  const Vec      product = stepper->vector[VECTOR_DRAFT];
+  const Vec     *missed  = stepper->vector + VECTOR_DEFECT;
+  PetscReal      effect, discrepancy;
 
   PetscFunctionBegin;
-  if (!ts->steps || (ts->steps & (ts->steps - 1)) || !JacobianUsesCallback(&stepper->jacobian)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatMult(stepper->jacobian.matrix, stepper->vector[VECTOR_INCREMENT + STAGE_END], stepper->vector[VECTOR_ERROR]));
+  if (!ts->steps || (steps & (steps - 1)) || !JacobianUsesCallback(&stepper->jacobian)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatMult(stepper->jacobian.matrix, stepper->vector[VECTOR_INCREMENT + STAGE_END], product));
   PetscCall(FindMissed(stepper, NEAR, missed[0]));
   PetscCall(ConstraintsLoadEffect(&stepper->constraints, stepper->length, missed[0], &effect));
   if (!(effect > stepper->accuracy.tolerance)) PetscFunctionReturn(PETSC_SUCCESS);

@@ -28,7 +28,7 @@ PetscErrorCode ErrorMeasure(Stepper *stepper, Vec other, PetscReal *norm)
 /* The response to what the forcing's polynomial misses, taken as a constant load. */
 PetscErrorCode ErrorOfForcing(Stepper *stepper)
 {
-  const Vec       remainder = stepper->forcing.remainder, other = stepper->vector[VECTOR_ERROR];
+  const Vec       remainder = stepper->forcing.remainder, other = stepper->vector[VECTOR_STAGE];
   const PetscReal end = 1;
 
   PetscFunctionBegin;

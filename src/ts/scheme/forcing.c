@@ -115,7 +115,7 @@ PetscErrorCode ForcingFit(Forcing *forcing, Vec slope, PetscReal length, const c
     PetscCall(SampleForcing(forcing, points[k], &forcing->term[k]));
     PetscCall(AddTerms(forcing, k, points[k], -1, forcing->term[k]));
     PetscCall(ConstraintsLoadEffect(forcing->constraints, length, forcing->term[k], &effect));
-    if (!isfinite(effect)) *failure = "the function is not finite";
+    if (!isfinite(effect)) *failure = NOT_FINITE_FAILURE;
     if (*failure) PetscFunctionReturn(PETSC_SUCCESS);
     largest = PetscMax(largest, effect);
     /* One small term may be an accident of symmetry, so the next must confirm it. */

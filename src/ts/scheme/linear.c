@@ -5,79 +5,11 @@
 #define ROUNDING_AT_WORST 1e-4
 /* The powers of t in a load cancel, so each costs this factor in the accuracy that a solve can reach. Asking for more is very slow. */
 #define LOSS_PER_DEGREE 1.5
-
-/* Refuses an implicit function that is not of the form M y' + g(t, y), or whose index is above 1. */
-static PetscErrorCode CheckForm(Stepper *stepper)
-{
-  MassTerm *mass = &stepper->mass;
-  PetscBool is_regular, has_entries = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  PetscCall(MassTermRequireLinear(mass, stepper->jacobian.matrix));
-  PetscCall(ConstraintsCheckIndex(&stepper->constraints, &is_regular));
-  if (!is_regular) PetscCall(MatrixHasEntries(mass->matrix, &has_entries));
-  if (has_entries) {
-    PetscCall(MassTermCombineRows(mass));
-    PetscCall(JacobianReset(&stepper->jacobian));
-    PetscCall(ConstraintsReset(&stepper->constraints));
-    PetscCall(JacobianUpdate(&stepper->jacobian));
-    PetscCall(ConstraintsUpdate(&stepper->constraints));
-    PetscCall(ConstraintsCheckIndex(&stepper->constraints, &is_regular));
-  }
-  if (is_regular) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MassTermReset(mass));
-  SETERRQ(EquationComm(mass->equation), PETSC_ERR_SUP,
-          "The TS type exponential solves DAEs of index 1, but at time %g the algebraic equations do not fix the unknowns that the mass "
-          "matrix leaves free. Either the index is higher, or rows of the mass matrix depend on each other in a block that is "
-          "matrix-free or has over 500 unknowns; reduce the index, write such equations as zero rows, or " OTHER_TYPE,
-          (double)mass->equation->time);
-}
-
-static PetscErrorCode UpdateMatrices(Stepper *stepper, PetscBool *has_new_mass)
-{
-  const PetscInt64 version = stepper->jacobian.version;
-
-  PetscFunctionBegin;
-  PetscCall(MassTermUpdate(&stepper->mass, has_new_mass));
-  if (*has_new_mass) {
-    PetscCall(ConstraintsReset(&stepper->constraints));
-    PetscCall(JacobianReset(&stepper->jacobian));
-  }
-  PetscCall(JacobianUpdate(&stepper->jacobian));
-  PetscCall(ConstraintsUpdate(&stepper->constraints));
-  if (*has_new_mass) PetscCall(CheckForm(stepper));
-  stepper->totals.jacobians += stepper->jacobian.version != version;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Evaluates f, M and J at the start of a step, after moving the state onto the algebraic equations. May set the failure. */
-PetscErrorCode StepperLinearize(Stepper *stepper)
-{
-  Equation *equation = &stepper->equation;
-  const Vec slope    = stepper->vector[VECTOR_SLOPE];
-  Newton    newton   = {0};
-
-  PetscFunctionBegin;
-  while (!newton.converged && !stepper->failure) {
-    const PetscBool was_combined = (PetscBool)(equation->combination != NULL);
-    PetscBool       has_new_mass;
-    PetscReal       norm;
-
-    PetscCall(EquationEvaluate(equation, equation->time, equation->state, slope));
-    PetscCall(VecNorm(slope, NORM_2, &norm));
-    if (!isfinite(norm)) {
-      stepper->failure = "the function is not finite at the start of the step";
-      break;
-    }
-    PetscCall(AccuracyMeasure(&stepper->accuracy, equation->ts, equation->state));
-    PetscCall(UpdateMatrices(stepper, &has_new_mass));
-    if (has_new_mass && (was_combined || equation->combination))
-      PetscCall(EquationEvaluate(equation, equation->time, equation->state, slope));
-    PetscCall(ConstraintsCorrect(&stepper->constraints, slope, equation->state, &newton));
-    if (newton.failed) stepper->failure = "Newton's method did not solve the algebraic equations at the start of the step";
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+/* The shift that the step has set up serves times down to this share of the step. */
+#define SHIFT_RANGE (1.0 / 256)
+/* A solve for many times may meet rounding where that for the step has not. It then picks its shift, and is asked for less. */
+#define MAX_LOOSENINGS 3
+#define LOOSENING      10
 
 static PetscErrorCode UpdateRowFactors(Operators *given, Vec units)
 {
@@ -112,7 +44,12 @@ static PetscErrorCode GiveOperators(Stepper *stepper)
   Mat             present;
 
   PetscFunctionBegin;
-  if (!given->jacobian.matrix) PetscCall(PreconditionerSetUp(stepper));
+  if (!given->jacobian.matrix) PetscCall(PreconditionerSetUp(stepper, &given->balance));
+  if (given->balance && !given->identity) {
+    PetscCall(MatrixCreateByRows(given->balance, NULL, 1, &given->identity));
+    PetscCall(VecSet(stepper->equation.scratch, 1));
+    PetscCall(MatDiagonalSet(given->identity, stepper->equation.scratch, INSERT_VALUES));
+  }
   if (new_units) PetscCall(UpdateRowFactors(given, units));
   if (new_units || given->of_jacobian != stepper->jacobian.version) {
     const PetscBool had_approximation = (PetscBool)(given->approximation.matrix != NULL);
@@ -152,13 +89,24 @@ static PetscErrorCode PrepareLoad(Stepper *stepper, PetscInt k, Vec next, Vec *l
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddCount(MFN mfn, MFNResCount which, PetscInt *total)
+static PetscErrorCode CountSolve(Stepper *stepper)
 {
-  PetscInt count;
+  static const MFNResCount counted[] = {MFNRES_COUNT_STEPS, MFNRES_COUNT_PRODUCTS, MFNRES_COUNT_INNER_SETUPS, MFNRES_COUNT_INNER_ITERATIONS,
+                                        MFNRES_COUNT_INNER_SOLVES};
+  static const PetscReal   prices[]  = {0, 1, COST_MULTIGRID_SETUP / 2, COST_ILU_ITERATION, COST_DIRECT_SOLVE / 2};
+  Totals                  *totals    = &stepper->totals;
+  PetscInt *const          sums[]    = {&totals->steps, &totals->products, &totals->setups, &stepper->equation.ts->ksp_its, &(PetscInt){0}};
 
   PetscFunctionBegin;
-  PetscCall(MFNResGetCount(mfn, which, &count));
-  *total += count;
+  totals->solves++;
+  totals->solver_cost += COST_MFN_SOLVE;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(counted); k++) {
+    PetscInt count;
+
+    PetscCall(MFNResGetCount(stepper->mfn, counted[k], &count));
+    *sums[k] += count;
+    totals->solver_cost += prices[k] * (PetscReal)count;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -192,20 +140,24 @@ static PetscErrorCode SolveAndCount(Stepper *stepper, PetscInt terms, const Vec 
   const MFN          mfn    = stepper->mfn;
   const PetscBool    is_due = IsAnalysisDue(&stepper->operators, stepper->equation.ts->steps, stepper->length);
   PetscBool          always_analyzes;
+  KSP                users;
+  PetscReal          shift;
   MFNConvergedReason reason;
 
   PetscFunctionBegin;
   PetscCall(MFNResGetScouting(mfn, &always_analyzes));
   PetscCall(MFNResSetScouting(mfn, (PetscBool)(always_analyzes || is_due)));
+  PetscCall(PreconditionerOfUser(stepper, &users));
+  /* The MFN reports the user's shift, or else the one in use. So one that differs from the last is the user's. */
+  PetscCall(MFNResSAIGetGamma(mfn, &shift));
+  if (shift != stepper->operators.last_shift) stepper->operators.users_shift = shift;
   PetscCall(MFNResSolveAtTimes(mfn, terms, b, count, times, results));
+  PetscCall(MFNResSAIGetGamma(mfn, &stepper->operators.last_shift));
+  if (!users) PetscCall(PreconditionerNoteType(stepper));
   PetscCall(MFNResSetScouting(mfn, always_analyzes));
   PetscCall(MFNGetConvergedReason(mfn, &reason));
   if (is_due) stepper->operators.analyzed_length = reason > 0 ? stepper->length : 0;
-  stepper->totals.solves++;
-  PetscCall(AddCount(mfn, MFNRES_COUNT_STEPS, &stepper->totals.steps));
-  PetscCall(AddCount(mfn, MFNRES_COUNT_PRODUCTS, &stepper->totals.products));
-  PetscCall(AddCount(mfn, MFNRES_COUNT_INNER_SETUPS, &stepper->totals.setups));
-  PetscCall(AddCount(mfn, MFNRES_COUNT_INNER_ITERATIONS, &stepper->equation.ts->ksp_its));
+  PetscCall(CountSolve(stepper));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -243,12 +195,44 @@ PetscErrorCode StepperPropagate(Stepper *stepper, PetscInt terms, const Vec load
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The scheme's `sample`, for 2 to INTERPOLANT_NODES times in ascending order. */
+PetscErrorCode StepperSampleLinear(Stepper *stepper, PetscInt count, const PetscReal times[], const Vec values[])
+{
+  const Forcing *forcing  = &stepper->forcing;
+  PetscReal      accuracy = stepper->accuracy.solve, fractions[INTERPOLANT_NODES], shift;
+
+  PetscFunctionBegin;
+  PetscCall(ForcingAddLoads(&stepper->forcing, 2, stepper->corrector_terms, stepper->vector + VECTOR_CORRECTOR));
+  stepper->corrector_terms = 0;
+  for (PetscInt k = 0; k < count; k++) fractions[k] = times[k] / stepper->length;
+  PetscCall(MFNResSAIGetGamma(stepper->mfn, &shift));
+  if (times[times[0] == 0] >= SHIFT_RANGE * stepper->length && shift < stepper->length && shift >= SHIFT_RANGE * stepper->length)
+    PetscCall(MFNResSAISetGamma(stepper->mfn, shift));
+  for (PetscInt attempt = 0; attempt <= MAX_LOOSENINGS; attempt++, accuracy *= LOOSENING) {
+    stepper->failure     = NULL;
+    stepper->solve_error = 0;
+    PetscCall(StepperPropagate(stepper, forcing->loads, forcing->term, accuracy, count, fractions, values));
+    if (!stepper->failure && stepper->solve_error > stepper->accuracy.ceiling) stepper->failure = ROUNDING_FAILURE;
+    PetscCall(MFNResSAISetGamma(stepper->mfn, stepper->operators.users_shift));
+    if (!stepper->failure) break;
+  }
+  for (PetscInt k = 0; k < count; k++) {
+    PetscCall(VecAXPY(values[k], 1, stepper->equation.state));
+    if (stepper->mass.algebraic)
+      PetscCall(ConstraintsEvaluate(&stepper->constraints, stepper->equation.time + times[k], values[k], stepper->vector[VECTOR_STAGE],
+                                    &stepper->failure));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode StepperResetOperators(Stepper *stepper)
 {
   Operators *given = &stepper->operators;
 
   PetscFunctionBegin;
   PetscCall(MFNReset(stepper->mfn));
+  given->last_shift = given->users_shift = 0;
+  PetscCall(ForcingReset(&stepper->forcing));
   PetscCall(MFNResSetMassMatrix(stepper->mfn, NULL));
   if (given->approximation.matrix) PetscCall(MFNResSAISetPreconditioningMatrix(stepper->mfn, NULL));
   PetscCall(ScaledUpdate(&given->jacobian, NULL, NULL, NULL));

@@ -1,4 +1,4 @@
-/* What the TS knows of the problem's structure, passed on to the inner KSP of shift-and-invert. */
+/* What the TS knows of the problem's structure, passed on to the inner KSP. */
 #include "ts/interface/stepper.h"
 #include <petscdmda.h>
 
@@ -7,18 +7,6 @@
 /* A guess at the shifts to come. Too large a one does multigrid no harm. */
 #define SHIFT_PER_STEP 0.1
 #define LATER_GROWTH   1e4
-
-/* NULL if the MFN's type has none. */
-static PetscErrorCode GetInnerKSP(const Stepper *stepper, KSP *ksp)
-{
-  PetscBool has_one;
-
-  PetscFunctionBegin;
-  *ksp = NULL;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)stepper->mfn, &has_one, MFNKRYLOVRICHARDSON, MFNSAIARNOLDI, ""));
-  if (has_one) PetscCall(MFNResSAIGetKSP(stepper->mfn, ksp));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* One for each refinement that made the mesh, as PCMG would have; for a DMDA that was made fine, as many as its sizes allow. */
 static PetscErrorCode CountLevels(DM dm, PetscInt *levels)
@@ -78,13 +66,12 @@ static PetscErrorCode MarkIsolatedRows(Mat matrix, Vec isolated)
    A Galerkin product mixes neighboring rows, and would lose a boundary condition far smaller than the equations beside it. So an
    algebraic row, or one like u' = g(t), is multiplied to the mean size of the rows of M - gamma J. A factor changes no solution.
 */
-static PetscErrorCode BalanceBoundaryRows(Stepper *stepper)
+static PetscErrorCode BalanceBoundaryRows(Stepper *stepper, Vec *balance)
 {
   const Mat       matrix   = stepper->jacobian.approximation ? stepper->jacobian.approximation : stepper->jacobian.matrix;
   const Equation *equation = &stepper->equation;
   const PetscReal gamma =
     SHIFT_PER_STEP * PetscClipInterval(equation->ts->max_time - equation->time, stepper->length, LATER_GROWTH * stepper->length);
-  Operators         *given     = &stepper->operators;
   const PetscScalar *algebraic = NULL, *weight = NULL, *diagonal;
   PetscScalar       *factor, mean;
   PetscReal          isolated;
@@ -94,17 +81,17 @@ static PetscErrorCode BalanceBoundaryRows(Stepper *stepper)
   PetscFunctionBegin;
   PetscCall(MatrixHasEntries(matrix, &has_entries));
   if (!has_entries) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecDuplicate(equation->state, &given->balance));
-  PetscCall(MarkIsolatedRows(matrix, given->balance));
-  PetscCall(VecNorm(given->balance, NORM_1, &isolated));
-  if (isolated == 0 && !stepper->mass.algebraic) PetscCall(VecDestroy(&given->balance));
-  if (!given->balance) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(equation->state, balance));
+  PetscCall(MarkIsolatedRows(matrix, *balance));
+  PetscCall(VecNorm(*balance, NORM_1, &isolated));
+  if (isolated == 0 && !stepper->mass.algebraic) PetscCall(VecDestroy(balance));
+  if (!*balance) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetDiagonal(matrix, equation->scratch));
   PetscCall(stepper->mass.algebraic ? VecDot(equation->scratch, stepper->mass.differential, &mean) : VecSum(equation->scratch, &mean));
   PetscCall(VecGetSize(equation->state, &size));
   mean /= (PetscReal)size;
   PetscCall(VecGetLocalSize(equation->state, &rows));
-  PetscCall(VecGetArray(given->balance, &factor));
+  PetscCall(VecGetArray(*balance, &factor));
   PetscCall(VecGetArrayRead(equation->scratch, &diagonal));
   if (stepper->mass.algebraic) PetscCall(VecGetArrayRead(stepper->mass.algebraic, &algebraic));
   if (stepper->mass.matrix) PetscCall(VecGetArrayRead(stepper->mass.weight, &weight));
@@ -118,10 +105,7 @@ static PetscErrorCode BalanceBoundaryRows(Stepper *stepper)
   if (weight) PetscCall(VecRestoreArrayRead(stepper->mass.weight, &weight));
   if (algebraic) PetscCall(VecRestoreArrayRead(stepper->mass.algebraic, &algebraic));
   PetscCall(VecRestoreArrayRead(equation->scratch, &diagonal));
-  PetscCall(VecRestoreArray(given->balance, &factor));
-  PetscCall(MatrixCreateByRows(equation->state, NULL, 1, &given->identity));
-  PetscCall(VecSet(equation->scratch, 1));
-  PetscCall(MatDiagonalSet(given->identity, equation->scratch, INSERT_VALUES));
+  PetscCall(VecRestoreArray(*balance, &factor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,16 +130,20 @@ static PetscErrorCode SetUpMultigrid(PC pc, DM dm)
 /* PCFIELDSPLIT takes the blocks of a nested matrix as its fields, but gets our copy, which has none. */
 static PetscErrorCode SetNestedFields(PC pc, TS ts)
 {
-  Mat       matrix = ts->Brhs;
-  PetscBool is_nest;
-  PetscInt  count;
-  IS       *fields, first;
+  Mat            matrix = ts->Brhs;
+  PetscBool      is_nest;
+  PetscInt       count;
+  IS            *fields, first;
+  PetscErrorCode lacks_fields;
 
   PetscFunctionBegin;
   if (!matrix && ts->snes) PetscCall(SNESGetJacobian(ts->snes, NULL, &matrix, NULL, NULL));
   PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATNEST, &is_nest));
-  PetscCall(PCFieldSplitGetIS(pc, "0", &first));
-  if (!is_nest || first) PetscFunctionReturn(PETSC_SUCCESS);
+  /* Before its set-up, only an error tells that it has no field of any name. */
+  PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
+  lacks_fields = PCFieldSplitGetISByIndex(pc, 0, &first);
+  PetscCall(PetscPopErrorHandler());
+  if (!is_nest || !lacks_fields) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatNestGetSize(matrix, &count, NULL));
   PetscCall(PetscMalloc1(count, &fields));
   PetscCall(MatNestGetISs(matrix, fields, NULL));
@@ -164,8 +152,8 @@ static PetscErrorCode SetNestedFields(PC pc, TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Before the first solve. The block size and the near-null space travel with the matrices. */
-PetscErrorCode PreconditionerSetUp(Stepper *stepper)
+/* Before the first solve. Gives factors for the rows, or leaves them NULL. The block size and the near-null space travel with the matrices. */
+PetscErrorCode PreconditionerSetUp(Stepper *stepper, Vec *rows)
 {
   DM        dm = stepper->dm;
   KSP       ksp;
@@ -173,7 +161,7 @@ PetscErrorCode PreconditionerSetUp(Stepper *stepper)
   PetscBool is_multigrid, is_split;
 
   PetscFunctionBegin;
-  PetscCall(GetInnerKSP(stepper, &ksp));
+  PetscCall(PreconditionerGetKSP(stepper, &ksp));
   if (!ksp) PetscFunctionReturn(PETSC_SUCCESS);
   if (!dm) PetscCall(TSGetDM(stepper->equation.ts, &dm));
   PetscCall(KSPSetDM(ksp, dm));
@@ -182,25 +170,7 @@ PetscErrorCode PreconditionerSetUp(Stepper *stepper)
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &is_multigrid));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &is_split));
   if (is_multigrid) PetscCall(SetUpMultigrid(pc, dm));
-  if (is_multigrid) PetscCall(BalanceBoundaryRows(stepper));
+  if (is_multigrid) PetscCall(BalanceBoundaryRows(stepper, rows));
   if (is_split) PetscCall(SetNestedFields(pc, stepper->equation.ts));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode PreconditionerView(const Stepper *stepper, PetscViewer viewer)
-{
-  const char *own, *inner;
-  KSP         ksp;
-
-  PetscFunctionBegin;
-  PetscCall(GetInnerKSP(stepper, &ksp));
-  if (!ksp) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(TSGetOptionsPrefix(stepper->equation.ts, &own));
-  PetscCall(MFNGetOptionsPrefix(stepper->mfn, &inner));
-  PetscCall(PetscViewerASCIIPrintf(
-    viewer, "the TS's own KSP is not used; to carry its options over, write -%smfn_sai_ksp_... for -%sksp_... ", inner, own ? own : ""));
-  PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_FALSE));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "and -%smfn_sai_pc_... for -%spc_...\n", inner, own ? own : ""));
-  PetscCall(PetscViewerASCIIUseTabs(viewer, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -22,6 +22,9 @@
 #define MAX_RETAKES 8
 /* The increment falls with the step, and so does the degree of the forcing, whose terms cancel. */
 #define ROUNDING_ORDER 3
+/* A correction to a fixed step may be this share of its increment, or the second of the solution. */
+#define STABLE_SHARE   0.5
+#define HARMLESS_SHARE 1e-3
 
 static PetscInt FirstStage(const Stepper *stepper)
 {
@@ -52,23 +55,6 @@ static PetscErrorCode PredictStages(Stepper *stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The user's hooks may veto a stage. */
-static PetscErrorCode ShowStage(Stepper *stepper, PetscReal time, Vec y)
-{
-  const TS  ts    = stepper->equation.ts;
-  Vec       shown = y;
-  PetscBool allowed;
-
-  PetscFunctionBegin;
-  PetscCall(EquationAnnounce(&stepper->equation, &time));
-  PetscCall(EquationExport(&stepper->equation, ARGUMENT_STATE, &shown));
-  PetscCall(TSPostStage(ts, time, stepper->stages_shown++, (Vec[]){shown, shown, shown, shown}));
-  PetscCall(TSAdaptCheckStage(ts->adapt, ts, time, shown, &allowed));
-  PetscCall(VectorCopyEntries(shown, y));
-  stepper->vetoed = (PetscBool)!allowed;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Forms a stage from its increment. `f` gets the function there if it is wanted, or if the algebraic equations need it. */
 static PetscErrorCode FormStage(Stepper *stepper, PetscInt stage, Vec y, Vec f, PetscBool wants_f)
 {
@@ -77,7 +63,7 @@ static PetscErrorCode FormStage(Stepper *stepper, PetscInt stage, Vec y, Vec f, 
   PetscFunctionBegin;
   if (StepperHasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(y, 1, stepper->vector[VECTOR_INCREMENT + stage], stepper->equation.state));
-  PetscCall(ShowStage(stepper, time, y));
+  PetscCall(StepperShowStage(stepper, time, y));
   if (!stepper->vetoed && (wants_f || stepper->mass.algebraic))
     PetscCall(ConstraintsEvaluate(&stepper->constraints, time, y, f, &stepper->failure));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -110,6 +96,34 @@ static PetscErrorCode RespondToDefect(Stepper *stepper, PetscInt terms, const Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* That a sweep may add to a fixed step: more shows that the sweeps diverge. TSAdapt sees to adaptive steps. */
+static PetscErrorCode LargestCorrection(Stepper *stepper, PetscReal *largest)
+{
+  const Vec spare = stepper->equation.scratch;
+
+  PetscFunctionBegin;
+  *largest = INFINITY;
+  if (StepperIsAdaptive(stepper) || stepper->is_repeated || StepperHasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(stepper->vector[VECTOR_INCREMENT + STAGE_END], spare));
+  PetscCall(AccuracyNorm(&stepper->accuracy, spare, largest));
+  *largest = PetscMax(STABLE_SHARE * *largest, PetscMax(stepper->accuracy.ceiling, HARMLESS_SHARE * stepper->accuracy.size));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* May set the failure. */
+static PetscErrorCode RequireStable(Stepper *stepper, Vec correction)
+{
+  PetscReal largest, size;
+
+  PetscFunctionBegin;
+  PetscCall(LargestCorrection(stepper, &largest));
+  if (isinf(largest)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(correction, stepper->equation.scratch));
+  PetscCall(AccuracyNorm(&stepper->accuracy, stepper->equation.scratch, &size));
+  if (!(size <= largest)) stepper->failure = "the fixed step is unstable, as its correction is not small beside it; shorten -ts_dt";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Adds the response to the draft, a multiple of t^2 through the middle defect, and leaves the defects that remain. */
 static PetscErrorCode SweepFirst(Stepper *stepper)
 {
@@ -121,6 +135,7 @@ static PetscErrorCode SweepFirst(Stepper *stepper)
   PetscFunctionBegin;
   PetscCall(VecAXPBY(draft, 2 / PetscSqr(times[STAGE_MIDDLE] * h), 0, vector[VECTOR_DEFECT + STAGE_MIDDLE]));
   PetscCall(RespondToDefect(stepper, 1, &draft, stepper->accuracy.solve, STAGES - first, times + first, responses + first));
+  PetscCall(RequireStable(stepper, responses[STAGE_END]));
   for (PetscInt i = first; i < STAGES; i++) {
     PetscCall(VecAXPY(vector[VECTOR_INCREMENT + i], 1, responses[i]));
     PetscCall(FindDefect(stepper, i));
@@ -165,17 +180,19 @@ static PetscErrorCode SweepLast(Stepper *stepper)
   const Vec       correction = vector[VECTOR_ERROR], embedded = vector[VECTOR_EMBEDDED];
   const PetscInt  terms = STAGES - FirstStage(stepper), error_order = 2 + terms;
   const PetscReal end = 1, accuracy = stepper->order > 2 ? stepper->accuracy.solve : stepper->accuracy.estimate;
-  PetscReal       effect, error;
+  PetscReal       effect, error, largest;
 
   PetscFunctionBegin;
-  if (stepper->order == 2 && !StepperIsAdaptive(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DefectEffect(stepper, FirstStage(stepper), STAGE_END, &effect));
+  PetscCall(LargestCorrection(stepper, &largest));
+  if (stepper->order == 2 && !StepperIsAdaptive(stepper) && effect <= largest) PetscFunctionReturn(PETSC_SUCCESS);
   if (effect <= stepper->accuracy.negligible) {
     if (effect > 0) ErrorRecord(stepper, (LocalError){effect / stepper->accuracy.tolerance, error_order});
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(FitDefects(stepper));
   PetscCall(RespondToDefect(stepper, terms, vector + VECTOR_CORRECTOR, accuracy, 1, &end, &correction));
+  PetscCall(RequireStable(stepper, correction));
   if (stepper->failure) PetscFunctionReturn(PETSC_SUCCESS);
   if (stepper->order > 2) {
     stepper->corrector_terms = terms;
@@ -184,6 +201,8 @@ static PetscErrorCode SweepLast(Stepper *stepper)
     PetscCall(FormStage(stepper, STAGE_END, vector[VECTOR_END], correction, PETSC_FALSE));
   } else PetscCall(VecWAXPY(embedded, 1, correction, vector[VECTOR_END]));
   stepper->has_embedded = PETSC_TRUE;
+  stepper->error_share  = 1;
+  PetscCall(VecWAXPY(correction, -1, embedded, vector[VECTOR_END]));
   PetscCall(ErrorMeasure(stepper, embedded, &error));
   ErrorRecord(stepper, (LocalError){error, error_order});
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -212,7 +231,6 @@ static PetscErrorCode AdvanceStages(Stepper *stepper)
   }
   PetscCall(effect <= stepper->accuracy.negligible ? FindDefect(stepper, STAGE_END) : SweepFirst(stepper));
   if (StepperHasStopped(stepper)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MassTermRequireConstant(&stepper->mass, stepper->equation.time + stepper->length, vector[VECTOR_END]));
   PetscCall(SweepLast(stepper));
   if (effect > stepper->accuracy.negligible) {
     PetscCall(VecAXPBY(vector[VECTOR_CORRECTOR], 1, stepper->corrector_terms > 0, vector[VECTOR_DRAFT]));
@@ -223,16 +241,13 @@ static PetscErrorCode AdvanceStages(Stepper *stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaves the result in VECTOR_END with its error, and the accuracy for it; or a failure, or a veto. */
-PetscErrorCode StepperAttempt(Stepper *stepper, PetscReal length)
+/* Also leaves the accuracy for the result. */
+static PetscErrorCode Attempt(Stepper *stepper, PETSC_UNUSED PetscReal length)
 {
   const TS  ts       = stepper->equation.ts;
   Accuracy *accuracy = &stepper->accuracy;
 
   PetscFunctionBegin;
-  stepper->length  = length;
-  stepper->failure = NULL;
-  stepper->vetoed  = PETSC_FALSE;
   for (PetscInt retakes = 0; retakes <= MAX_RETAKES; retakes++) {
     const Accuracy used = *accuracy;
 
@@ -251,3 +266,27 @@ PetscErrorCode StepperAttempt(Stepper *stepper, PetscReal length)
   stepper->failure = ROUNDING_FAILURE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+static PetscErrorCode Begin(Stepper *stepper, PETSC_UNUSED PetscReal *length)
+{
+  stepper->checks_mass = PETSC_TRUE;
+  return StepperLinearize(stepper, PETSC_TRUE);
+}
+
+static PetscErrorCode Accept(Stepper *stepper)
+{
+  stepper->is_nonlinear = (PetscBool)(stepper->has_embedded && stepper->equation.ts->problem_type != TS_LINEAR);
+  return StepperAuditJacobian(stepper);
+}
+
+const Scheme SchemeRosenbrock = {.name        = "exponential Rosenbrock",
+                                 .kind        = KIND_EXPONENTIAL,
+                                 .vectors     = VECTORS,
+                                 .evaluations = 8,
+                                 .reach       = 5,
+                                 .settling    = 1,
+                                 .begin       = Begin,
+                                 .attempt     = Attempt,
+                                 .accept      = Accept,
+                                 .sample      = StepperSampleLinear,
+                                 .release     = StepperResetOperators};

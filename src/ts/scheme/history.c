@@ -1,0 +1,95 @@
+#include "history.h"
+#include "mat/vectors.h"
+#include "product/kernels.h"
+
+/* Of each node, in the value at x of the polynomial through them all, and in its slope. */
+void LagrangeWeights(PetscInt count, const PetscReal nodes[], PetscReal x, PetscReal values[], PetscReal slopes[])
+{
+  for (PetscInt j = 0; j < count; j++) {
+    values[j] = 1;
+    slopes[j] = 0;
+    for (PetscInt m = 0; m < count; m++) {
+      if (m == j) continue;
+      slopes[j] = (slopes[j] * (x - nodes[m]) + values[j]) / (nodes[j] - nodes[m]);
+      values[j] *= (x - nodes[m]) / (nodes[j] - nodes[m]);
+    }
+  }
+}
+
+/* In one pass, for up to COMBINE_WIDTH vectors. The sum is none of them. */
+PetscErrorCode CombineVectors(PetscInt count, const PetscReal weights[], const Vec vectors[], Vec sum)
+{
+  const PetscScalar *entries[COMBINE_WIDTH];
+  PetscScalar        factors[COMBINE_WIDTH], *result;
+  PetscInt           rows;
+  PetscBool          on_host;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < count; k++) factors[k] = weights[k];
+  PetscCall(VectorIsOnHost(sum, &on_host));
+  if (!on_host) {
+    PetscCall(VecZeroEntries(sum));
+    PetscCall(VecMAXPY(sum, count, factors, (Vec *)vectors));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(VecGetLocalSize(sum, &rows));
+  for (PetscInt k = 0; k < count; k++) PetscCall(VecGetArrayRead(vectors[k], &entries[k]));
+  PetscCall(VecGetArrayWrite(sum, &result));
+  KernelCombine(rows, count, entries, factors, PETSC_FALSE, result);
+  PetscCall(VecRestoreArrayWrite(sum, &result));
+  for (PetscInt k = 0; k < count; k++) PetscCall(VecRestoreArrayRead(vectors[k], &entries[k]));
+  PetscCall(PetscLogFlops(2.0 * (PetscLogDouble)count * (PetscLogDouble)rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HistoryPush(History *history, PetscReal time, Vec y)
+{
+  const PetscInt last  = PetscMin(history->count, HISTORY_LENGTH - 1);
+  const Vec      spare = history->y[last];
+
+  PetscFunctionBegin;
+  for (PetscInt j = last; j > 0; j--) {
+    history->time[j] = history->time[j - 1];
+    history->y[j]    = history->y[j - 1];
+  }
+  history->count   = last + 1;
+  history->time[0] = time;
+  history->y[0]    = spare;
+  if (!spare) PetscCall(VecDuplicate(y, &history->y[0]));
+  PetscCall(VecCopy(y, history->y[0]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void HistoryDropAfter(History *history, PetscReal time)
+{
+  while (history->count && history->time[0] > time) {
+    const Vec spare = history->y[0];
+
+    history->count--;
+    for (PetscInt j = 0; j < history->count; j++) {
+      history->time[j] = history->time[j + 1];
+      history->y[j]    = history->y[j + 1];
+    }
+    history->y[history->count] = spare;
+  }
+}
+
+/* The polynomial through the newest degree + 1. */
+PetscErrorCode HistoryExtrapolate(const History *history, PetscInt degree, PetscReal time, Vec value, Vec slope)
+{
+  PetscReal values[HISTORY_LENGTH], slopes[HISTORY_LENGTH];
+
+  PetscFunctionBegin;
+  LagrangeWeights(degree + 1, history->time, time, values, slopes);
+  PetscCall(CombineVectors(degree + 1, values, history->y, value));
+  PetscCall(CombineVectors(degree + 1, slopes, history->y, slope));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HistoryReset(History *history)
+{
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < HISTORY_LENGTH; j++) PetscCall(VecDestroy(&history->y[j]));
+  history->count = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
