@@ -453,3 +453,34 @@ PetscErrorCode ExpectSteps(const Model *model, PetscInt least, PetscInt most)
   Expect(steps >= least && steps <= most, "%ld steps, not %ld to %ld", (long)steps, (long)least, (long)most);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+typedef struct {
+  CaseFn     *function;
+  const void *context;
+} Wrapped;
+
+static PetscErrorCode RunOnlyExponential(const void *context)
+{
+  const Wrapped *wrapped = context;
+
+  PetscFunctionBeginUser;
+  PetscCall(CaseAddOptions(ONLY_EXPONENTIAL));
+  PetscCall(wrapped->function(wrapped->context));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CaseRunBothWays(CaseFn *function, const void *context, const char group[], const char name[])
+{
+  PetscFunctionBeginUser;
+  PetscCall(CaseRun(function, context, "%s/%s", group, name));
+  PetscCall(CaseRun(RunOnlyExponential, &(Wrapped){function, context}, "%s/exponential/%s", group, name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool IsOnlyExponential(TS ts)
+{
+  TSExponentialSteps steps;
+
+  PetscCallAbort(PETSC_COMM_WORLD, TSExponentialGetSteps(ts, &steps));
+  return (PetscBool)(steps == TS_EXPONENTIAL_STEPS_EXPONENTIAL);
+}

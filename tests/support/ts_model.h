@@ -10,6 +10,8 @@
 
 #include "cases.h"
 
+#define ONLY_EXPONENTIAL "-ts_exponential_steps exponential"
+
 typedef enum {
   FORM_EXPLICIT,
   FORM_IMPLICIT,
@@ -88,6 +90,10 @@ PetscErrorCode ModelError(const Model *model, PetscReal time, Vec y, PetscReal *
 PetscErrorCode ModelSolveAndExpect(Model *model, PetscReal bound);
 PetscErrorCode ExpectExact(const Model *model, PetscReal time, Vec y, PetscReal bound);
 PetscErrorCode ExpectDistance(Vec y, Vec expected, PetscReal bound); /* overwrites `expected` */
+
+/* Runs the case GROUP/NAME on the defaults, and GROUP/exponential/NAME with no other kind of step allowed. */
+PetscErrorCode CaseRunBothWays(CaseFn *function, const void *context, const char group[], const char name[]);
+PetscBool      IsOnlyExponential(TS ts);
 
 PetscErrorCode ExpectSteps(const Model *model, PetscInt least, PetscInt most);
 PetscErrorCode ExpectView(const Model *model, const char words[]);

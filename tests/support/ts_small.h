@@ -11,6 +11,9 @@ enum {
 typedef struct Small Small;
 typedef void         SmallFn(const Small *small, PetscReal time, const PetscReal y[], PetscReal result[]);
 
+#define SYSTEM(name) \
+  static void name(PETSC_UNUSED const Small *small, PETSC_UNUSED PetscReal t, PETSC_UNUSED const PetscReal y[], PetscReal f[])
+
 typedef struct {
   const char *name;
   PetscInt    n;

@@ -5,6 +5,8 @@
 #define SAI        "-ts_exponential_mfn_krylovrichardson_basis sai"
 #define POLYNOMIAL "-ts_exponential_mfn_krylovrichardson_basis polynomial"
 #define TOLERANCE  1e-6
+/* Explicit and implicit steps are several times shorter than exponential ones. */
+#define CHEAP_STEPS 300
 
 static const ModelSpec order_models[] = {
   {"explicit", .n = 100, .reaction = 2},
@@ -126,8 +128,10 @@ static PetscErrorCode TestTolerance(const void *context)
   PetscCall(ModelExact(&model, time, model.work[3]));
   PetscCall(TSErrorWeightedNorm(model.ts, model.y, model.work[3], NORM_2, &error, &absolute, &relative));
   Expect(error <= (order == 2 ? 15 : 1.5), "the error is %.2f times the tolerance", (double)error);
-  if (model.spec.view) PetscCall(ExpectView(&model, model.spec.view));
-  PetscCall(ExpectSteps(&model, 1, order >= 4 ? 120 : 200));
+  if (IsOnlyExponential(model.ts)) {
+    if (model.spec.view) PetscCall(ExpectView(&model, model.spec.view));
+    PetscCall(ExpectSteps(&model, 1, order >= 4 ? 120 : 200));
+  } else PetscCall(ExpectSteps(&model, 1, CHEAP_STEPS));
   PetscCall(ModelDestroy(&model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -240,7 +244,7 @@ int main(int argc, char **argv)
   static const ModelSpec jumping = {"jumping", FORM_IMPLICIT, MASS_CONSISTENT, .ends = ENDS_NONLINEAR_DIRICHLET};
 
   PetscCall(CasesInitialize(&argc, &argv));
-  for (size_t i = 0; i < LENGTH(forms); i++) PetscCall(CaseRun(TestTolerance, &forms[i], "tolerance/%s", forms[i].name));
+  for (size_t i = 0; i < LENGTH(forms); i++) PetscCall(CaseRunBothWays(TestTolerance, &forms[i], "tolerance", forms[i].name));
   for (size_t i = 0; i < LENGTH(linear_forms); i++) PetscCall(CaseRun(TestOneStep, &linear_forms[i], "one_step/%s", linear_forms[i].name));
   PetscCall(CaseRun(TestInconsistentStart, &jumping, "inconsistent_start"));
   if (!IsParallel()) PetscCall(RunLongCases());

@@ -285,7 +285,7 @@ static PetscErrorCode TestLimitOnFailures(PETSC_UNUSED const void *context)
   PetscCall(ExpectRejections(&model, TS_DIVERGED_NONLINEAR_SOLVE, 2));
   PetscCall(ModelDestroy(&model));
   PetscCall(ModelCreate(&(ModelSpec){.options = "-ts_max_reject 0 -ts_error_if_step_fails 1"}, &model));
-  ExpectError(TSSolve(model.ts, model.y), "-mfn_max_it");
+  ExpectError(TSSolve(model.ts, model.y), "-ts_exponential_mfn_max_it");
   PetscCall(ModelDestroy(&model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -396,6 +396,30 @@ static PetscErrorCode TestOptions(PETSC_UNUSED const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The program's -pc_type is the inner one, unless that has its own. What is not used is left for -options_left. */
+static PetscErrorCode TestProgramOptions(const void *context)
+{
+  static const char *const names[]   = {"my_pc_type", "my_ksp_type", "my_snes_rtol"};
+  const PetscBool          is_heeded = (PetscBool)!context;
+  Model                    model;
+
+  PetscFunctionBeginUser;
+  PetscCall(CaseAddOptions(context));
+  PetscCall(CaseAddOptions("-my_pc_type sor -my_ksp_type bcgs -my_snes_rtol 1e-3 -my_ts_exponential_mfn_krylovrichardson_basis sai"));
+  PetscCall(CaseAddOptions("-my_ts_max_time 0.05"));
+  PetscCall(ModelCreate(&(ModelSpec){.form = FORM_IMPLICIT, .mass = MASS_CONSISTENT, .reaction = 2, .prefix = "my_"}, &model));
+  PetscCall(ModelSolveAndExpect(&model, 3e-8));
+  PetscCall(ExpectView(&model, is_heeded ? "type: sor" : "type: jacobi"));
+  for (size_t i = 0; i < LENGTH(names); i++) {
+    PetscBool is_used;
+
+    PetscCall(PetscOptionsUsed(NULL, names[i], &is_used));
+    Expect(is_used == (is_heeded && i < 2), "-%s counts as %s", names[i], is_used ? "used" : "unused");
+  }
+  PetscCall(ModelDestroy(&model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode TestRefusal(const void *context)
 {
   Model model;
@@ -414,22 +438,24 @@ int main(int argc, char **argv)
   PetscCall(CasesInitialize(&argc, &argv));
   for (size_t i = 0; i < LENGTH(ends); i++) PetscCall(CaseRun(TestFinalTime, &ends[i], "final_time/%s", TSExactFinalTimeOptions[ends[i]]));
   PetscCall(CaseRun(TestNoWildStepover, NULL, "no_wild_stepover"));
-  PetscCall(CaseRun(TestTimeSpan, NULL, "time_span"));
-  PetscCall(CaseRun(TestTerminalEvent, NULL, "terminal_event"));
+  PetscCall(CaseRunBothWays(TestTimeSpan, NULL, "output", "time_span"));
+  PetscCall(CaseRunBothWays(TestTerminalEvent, NULL, "output", "terminal_event"));
   PetscCall(CaseRun(TestEventChangesProblem, NULL, "event_changes_problem"));
   PetscCall(CaseRun(TestConstantJacobianChanges, NULL, "constant_jacobian_changes"));
-  PetscCall(CaseRun(TestLifeCycle, &nonlinear, "life_cycle/explicit"));
-  PetscCall(
-    CaseRun(TestLifeCycle, &(ModelSpec){"mass", FORM_IMPLICIT, MASS_CONSISTENT, .reaction = 2, .options = LOOSE}, "life_cycle/mass"));
+  PetscCall(CaseRunBothWays(TestLifeCycle, &nonlinear, "life_cycle", "explicit"));
+  PetscCall(CaseRunBothWays(TestLifeCycle, &(ModelSpec){"mass", FORM_IMPLICIT, MASS_CONSISTENT, .reaction = 2, .options = LOOSE},
+                            "life_cycle", "mass"));
   for (size_t i = 0; i < LENGTH(reused); i++) PetscCall(CaseRun(TestReuse, &reused[i], "reuse/%s", reused[i].name));
   PetscCall(CaseRun(TestFailedSolveRejects, NULL, "failed_solve_rejects"));
   PetscCall(CaseRun(TestLimitOnFailures, NULL, "limit_on_failures"));
-  PetscCall(CaseRun(TestFunctionNotFinite, NULL, "function_not_finite"));
+  PetscCall(CaseRunBothWays(TestFunctionNotFinite, NULL, "failure", "function_not_finite"));
   PetscCall(CaseRun(TestDomainError, NULL, "domain_error"));
   PetscCall(CaseRun(TestVectorTolerances, NULL, "vector_tolerances"));
   PetscCall(CaseRun(TestConstantCallbacks, NULL, "constant_callbacks"));
-  PetscCall(CaseRun(TestOptions, NULL, "options"));
-  for (size_t i = 0; i < LENGTH(refused); i++) PetscCall(CaseRun(TestRefusal, &refused[i], "refusal/%s", refused[i].name));
+  PetscCall(CaseRun(TestOptions, NULL, "options/own"));
+  PetscCall(CaseRun(TestProgramOptions, NULL, "options/program"));
+  PetscCall(CaseRun(TestProgramOptions, "-my_ts_exponential_mfn_sai_pc_type jacobi", "options/overruled"));
+  for (size_t i = 0; i < LENGTH(refused); i++) PetscCall(CaseRunBothWays(TestRefusal, &refused[i], "refusal", refused[i].name));
   PetscCall(CasesFinalize());
   return 0;
 }

@@ -177,6 +177,7 @@ static PetscErrorCode TestEvaluateStep(PETSC_UNUSED const void *context)
   PetscBool done;
 
   PetscFunctionBeginUser;
+  PetscCall(CaseAddOptions(ONLY_EXPONENTIAL));
   PetscCall(ModelCreate(&(ModelSpec){.reaction = 2, .options = "-ts_max_steps 1 -ts_dt 0.01 -ts_rtol 1e-9 -ts_atol 1e-9"}, &model));
   PetscCall(TSSolve(model.ts, model.y));
   PetscCall(TSGetTime(model.ts, &distance));
@@ -203,7 +204,7 @@ int main(int argc, char **argv)
 
   PetscCall(CasesInitialize(&argc, &argv));
   for (size_t i = 0; i < LENGTH(interpolated); i++)
-    PetscCall(CaseRun(TestInterpolation, &interpolated[i], "interpolation/%s", interpolated[i].name));
+    PetscCall(CaseRunBothWays(TestInterpolation, &interpolated[i], "interpolation", interpolated[i].name));
   for (size_t i = 0; i < LENGTH(tolerances); i++)
     PetscCall(CaseRun(TestManyOutputs, tolerances[i], "many_outputs/%g_%g", (double)tolerances[i][0], (double)tolerances[i][1]));
   PetscCall(CaseRun(TestEvaluateStep, NULL, "evaluate_step"));

@@ -276,9 +276,132 @@ static PetscErrorCode TestFields(PETSC_UNUSED const void *context)
   PetscCall(MatGetNearNullSpace(matrix, &found));
   Expect(field && block_size == 2 && found == constants, "field %p, block size %d, near-null space %p", (void *)field, (int)block_size,
          (void *)found);
-  PetscCall(ExpectView(&(Model){.ts = plate.ts}, "-ts_exponential_mfn_sai_pc_... for -pc_..."));
   PetscCall(MatNullSpaceDestroy(&constants));
   PetscCall(DestroyPlate(&plate));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* u' = -2u + p, with the constraint 0 = u - p, as a nested Jacobian with a saddle. */
+static PetscErrorCode SaddleResidual(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, Vec y, Vec rate, Vec residual, void *context)
+{
+  const Mat *matrices = context;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatMult(matrices[0], rate, residual));
+  PetscCall(MatMultAdd(matrices[1], y, residual, residual));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SaddleJacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, PETSC_UNUSED Vec y, PETSC_UNUSED Vec rate,
+                                     PetscReal shift, Mat A, PETSC_UNUSED Mat B, PETSC_UNUSED void *context)
+{
+  Mat block;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatNestGetSubMat(A, 0, 0, &block));
+  PetscCall(MatZeroEntries(block));
+  PetscCall(MatShift(block, shift + 2));
+  PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of four multiples of the identity */
+static PetscErrorCode CreateNest(const PetscReal factors[], Mat *nest)
+{
+  Mat blocks[4];
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 4; k++) {
+    PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, ROWS, ROWS, PETSC_DETERMINE, PETSC_DETERMINE, 1, NULL, 0, NULL, &blocks[k]));
+    PetscCall(MatAssemblyBegin(blocks[k], MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(blocks[k], MAT_FINAL_ASSEMBLY));
+    PetscCall(MatShift(blocks[k], factors[k]));
+  }
+  PetscCall(MatCreateNest(PETSC_COMM_WORLD, 2, NULL, 2, NULL, blocks, nest));
+  for (int k = 0; k < 4; k++) PetscCall(MatDestroy(&blocks[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A Schur complement needs exactly two fields: the user's, or else the blocks. */
+static PetscErrorCode TestNestedFields(const void *context)
+{
+  static const PetscReal factors[][4] = {{1, 0, 0, 0}, {2, -1, -1, 1}, {2, -1, -1, 1}};
+  Mat                    matrices[3];
+  Vec                    y, expected;
+  IS                     fields[2], last;
+  TS                     ts;
+  MFN                    mfn;
+  KSP                    ksp;
+  PC                     pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(CaseAddOptions(SAI INNER "pc_type fieldsplit " INNER "pc_fieldsplit_type schur"));
+  PetscCall(CaseAddOptions("-ts_type exponential -ts_dt 1 -ts_max_time 1 -ts_exact_final_time matchstep -ts_rtol 1e-7 -ts_atol 1e-7"));
+  for (int k = 0; k < 3; k++) PetscCall(CreateNest(factors[k], &matrices[k]));
+  PetscCall(MatCreateVecs(matrices[0], &y, &expected));
+  PetscCall(VecSet(y, 1));
+  PetscCall(VecSet(expected, PetscExpReal(-1)));
+  PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
+  PetscCall(TSSetIFunction(ts, NULL, SaddleResidual, matrices));
+  PetscCall(TSSetIJacobian(ts, matrices[2], matrices[2], SaddleJacobian, NULL));
+  PetscCall(TSSetFromOptions(ts));
+  PetscCall(TSExponentialGetMFN(ts, &mfn));
+  PetscCall(MFNResSAIGetKSP(mfn, &ksp));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(MatNestGetISs(matrices[2], fields, NULL));
+  for (int k = 0; k < 2 && !strcmp(context, "p"); k++) PetscCall(PCFieldSplitSetIS(pc, k ? "p" : "u", fields[k]));
+  PetscCall(TSSolve(ts, y));
+  PetscCall(ExpectDistance(y, expected, 2e-7));
+  PetscCall(PCFieldSplitGetIS(pc, context, &last));
+  Expect(last == fields[1], "the field %s is not the second block", (const char *)context);
+  PetscCall(TSDestroy(&ts));
+  PetscCall(VecDestroy(&y));
+  PetscCall(VecDestroy(&expected));
+  for (int k = 0; k < 3; k++) PetscCall(MatDestroy(&matrices[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Burgers' equation on a ring, with upwind differences. They have a kink where the velocity vanishes, as it does at some nodes. */
+static PetscErrorCode Upwind(DMDALocalInfo *info, PETSC_UNUSED PetscReal time, void *state, void *slope, PETSC_UNUSED void *context)
+{
+  const PetscScalar *u = state;
+  PetscScalar       *f = slope;
+
+  for (PetscInt i = info->xs; i < info->xs + info->xm; i++) f[i] = -u[i] * (PetscRealPart(u[i]) > 0 ? u[i] - u[i - 1] : u[i + 1] - u[i]);
+  return PETSC_SUCCESS;
+}
+
+/* Neither a kink, nor a ring that the DMDA cannot color, nor a DM whose matrices store no zeros is a reason to go without a matrix. */
+static PetscErrorCode TestColoring(const void *context)
+{
+  DM  ring;
+  Vec y[2];
+
+  PetscFunctionBeginUser;
+  PetscCall(CaseAddOptions("-ts_max_time 0.5 -ts_exact_final_time matchstep -ts_rtol 1e-7 -ts_atol 1e-7 " ONLY_EXPONENTIAL));
+  PetscCall(DMDACreate1d(PETSC_COMM_WORLD, DM_BOUNDARY_PERIODIC, 302, 1, 1, NULL, &ring));
+  PetscCall(DMSetUp(ring));
+  PetscCall(DMSetMatrixPreallocateOnly(ring, (PetscBool)!strcmp(context, "preallocated_only")));
+  PetscCall(DMDATSSetRHSFunctionLocal(ring, INSERT_VALUES, Upwind, NULL));
+  for (int k = 0; k < 2; k++) {
+    TS ts;
+
+    PetscCall(DMCreateGlobalVector(ring, &y[k]));
+    for (PetscInt i = 0; i < 302; i++) PetscCall(VecSetValue(y[k], i, i % 3 ? PetscSinReal((PetscReal)(i * i)) : 0, INSERT_VALUES));
+    PetscCall(VecAssemblyBegin(y[k]));
+    PetscCall(VecAssemblyEnd(y[k]));
+    PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
+    PetscCall(TSSetDM(ts, ring));
+    PetscCall(TSSetType(ts, k ? TSEXPONENTIAL : TSRK));
+    PetscCall(TSSetFromOptions(ts));
+    PetscCall(TSSolve(ts, y[k]));
+    if (k) PetscCall(ExpectView(&(Model){.ts = ts}, "by differences, assembled"));
+    PetscCall(TSDestroy(&ts));
+  }
+  PetscCall(ExpectDistance(y[1], y[0], 1e-4));
+  for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&y[k]));
+  PetscCall(DMDestroy(&ring));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -290,7 +413,11 @@ int main(int argc, char **argv)
   PetscCall(CasesInitialize(&argc, &argv));
   for (size_t i = 0; i < LENGTH(vectors); i++) PetscCall(CaseRun(TestVectorType, vectors[i], "vectors/%s", vectors[i]));
   for (size_t i = 0; i < LENGTH(levels); i++) PetscCall(CaseRun(TestMultigrid, levels[i], "multigrid/%s", levels[i]));
-  PetscCall(CaseRun(TestFields, NULL, "fields"));
+  PetscCall(CaseRun(TestFields, NULL, "fields/mesh"));
+  PetscCall(CaseRun(TestNestedFields, "1", "fields/nested"));
+  PetscCall(CaseRun(TestNestedFields, "p", "fields/nested_and_named"));
+  PetscCall(CaseRun(TestColoring, "kinks", "coloring/kinks"));
+  PetscCall(CaseRun(TestColoring, "preallocated_only", "coloring/preallocated_only"));
   PetscCall(CasesFinalize());
   return 0;
 }

@@ -1,10 +1,8 @@
 /* The TS type on small systems with known solutions: unlike sizes, DAEs, hooks, events, corners and gradients. RANKS: 1 2 */
+#include "support/ts_model.h"
 #include "support/ts_small.h"
 
-#define SYSTEM(name) \
-  static void name(PETSC_UNUSED const Small *small, PETSC_UNUSED PetscReal t, PETSC_UNUSED const PetscReal y[], PetscReal f[])
-
-#define MAX_STEPS 200
+#define MAX_STEPS 200 /* exponential ones; three times as many of the cheap kinds */
 #define PIECES    40
 
 static PetscErrorCode ExpectAtMost(const Small *small, PetscInt most_steps, PetscInt most_rejections)
@@ -87,7 +85,7 @@ static PetscErrorCode TestSolution(const void *context)
   PetscFunctionBeginUser;
   PetscCall(SmallCreate(context, &small));
   PetscCall(SmallSolveAndExpect(&small, 1e-6));
-  PetscCall(ExpectAtMost(&small, MAX_STEPS, MAX_STEPS / 4));
+  PetscCall(ExpectAtMost(&small, IsOnlyExponential(small.ts) ? MAX_STEPS : 3 * MAX_STEPS, MAX_STEPS / 4));
   PetscCall(SmallDestroy(&small));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -123,7 +121,7 @@ static PetscErrorCode RunSolutions(void)
   };
 
   PetscFunctionBeginUser;
-  for (size_t i = 0; i < LENGTH(specs); i++) PetscCall(CaseRun(TestSolution, &specs[i], "%s", specs[i].name));
+  for (size_t i = 0; i < LENGTH(specs); i++) PetscCall(CaseRunBothWays(TestSolution, &specs[i], "solution", specs[i].name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -308,7 +306,7 @@ static PetscErrorCode RunEvents(void)
   };
 
   PetscFunctionBeginUser;
-  for (size_t i = 0; i < LENGTH(specs); i++) PetscCall(CaseRun(TestEvents, &specs[i], "events/%s", specs[i].system.name));
+  for (size_t i = 0; i < LENGTH(specs); i++) PetscCall(CaseRunBothWays(TestEvents, &specs[i], "events", specs[i].system.name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -490,6 +488,22 @@ int main(int argc, char **argv)
     {"floating_capacitor", 2, FloatingCapacitor, {0, 0}, .end = 2, .p = 1, .mass = {{1, -1}, {-1, 1}}},
     {"nonlinear", 2, VanDerPol, {2, -0.6}, .end = 0.2, .p = 3},
     {"recomputed", 2, VanDerPol, {2, -0.6}, .end = 0.1, .p = 3, .options = "-ts_trajectory_solution_only 1"},
+    {"interpolated", 2, VanDerPol, {2, -0.6}, .end = 0.12, .p = 3, .options = "-ts_exact_final_time interpolate"},
+    {"interpolated_fixed",
+     2,
+     FloatingCapacitor,
+     {0, 0},
+     .end     = 0.12,
+     .p       = 1,
+     .mass    = {{1}, {0, 1}},
+     .options = "-ts_exact_final_time interpolate -ts_adapt_type none -ts_dt 0.07"},
+    {"interpolated_recomputed",
+     4,
+     Rod,
+     {1, 2, 0, 1},
+     .end     = 0.012,
+     .p       = 50,
+     .options = "-ts_exact_final_time interpolate -ts_trajectory_solution_only 1"},
     {"parameter_in_mass", 4, Rod, {1, 2, 0, 1}, .end = 0.3, .p = 50, .mass = {ELEMENTS, {0, 0, 2, 4}}, .mass_per_p = 0.1},
     {"robin", 4, RodWithRobin, {1, 2, 0, 1}, .end = 0.3, .p = 50, .mass = {ELEMENTS}},
     {"draining_tank", 2, DrainingTank, {1, 1}, .end = 0.2, .p = 1, .mass = {{0}, {1}}},
@@ -500,7 +514,7 @@ int main(int argc, char **argv)
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   PetscCall(RunSolutions());
   PetscCall(CaseRun(TestRefusals, NULL, "refusals"));
-  for (size_t i = 0; i < LENGTH(hooked); i++) PetscCall(CaseRun(TestPreStage, &hooked[i], "pre_stage/%s", hooked[i].name));
+  for (size_t i = 0; i < LENGTH(hooked); i++) PetscCall(CaseRunBothWays(TestPreStage, &hooked[i], "pre_stage", hooked[i].name));
   PetscCall(RunEvents());
   for (size_t i = 0; i < (ranks > 1 ? 2 : LENGTH(corners)); i++)
     PetscCall(CaseRun(TestCorners, &corners[i], "corners/%s", corners[i].name));

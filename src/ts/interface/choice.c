@@ -99,13 +99,19 @@ static PetscReal StepCost(const Stepper *stepper, const Scheme *scheme, PetscRea
 /* The least cost for a unit of time that another scheme is likely to have. The present one takes steps of this length. */
 static PetscErrorCode Forecast(Stepper *stepper, const Scheme *scheme, PetscReal length, PetscReal *rate)
 {
-  const Scheme   *present = stepper->scheme;
-  const PetscReal rest    = stepper->equation.ts->max_time - stepper->equation.time;
+  const Scheme   *present      = stepper->scheme;
+  const PetscReal rest         = stepper->equation.ts->max_time - stepper->equation.time;
+  const PetscBool is_cut_up    = (PetscBool)(present == &SchemeBDF && stepper->choice.restarts > 1);
+  const PetscBool is_held_back = (PetscBool)(is_cut_up || IsHeldBack(stepper, length));
+  PetscBool       can_be_implicit;
 
   PetscFunctionBegin;
-  length *= (IsHeldBack(stepper, length) ? HELD_BACK : 1) * scheme->reach / present->reach;
+  length *= (is_held_back ? HELD_BACK : 1) * scheme->reach / present->reach;
   length = StableStep(stepper, scheme, length);
-  if (scheme->kind == KIND_EXPONENTIAL) PetscCall(EstimateLinearTime(stepper, &length));
+  /* That estimate takes no account of damping, so it is too short for the only way out of a stiff stretch. */
+  PetscCall(Suits(stepper, &SchemeBDF, &can_be_implicit));
+  if (scheme->kind == KIND_EXPONENTIAL && !(is_cut_up || (is_held_back && !can_be_implicit)))
+    PetscCall(EstimateLinearTime(stepper, &length));
   length = PetscClipInterval(PetscMin(length, rest), DBL_MIN, stepper->equation.ts->adapt->dt_max);
   CornersLimitStep(&stepper->corners, &(Equation){.time = stepper->equation.time}, &length);
   *rate = StepCost(stepper, scheme, length) / PetscMax(length, 1e-200);
@@ -115,15 +121,17 @@ static PetscErrorCode Forecast(Stepper *stepper, const Scheme *scheme, PetscReal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Mark(Stepper *stepper)
+static PetscErrorCode Mark(Stepper *stepper, PetscReal rate)
 {
   SchemeChoice *choice = &stepper->choice;
 
   PetscFunctionBegin;
   choice->mark.steps = choice->steps;
+  choice->mark.rate  = rate;
   choice->mark.time  = stepper->equation.time;
   choice->mark.spent = StepperSpent(stepper);
   choice->shortest   = PETSC_MAX_REAL;
+  choice->restarts   = 0;
   if (stepper->scheme->kind == KIND_EXPONENTIAL) PetscFunctionReturn(PETSC_SUCCESS);
   if (!choice->mark.y) PetscCall(VecDuplicate(stepper->equation.state, &choice->mark.y));
   PetscCall(VecCopy(stepper->equation.state, choice->mark.y));
@@ -143,7 +151,7 @@ PetscErrorCode SchemeUse(Stepper *stepper, const Scheme *scheme)
   stepper->scheme          = scheme;
   stepper->choice.steps    = 0;
   stepper->choice.interval = scheme->settling;
-  PetscCall(Mark(stepper));
+  PetscCall(Mark(stepper, PETSC_MAX_REAL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -195,14 +203,15 @@ static PetscErrorCode Survey(Stepper *stepper, PetscBool *is_exact)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The present scheme has this rate with steps of this length. If those are still growing from a start, it has not shown its cost. */
+/* The present scheme has this rate with steps of this length. If those are still growing from a start, and that pays, it has not shown its cost. */
 static PetscErrorCode StartTrial(Stepper *stepper, PetscReal rate, PetscReal length)
 {
-  SchemeChoice *choice  = &stepper->choice;
-  const Scheme *present = stepper->scheme, *best = present;
-  const TS      ts = stepper->equation.ts;
-  PetscReal     least;
-  PetscBool     is_exact;
+  SchemeChoice   *choice  = &stepper->choice;
+  const Scheme   *present = stepper->scheme, *best = present;
+  const TS        ts         = stepper->equation.ts;
+  const PetscBool is_gaining = (PetscBool)(rate * LEAST_GAIN < choice->mark.rate);
+  PetscReal       least;
+  PetscBool       is_exact;
 
   PetscFunctionBegin;
   if (IsHeldBack(stepper, ts->time_step)) {
@@ -211,7 +220,7 @@ static PetscErrorCode StartTrial(Stepper *stepper, PetscReal rate, PetscReal len
     choice->has_been_held = PETSC_TRUE;
   }
   PetscCall(Survey(stepper, &is_exact));
-  if (is_exact || (!IsHeldBack(stepper, length) && IsGrowing(stepper) && choice->steps < START_UP_STEPS))
+  if (is_exact || (!IsHeldBack(stepper, length) && IsGrowing(stepper) && is_gaining && choice->steps < START_UP_STEPS))
     PetscFunctionReturn(PETSC_SUCCESS);
   least = rate / LEAST_GAIN;
   for (int i = 0; i < SCHEMES; i++) {
@@ -247,7 +256,7 @@ static PetscErrorCode Review(Stepper *stepper)
     PetscCall(EndTrial(stepper, rate));
   if (stepper->scheme != present) PetscFunctionReturn(PETSC_SUCCESS);
   if (!choice->trial.rival) choice->interval = PetscMin(choice->interval + choice->interval / 2, LONGEST_INTERVAL);
-  PetscCall(Mark(stepper));
+  PetscCall(Mark(stepper, rate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -300,7 +309,8 @@ PetscErrorCode SchemeBeginStep(Stepper *stepper, PetscBool is_restart)
   if (present && present->kind == KIND_EXPONENTIAL) is_restart = PETSC_TRUE;
   if (!is_restart || stepper->scheme == &SchemeRosenbrock) PetscFunctionReturn(PETSC_SUCCESS);
   stepper->history.count = 0;
-  stepper->checks_mass   = PETSC_TRUE;
+  stepper->choice.restarts++;
+  stepper->checks_mass = PETSC_TRUE;
   PetscCall(StepperLinearize(stepper, PETSC_FALSE));
   if (present) PetscCall(Suits(stepper, stepper->scheme, &suits));
   if (!stepper->failure && (!present || !suits)) PetscCall(ChooseFirst(stepper));

@@ -31,10 +31,11 @@ typedef struct {
   PetscInt  steps;     /* that the present scheme has taken in a row */
   struct {             /* at the last review */
     PetscInt  steps;
-    PetscReal time, spent;
+    PetscReal time, spent, rate;
     Vec       y;
   } mark;
   PetscReal shortest;      /* step since then */
+  PetscInt  restarts;      /* since then; each takes BDF back to order 1 */
   PetscInt  interval;      /* in steps, to the next review */
   PetscBool has_been_held; /* an explicit step, by its stability */
   Trial     trial;

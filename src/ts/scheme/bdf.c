@@ -126,6 +126,7 @@ static PetscErrorCode Correct(Stepper *stepper, PetscReal time, PetscReal shift,
   else if (bdf->is_fresh && !stepper->jacobian.omits_explicit) bdf->fresh_contraction = bdf->contraction;
   else if (bdf->contraction > PetscClipInterval(2 * bdf->fresh_contraction, LEAST_STALE, MOST_STALE))
     bdf->waste += StepperSpent(stepper) - spent;
+  else if (bdf->contraction < LEAST_STALE) bdf->waste = 0; /* the loose solves were to blame, not the Jacobian */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
