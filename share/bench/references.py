@@ -8,7 +8,7 @@ from typing import Callable
 from launch import Build
 
 HERE = Path(__file__).resolve().parent
-SOURCES = [HERE / "meshes.py", *(HERE / "driver" / file for file in ("operators.c", "problem.c", "taylor.c", "ts.c")),
+SOURCES = [HERE / "meshes.py", *(HERE / "driver" / file for file in ("operators.c", "problem.c", "taylor.c", "terms.c", "ts.c")),
            *(HERE.parents[1] / "tutorials" / "common" / file for file in ("convdiff.c", "allen_cahn.c", "allen_cahn.h"))]
 
 

@@ -16,6 +16,10 @@ from search import TOLERANCE_SWEEP, tolerance_ladder
 HERE = Path(__file__).resolve().parent
 
 
+def scaled_side(side: int, dimensions: int, scale: float) -> int:
+    return max(round(side * scale**(1 / dimensions) if dimensions else side + math.log2(scale)), 4)
+
+
 @dataclass(frozen=True)
 class Case:
     options: str  # of the driver
@@ -31,9 +35,6 @@ class Case:
     def has_mass(self) -> bool:
         return self.assemble is meshes.consistent
 
-    def scaled_side(self, scale: float) -> int:
-        return max(round(self.side * scale**(1 / self.dimensions) if self.dimensions else self.side + math.log2(scale)), 4)
-
     @property
     def stepper(self) -> tuple[str, list[str]]:
         """The fastest stock scheme. ARKIMEX takes no mass matrix."""
@@ -41,8 +42,8 @@ class Case:
 
     def arguments(self, scale: float) -> list[object]:
         time = f"{self.time.imag}i" if self.time.imag else self.time.real
-        return [*self.options.split(), "-side", self.scaled_side(scale), "-dimensions", self.dimensions or 1, "-time", time,
-                "-solves", self.solves]
+        return [*self.options.split(), "-side", scaled_side(self.side, self.dimensions, scale), "-dimensions", self.dimensions or 1,
+                "-time", time, "-solves", self.solves]
 
 
 VORTEX = "-operator vortex -peclet 1 -initial bump"
@@ -122,13 +123,23 @@ def reference(name: str, build: Build, problem: list[object], ranks: int) -> Pat
     return cached_reference(name.removesuffix(f"-{case.storage}"), build, problem, compute)
 
 
+def mesh_arguments(name: str, build: Build, assemble: Optional[Callable[[int, int], list[Any]]], side: int,
+                   dimensions: int) -> list[object]:
+    if not assemble:
+        return []
+    return ["-problem_file", cached_reference(f"{name}-mesh", build, [side, dimensions],
+                                              lambda path: meshes.save(assemble(side, dimensions), build.description, path))]
+
+
 def problem_arguments(name: str, build: Build, scale: float) -> list[object]:
     case = CASES[name]
-    if not (assemble := case.assemble):
-        return case.arguments(scale)
-    mesh = cached_reference(f"{name}-mesh", build, case.arguments(scale),
-                            lambda path: meshes.save(assemble(case.scaled_side(scale), case.dimensions), build.description, path))
-    return [*case.arguments(scale), "-problem_file", mesh]
+    side = scaled_side(case.side, case.dimensions, scale)
+    return [*case.arguments(scale), *mesh_arguments(name, build, case.assemble, side, case.dimensions)]
+
+
+def select_build(builds: list[Build], needs_complex: bool) -> Optional[Build]:
+    suitable = [build for build in builds if build.description["complex"] or not needs_complex]
+    return min(suitable, key=lambda build: bool(build.description["complex"]), default=None)
 
 
 def scipy_contender(case: Case, build: Build, problem: list[object], solution: Path) -> Contender:
@@ -147,10 +158,8 @@ def scipy_contender(case: Case, build: Build, problem: list[object], solution: P
 def contest(name: str, builds: list[Build], options: argparse.Namespace) -> Optional[Contest]:
     """None if no build can hold the case."""
     case = CASES[name]
-    suitable = [build for build in builds if build.description["complex"] or not case.time.imag]
-    if not suitable:
+    if not (build := select_build(builds, needs_complex=bool(case.time.imag))):
         return None
-    build = min(suitable, key=lambda build: bool(build.description["complex"]))
     problem = problem_arguments(name, build, options.scale)
     solution = reference(name, build, problem, options.ranks)
 

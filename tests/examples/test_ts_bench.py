@@ -19,4 +19,4 @@ def test_case(build, name):
     assert accurate > {"exponential"}
 
 
-test_case.cases = ["source", "allen-cahn"]
+test_case.cases = ["source", "allen-cahn", "elements", "kinetics"]

@@ -81,6 +81,41 @@ static PetscErrorCode RunChoices(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckSpin(TS ts, PetscInt step, PetscReal time, Vec y, void *context)
+{
+  PetscReal before, entries[SMALL_SIZE];
+  Vec       within;
+
+  PetscFunctionBeginUser;
+  if (step % 8 != 7) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TSGetPrevTime(ts, &before));
+  time = 0.3 * before + 0.7 * time;
+  PetscCall(VecDuplicate(y, &within));
+  PetscCall(TSInterpolate(ts, time, within));
+  PetscCall(SmallGather(context, within, entries));
+  Expect(PetscAbsReal(entries[0] - PetscSinReal(time) * PetscSinReal(20 * time)) < 1e-10, "%.12g at time %g", (double)entries[0],
+         (double)time);
+  PetscCall(VecDestroy(&within));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Order 5 would take over 1000 steps. */
+static PetscErrorCode TestHighOrder(PETSC_UNUSED const void *context)
+{
+  const PetscReal s = PetscSinReal(1);
+  Small           small;
+
+  PetscFunctionBeginUser;
+  PetscCall(SmallCreate(
+    &(SmallSpec){"", 3, DrivenSpin, {0, 0, 1}, {s * PetscSinReal(20), -s * PetscCosReal(20), PetscCosReal(1)}, 1, .p = 20}, &small));
+  PetscCall(TSSetTolerances(small.ts, 1e-11, NULL, 1e-11, NULL));
+  PetscCall(TSMonitorSet(small.ts, CheckSpin, &small, NULL));
+  PetscCall(SmallSolveAndExpect(&small, 1e-10));
+  PetscCall(ExpectKinds(small.ts, &(Kinds){.explicit = {40, 200}}));
+  PetscCall(SmallDestroy(&small));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A few Jacobians and set-ups serve all the steps. With a split, the mild explicit part is never differenced. */
 static PetscErrorCode TestLagging(const void *context)
 {
@@ -258,6 +293,7 @@ int main(int argc, char **argv)
 
   PetscCall(CasesInitialize(&argc, &argv));
   PetscCall(RunChoices());
+  PetscCall(CaseRun(TestHighOrder, NULL, "choice/high_order"));
   for (size_t i = 0; i < LENGTH(lagged); i++) PetscCall(CaseRun(TestLagging, &lagged[i], "lagging/%s", lagged[i].name));
   for (int is_stiff = 0; is_stiff < 2; is_stiff++) {
     const char *const kind = is_stiff ? "implicit" : "explicit";

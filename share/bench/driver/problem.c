@@ -192,14 +192,15 @@ PetscErrorCode ProblemCreateFromOptions(MPI_Comm comm, Problem *problem)
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-source_period", &problem->period, NULL));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-problem_file", path, sizeof(path), &is_in_file));
 
-  problem->reacts = (PetscBool)!strcmp(name, "allen_cahn");
-  if (problem->reacts) {
+  if (is_in_file) PetscCall(Load(comm, path, problem));
+  else if (!strcmp(name, "allen_cahn")) {
     PetscCall(AllenCahnCreateDiffusion(comm, parameters.side, ALLEN_CAHN_DIFFUSIVITY, &problem->A));
     PetscCall(AllenCahnCreateInitialValue(problem->A, &problem->b));
-    PetscFunctionReturn(PETSC_SUCCESS);
+  } else {
+    PetscCall(OperatorCreate(comm, name, &parameters, &problem->A));
+    PetscCall(CreateInitialValue((Initial)initial, &parameters, problem->A, &problem->b));
   }
-  PetscCall(is_in_file ? Load(comm, path, problem) : OperatorCreate(comm, name, &parameters, &problem->A));
-  if (!is_in_file) PetscCall(CreateInitialValue((Initial)initial, &parameters, problem->A, &problem->b));
+  PetscCall(TermCreateFromOptions(problem->A, problem->M, problem->b, &problem->term));
   PetscCall(ChangeStorage(&problem->A));
   if (hermitian) PetscCall(MatSetOption(problem->A, MAT_HERMITIAN, PETSC_TRUE));
   if (problem->period <= 0) PetscFunctionReturn(PETSC_SUCCESS);
@@ -215,5 +216,6 @@ PetscErrorCode ProblemDestroy(Problem *problem)
   PetscCall(MatDestroy(&problem->M));
   PetscCall(VecDestroy(&problem->b));
   PetscCall(VecDestroy(&problem->source));
+  PetscCall(TermDestroy(&problem->term));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

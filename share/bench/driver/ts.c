@@ -1,7 +1,6 @@
-/* M x' = Ax + source + reaction with a TS, written as a careful user would: no factorization is repeated without need. */
+/* M x' = Ax + source + term with a TS, written as a careful user would: no factorization is repeated without need. */
 #include <petscts.h>
 
-#include "common/allen_cahn.h"
 #include "sys/compat.h"
 #include "methods.h"
 
@@ -13,7 +12,7 @@
 /* How much of the equation is in the implicit function. */
 typedef enum {
   FORM_IMPLICIT,
-  FORM_SPLIT, /* all but the reaction */
+  FORM_SPLIT, /* all but the term */
   FORM_EXPLICIT
 } Form;
 static const char *const Forms[] = {"implicit", "split", "explicit", "Form", "FORM_", NULL};
@@ -31,7 +30,7 @@ static PetscErrorCode Evaluate(const System *system, PetscReal time, Vec x, Vec 
   PetscFunctionBeginUser;
   PetscCall(MatMult(problem->A, x, f));
   if (problem->source) PetscCall(VecAXPY(f, 1 + PetscSinReal(2 * PETSC_PI * time / problem->period), problem->source));
-  if (problem->reacts && system->form != FORM_SPLIT) PetscCall(AllenCahnAddReaction(1, x, f));
+  if (problem->term.kind && system->form != FORM_SPLIT) PetscCall(TermAdd(&problem->term, time, x, f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -42,19 +41,18 @@ static PetscErrorCode RightHandSide(PETSC_UNUSED TS ts, PetscReal time, Vec x, V
   PetscFunctionBeginUser;
   if (system->form == FORM_SPLIT) {
     PetscCall(VecZeroEntries(f));
-    PetscCall(AllenCahnAddReaction(1, x, f));
+    PetscCall(TermAdd(&system->problem->term, time, x, f));
   } else PetscCall(Evaluate(system, time, x, f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RightHandSideJacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, Vec x, PETSC_UNUSED Mat A, Mat jacobian,
-                                            void *context)
+static PetscErrorCode RightHandSideJacobian(PETSC_UNUSED TS ts, PetscReal time, Vec x, PETSC_UNUSED Mat A, Mat jacobian, void *context)
 {
   const System *system = context;
 
   PetscFunctionBeginUser;
   PetscCall(MatCopy(system->problem->A, jacobian, SAME_NONZERO_PATTERN));
-  if (system->problem->reacts) PetscCall(AllenCahnAddReactionDerivative(1, x, jacobian));
+  if (system->problem->term.kind) PetscCall(TermAddDerivative(&system->problem->term, 1, time, x, jacobian));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -73,7 +71,8 @@ static PetscErrorCode Residual(PETSC_UNUSED TS ts, PetscReal time, Vec x, Vec de
 static PetscErrorCode Refresh(const Problem *problem, PetscReal shift, PetscReal allowed_factor, PetscReal *current_shift, Mat shifted)
 {
   PetscFunctionBeginUser;
-  if (shift <= *current_shift * allowed_factor && *current_shift <= shift * allowed_factor) PetscFunctionReturn(PETSC_SUCCESS);
+  if (*current_shift > 0 && shift <= *current_shift * allowed_factor && *current_shift <= shift * allowed_factor)
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatCopy(problem->A, shifted, SAME_NONZERO_PATTERN));
   PetscCall(MatScale(shifted, -1));
   PetscCall(problem->M ? MatAXPY(shifted, shift, problem->M, SAME_NONZERO_PATTERN) : MatShift(shifted, shift));
@@ -81,36 +80,48 @@ static PetscErrorCode Refresh(const Problem *problem, PetscReal shift, PetscReal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Jacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, Vec x, PETSC_UNUSED Vec derivative, PetscReal shift,
-                               Mat jacobian, Mat preconditioner, void *context)
+/* Under -snes_mf_operator the first matrix is differenced, and its assembly only moves it to x. */
+static PetscErrorCode VaryingJacobian(PETSC_UNUSED TS ts, PetscReal time, Vec x, PETSC_UNUSED Vec derivative, PetscReal shift, Mat jacobian,
+                                      Mat preconditioner, void *context)
+{
+  const Problem *problem = ((const System *)context)->problem;
+
+  PetscFunctionBeginUser;
+  PetscCall(Refresh(problem, shift, 0, &(PetscReal){0}, preconditioner));
+  PetscCall(TermAddDerivative(&problem->term, -1, time, x, preconditioner));
+  if (jacobian == preconditioner) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatAssemblyBegin(jacobian, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(jacobian, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ConstantJacobian(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, PETSC_UNUSED Vec x, PETSC_UNUSED Vec derivative,
+                                       PetscReal shift, Mat jacobian, Mat preconditioner, void *context)
 {
   System *system = context;
 
   PetscFunctionBeginUser;
   PetscCall(Refresh(system->problem, shift, 1 + PETSC_SMALL, &system->jacobian_shift, jacobian));
-  if (system->problem->reacts && system->form == FORM_IMPLICIT) {
-    PetscCall(AllenCahnAddReactionDerivative(-1, x, jacobian));
-    system->jacobian_shift = 0;
-  }
   if (preconditioner != jacobian) PetscCall(Refresh(system->problem, shift, STALE_FACTOR, &system->preconditioner_shift, preconditioner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SetEquation(TS ts, System *system, PetscBool has_fixed_steps)
 {
-  const Mat A = system->problem->A;
-  Mat       jacobian, preconditioner = NULL;
+  const Mat       A      = system->problem->A;
+  const PetscBool varies = (PetscBool)(system->problem->term.kind && system->form != FORM_SPLIT);
+  Mat             jacobian, preconditioner = NULL;
 
   PetscFunctionBeginUser;
-  PetscCall(TSSetProblemType(ts, system->problem->reacts && system->form != FORM_SPLIT ? TS_NONLINEAR : TS_LINEAR));
+  PetscCall(TSSetProblemType(ts, varies ? TS_NONLINEAR : TS_LINEAR));
   PetscCall(MatDuplicate(A, MAT_DO_NOT_COPY_VALUES, &jacobian));
   if (system->form != FORM_IMPLICIT) PetscCall(TSSetRHSFunction(ts, NULL, RightHandSide, system));
   if (system->form == FORM_EXPLICIT) PetscCall(TSSetRHSJacobian(ts, jacobian, jacobian, RightHandSideJacobian, system));
   else {
-    if (!has_fixed_steps || (system->problem->reacts && system->form == FORM_IMPLICIT))
-      PetscCall(MatDuplicate(A, MAT_DO_NOT_COPY_VALUES, &preconditioner));
+    if (!has_fixed_steps && !varies) PetscCall(MatDuplicate(A, MAT_DO_NOT_COPY_VALUES, &preconditioner));
     PetscCall(TSSetIFunction(ts, NULL, Residual, system));
-    PetscCall(TSSetIJacobian(ts, jacobian, preconditioner ? preconditioner : jacobian, Jacobian, system));
+    PetscCall(
+      TSSetIJacobian(ts, jacobian, preconditioner ? preconditioner : jacobian, varies ? VaryingJacobian : ConstantJacobian, system));
   }
   PetscCall(MatDestroy(&jacobian));
   PetscCall(MatDestroy(&preconditioner));

@@ -18,7 +18,7 @@
 /* The first step, times the radius, above which a run starts with implicit steps */
 #define STIFF_START 100
 
-static const Scheme *const schemes[SCHEMES] = {&SchemeCashKarp, &SchemeStrongStability, &SchemeBDF, &SchemeRosenbrock};
+static const Scheme *const schemes[SCHEMES] = {&SchemeCashKarp, &SchemeStrongStability, &SchemeVerner, &SchemeBDF, &SchemeRosenbrock};
 
 static int IndexOf(const Scheme *scheme)
 {

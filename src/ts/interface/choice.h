@@ -9,7 +9,7 @@
 #include "ts/scheme/scheme.h"
 
 enum {
-  SCHEMES = 4
+  SCHEMES = 5
 };
 
 /* A rate is a cost for a unit of time. */

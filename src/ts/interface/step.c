@@ -2,20 +2,19 @@
 #include "stepper.h"
 
 /* How often a step may be cut short for a corner or an event. Such an attempt is no rejection: its successor has a known end. */
-#define MAX_CUTS          20
-#define MOST_STAGES_SHOWN 6
+#define MAX_CUTS 20
 
 /* The user's hooks may veto a stage. */
 PetscErrorCode StepperShowStage(Stepper *stepper, PetscReal time, Vec y)
 {
   const TS  ts    = stepper->equation.ts;
-  Vec       shown = y, stages[MOST_STAGES_SHOWN];
+  Vec       shown = y, stages[MOST_STAGES];
   PetscBool allowed;
 
   PetscFunctionBegin;
   PetscCall(EquationAnnounce(&stepper->equation, &time));
   PetscCall(EquationExport(&stepper->equation, ARGUMENT_STATE, &shown));
-  for (int k = 0; k < MOST_STAGES_SHOWN; k++) stages[k] = shown;
+  for (int k = 0; k < MOST_STAGES; k++) stages[k] = shown;
   PetscCall(TSPostStage(ts, time, stepper->stages_shown++, stages));
   PetscCall(TSAdaptCheckStage(ts->adapt, ts, time, shown, &allowed));
   PetscCall(VectorCopyEntries(shown, y));

@@ -14,7 +14,8 @@
 
 enum {
   LOWEST_ORDER  = 2,
-  HIGHEST_ORDER = 5
+  HIGHEST_ORDER = 5,
+  MOST_STAGES   = 13 /* of any scheme */
 };
 
 enum {
@@ -39,7 +40,8 @@ enum {
   VECTOR_DEFECT    = VECTOR_INCREMENT + STAGES,
   VECTOR_CORRECTOR = VECTOR_DEFECT + STAGES, /* the second and the third derivative of the defect */
   VECTOR_DRAFT     = VECTOR_CORRECTOR + 2,   /* the second derivative by the first sweep */
-  VECTORS
+  ROSENBROCK_VECTORS,
+  VECTORS = SHARED_VECTORS + MOST_STAGES - 1
 };
 
 /* In TSAdapt's norm, and how it scales with the step size. */

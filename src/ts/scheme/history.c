@@ -16,11 +16,11 @@ void LagrangeWeights(PetscInt count, const PetscReal nodes[], PetscReal x, Petsc
   }
 }
 
-/* In one pass, for up to COMBINE_WIDTH vectors. The sum is none of them. */
+/* In one pass for each COMBINE_WIDTH vectors, of up to twice as many. The sum is none of them. */
 PetscErrorCode CombineVectors(PetscInt count, const PetscReal weights[], const Vec vectors[], Vec sum)
 {
-  const PetscScalar *entries[COMBINE_WIDTH];
-  PetscScalar        factors[COMBINE_WIDTH], *result;
+  const PetscScalar *entries[2 * COMBINE_WIDTH];
+  PetscScalar        factors[2 * COMBINE_WIDTH], *result;
   PetscInt           rows;
   PetscBool          on_host;
 
@@ -35,7 +35,8 @@ PetscErrorCode CombineVectors(PetscInt count, const PetscReal weights[], const V
   PetscCall(VecGetLocalSize(sum, &rows));
   for (PetscInt k = 0; k < count; k++) PetscCall(VecGetArrayRead(vectors[k], &entries[k]));
   PetscCall(VecGetArrayWrite(sum, &result));
-  KernelCombine(rows, count, entries, factors, PETSC_FALSE, result);
+  for (PetscInt k = 0; k < count; k += COMBINE_WIDTH)
+    KernelCombine(rows, PetscMin(count - k, COMBINE_WIDTH), entries + k, factors + k, (PetscBool)(k > 0), result);
   PetscCall(VecRestoreArrayWrite(sum, &result));
   for (PetscInt k = 0; k < count; k++) PetscCall(VecRestoreArrayRead(vectors[k], &entries[k]));
   PetscCall(PetscLogFlops(2.0 * (PetscLogDouble)count * (PetscLogDouble)rows));

@@ -98,7 +98,9 @@ static PetscErrorCode WeighRows(Stepper *stepper)
 
   PetscFunctionBegin;
   PetscCall(VecGetSize(weights, &size));
-  PetscCall(VecAXPBY(solver->weights, 1 / (solver->shift * PetscSqrtReal((PetscReal)size)), 0, weights));
+  PetscCall(VecAXPBY(solver->weights,
+                     1 / (solver->shift * (stepper->equation.ts->adapt->wnormtype == NORM_2 ? PetscSqrtReal((PetscReal)size) : 1)), 0,
+                     weights));
   if (stepper->mass.algebraic) {
     PetscCall(VecNorm(solver->weights, NORM_1, &mean));
     PetscCall(VecAXPY(solver->weights, mean / (PetscReal)size, stepper->mass.algebraic));

@@ -281,7 +281,7 @@ static PetscErrorCode Accept(Stepper *stepper)
 
 const Scheme SchemeRosenbrock = {.name        = "exponential Rosenbrock",
                                  .kind        = KIND_EXPONENTIAL,
-                                 .vectors     = VECTORS,
+                                 .vectors     = ROSENBROCK_VECTORS,
                                  .evaluations = 8,
                                  .reach       = 5,
                                  .settling    = 1,

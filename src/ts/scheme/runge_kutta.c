@@ -4,6 +4,7 @@
 
    J. R. Cash and A. H. Karp, "A variable order Runge-Kutta method for initial value problems with rapidly varying right-hand sides", 1990.
    J. F. B. M. Kraaijevanger, "Contractivity of Runge-Kutta methods", 1991: four stages of order 3, with twice the stable step for its cost.
+   J. H. Verner, "Numerically optimal Runge-Kutta pairs with interpolants", 2010: the robust pair of order 8, whose tableau PETSc has.
 */
 #include "ts/interface/stepper.h"
 
@@ -16,7 +17,6 @@
 #define BEYOND_LIMIT 1.3
 
 enum {
-  MOST_STAGES = 6,
   /* The first stage's slope is VECTOR_SLOPE. Between steps, the others hold what the interpolant needs. */
   VECTOR_LATER_SLOPES = SHARED_VECTORS,
   VECTOR_MIDDLE       = VECTOR_STAGE,
@@ -28,6 +28,8 @@ typedef struct {
   PetscInt  order;
   PetscReal a[MOST_STAGES][MOST_STAGES], b[MOST_STAGES], embedded[MOST_STAGES];
 } Tableau;
+
+static Tableau verner;
 
 static PetscErrorCode Slope(Stepper *stepper, PetscReal offset, Vec y, Vec slope)
 {
@@ -84,6 +86,28 @@ static PetscErrorCode Begin(Stepper *stepper, PetscReal *length)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc gives a tableau only through a TS. */
+static PetscErrorCode BeginVerner(Stepper *stepper, PetscReal *length)
+{
+  const PetscReal *a, *b, *embedded;
+  TS               owner;
+
+  PetscFunctionBegin;
+  if (!verner.order) {
+    PetscCall(TSCreate(PETSC_COMM_SELF, &owner));
+    PetscCall(TSSetType(owner, TSRK));
+    PetscCall(TSRKSetType(owner, TSRK8VR));
+    PetscCall(TSRKGetTableau(owner, NULL, &a, &b, NULL, &embedded, NULL, NULL, NULL));
+    PetscCall(PetscArraycpy(verner.a[0], a, MOST_STAGES * MOST_STAGES));
+    PetscCall(PetscArraycpy(verner.b, b, MOST_STAGES));
+    PetscCall(PetscArraycpy(verner.embedded, embedded, MOST_STAGES));
+    PetscCall(TSDestroy(&owner));
+    verner.order = 8;
+  }
+  PetscCall(Begin(stepper, length));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Attempt(Stepper *stepper, PetscReal length)
 {
   const Tableau  *tableau = stepper->scheme->coefficients;
@@ -118,7 +142,7 @@ static PetscErrorCode Accept(Stepper *stepper)
 }
 
 /* Hermite's polynomial of degree 5, on the two ends and on the middle, to which a step of half the length leads. */
-static PetscErrorCode Sample(Stepper *stepper, PetscInt count, const PetscReal times[], const Vec values[])
+static PetscErrorCode SampleByHermite(Stepper *stepper, PetscInt count, const PetscReal times[], const Vec values[])
 {
   static const PetscReal nodes[] = {0, 0.5, 1}, own_slope[] = {-3, 0, 3}; /* of each Lagrange polynomial at its node */
   const PetscReal        h      = stepper->length;
@@ -147,6 +171,14 @@ static PetscErrorCode Sample(Stepper *stepper, PetscInt count, const PetscReal t
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* No cheaper interpolant is accurate over such long steps. Where outputs are many, their cost turns the choice to a lower order. */
+static PetscErrorCode SampleBySteps(Stepper *stepper, PetscInt count, const PetscReal times[], const Vec values[])
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < count; k++) PetscCall(RunStages(stepper, times[k], PETSC_FALSE, values[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static const Tableau cash_karp = {5,
                                   {{0},
                                    {1.0 / 5},
@@ -160,12 +192,13 @@ static const Tableau cash_karp = {5,
 static const Tableau strong_stability = {
   3, {{0}, {0.5}, {0.5, 0.5}, {1.0 / 6, 1.0 / 6, 1.0 / 6}}, {1.0 / 6, 1.0 / 6, 1.0 / 6, 0.5}, {0.25, 0.25, 0.25, 0.25}};
 
-#define RUNGE_KUTTA(label, tableau, stages, limit, usual_step)                                                                   \
-  {                                                                                                                              \
-    .name = label, .kind = KIND_EXPLICIT, .vectors = SHARED_VECTORS + (stages)-1, .evaluations = (stages), .stability = (limit), \
-    .reach = (usual_step), .settling = 5, .coefficients = &(tableau), .begin = Begin, .attempt = Attempt, .accept = Accept,      \
-    .sample = Sample                                                                                                             \
-  }
+#define RUNGE_KUTTA(tableau, stages)                                                                                                 \
+  .kind = KIND_EXPLICIT, .vectors = SHARED_VECTORS + (stages)-1, .evaluations = (stages), .settling = 5, .coefficients = &(tableau), \
+  .attempt = Attempt, .accept = Accept
 
-const Scheme SchemeCashKarp        = RUNGE_KUTTA("Runge-Kutta 5(4)", cash_karp, 6, 3.73, 3);
-const Scheme SchemeStrongStability = RUNGE_KUTTA("Runge-Kutta 3(2)", strong_stability, 4, 5.15, 0.5);
+const Scheme SchemeStrongStability = {"Runge-Kutta 3(2)", RUNGE_KUTTA(strong_stability, 4), .stability = 5.15, .reach = 0.5,
+                                      .begin = Begin,     .sample = SampleByHermite};
+const Scheme SchemeCashKarp        = {"Runge-Kutta 5(4)", RUNGE_KUTTA(cash_karp, 6), .stability = 3.73, .reach = 3,
+                                      .begin = Begin,     .sample = SampleByHermite};
+const Scheme SchemeVerner          = {"Runge-Kutta 8(7)",   RUNGE_KUTTA(verner, MOST_STAGES), .stability = 4.81, .reach = 8,
+                                      .begin = BeginVerner, .sample = SampleBySteps};

@@ -35,6 +35,6 @@ typedef struct {
   PetscErrorCode (*release)(Stepper *stepper);
 } Scheme;
 
-extern const Scheme SchemeRosenbrock, SchemeCashKarp, SchemeStrongStability, SchemeBDF;
+extern const Scheme SchemeRosenbrock, SchemeBDF, SchemeStrongStability, SchemeCashKarp, SchemeVerner;
 
 #endif
