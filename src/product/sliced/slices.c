@@ -304,10 +304,12 @@ PetscBool SlicesCreate(Slices *slices, const Rows *rows, const PetscInt order[],
   builder->place   = place;
   builder->column  = malloc((size_t)longest * LANES * sizeof(PetscInt));
   builder->value   = malloc((size_t)longest * LANES * sizeof(PetscScalar));
-  slices->pool     = aligned_alloc(sizeof(Line), lines * sizeof(Line));
+  slices->memory = malloc((lines + 1) * sizeof(Line));
   slices->slice    = malloc(((size_t)count + 1) * sizeof(Slice));
-  fits             = (PetscBool)(builder->column && builder->value && slices->pool && slices->slice);
+  fits             = (PetscBool)(builder->column && builder->value && slices->memory && slices->slice);
   if (fits) {
+    /* By hand: glibc's aligned_alloc() cannot reuse what it has freed, so the heap would grow with each new Jacobian. */
+    slices->pool = (Line *)(slices->memory + sizeof(Line) - (uintptr_t)slices->memory % sizeof(Line));
     AdviseHugePages(slices->pool, lines * sizeof(Line));
     Fill(builder, rows);
   }
@@ -319,7 +321,7 @@ PetscBool SlicesCreate(Slices *slices, const Rows *rows, const PetscInt order[],
 
 void SlicesDestroy(Slices *slices)
 {
-  free(slices->pool);
+  free(slices->memory);
   free(slices->slice);
   *slices = (Slices){0};
 }

@@ -39,7 +39,8 @@ typedef struct {
   PetscInt  rows, count;
   PetscBool is_complex;
   Slice    *slice;
-  Line     *pool;
+  char *memory;
+  Line     *pool; /* within it */
   size_t    lines; /* in use */
 } Slices;
 

@@ -177,6 +177,7 @@ static PetscErrorCode CreateColoring(Differences *differences)
   PetscCall(MatDestroy(&symmetric));
   PetscCall(MatFDColoringCreate(differences->matrix, colors, &differences->coloring));
   PetscCall(MatFDColoringSetFunction(differences->coloring, (void *)EvaluateForColoring, differences));
+  PetscCall(MatFDColoringSetBlockSize(differences->coloring, PETSC_DEFAULT, 1)); /* blocks would keep a vector for each of their colors */
   PetscCall(MatFDColoringSetUp(differences->matrix, colors, differences->coloring));
   PetscCall(ISColoringGetColors(colors, NULL, &differences->colors, NULL));
   PetscCall(ISColoringDestroy(&colors));
