@@ -234,6 +234,45 @@ static PetscErrorCode TestRestart(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ClipNegatives(TS ts)
+{
+  Small       *small;
+  PetscScalar *entries;
+  PetscInt     rows;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetApplicationContext(ts, &small));
+  PetscCall(VecGetLocalSize(small->y, &rows));
+  PetscCall(VecGetArray(small->y, &entries));
+  for (PetscInt i = 0; i < rows; i++) entries[i] = PetscMax(PetscRealPart(entries[i]), 0);
+  PetscCall(VecRestoreArray(small->y, &entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc asks for a restart after a hook that may have written, and at each step 0. Nothing has changed, so few steps are added. */
+static PetscErrorCode TestGoingOn(const void *context)
+{
+  const PetscInt intervals = strcmp(context, "intervals") ? 1 : 30;
+  Small          small;
+
+  PetscFunctionBeginUser;
+  PetscCall(SmallCreate(&(SmallSpec){"", 2, Slaved, {1, 1}, .p = 1e7}, &small));
+  if (intervals == 1) PetscCall(TSSetPostStep(small.ts, ClipNegatives));
+  for (PetscInt k = 0; k < intervals; k++) {
+    const PetscReal length = 3 / (PetscReal)intervals, end = (PetscReal)(k + 1) * length;
+
+    PetscCall(TSSetStepNumber(small.ts, 0));
+    PetscCall(TSSetTime(small.ts, (PetscReal)k * length));
+    PetscCall(TSSetMaxTime(small.ts, end));
+    small.spec.final[1] = 1 / (1 + end);
+    small.spec.final[0] = PetscSqr(small.spec.final[1]);
+    PetscCall(SmallSolveAndExpect(&small, 2e-6));
+  }
+  PetscCall(ExpectKinds(small.ts, &(Kinds){.implicit = {30, 250}}));
+  PetscCall(SmallDestroy(&small));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ApplyIdentity(PETSC_UNUSED PC pc, Vec x, Vec y)
 {
   return VecCopy(x, y);
@@ -307,6 +346,8 @@ int main(int argc, char **argv)
       PetscCall(CaseRun(TestRestart, &spec, "restart/%s/%s", kind, spec.name));
     }
   }
+  PetscCall(CaseRun(TestGoingOn, "hook", "going_on/hook"));
+  PetscCall(CaseRun(TestGoingOn, "intervals", "going_on/intervals"));
   PetscCall(CaseRun(TestShellPreconditioner, NULL, "shell_preconditioner"));
   PetscCall(CaseRun(TestSettings, NULL, "settings"));
   return CasesFinalize();

@@ -304,7 +304,7 @@ PetscBool SlicesCreate(Slices *slices, const Rows *rows, const PetscInt order[],
   builder->place   = place;
   builder->column  = malloc((size_t)longest * LANES * sizeof(PetscInt));
   builder->value   = malloc((size_t)longest * LANES * sizeof(PetscScalar));
-  slices->memory = malloc((lines + 1) * sizeof(Line));
+  slices->memory   = malloc((lines + 1) * sizeof(Line));
   slices->slice    = malloc(((size_t)count + 1) * sizeof(Slice));
   fits             = (PetscBool)(builder->column && builder->value && slices->memory && slices->slice);
   if (fits) {

@@ -39,8 +39,8 @@ typedef struct {
   PetscInt  rows, count;
   PetscBool is_complex;
   Slice    *slice;
-  char *memory;
-  Line     *pool; /* within it */
+  char     *memory;
+  Line     *pool;  /* within it */
   size_t    lines; /* in use */
 } Slices;
 

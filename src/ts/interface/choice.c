@@ -15,6 +15,8 @@
 #define STILL_GROWING  1.5
 #define LONGEST_TRIAL  5
 #define START_UP_STEPS 40
+/* BDF makes far larger errors at the low orders after a restart. To make up for those would take about so many steps. */
+#define RESTART_STEPS 50
 /* The first step, times the radius, above which a run starts with implicit steps */
 #define STIFF_START 100
 
@@ -80,6 +82,14 @@ static PetscBool IsHeldBack(const Stepper *stepper, PetscReal length)
   return (PetscBool)(StableStep(stepper, stepper->scheme, length / NEAR_LIMIT) < length / NEAR_LIMIT);
 }
 
+/* The factor on the cost of steps of this length that makes up for restarts. */
+static PetscReal Handicap(const Stepper *stepper, const Scheme *scheme, PetscReal length)
+{
+  const PetscReal gap = PetscMax(stepper->choice.restart_gap, stepper->equation.time - stepper->choice.restarted);
+
+  return scheme == &SchemeBDF && stepper->choice.restart_gap > 0 ? 1 + RESTART_STEPS * PetscMin(length / gap, 1) : 1;
+}
+
 static PetscBool IsGrowing(const Stepper *stepper)
 {
   return (PetscBool)(StableStep(stepper, stepper->scheme, stepper->equation.ts->time_step) > STILL_GROWING * stepper->choice.shortest);
@@ -96,12 +106,20 @@ static PetscReal StepCost(const Stepper *stepper, const Scheme *scheme, PetscRea
   return functions + (scheme->kind == KIND_IMPLICIT ? (COST_IMPLICIT_STEP + COST_DIRECT_SOLVE / 2) * ProductPrice(stepper) : 0);
 }
 
+/* The time that is left to repay a trial. A run whose final time has been moved is taken to go on for as long again. */
+static PetscReal Horizon(const Stepper *stepper)
+{
+  const PetscReal end = stepper->equation.ts->max_time, time = stepper->equation.time;
+
+  return PetscMax(end - time, end == stepper->choice.first_end ? 1e-200 : time - stepper->choice.start);
+}
+
 /* The least cost for a unit of time that another scheme is likely to have. The present one takes steps of this length. */
 static PetscErrorCode Forecast(Stepper *stepper, const Scheme *scheme, PetscReal length, PetscReal *rate)
 {
+  const TS        ts           = stepper->equation.ts;
   const Scheme   *present      = stepper->scheme;
-  const PetscReal rest         = stepper->equation.ts->max_time - stepper->equation.time;
-  const PetscBool is_cut_up    = (PetscBool)(present == &SchemeBDF && stepper->choice.restarts > 1);
+  const PetscBool is_cut_up    = (PetscBool)(Handicap(stepper, present, length) > 2);
   const PetscBool is_held_back = (PetscBool)(is_cut_up || IsHeldBack(stepper, length));
   PetscBool       can_be_implicit;
 
@@ -112,12 +130,13 @@ static PetscErrorCode Forecast(Stepper *stepper, const Scheme *scheme, PetscReal
   PetscCall(Suits(stepper, &SchemeBDF, &can_be_implicit));
   if (scheme->kind == KIND_EXPONENTIAL && !(is_cut_up || (is_held_back && !can_be_implicit)))
     PetscCall(EstimateLinearTime(stepper, &length));
-  length = PetscClipInterval(PetscMin(length, rest), DBL_MIN, stepper->equation.ts->adapt->dt_max);
+  length = PetscClipInterval(PetscMin(length, PetscMax(ts->max_time - stepper->equation.time, is_cut_up ? stepper->choice.restart_gap : 0)),
+                             DBL_MIN, ts->adapt->dt_max);
   CornersLimitStep(&stepper->corners, &(Equation){.time = stepper->equation.time}, &length);
-  *rate = StepCost(stepper, scheme, length) / PetscMax(length, 1e-200);
+  *rate = Handicap(stepper, scheme, length) * StepCost(stepper, scheme, length) / PetscMax(length, 1e-200);
   if (scheme->kind != KIND_EXPLICIT)
-    *rate += PATIENCE * (scheme->kind == KIND_IMPLICIT ? StepperJacobianCost(stepper) : StepCost(stepper, scheme, length)) /
-             PetscMax(rest, 1e-200);
+    *rate +=
+      PATIENCE * (scheme->kind == KIND_IMPLICIT ? StepperJacobianCost(stepper) : StepCost(stepper, scheme, length)) / Horizon(stepper);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -131,7 +150,6 @@ static PetscErrorCode Mark(Stepper *stepper, PetscReal rate)
   choice->mark.time  = stepper->equation.time;
   choice->mark.spent = StepperSpent(stepper);
   choice->shortest   = PETSC_MAX_REAL;
-  choice->restarts   = 0;
   if (stepper->scheme->kind == KIND_EXPONENTIAL) PetscFunctionReturn(PETSC_SUCCESS);
   if (!choice->mark.y) PetscCall(VecDuplicate(stepper->equation.state, &choice->mark.y));
   PetscCall(VecCopy(stepper->equation.state, choice->mark.y));
@@ -246,7 +264,7 @@ static PetscErrorCode Review(Stepper *stepper)
   const Scheme   *present = stepper->scheme;
   const PetscReal steps = (PetscReal)(choice->steps - choice->mark.steps), mean = (stepper->equation.time - choice->mark.time) / steps;
   const PetscReal length = PetscMax(mean, PetscSqrtReal(mean * StableStep(stepper, present, stepper->equation.ts->time_step)));
-  const PetscReal rate   = (StepperSpent(stepper) - choice->mark.spent) / steps / length;
+  const PetscReal rate   = Handicap(stepper, present, mean) * (StepperSpent(stepper) - choice->mark.spent) / steps / length;
 
   PetscFunctionBegin;
   PetscCall(PetscInfo(stepper->equation.ts, "At time %g, %s costs %g for a unit of time\n", (double)stepper->equation.time, present->name,
@@ -305,12 +323,14 @@ PetscErrorCode SchemeBeginStep(Stepper *stepper, PetscBool is_restart)
   }
   if (present && present->kind != KIND_EXPONENTIAL && !is_restart && (present->kind == KIND_EXPLICIT || IsReviewDue(stepper)))
     PetscCall(MassTermHasChanged(&stepper->mass, &is_restart));
+  if (present && present->kind != KIND_EXPONENTIAL && is_restart)
+    stepper->choice.restart_gap = stepper->equation.time - stepper->choice.restarted;
   if (present && IsReviewDue(stepper)) PetscCall(Review(stepper));
   if (present && present->kind == KIND_EXPONENTIAL) is_restart = PETSC_TRUE;
   if (!is_restart || stepper->scheme == &SchemeRosenbrock) PetscFunctionReturn(PETSC_SUCCESS);
-  stepper->history.count = 0;
-  stepper->choice.restarts++;
-  stepper->checks_mass = PETSC_TRUE;
+  stepper->history.count    = 0;
+  stepper->choice.restarted = stepper->equation.time;
+  stepper->checks_mass      = PETSC_TRUE;
   PetscCall(StepperLinearize(stepper, PETSC_FALSE));
   if (present) PetscCall(Suits(stepper, stepper->scheme, &suits));
   if (!stepper->failure && (!present || !suits)) PetscCall(ChooseFirst(stepper));
@@ -334,7 +354,7 @@ PetscErrorCode SchemeReset(Stepper *stepper)
   PetscFunctionBegin;
   PetscCall(VecDestroy(&stepper->choice.direction));
   PetscCall(VecDestroy(&stepper->choice.mark.y));
-  stepper->choice = (SchemeChoice){0};
+  stepper->choice = (SchemeChoice){.start = stepper->equation.ts->ptime, .first_end = stepper->equation.ts->max_time};
   stepper->scheme = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -26,18 +26,19 @@ typedef struct {
 } Record;
 
 typedef struct {
-  PetscReal radius;    /* of the Jacobian's spectrum, at the last review */
-  Vec       direction; /* of the power method that has found it */
-  PetscInt  steps;     /* that the present scheme has taken in a row */
-  struct {             /* at the last review */
+  PetscReal start, first_end; /* of the run */
+  PetscReal radius;           /* of the Jacobian's spectrum, at the last review */
+  Vec       direction;        /* of the power method that has found it */
+  PetscInt  steps;            /* that the present scheme has taken in a row */
+  struct {                    /* at the last review */
     PetscInt  steps;
     PetscReal time, spent, rate;
     Vec       y;
   } mark;
-  PetscReal shortest;      /* step since then */
-  PetscInt  restarts;      /* since then; each takes BDF back to order 1 */
-  PetscInt  interval;      /* in steps, to the next review */
-  PetscBool has_been_held; /* an explicit step, by its stability */
+  PetscReal shortest;               /* step since then */
+  PetscReal restarted, restart_gap; /* the time of the last restart, and that between two which the program has caused; 0 for none */
+  PetscInt  interval;               /* in steps, to the next review */
+  PetscBool has_been_held;          /* an explicit step, by its stability */
   Trial     trial;
   Record    record[SCHEMES];
 } SchemeChoice;

@@ -3,6 +3,8 @@
 
 /* How often a step may be cut short for a corner or an event. Such an attempt is no rejection: its successor has a known end. */
 #define MAX_CUTS 20
+/* That a hook makes to the solution, in the weighted norm: Newton's method leaves as much. */
+#define HARMLESS_CHANGE 0.1
 
 /* The user's hooks may veto a stage. */
 PetscErrorCode StepperShowStage(Stepper *stepper, PetscReal time, Vec y)
@@ -105,6 +107,11 @@ static PetscReal NextFixedStep(Stepper *stepper, PetscReal end, PetscReal wanted
   return whole;
 }
 
+static PetscInt CountEvents(TS ts)
+{
+  return ts->event ? ts->event->recorder.ctr : 0;
+}
+
 /* A wild stage could make M seem to change, so only a result that is kept is looked at. */
 static PetscErrorCode KeepResult(Stepper *stepper, PetscReal end)
 {
@@ -149,7 +156,9 @@ static PetscErrorCode AcceptOrRejectStep(TS ts, PetscReal wanted, PetscBool *acc
   if (*accepted) {
     PetscCall(KeepResult(stepper, end));
     if (StepperIsAdaptive(stepper) || ts->time_step == wanted) next = LimitGrowth(ts, next);
-    ts->ptime = end;
+    ts->ptime               = end;
+    stepper->solution_state = ((PetscObject)ts->vec_sol)->state;
+    stepper->events         = CountEvents(ts);
     PetscCall(EquationAnnounce(&stepper->equation, &end));
   } else PetscCall(VectorCopyEntries(stepper->equation.state, ts->vec_sol));
   ts->time_step = next;
@@ -198,18 +207,47 @@ PetscErrorCode StepperBegin(Stepper *stepper, PetscReal time, PetscReal length)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the step starts where the last has ended, or after a rollback where that has started, with nothing changed since. */
+/* A program may have computed that time for itself. */
+static PetscBool IsAtLastEnd(const Stepper *stepper)
+{
+  return (PetscBool)(stepper->scheme && stepper->reached != 0 &&
+                     PetscAbsReal(stepper->equation.ts->ptime - stepper->reached) <=
+                       16 * PETSC_MACHINE_EPSILON * PetscAbsReal(stepper->reached));
+}
+
+/* PETSc also asks for a restart at step 0 of a run that goes on, and if a hook has had write access to the solution. Those are left to GoesOn(). */
+static PetscErrorCode MustRestart(const Stepper *stepper, PetscBool *must)
+{
+  const TS ts       = stepper->equation.ts;
+  int      is_asked = ts->steprestart && ts->steps && ((PetscObject)ts->vec_sol)->state == stepper->solution_state;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &is_asked, 1, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)ts)));
+  *must = (PetscBool)(is_asked || CountEvents(ts) != stepper->events || stepper->equation.earliest > PETSC_MIN_REAL);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the step starts where the last has ended, or after a rollback where that has started, with no change that matters. */
 static PetscErrorCode GoesOn(Stepper *stepper, PetscBool *goes_on)
 {
   const Equation *equation = &stepper->equation;
   History        *history  = &stepper->history;
+  const Vec      *vector   = stepper->vector;
+  Vec             last;
+  PetscReal       change;
+  PetscBool       must_restart = PETSC_TRUE;
 
   PetscFunctionBegin;
   *goes_on = PETSC_FALSE;
   HistoryDropAfter(history, equation->time);
-  if (!history->count || equation->ts->steprestart || equation->earliest > PETSC_MIN_REAL) PetscFunctionReturn(PETSC_SUCCESS);
-  if (equation->time == history->time[0]) PetscCall(VecEqual(equation->state, history->y[0], goes_on));
-  else if (equation->time == stepper->reached) PetscCall(VecEqual(equation->state, stepper->vector[VECTOR_END], goes_on));
+  if (history->count && (equation->time == history->time[0] || IsAtLastEnd(stepper))) PetscCall(MustRestart(stepper, &must_restart));
+  if (must_restart) PetscFunctionReturn(PETSC_SUCCESS);
+  last = equation->time == history->time[0] ? history->y[0] : vector[VECTOR_END];
+  PetscCall(VecEqual(equation->state, last, goes_on));
+  if (*goes_on) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecWAXPY(vector[VECTOR_SPARE], -1, last, equation->state));
+  PetscCall(WeightedNorm(equation->ts, vector[VECTOR_WEIGHTS], vector[VECTOR_SPARE], &change));
+  *goes_on = (PetscBool)(change <= HARMLESS_CHANGE);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -239,6 +277,17 @@ static PetscErrorCode BeginRun(Stepper *stepper)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A loop over intervals often sets a step that misses the final time by rounding. */
+static void AvoidSliver(TS ts)
+{
+  const PetscReal rest = ts->max_time - ts->ptime;
+
+  if (ts->exact_final_time != TS_EXACTFINALTIME_MATCHSTEP || ts->ptime + ts->time_step >= ts->max_time ||
+      ts->time_step < rest * (1 - PETSC_SQRT_MACHINE_EPSILON))
+    return;
+  ts->time_step = ts->ptime + rest < ts->max_time ? nextafter(rest, INFINITY) : rest;
+}
+
 static PetscErrorCode BeginStep(TS ts)
 {
   Stepper  *stepper = StepperOf(ts);
@@ -248,11 +297,12 @@ static PetscErrorCode BeginStep(TS ts)
   PetscFunctionBegin;
   PetscCheck(ts->time_step > 0 && isfinite(ts->time_step), PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
              "The time step must be positive and finite, not %g; set it with -ts_dt", (double)ts->time_step);
-  if (!ts->steps && !ts->steprollback) PetscCall(BeginRun(stepper));
+  if (!ts->steps && !ts->steprollback && !IsAtLastEnd(stepper)) PetscCall(BeginRun(stepper));
   if (ts->steprestart) stepper->fixed.length = 0;
   stepper->length      = 0;
   stepper->is_repeated = PETSC_FALSE;
   OutputBeginStep(stepper);
+  AvoidSliver(ts);
   PetscCall(OpenStep(stepper, ts->ptime, ts->vec_sol, &length));
   PetscCall(GoesOn(stepper, &goes_on));
   PetscCall(SchemeBeginStep(stepper, (PetscBool)(!goes_on || !stepper->scheme)));

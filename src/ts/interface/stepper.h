@@ -64,7 +64,7 @@ typedef struct {
   PetscReal contraction;       /* of Newton's method, lately */
   PetscReal fresh_contraction; /* in the step that last renewed the whole Jacobian */
   PetscReal waste;             /* what its iterations after the first have cost with this Jacobian */
-  PetscBool is_fresh;          /* that is from this step */
+  PetscBool is_fresh;          /* that is from this prediction */
   PetscBool needs_whole;       /* the Jacobian of the implicit part alone has not done */
 } Multistep;
 
@@ -119,12 +119,14 @@ struct Stepper {
   struct { /* a fixed step that has had to be subdivided */
     PetscReal length, end;
   } fixed;
-  PetscReal entries_per_row, rows_per_rank;
-  PetscReal reached;     /* the time of VECTOR_END, if that has been accepted */
-  PetscBool checks_mass; /* after this step, whatever the scheme */
-  Totals    totals;
-  Adjoint  *adjoint;
-  PetscBool is_nonlinear; /* unless it is declared linear, or the last accepted step has shown it to be */
+  PetscReal        entries_per_row, rows_per_rank;
+  PetscReal        reached;        /* the time of VECTOR_END, if that has been accepted */
+  PetscObjectState solution_state; /* of the TS's vector then */
+  PetscInt         events;         /* before then */
+  PetscBool        checks_mass;    /* after this step, whatever the scheme */
+  Totals           totals;
+  Adjoint         *adjoint;
+  PetscBool        is_nonlinear; /* unless it is declared linear, or the last accepted step has shown it to be */
   /* Of the latest attempt at a step */
   Accuracy    accuracy;
   PetscReal   length;
@@ -187,6 +189,7 @@ PetscErrorCode StepperAuditJacobian(Stepper *stepper);
 /* error.c */
 void           ErrorRecord(Stepper *stepper, LocalError error);
 PetscErrorCode ErrorMeasure(Stepper *stepper, Vec other, PetscReal *norm);
+PetscErrorCode ErrorKeepUndamped(const Stepper *stepper, Vec by_function, Vec by_jacobian, Vec load);
 PetscErrorCode ErrorOfForcing(Stepper *stepper);
 PetscErrorCode ErrorDoomsStep(Stepper *stepper, PetscBool *doomed);
 

@@ -13,6 +13,7 @@ enum {
   ATTEMPTS_WITH_HISTORY = 4, /* at one step; it has misled if they fail */
   VECTOR_RATE           = SHARED_VECTORS,
   VECTOR_CORRECTION,
+  VECTOR_FIRST_RESIDUAL,
   BDF_VECTORS
 };
 
@@ -86,19 +87,35 @@ static PetscErrorCode RenewJacobian(Stepper *stepper, PetscReal time)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the first correction has left over a tolerance in rows that the Jacobian takes for far stiffer than they are. */
+static PetscErrorCode HasLostDamping(Stepper *stepper, PetscBool *has_lost)
+{
+  const Vec first = stepper->vector[VECTOR_FIRST_RESIDUAL], second = stepper->vector[VECTOR_STAGE];
+  const Vec response = stepper->vector[VECTOR_SPARE], left = stepper->vector[VECTOR_CORRECTION];
+  PetscReal size;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(response, -1, second, first));
+  PetscCall(VecCopy(second, left));
+  PetscCall(ErrorKeepUndamped(stepper, response, first, left));
+  PetscCall(NewtonSolverNorm(stepper, left, &size));
+  *has_lost = (PetscBool)(size * ToleranceShare(stepper->equation.ts) > 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* From the prediction in VECTOR_END and VECTOR_RATE. Leaves the whole correction in VECTOR_ERROR. */
 static PetscErrorCode Correct(Stepper *stepper, PetscReal time, PetscReal shift, PetscBool *converged)
 {
-  Multistep *bdf      = &stepper->bdf;
-  const TS   ts       = stepper->equation.ts;
-  Vec       *vector   = stepper->vector;
-  const Vec  residual = vector[VECTOR_STAGE];
+  Multistep *bdf    = &stepper->bdf;
+  const TS   ts     = stepper->equation.ts;
+  Vec       *vector = stepper->vector;
   PetscReal  before = 0, spent = 0;
+  PetscBool  is_doubtful = PETSC_FALSE; /* the result rests on the damping by an old Jacobian */
 
   PetscFunctionBegin;
   *converged = PETSC_FALSE;
   for (PetscInt k = 0; k < MOST_ITERATIONS && !*converged; k++) {
-    const Vec correction = vector[k ? VECTOR_CORRECTION : VECTOR_ERROR];
+    const Vec residual = vector[k ? VECTOR_STAGE : VECTOR_FIRST_RESIDUAL], correction = vector[k ? VECTOR_CORRECTION : VECTOR_ERROR];
     PetscReal size;
     PetscBool solved = PETSC_TRUE;
 
@@ -107,18 +124,19 @@ static PetscErrorCode Correct(Stepper *stepper, PetscReal time, PetscReal shift,
     PetscCall(EquationResidual(&stepper->equation, time, vector[VECTOR_END], vector[VECTOR_RATE], residual));
     PetscCall(NewtonSolverNorm(stepper, residual, &size));
     if (!isfinite(size)) stepper->failure = NOT_FINITE_FAILURE;
-    if (stepper->failure) break;
+    else if (!k) is_doubtful = (PetscBool)(!bdf->is_fresh && (size * ToleranceShare(ts) > 1 || stepper->mass.algebraic));
+    else if (is_doubtful) PetscCall(HasLostDamping(stepper, &is_doubtful));
+    if (stepper->failure || (k && is_doubtful)) break;
     ts->snes_its++;
     if (!k || size > NEWTON_TOLERANCE) {
-      PetscCall(NewtonSolverSolve(stepper, residual, LINEAR_TOLERANCE, correction, &solved));
-      PetscCall(WeightedNorm(ts, vector[VECTOR_WEIGHTS], correction, &size));
-      if (!solved || !isfinite(size)) break;
+      PetscCall(NewtonSolverSolve(stepper, residual, LINEAR_TOLERANCE, correction, &size, &solved));
+      if (!solved) break;
       PetscCall(VecAXPY(vector[VECTOR_END], 1, correction));
       if (k) PetscCall(VecAXPY(vector[VECTOR_ERROR], 1, correction));
     } else *converged = PETSC_TRUE;
     if (k) bdf->contraction = PetscMax(before > 0 ? size / before : 0, LEAST_CONTRACTION);
     if (size * PetscMin(bdf->contraction / (1 - PetscMin(bdf->contraction, WORST_CONTRACTION)), 1) <= NEWTON_TOLERANCE)
-      *converged = PETSC_TRUE;
+      *converged = (PetscBool)!is_doubtful;
     if (k && bdf->contraction > WORST_CONTRACTION) break;
     before = size;
   }
@@ -139,6 +157,7 @@ static PetscErrorCode SolveFormula(Stepper *stepper, PetscInt order, PetscReal t
   PetscBool      converged = PETSC_FALSE;
 
   PetscFunctionBegin;
+  stepper->bdf.is_fresh = PETSC_FALSE;
   for (PetscInt j = 0; j < order; j++) shift += 1 / (time - history->time[j]);
   for (PetscBool has_failed = PETSC_FALSE; !converged && !stepper->failure; has_failed = PETSC_TRUE) {
     PetscCall(HistoryExtrapolate(history, PetscMin(order, history->count - 1), time, vector[VECTOR_END], vector[VECTOR_RATE]));
@@ -272,7 +291,6 @@ static PetscErrorCode Attempt(Stepper *stepper, PetscReal length)
 
   PetscFunctionBegin;
   HistoryDropAfter(history, start);
-  bdf->is_fresh = PETSC_FALSE;
   if (++bdf->attempts > ATTEMPTS_WITH_HISTORY) history->count = 1;
   bdf->order      = PetscClipInterval(bdf->next_order, 1, PetscMax(history->count - 1, 1));
   bdf->next_order = bdf->order;

@@ -3,6 +3,9 @@
 
 /* A polynomial that misses this share of the forcing has huge coefficients, and makes the solve slow. */
 #define UNRESOLVED 1e-3
+/* A Jacobian overstates the damping of a row if its response is this many times that of f. */
+#define OVERSTATED 4
+#define ROUNDING   (100 * PETSC_MACHINE_EPSILON)
 
 /* Keeps the error that asks for the shortest step. */
 void ErrorRecord(Stepper *stepper, LocalError error)
@@ -57,5 +60,35 @@ PetscErrorCode ErrorDoomsStep(Stepper *stepper, PetscBool *doomed)
   *doomed = (PetscBool)(stepper->error.norm > 1);
   if (!*doomed) stepper->error = before;
   if (!*doomed) stepper->forcing_error = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+   A scheme judges its error by a correction that its Jacobian has damped. In rows that have since become far less stiff, that is tiny whatever
+   the error, and the solution would freeze unseen. This clears the load in all other rows, given both responses to one change of y.
+   An algebraic row is weighed by its size in the Jacobian, which this puts right as far as rounding errors stay harmless.
+*/
+PetscErrorCode ErrorKeepUndamped(const Stepper *stepper, Vec by_function, Vec by_jacobian, Vec load)
+{
+  const Accuracy    *accuracy = &stepper->accuracy;
+  const PetscReal    least    = PetscMin(ROUNDING * accuracy->size / PetscMax(accuracy->tolerance, DBL_MIN) + PETSC_MACHINE_EPSILON, 1);
+  const PetscScalar *shown, *assumed, *algebraic = NULL;
+  PetscScalar       *entries;
+  PetscInt           rows;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(load, &rows));
+  PetscCall(VecGetArrayRead(by_function, &shown));
+  PetscCall(VecGetArrayRead(by_jacobian, &assumed));
+  if (stepper->mass.algebraic) PetscCall(VecGetArrayRead(stepper->mass.algebraic, &algebraic));
+  PetscCall(VecGetArray(load, &entries));
+  for (PetscInt i = 0; i < rows; i++) {
+    if (!(OVERSTATED * PetscAbsScalar(shown[i]) < PetscAbsScalar(assumed[i]))) entries[i] = 0;
+    else if (algebraic && algebraic[i] != 0) entries[i] /= PetscMax(PetscAbsScalar(shown[i]) / PetscAbsScalar(assumed[i]), least);
+  }
+  PetscCall(VecRestoreArray(load, &entries));
+  if (stepper->mass.algebraic) PetscCall(VecRestoreArrayRead(stepper->mass.algebraic, &algebraic));
+  PetscCall(VecRestoreArrayRead(by_jacobian, &assumed));
+  PetscCall(VecRestoreArrayRead(by_function, &shown));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

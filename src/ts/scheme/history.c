@@ -2,6 +2,8 @@
 #include "mat/vectors.h"
 #include "product/kernels.h"
 
+#define CLOSE 0.01
+
 /* Of each node, in the value at x of the polynomial through them all, and in its slope. */
 void LagrangeWeights(PetscInt count, const PetscReal nodes[], PetscReal x, PetscReal values[], PetscReal slopes[])
 {
@@ -43,12 +45,17 @@ PetscErrorCode CombineVectors(PetscInt count, const PetscReal weights[], const V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* After a step that only closes a gap, as at a final time, it takes the place of the newest: close nodes would magnify every error. */
 PetscErrorCode HistoryPush(History *history, PetscReal time, Vec y)
 {
-  const PetscInt last  = PetscMin(history->count, HISTORY_LENGTH - 1);
-  const Vec      spare = history->y[last];
+  PetscInt last;
+  Vec      spare;
 
   PetscFunctionBegin;
+  if (history->count > 1 && time - history->time[0] < CLOSE * (history->time[0] - history->time[1]))
+    HistoryDropAfter(history, history->time[1]);
+  last  = PetscMin(history->count, HISTORY_LENGTH - 1);
+  spare = history->y[last];
   for (PetscInt j = last; j > 0; j--) {
     history->time[j] = history->time[j - 1];
     history->y[j]    = history->y[j - 1];

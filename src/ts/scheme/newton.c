@@ -8,6 +8,8 @@
 /* The factor by which the shift may move away from that of the preconditioner: if no iteration makes up for it, and if one does */
 #define DIRECT_SLACK    1.2
 #define ITERATIVE_SLACK 10
+/* Of the gain, from one step to the next */
+#define GAIN_KEPT 0.99
 
 static PetscErrorCode MultiplyShifted(void *context, Vec x, Vec y)
 {
@@ -106,6 +108,8 @@ static PetscErrorCode WeighRows(Stepper *stepper)
     PetscCall(VecAXPY(solver->weights, mean / (PetscReal)size, stepper->mass.algebraic));
   }
   if (stepper->mass.matrix) PetscCall(ConstraintsWeighRows(&stepper->constraints, 1 / solver->shift, solver->weights));
+  solver->weighed_gain = solver->gain = PetscMax(GAIN_KEPT * solver->gain, 1);
+  if (solver->gain > 1) PetscCall(VecScale(solver->weights, solver->gain));
   if (solver->rows) PetscCall(VecPointwiseDivide(solver->weights, solver->weights, solver->rows));
   if (solver->rows) PetscCall(VecAbs(solver->weights));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -135,26 +139,33 @@ PetscErrorCode NewtonSolverSetUp(Stepper *stepper, PetscReal shift)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Scales the residual as the rows are, and gives about the weighted norm of its correction, or more. */
+/* About the weighted norm of the correction if nothing damped it. */
 PetscErrorCode NewtonSolverNorm(Stepper *stepper, Vec residual, PetscReal *norm)
 {
+  NewtonSolver *solver = &stepper->newton;
+
   PetscFunctionBegin;
-  if (stepper->newton.rows) PetscCall(VecPointwiseMult(residual, stepper->newton.rows, residual));
-  PetscCall(InnerNorm(&stepper->newton.inner, residual, norm));
+  if (solver->rows) PetscCall(VecPointwiseMult(solver->work, solver->rows, residual));
+  PetscCall(InnerNorm(&solver->inner, solver->rows ? solver->work : residual, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After NewtonSolverNorm(), and with a tolerance in that norm. */
-PetscErrorCode NewtonSolverSolve(Stepper *stepper, Vec residual, PetscReal tolerance, Vec correction, PetscBool *solved)
+/* `size` is that norm on entry, in which the tolerance is too, and then the weighted norm of the correction. Overwrites VECTOR_SPARE. */
+PetscErrorCode NewtonSolverSolve(Stepper *stepper, Vec residual, PetscReal tolerance, Vec correction, PetscReal *size, PetscBool *solved)
 {
-  NewtonSolver *solver = &stepper->newton;
-  InnerResult   result;
+  NewtonSolver   *solver   = &stepper->newton;
+  const Vec       spare    = stepper->vector[VECTOR_SPARE];
+  const PetscReal foreseen = *size;
+  InnerResult     result;
 
   PetscFunctionBegin;
+  if (solver->rows) PetscCall(VecPointwiseMult(spare, solver->rows, residual));
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
-  PetscCall(InnerSolve(&solver->inner, residual, correction, tolerance, &result));
+  PetscCall(InnerSolve(&solver->inner, solver->rows ? spare : residual, correction, tolerance, &result));
   PetscCall(PetscFPTrapPop());
-  *solved = (PetscBool)!result.failure;
+  PetscCall(WeightedNorm(stepper->equation.ts, stepper->vector[VECTOR_WEIGHTS], correction, size));
+  *solved = (PetscBool)(!result.failure && isfinite(*size));
+  if (*solved && foreseen > 0) solver->gain = PetscMax(solver->gain, solver->weighed_gain * *size / foreseen);
   stepper->equation.ts->ksp_its += result.iterations;
   stepper->totals.solver_cost += result.cost;
   if (result.failure) solver->assembled_shift = 0;

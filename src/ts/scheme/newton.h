@@ -18,12 +18,13 @@ typedef struct {
   PetscReal  first_cost, first_digits; /* of the first solves with that, in products and factors e */
   PetscReal  waste;                    /* what later ones have cost beyond that rate */
   PetscInt64 of_jacobian;
+  PetscReal  gain, weighed_gain; /* of corrections over their residuals, as in an amplifier: the most of late, and that in the weights */
 } NewtonSolver;
 
 /* All are collective. */
 PetscErrorCode NewtonSolverSetUp(Stepper *stepper, PetscReal shift);
 PetscErrorCode NewtonSolverNorm(Stepper *stepper, Vec residual, PetscReal *norm);
-PetscErrorCode NewtonSolverSolve(Stepper *stepper, Vec residual, PetscReal tolerance, Vec correction, PetscBool *solved);
+PetscErrorCode NewtonSolverSolve(Stepper *stepper, Vec residual, PetscReal tolerance, Vec correction, PetscReal *size, PetscBool *solved);
 PetscErrorCode NewtonSolverReset(NewtonSolver *solver);
 
 #endif

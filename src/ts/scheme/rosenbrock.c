@@ -22,6 +22,7 @@
 #define MAX_RETAKES 8
 /* The increment falls with the step, and so does the degree of the forcing, whose terms cancel. */
 #define ROUNDING_ORDER 3
+#define UNDAMPED_ORDER 3
 /* A correction to a fixed step may be this share of its increment, or the second of the solution. */
 #define STABLE_SHARE   0.5
 #define HARMLESS_SHARE 1e-3
@@ -173,6 +174,34 @@ static PetscErrorCode DefectEffect(Stepper *stepper, PetscInt first, PetscInt la
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* After the last sweep, whose correction does nothing for a defect in rows that have lost their stiffness within the step. */
+static PetscErrorCode RequireDamping(Stepper *stepper, PetscReal effect, PetscReal largest)
+{
+  const Vec      *vector     = stepper->vector;
+  const Vec       correction = vector[VECTOR_ERROR], spare = vector[VECTOR_STAGE];
+  const Vec       shown = vector[VECTOR_MODEL], assumed = vector[VECTOR_MODEL + 1];
+  const PetscReal h = stepper->length, time = stepper->equation.time + h,
+                  harmless = StepperIsAdaptive(stepper) ? stepper->accuracy.tolerance : largest;
+
+  PetscFunctionBegin;
+  if (StepperHasStopped(stepper) || stepper->is_repeated || stepper->error.norm > 1 || (effect <= harmless && !stepper->mass.algebraic))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecWAXPY(spare, -1, correction, vector[VECTOR_END]));
+  PetscCall(EquationEvaluate(&stepper->equation, time, spare, assumed));
+  PetscCall(EquationEvaluate(&stepper->equation, time, vector[VECTOR_END], shown));
+  PetscCall(stepper->mass.matrix ? MatMult(stepper->mass.matrix, correction, spare) : VecCopy(correction, spare));
+  if (stepper->mass.algebraic) PetscCall(VecPointwiseMult(spare, stepper->mass.differential, spare));
+  PetscCall(VecAXPBYPCZ(shown, -1, -1 / h, 1, assumed, spare));
+  PetscCall(MatMult(stepper->jacobian.matrix, correction, assumed));
+  PetscCall(VecAXPY(assumed, -1 / h, spare));
+  PetscCall(ErrorKeepUndamped(stepper, shown, assumed, vector[VECTOR_DEFECT + STAGE_END]));
+  PetscCall(DefectEffect(stepper, STAGE_END, STAGE_END, &effect));
+  if (!(effect > harmless)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (StepperIsAdaptive(stepper)) ErrorRecord(stepper, (LocalError){effect / harmless, UNDAMPED_ORDER});
+  else stepper->failure = "the stiffness falls too far within the fixed step; shorten -ts_dt";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Negligible defects, such as those of a linear problem with constant coefficients, need no solve. */
 static PetscErrorCode SweepLast(Stepper *stepper)
 {
@@ -205,6 +234,7 @@ static PetscErrorCode SweepLast(Stepper *stepper)
   PetscCall(VecWAXPY(correction, -1, embedded, vector[VECTOR_END]));
   PetscCall(ErrorMeasure(stepper, embedded, &error));
   ErrorRecord(stepper, (LocalError){error, error_order});
+  PetscCall(RequireDamping(stepper, effect, largest));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -13,6 +13,7 @@
 /* Exponents of the last two errors in the next step, times the order. They keep it steady at the limit of stability (Gustafsson). */
 #define PRESENT_GAIN 0.7
 #define EARLIER_GAIN 0.4
+#define SMALL_ERROR  1e-4 /* far from that limit */
 /* The limit of stability rests on an estimate, so a step may exceed it by this. */
 #define BEYOND_LIMIT 1.3
 
@@ -128,7 +129,7 @@ static PetscErrorCode Attempt(Stepper *stepper, PetscReal length)
   if (!isfinite(error)) stepper->failure = NOT_FINITE_FAILURE;
   stepper->error       = (LocalError){error, tableau->order};
   stepper->error_share = 1;
-  if (earlier > 0 && error > 0 && !stepper->failure)
+  if (earlier > 0 && error > SMALL_ERROR && !stepper->failure)
     stepper->longest_next = length * ts->adapt->safety *
                             PetscPowReal(PetscPowReal(earlier, EARLIER_GAIN) / PetscPowReal(error, PRESENT_GAIN), 1.0 / tableau->order);
   stepper->longest_next = PetscMin(stepper->longest_next, BEYOND_LIMIT * StableStep(stepper, stepper->scheme, 10 * length));
@@ -137,7 +138,7 @@ static PetscErrorCode Attempt(Stepper *stepper, PetscReal length)
 
 static PetscErrorCode Accept(Stepper *stepper)
 {
-  stepper->runge_kutta.earlier_error = PetscMax(stepper->error.norm, 1e-4);
+  stepper->runge_kutta.earlier_error = PetscMax(stepper->error.norm, SMALL_ERROR);
   return PETSC_SUCCESS;
 }
 
