@@ -5,7 +5,7 @@
 #include "cases.h"
 
 enum {
-  SMALL_SIZE = 4
+  SMALL_SIZE = 8
 };
 
 typedef struct Small Small;

@@ -273,6 +273,47 @@ static PetscErrorCode TestGoingOn(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The two-stage transistor amplifier of the Bari test set for initial value problems, which has the final values. */
+SYSTEM(Amplifier)
+{
+  f[0] = (0.1 * PetscSinReal(200 * PETSC_PI * t) - y[0]) / 1000;
+  for (int i = 1; i < 7; i += 3) {
+    const PetscReal current = 1e-6 * (PetscExpReal((y[i] - y[i + 1]) / 0.026) - 1);
+
+    f[i]     = (6 - 2 * y[i]) / 9000 - 0.01 * current;
+    f[i + 1] = current - y[i + 1] / 9000;
+    f[i + 2] = (6 - y[i + 2]) / 9000 - 0.99 * current;
+  }
+  f[7] = -y[7] / 9000;
+}
+
+/* A small residual causes a large correction here. Solves that took no account of that would leave noise, and 20,000 steps. */
+static PetscErrorCode TestAmplifier(PETSC_UNUSED const void *context)
+{
+  SmallSpec spec = {"",
+                    8,
+                    Amplifier,
+                    {0, 3, 3, 6, 3, 3, 6, 0},
+                    {-5.562145e-3, 3.0065225, 2.8499588, 2.9264225, 2.7046179, 2.7618378, 4.7709276, 1.2369959},
+                    0.2,
+                    .options = "-ts_rtol 1e-5 -ts_atol 1e-5 -ts_dt 1e-5"};
+  Small     small;
+
+  PetscFunctionBeginUser;
+  for (int i = 0; i < 8; i += 3) {
+    const PetscReal capacity = 1e-6 * (1 + 2 * i / 3.0);
+
+    spec.mass[i][i] = spec.mass[i + 1][i + 1] = capacity;
+    spec.mass[i][i + 1] = spec.mass[i + 1][i] = -capacity;
+    if (i < 6) spec.mass[i + 2][i + 2] = capacity + 1e-6;
+  }
+  PetscCall(SmallCreate(&spec, &small));
+  PetscCall(SmallSolveAndExpect(&small, 1e-4));
+  PetscCall(ExpectKinds(small.ts, &(Kinds){{0, 100}, .implicit = {1000, 6000}}));
+  PetscCall(SmallDestroy(&small));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ApplyIdentity(PETSC_UNUSED PC pc, Vec x, Vec y)
 {
   return VecCopy(x, y);
@@ -329,6 +370,7 @@ int main(int argc, char **argv)
     {"split", FORM_SPLIT, MASS_CONSISTENT, JACOBIAN_IMPLICIT_ONLY, .n = 300, .reaction = 0.2},
   };
   static const char *const causes[] = {"post_step", "pre_step", "event", "rollback", "breakpoint"};
+  PetscMPIInt              ranks;
 
   PetscCall(CasesInitialize(&argc, &argv));
   PetscCall(RunChoices());
@@ -348,6 +390,8 @@ int main(int argc, char **argv)
   }
   PetscCall(CaseRun(TestGoingOn, "hook", "going_on/hook"));
   PetscCall(CaseRun(TestGoingOn, "intervals", "going_on/intervals"));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  if (ranks == 1) PetscCall(CaseRun(TestAmplifier, NULL, "amplifier"));
   PetscCall(CaseRun(TestShellPreconditioner, NULL, "shell_preconditioner"));
   PetscCall(CaseRun(TestSettings, NULL, "settings"));
   return CasesFinalize();
