@@ -4,6 +4,7 @@ import math
 import sys
 import tempfile
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Callable, Optional
 
@@ -117,7 +118,7 @@ def reference(name: str, build: Build, problem: list[object], ranks: int) -> Pat
 
     def compute(path: Path) -> bool:
         if case.stiff or case.has_mass:
-            return integrate_tightly(build, [*problem, *case.stepper[1], *(LU if case.dimensions < 3 else [*ILU, 1e-11])], ranks, path)
+            return integrate_tightly(build, [*problem, *case.stepper[1], *(LU if case.dimensions < 3 else [*ILU, "1e-11"])], ranks, path)
         return build.measure([*problem, "-method", "taylor", "-save_solution", path], 0, ranks).status == FINISHED
 
     return cached_reference(name.removesuffix(f"-{case.storage}"), build, problem, compute)
@@ -127,8 +128,9 @@ def mesh_arguments(name: str, build: Build, assemble: Optional[Callable[[int, in
                    dimensions: int) -> list[object]:
     if not assemble:
         return []
+    matrices = partial(assemble, side, dimensions)
     return ["-problem_file", cached_reference(f"{name}-mesh", build, [side, dimensions],
-                                              lambda path: meshes.save(assemble(side, dimensions), build.description, path))]
+                                              lambda path: meshes.save(matrices(), build.description, path))]
 
 
 def problem_arguments(name: str, build: Build, scale: float) -> list[object]:
@@ -158,8 +160,10 @@ def scipy_contender(case: Case, build: Build, problem: list[object], solution: P
 def contest(name: str, builds: list[Build], options: argparse.Namespace) -> Optional[Contest]:
     """None if no build can hold the case."""
     case = CASES[name]
-    if not (build := select_build(builds, needs_complex=bool(case.time.imag))):
+    chosen = select_build(builds, needs_complex=bool(case.time.imag))
+    if not chosen:
         return None
+    build = chosen  # not optional, in the closures too
     problem = problem_arguments(name, build, options.scale)
     solution = reference(name, build, problem, options.ranks)
 

@@ -90,7 +90,7 @@ CASES = {
     "elements": Case("-mass -term logistic", 150, 100, OURS, IMPLICIT, assemble=meshes.consistent),
     "porous": Case("-operator transport -peclet 0.05 -initial bump -term porous", 200, 50, OURS, (*IMPLICIT, DIRK, RK3)),
     "kinetics": Case("-operator species -peclet 0.5 -initial bump -term kinetics", 80, 10, OURS, (ROSENBROCK, LEAN_BDF, FRESH_BDF, DIRK),
-                     smallest=1e-3),
+                     smallest=3e-5),
     "burgers": Case("-operator transport -peclet 0.1 -initial bump -term burgers", 200, 40, OURS_EXPLICIT, (RK5, RK3, *IMPLICIT, IMEX),
                     reference=TIGHT_RUNGE_KUTTA),
     "driven-spins": Case("-operator spin_chain -initial alternating_spins -term driven_spins", 14, 10, OURS_EXPLICIT,
@@ -118,8 +118,10 @@ def sweep(method: Method) -> list[float]:
 def contest(name: str, builds: list[Build], options: argparse.Namespace) -> Optional[Contest]:
     """None if no build can hold the case."""
     case = CASES[name]
-    if not (build := select_build(builds, needs_complex=not case.dimensions)):
+    chosen = select_build(builds, needs_complex=not case.dimensions)
+    if not chosen:
         return None
+    build = chosen  # not optional, in the closures too
     side = scaled_side(case.side, case.dimensions, options.scale)
     entry = 1 / math.sqrt(side**case.dimensions if case.dimensions else 2**side) if case.is_normalized else case.smallest
     problem: list[object] = [*case.options.split(), "-side", side, "-time", case.time, "-method", "ts",

@@ -110,6 +110,7 @@ static PetscErrorCode Correct(Stepper *stepper, PetscReal time, PetscReal shift,
   const TS   ts     = stepper->equation.ts;
   Vec       *vector = stepper->vector;
   PetscReal  before = 0, spent = 0;
+  PetscReal  unexplained = 0;           /* the share of the latest residual that the loose solve before it has not left */
   PetscBool  is_doubtful = PETSC_FALSE; /* the result rests on the damping by an old Jacobian */
 
   PetscFunctionBegin;
@@ -127,6 +128,7 @@ static PetscErrorCode Correct(Stepper *stepper, PetscReal time, PetscReal shift,
     else if (!k) is_doubtful = (PetscBool)(!bdf->is_fresh && (size * ToleranceShare(ts) > 1 || stepper->mass.algebraic));
     else if (is_doubtful) PetscCall(HasLostDamping(stepper, &is_doubtful));
     if (stepper->failure || (k && is_doubtful)) break;
+    if (k) unexplained = size > stepper->newton.left ? 1 - stepper->newton.left / size : 0;
     ts->snes_its++;
     if (!k || size > NEWTON_TOLERANCE) {
       PetscCall(NewtonSolverSolve(stepper, residual, LINEAR_TOLERANCE, correction, &size, &solved));
@@ -142,7 +144,8 @@ static PetscErrorCode Correct(Stepper *stepper, PetscReal time, PetscReal shift,
   }
   if (spent == 0) bdf->contraction *= AGING;
   else if (bdf->is_fresh && !stepper->jacobian.omits_explicit) bdf->fresh_contraction = bdf->contraction;
-  else if (bdf->contraction > PetscClipInterval(2 * bdf->fresh_contraction, LEAST_STALE, MOST_STALE))
+  else if (bdf->contraction * (stepper->jacobian.omits_explicit ? unexplained : 1) >
+           PetscClipInterval(2 * bdf->fresh_contraction, LEAST_STALE, MOST_STALE))
     bdf->waste += StepperSpent(stepper) - spent;
   else if (bdf->contraction < LEAST_STALE) bdf->waste = 0; /* the loose solves were to blame, not the Jacobian */
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -166,6 +166,7 @@ PetscErrorCode NewtonSolverSolve(Stepper *stepper, Vec residual, PetscReal toler
   PetscCall(WeightedNorm(stepper->equation.ts, stepper->vector[VECTOR_WEIGHTS], correction, size));
   *solved = (PetscBool)(!result.failure && isfinite(*size));
   if (*solved && foreseen > 0) solver->gain = PetscMax(solver->gain, solver->weighed_gain * *size / foreseen);
+  solver->left = result.residual;
   stepper->equation.ts->ksp_its += result.iterations;
   stepper->totals.solver_cost += result.cost;
   if (result.failure) solver->assembled_shift = 0;

@@ -17,6 +17,7 @@ typedef struct {
   PetscReal  shift, assembled_shift;   /* the second is 0 if the preconditioner must be made */
   PetscReal  first_cost, first_digits; /* of the first solves with that, in products and factors e */
   PetscReal  waste;                    /* what later ones have cost beyond that rate */
+  PetscReal  left;                     /* the residual of the latest solve */
   PetscInt64 of_jacobian;
   PetscReal  gain, weighed_gain; /* of corrections over their residuals, as in an amplifier: the most of late, and that in the weights */
 } NewtonSolver;
