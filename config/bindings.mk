@@ -17,13 +17,15 @@ FORTRAN_LIBRARY := $(BUILD)/lib/libmfnres_fortran.a
 FORTRAN_MODULE  := $(generated)/mfnres.mod
 
 python_sources  := $(wildcard src/bindings/python/mfnres/*.py) src/bindings/python/mfnres/py.typed
-relay_objects   := $(call objects_of,src/bindings/python/relay.c $(generated)/relays.c)
+relay_objects   := $(call objects_of,$(wildcard src/bindings/python/*.c) src/projected/dense.c $(generated)/relays.c)
 stub_objects    := $(call objects_of,$(generated)/stubs.c)
 package_files   := $(addprefix $(PYTHON_PACKAGE)/,$(notdir $(python_sources)) _functions.py prefixes.txt relays.so libmfnres.so)
+packaged_solve  := $(BUILD)/python/mfnres-solve
 
-.PHONY: python fortran
+.PHONY: python fortran wheel-files
 all: $(BINDINGS)
 python: $(package_files)
+wheel-files: python $(packaged_solve)
 fortran: $(FORTRAN_LIBRARY) $(LIBRARY)
 
 # The library's sources hold the manual pages, which become docstrings.
@@ -48,6 +50,10 @@ $(PYTHON_PACKAGE)/libmfnres.so: | $(LIBRARY)
 # The interpreter supplies the functions of Python.
 $(PYTHON_PACKAGE)/relays.so: $(relay_objects)
 	$(link) -shared $(SLEPC_LIBS)
+
+# A wheel can hold no link to give the library its versioned name, so its program has the library built in.
+$(packaged_solve): $(solve_objects) $(library_objects)
+	$(link) $(libraries) -lz
 
 # Compilers agree on no option for where a module goes, but all write it to the working directory.
 $(generated)/mfnres.o: $(generated)/mfnres.F90 $(petsc_configuration)

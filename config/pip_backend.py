@@ -41,17 +41,20 @@ def record_line(name: str, content: bytes) -> str:
 
 
 def build_wheel(wheel_directory: str, config_settings: object = None, metadata_directory: object = None) -> str:
-    make("python")
+    make("wheel-files")
     package, information = Path(make("print-build"), "python", "mfnres"), f"{NAME}.dist-info"
     tag = "py3-none-" + re.sub(r"[-.]", "_", sysconfig.get_platform())
     files = {f"mfnres/{path.name}": path.read_bytes() for path in sorted(package.iterdir()) if path.is_file()}
+    files[f"{NAME}.data/scripts/mfnres-solve"] = (package.parent / "mfnres-solve").read_bytes()
     files[f"{information}/METADATA"] = METADATA
     files[f"{information}/LICENSE"] = Path("LICENSE").read_bytes()
     files[f"{information}/WHEEL"] = f"Wheel-Version: 1.0\nGenerator: mfnres\nRoot-Is-Purelib: false\nTag: {tag}\n".encode()
     files[f"{information}/RECORD"] = ("".join(map(record_line, files, files.values())) + f"{information}/RECORD,,\n").encode()
     with zipfile.ZipFile(Path(wheel_directory, f"{NAME}-{tag}.whl"), "w", zipfile.ZIP_DEFLATED) as wheel:
         for name, content in files.items():
-            wheel.writestr(name, content)
+            entry = zipfile.ZipInfo(name)
+            entry.external_attr = (0o100755 if name.endswith("mfnres-solve") else 0o100644) << 16
+            wheel.writestr(entry, content, zipfile.ZIP_DEFLATED)
     return f"{NAME}-{tag}.whl"
 
 

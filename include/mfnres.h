@@ -163,6 +163,9 @@ PETSC_EXTERN PetscErrorCode MFNResSetRelativeToSolution(MFN mfn, PetscBool relat
 PETSC_EXTERN PetscErrorCode MFNResGetRelativeToSolution(MFN mfn, PetscBool *relative);
 PETSC_EXTERN PetscErrorCode MFNResSetAbsoluteTolerance(MFN mfn, PetscReal tolerance);
 PETSC_EXTERN PetscErrorCode MFNResGetAbsoluteTolerance(MFN mfn, PetscReal *tolerance);
+PETSC_EXTERN PetscErrorCode MFNResSetNormalize(MFN mfn, PetscBool normalize);
+PETSC_EXTERN PetscErrorCode MFNResGetNormalize(MFN mfn, PetscBool *normalize);
+PETSC_EXTERN PetscErrorCode MFNResGetLogNorm(MFN mfn, PetscInt index, PetscReal *logarithm);
 PETSC_EXTERN PetscErrorCode MFNResSetScouting(MFN mfn, PetscBool scout);
 PETSC_EXTERN PetscErrorCode MFNResGetScouting(MFN mfn, PetscBool *scout);
 PETSC_EXTERN PetscErrorCode MFNResSetDissipative(MFN mfn, PetscBool dissipative);

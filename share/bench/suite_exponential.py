@@ -141,7 +141,7 @@ def problem_arguments(name: str, build: Build, scale: float) -> list[object]:
 
 def select_build(builds: list[Build], needs_complex: bool) -> Optional[Build]:
     suitable = [build for build in builds if build.description["complex"] or not needs_complex]
-    return min(suitable, key=lambda build: bool(build.description["complex"]), default=None)
+    return min(suitable, key=lambda build: bool(build.description["complex"])) if suitable else None
 
 
 def scipy_contender(case: Case, build: Build, problem: list[object], solution: Path) -> Contender:

@@ -4,8 +4,7 @@
 /* The outputs C y on their way into the columns of Y. */
 typedef struct {
   DrivenRun run;
-  Mat       C, Y;
-  Vec       observed;
+  Mat       Y;
 } Recording;
 
 static PetscErrorCode CheckSettings(MFN mfn)
@@ -16,6 +15,8 @@ static PetscErrorCode CheckSettings(MFN mfn)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)mfn->fn, FNEXP, &is_exponential));
   PetscCheck(is_exponential, comm, PETSC_ERR_SUP, "A driven system needs the FN type " FNEXP);
+  PetscCheck(!SolverOf(mfn)->normalizes, comm, PETSC_ERR_SUP,
+             "The states of a driven system cannot be normalized; turn off -mfn_normalize");
   PetscCall(MFNResGetRelativeToSolution(mfn, &is_relative));
   PetscCheck(!is_relative, comm, PETSC_ERR_SUP,
              "The tolerance of a driven system is relative to the largest state of the run; turn off -mfn_relative_to_solution");
@@ -105,9 +106,8 @@ static PetscErrorCode Record(PETSC_UNUSED MFN mfn, PetscInt index, PETSC_UNUSED 
   Vec              column;
 
   PetscFunctionBegin;
-  if (recording->C) PetscCall(MatMult(recording->C, x, recording->observed));
   PetscCall(MatDenseGetColumnVecWrite(recording->Y, index, &column));
-  PetscCall(VecCopy(recording->C ? recording->observed : x, column));
+  PetscCall(VecCopy(x, column));
   PetscCall(MatDenseRestoreColumnVecWrite(recording->Y, index, &column));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -116,6 +116,7 @@ static PetscErrorCode CheckAndRecord(Batch *batch, void *context)
 {
   Recording  *recording = context;
   MFN         mfn       = batch->mfn;
+  Mat         C         = recording->run.C;
   PetscLayout rows, columns;
 
   PetscFunctionBegin;
@@ -123,15 +124,14 @@ static PetscErrorCode CheckAndRecord(Batch *batch, void *context)
              "Y is NULL; give a dense matrix with a column for each time");
   PetscValidHeaderSpecific(recording->Y, MAT_CLASSID, 7);
   PetscCheckSameComm(mfn, 1, recording->Y, 7);
-  if (recording->C) {
-    PetscValidHeaderSpecific(recording->C, MAT_CLASSID, 6);
-    PetscCheckSameComm(mfn, 1, recording->C, 6);
+  if (C) {
+    PetscValidHeaderSpecific(C, MAT_CLASSID, 6);
+    PetscCheckSameComm(mfn, 1, C, 6);
     PetscCall(MatGetLayouts(mfn->A, &rows, NULL));
-    PetscCall(MatGetLayouts(recording->C, NULL, &columns));
+    PetscCall(MatGetLayouts(C, NULL, &columns));
     PetscCall(BatchCheckLayout(mfn, columns, "columns of C", rows, "rows of A"));
-    PetscCall(MatCreateVecs(recording->C, NULL, &recording->observed));
   }
-  PetscCall(BatchCheckBlock(mfn, recording->Y, "Y", recording->C ? recording->C : mfn->A, recording->C ? "C" : "A", recording->run.count));
+  PetscCall(BatchCheckBlock(mfn, recording->Y, "Y", C ? C : mfn->A, C ? "C" : "A", recording->run.count));
   PetscCall(CheckAndSolve(batch, &recording->run));
   PetscCall(MatAssemblyBegin(recording->Y, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(recording->Y, MAT_FINAL_ASSEMBLY));
@@ -167,14 +167,11 @@ static PetscErrorCode CheckAndRecord(Batch *batch, void *context)
 @*/
 PetscErrorCode MFNResDrivenSolve(MFN mfn, PetscReal start, Vec initial, PetscInt count, const PetscReal times[], Mat C, Mat Y)
 {
-  Recording      recording = {.C = C, .Y = Y};
-  PetscErrorCode code;
+  Recording recording = {
+    {.start = start, .initial = initial, .count = count, .times = times, .C = C, .output = Record, .context = &recording}, Y};
 
   PetscFunctionBegin;
-  recording.run = (DrivenRun){.start = start, .initial = initial, .count = count, .times = times, .output = Record, .context = &recording};
-  code          = Solve(mfn, __func__, &recording.run, CheckAndRecord, &recording);
-  PetscCall(VecDestroy(&recording.observed));
-  PetscCall(code);
+  PetscCall(Solve(mfn, __func__, &recording.run, CheckAndRecord, &recording));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

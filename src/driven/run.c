@@ -5,8 +5,6 @@
 #include "run.h"
 #include "sampling.h"
 
-#define SOLVER_SHARE       0.8  /* of the tolerance; the rest is for the sampling, and for pieces that rounding keeps from their share */
-#define LEAST_SHARE        0.05 /* what the pieces to come have among them, even if all is spent */
 #define SAMPLING_SHARE     0.05
 #define FIRST_SAMPLING     1e-4 /* the sampling's accuracy over the tolerance: enough for 500 pieces without growth */
 #define ROUGH_SAMPLING     3e-2 /* for a noisy function, which may do if the pieces are few */
@@ -31,14 +29,15 @@ static PetscErrorCode SetUp(DrivenRun *run)
   MFN mfn = run->batch->mfn;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc3(run->count, &run->stop, run->count + 1, &run->offset, run->drive->inputs, &run->gain));
+  PetscCall(
+    PetscCalloc4(run->count, &run->stop, run->count + 1, &run->offset, run->drive->inputs, &run->gain, run->drive->inputs, &run->speed));
   for (PetscInt i = 0; i < run->count; i++) run->stop[i] = (Stop){run->times[i], i};
   qsort(run->stop, (size_t)run->count, sizeof(Stop), CompareStops);
   PetscCall(run->initial ? VecDuplicate(run->initial, &run->next) : MatCreateVecs(mfn->A, &run->next, NULL));
-  PetscCall(VecDuplicate(run->next, &run->handout));
+  PetscCall(run->C ? MatCreateVecs(run->C, NULL, &run->handout) : VecDuplicate(run->next, &run->handout));
   for (int k = 0; k < 2; k++) PetscCall(VecDuplicate(run->next, &run->term[k]));
   PetscCall(MatCreateVecs(run->drive->B, &run->inputs, NULL));
-  run->batch->held   = 4;
+  run->batch->held   = RUN_VECTORS;
   run->pieces.inputs = run->drive->inputs;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -46,7 +45,7 @@ static PetscErrorCode SetUp(DrivenRun *run)
 PetscErrorCode RunFree(DrivenRun *run)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree3(run->stop, run->offset, run->gain));
+  PetscCall(PetscFree4(run->stop, run->offset, run->gain, run->speed));
   for (int k = 0; k <= MAX_PIECE_TERMS; k++) PetscCall(VecDestroy(&run->term[k]));
   PetscCall(VecDestroy(&run->next));
   PetscCall(VecDestroy(&run->handout));
@@ -103,7 +102,7 @@ static PetscErrorCode PlanRun(DrivenRun *run)
   PetscCall(CutIntoPieces(run));
   if (total->reason < 0 || (run->pieces.count == 1 && !run->drive->function)) PetscFunctionReturn(PETSC_SUCCESS);
   run->typical_length = PiecesTypicalLength(&run->pieces);
-  PetscCall(BatchFixShift(run->batch, PetscAbsScalar(run->alpha) * run->typical_length));
+  PetscCall(RunFixShift(run, SubspaceMaySuit(run) ? SubspaceShiftLength(run) : run->typical_length));
   PetscCall(RunMeasureGrowth(run));
   if (run->drive->function || !run->growth.is_proved) run->batch->total.is_bound = PETSC_FALSE;
   if (total->reason < 0 || !run->drive->function) PetscFunctionReturn(PETSC_SUCCESS);
@@ -113,22 +112,10 @@ static PetscErrorCode PlanRun(DrivenRun *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DeliverNext(DrivenRun *run, Vec state)
-{
-  const Stop *stop = &run->stop[run->delivered++];
-
-  PetscFunctionBegin;
-  PetscCall(VectorScaledCopy(run->beta, state, run->handout));
-  PetscCallBack("MFNRes output callback", run->output(run->batch->mfn, stop->index, stop->time, run->handout, run->context));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A stop that only rounding sets apart from the time of the state takes the state as it is. */
 static PetscErrorCode DeliverAt(DrivenRun *run, PetscReal time)
 {
   PetscFunctionBegin;
-  while (run->delivered < run->count && run->stop[run->delivered].time <= time + TimeResolution(time, run->start))
-    PetscCall(DeliverNext(run, run->term[0]));
+  while (RunStopIsDue(run, run->delivered, time)) PetscCall(RunDeliverState(run, run->term[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -143,7 +130,7 @@ static PetscErrorCode TakeResult(PETSC_UNUSED MFN mfn, PetscInt index, PETSC_UNU
   run->peak      = MaxOrNaN(run->peak, norm);
   leg->has_ended = (PetscBool)(index == leg->stops);
   if (leg->has_ended) PetscCall(VecCopy(x, run->next));
-  else if (leg->first + index == run->delivered) PetscCall(DeliverNext(run, x));
+  else if (leg->first + index == run->delivered) PetscCall(RunDeliverState(run, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -162,20 +149,13 @@ static PetscErrorCode SetSources(DrivenRun *run, const Piece *piece)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What the errors are relative to. */
-static PetscReal Scale(const DrivenRun *run)
-{
-  return MaxOrNaN(run->peak, run->batch->absolute_tolerance / run->batch->tolerance);
-}
-
 /* Half of the budget goes by number and half by length, as rounding errors do. Growth tightens a share as far as rounding has allowed. */
 static PetscReal PieceTolerance(const DrivenRun *run, PetscInt i)
 {
   const Piece    *piece  = &run->pieces.piece[i];
   const PetscReal length = piece->end - piece->start, tolerance = run->batch->tolerance;
   const PetscReal share     = (1 / (PetscReal)(run->pieces.count - i) + length / (RunEnd(run) - piece->start)) / 2;
-  const PetscReal spent     = run->solver_error > 0 ? (run->solver_error + run->random_error) / Scale(run) : 0;
-  const PetscReal left      = PetscMax(SOLVER_SHARE * tolerance - spent, LEAST_SHARE * tolerance);
+  const PetscReal left      = run->solver_error > 0 ? RunErrorLeft(run, 0) / RunScale(run, 0) : SOLVER_SHARE * tolerance;
   const PetscReal reachable = PetscMin(run->rounding, share * left);
 
   return PetscMax(share * left / GrowthOver(&run->growth, RunEnd(run) - piece->end), PetscMax(reachable, TIGHTEST_TOLERANCE));
@@ -187,7 +167,7 @@ static PetscReal PieceTolerance(const DrivenRun *run, PetscInt i)
 */
 static void AddErrors(DrivenRun *run, PetscInt i, const Report *report)
 {
-  const PetscReal weight      = Scale(run) * GrowthOver(&run->growth, RunEnd(run) - run->pieces.piece[i].end);
+  const PetscReal weight      = RunScale(run, 0) * GrowthOver(&run->growth, RunEnd(run) - run->pieces.piece[i].end);
   const PetscReal of_operator = PETSC_MACHINE_EPSILON * (1 + BatchOperatorNorm(run->batch));
   const PetscReal systematic  = report->reason == MFN_DIVERGED_BREAKDOWN ? PetscMin(of_operator, report->estimate) : report->estimate;
 
@@ -214,15 +194,15 @@ static PetscErrorCode CrossPiece(DrivenRun *run, PetscInt i)
   run->offset[leg.stops] = piece->end - piece->start;
   request.count          = leg.stops + 1;
   PetscCall(SetSources(run, piece));
-  PetscCall(BatchSolve(run->batch, &request, tolerance, tolerance * Scale(run), &report));
+  PetscCall(BatchSolve(run->batch, &request, tolerance, tolerance * RunScale(run, 0), &report));
   PetscCall(PetscInfo(
     run->batch->mfn, "Piece from %g of length %g with %" PetscInt_FMT " terms: %" PetscInt_FMT " steps, estimate %g for a share of %g %s\n",
     (double)piece->start, (double)(piece->end - piece->start), piece->terms, report.count[MFNRES_COUNT_STEPS], (double)report.estimate,
     (double)tolerance, report.failure));
   if (!leg.has_ended && run->typical_length > 0 && run->batch->gamma == 0) {
     PetscCall(BatchFixShift(run->batch, 0));
-    PetscCall(BatchSolve(run->batch, &request, tolerance, tolerance * Scale(run), &report));
-    PetscCall(BatchFixShift(run->batch, PetscAbsScalar(run->alpha) * run->typical_length));
+    PetscCall(BatchSolve(run->batch, &request, tolerance, tolerance * RunScale(run, 0), &report));
+    PetscCall(RunFixShift(run, run->typical_length));
   }
   if (report.reason < 0 && !(leg.has_ended && report.estimate < 1)) {
     PetscCall(ReportFailure(&run->batch->total, report.reason, "between t = %g and %g, %s", (double)piece->start, (double)piece->end,
@@ -242,7 +222,7 @@ static PetscErrorCode Judge(DrivenRun *run)
 
   PetscFunctionBegin;
   /* The exact state may be smaller than ours by the error. */
-  total->estimate = total->reason < 0 ? INFINITY : error == 0 ? 0 : error / PetscMax(Scale(run) - error, Scale(run) / 2);
+  total->estimate = total->reason < 0 ? INFINITY : error == 0 ? 0 : error / PetscMax(RunScale(run, 0) - error, RunScale(run, 0) / 2);
   if (total->reason < 0) total->is_bound = PETSC_FALSE;
   if (!isfinite(PetscAbsScalar(run->beta) * run->peak))
     PetscCall(ReportFailure(total, MFN_DIVERGED_BREAKDOWN, "the result overflows when multiplied by beta; scale the input or beta down"));
@@ -265,7 +245,9 @@ static PetscErrorCode CrossAllPieces(DrivenRun *run)
   if (RunEnd(run) > run->start + TimeResolution(run->start, run->start)) PetscCall(PlanRun(run));
   PetscCall(run->initial ? VecCopy(run->initial, run->term[0]) : VecZeroEntries(run->term[0]));
   PetscCall(DeliverAt(run, run->start));
-  for (PetscInt i = 0; i < run->pieces.count && run->batch->total.reason > 0; i++) PetscCall(CrossPiece(run, i));
+  if (run->typical_length > 0 && run->batch->total.reason > 0 && SubspaceMaySuit(run)) PetscCall(SubspaceCross(run));
+  if (run->typical_length > 0) PetscCall(RunFixShift(run, run->typical_length));
+  for (; run->crossed < run->pieces.count && run->batch->total.reason > 0; run->crossed++) PetscCall(CrossPiece(run, run->crossed));
   PetscCall(Judge(run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,7 +10,9 @@ enum {
 
 #define MODE_ACCURACY     1e-2 /* to which a single mode of the random vector, of weight 1/sqrt(n), is followed */
 #define AFFORDABLE_GROWTH 10
-#define STILL_GROWING     0.05 /* in the logarithm, over one step */
+#define STILL_GROWING     0.05        /* in the logarithm, over one step */
+#define PIECE_PER_TRIAL   3           /* the cost of a piece over that of a loose solve without a source */
+#define PROBE_RANGE       (1.0 / 256) /* the share of a span down to which a probe samples it */
 #define GAIN_TOLERANCE    1e-3
 #define GAIN_IRREGULARITY 0.3
 
@@ -29,6 +31,25 @@ PetscErrorCode RunSetSource(DrivenRun *run, const PetscScalar coefficients[], Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* source = factor * (a column of B) */
+PetscErrorCode RunSetUnitSource(DrivenRun *run, PetscInt input, PetscScalar factor, Vec source)
+{
+  PetscScalar *unit;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(run->pieces.inputs, &unit));
+  unit[input] = 1;
+  PetscCall(RunSetSource(run, unit, factor, source));
+  PetscCall(PetscFree(unit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunFixShift(DrivenRun *run, PetscReal length)
+{
+  run->shift_length = length;
+  return BatchFixShift(run->batch, PetscAbsScalar(run->alpha) * length);
+}
+
 /* A measurement needs one digit. If the shift of the run is what keeps it from that, it may have another. */
 static PetscErrorCode SolveLoosely(DrivenRun *run, const Request *request, PetscReal tolerance, const char purpose[])
 {
@@ -40,7 +61,7 @@ static PetscErrorCode SolveLoosely(DrivenRun *run, const Request *request, Petsc
   if (report.reason > 0 || report.estimate < 0.1) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(BatchFixShift(run->batch, 0));
   PetscCall(BatchSolve(run->batch, request, tolerance, negligible, &report));
-  PetscCall(BatchFixShift(run->batch, PetscAbsScalar(run->alpha) * run->typical_length));
+  PetscCall(RunFixShift(run, run->shift_length));
   if (report.reason < 0 && !(report.estimate < 0.1))
     PetscCall(ReportFailure(&run->batch->total, report.reason, "in a trial of %s, %s", purpose, report.failure));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -56,6 +77,23 @@ static PetscBool TakeProof(const Growth *growth, PetscReal step, PetscReal span,
   return PETSC_TRUE;
 }
 
+/* Most systems show no growth to the solver's own probe, which is much cheaper than a curve. */
+static PetscErrorCode RuleOutGrowth(DrivenRun *run, PetscReal shortest, PetscBool *is_ruled_out)
+{
+  const Growth *growth = &run->batch->total.growth;
+  PetscReal     span   = RunEnd(run) - run->start;
+  Report        report;
+
+  PetscFunctionBegin;
+  for (*is_ruled_out = PETSC_TRUE; *is_ruled_out && span > GROWTH_STRIDES / 2.0 * shortest; span *= PROBE_RANGE) {
+    PetscCall(
+      BatchSolve(run->batch, &(Request){.terms = 1, .b = run->term, .count = 1, .times = &span, .x = &run->term[1]}, 0.1, 0.1, &report));
+    *is_ruled_out = (PetscBool)(report.reason > 0 && growth->evidence >= EVIDENCE_MEASURED && growth->rate <= STILL_GROWING &&
+                                growth->amplification <= SAMPLE_SPREAD);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
    Steps double from the length of a piece, so that a brief transient shows. The vector is normalized after each, as in the power
    method. One that still grows at the end is followed for as long again, since its growing part may have taken long to emerge.
@@ -68,6 +106,7 @@ PetscErrorCode RunMeasureGrowth(DrivenRun *run)
   PetscReal       step    = PetscClipInterval(run->typical_length, longest / FIRST_STRIDE, longest), tolerance, norm;
   const Request   request = {.terms = 1, .b = run->term, .count = 1, .times = &step, .x = &run->next};
   PetscInt        size;
+  PetscBool       is_ruled_out = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(VecGetSize(run->next, &size));
@@ -76,7 +115,11 @@ PetscErrorCode RunMeasureGrowth(DrivenRun *run)
   /* The first solve brings the metric and any proof up to date. */
   PetscCall(VectorFillRandomUnit(run->term[0], GROWTH_STREAM));
   PetscCall(SolveLoosely(run, &request, tolerance, "how errors grow"));
+  run->piece_cost = COST_MFN_CALL / 4 + PIECE_PER_TRIAL * SolverOf(run->batch->mfn)->driver.context.choice.spent;
   if (run->batch->total.reason < 0 || TakeProof(&run->batch->total.growth, step, span, curve)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VectorSafeNorm(run->next, &norm));
+  if (norm <= 1) PetscCall(RuleOutGrowth(run, step, &is_ruled_out));
+  if (is_ruled_out) PetscFunctionReturn(PETSC_SUCCESS);
   if (metric->weight) PetscCall(MetricFillRandomUnit(metric, run->term[0], NULL, GROWTH_STREAM));
   for (PetscInt i = 1; i < MAX_GROWTH_SAMPLES; i++) {
     if (i > 1 || metric->weight) PetscCall(SolveLoosely(run, &request, tolerance, "how errors grow"));
@@ -134,7 +177,6 @@ PetscErrorCode RunMeasureGains(DrivenRun *run)
 {
   const Pieces *pieces   = &run->pieces;
   const Vec     terms[2] = {NULL, run->term[1]};
-  PetscScalar  *unit     = NULL;
   PetscReal     times[GAIN_SAMPLES];
 
   PetscFunctionBegin;
@@ -147,10 +189,9 @@ PetscErrorCode RunMeasureGains(DrivenRun *run)
     for (PetscInt i = 0; i < pieces->count; i++)
       if (pieces->miss[i * pieces->inputs + j] > 0) is_exact = PETSC_FALSE;
     if (is_exact) continue;
-    PetscCall(PetscCalloc1(pieces->inputs, &unit));
-    unit[j] = 1;
-    PetscCall(RunSetSource(run, unit, 1 / run->alpha, run->term[1]));
-    PetscCall(PetscFree(unit));
+    PetscCall(RunSetUnitSource(run, j, 1 / run->alpha, run->term[1]));
+    PetscCall(OperatorLoadNorm(&SolverOf(run->batch->mfn)->op, run->term[1], &run->speed[j]));
+    run->speed[j] *= PetscAbsScalar(run->alpha);
     PetscCall(
       SolveLoosely(run, &(Request){.terms = 2, .b = terms, .count = GAIN_SAMPLES, .times = times, .output = ExtendPath, .context = &path},
                    GAIN_TOLERANCE, "the response to a step"));
@@ -159,16 +200,16 @@ PetscErrorCode RunMeasureGains(DrivenRun *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* At the end of the run, from what piece i misses. A stiff system follows its input at once, so a short piece counts as a typical one. */
+/* At the end of the run, from what piece i misses. A stiff system follows its input at once, so there a short piece counts as a typical one. */
 PetscReal RunSamplingError(const DrivenRun *run, PetscInt i)
 {
   const Pieces   *pieces = &run->pieces;
   const Piece    *piece  = &pieces->piece[i];
-  const PetscReal ratio  = (piece->end - piece->start) / run->typical_length;
+  const PetscReal length = piece->end - piece->start, ratio = length / run->typical_length;
+  const PetscReal weight = piece->is_sliver ? GAIN_SAMPLES * ratio : PetscMax(ratio, 1);
   PetscReal       sum    = 0;
 
-  for (PetscInt j = 0; pieces->miss && j < pieces->inputs; j++) sum += pieces->miss[i * pieces->inputs + j] * run->gain[j];
-  return sum > 0
-           ? sum * (piece->is_sliver ? GAIN_SAMPLES * ratio : PetscMax(ratio, 1)) * GrowthOver(&run->growth, RunEnd(run) - piece->start)
-           : 0;
+  for (PetscInt j = 0; pieces->miss && j < pieces->inputs; j++)
+    sum += pieces->miss[i * pieces->inputs + j] * PetscMin(weight * run->gain[j], length * run->speed[j]);
+  return sum > 0 ? sum * GrowthOver(&run->growth, RunEnd(run) - piece->start) : 0;
 }

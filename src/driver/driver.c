@@ -156,6 +156,7 @@ static Budget FirstBudget(Solve *solve, const Problem *problem)
                   .has_source      = (PetscBool)(problem->source.terms > 0),
                   .rule            = problem->rule,
                   .growth          = GrowthWithoutProducts(&context->spectrum, context->op, problem->tolerance),
+                  .outputs         = problem->outputs,
                   .ncv             = problem->ncv,
                   .ncv_is_limit =
                     (PetscBool)(context->choice.count > 1 && problem->ncv > LONGEST_WANTED_RESTART && problem->max_cycles == PETSC_MAX_INT),

@@ -172,13 +172,24 @@ PetscErrorCode VectorGather(Vec vector, Buffer *scratch, PetscScalar whole[])
 /* Each rank keeps its own part. */
 PetscErrorCode VectorScatter(const PetscScalar whole[], Vec vector)
 {
-  PetscScalar *entries;
-  PetscInt     first, last;
+  PetscInt first;
 
   PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(vector, &first, &last));
-  PetscCall(VecGetArray(vector, &entries));
-  PetscCall(PetscArraycpy(entries, whole + first, last - first));
-  PetscCall(VecRestoreArray(vector, &entries));
+  PetscCall(VecGetOwnershipRange(vector, &first, NULL));
+  PetscCall(VectorSetLocal(whole + first, vector));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From this rank's entries. */
+PetscErrorCode VectorSetLocal(const PetscScalar entries[], Vec vector)
+{
+  PetscScalar *array;
+  PetscInt     rows;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(vector, &rows));
+  PetscCall(VecGetArrayWrite(vector, &array));
+  PetscCall(PetscArraycpy(array, entries, rows));
+  PetscCall(VecRestoreArrayWrite(vector, &array));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,6 +12,7 @@ PetscErrorCode VectorScaledCopy(PetscScalar factor, Vec from, Vec to);
 PetscErrorCode VectorFillPseudoRandom(Vec vector, PetscInt stream);
 PetscErrorCode VectorFillRandomUnit(Vec vector, PetscInt stream);
 PetscErrorCode VectorRepeat(Vec single, Vec like, Vec *repeated);
+PetscErrorCode VectorSetLocal(const PetscScalar entries[], Vec vector);
 PetscErrorCode VectorGather(Vec vector, Buffer *scratch, PetscScalar whole[]);
 PetscErrorCode VectorScatter(const PetscScalar whole[], Vec vector);
 

@@ -47,6 +47,7 @@ typedef struct {
   PetscBool          has_source;
   MFNResStoppingRule rule;
   Growth             growth;
+  PetscInt           outputs;      /* of the whole interval */
   PetscInt           ncv;          /* 0 lets the method choose */
   PetscBool          ncv_is_limit; /* on memory, rather than a wish for a basis of that length */
   PetscBool          is_last_cycle;
@@ -180,10 +181,9 @@ static inline PetscReal BudgetDamping(const Budget *budget, PetscReal first_outp
   return BudgetDigits(budget) / first_output;
 }
 
-/* What a step of a polynomial method pays to take in every source vector, and to join every further result. */
-static inline PetscReal QuestionStepCost(const Question *question, const Operator *op)
+static inline PetscReal VectorUpdateCost(const Operator *op)
 {
-  return (PetscReal)(question->source->terms + question->outputs - 1) * (COST_AXPY_CALL + COST_AXPY_ROW * op->rows_per_rank);
+  return COST_AXPY_CALL + COST_AXPY_ROW * op->rows_per_rank;
 }
 
 static inline void OutcomeSet(Outcome *outcome, Verdict verdict, const char why[])

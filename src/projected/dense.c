@@ -47,13 +47,29 @@ void DenseShift(Dense a, PetscScalar shift)
   for (PetscInt i = 0; i < a.rows; i++) At(a, i, i) += shift;
 }
 
+static void Multiply(const char transpose[], PetscScalar scale, Dense a, Dense b, PetscScalar keep, Dense product)
+{
+  const PetscBool    is_plain = (PetscBool)(*transpose == 'N');
+  const PetscBLASInt m = (PetscBLASInt)(is_plain ? a.rows : a.columns), n = (PetscBLASInt)b.columns,
+                     k   = (PetscBLASInt)(is_plain ? a.columns : a.rows);
+  const PetscBLASInt lda = (PetscBLASInt)a.stride, ldb = (PetscBLASInt)b.stride, ldc = (PetscBLASInt)product.stride;
+
+  /* gemm would pack all of a for one column. gemv leaves its result alone if a has no entries. */
+  if (n == 1 && k > 0)
+    BLASgemv_(transpose, is_plain ? &m : &k, is_plain ? &k : &m, &scale, a.entry, &lda, b.entry, &n, &keep, product.entry, &n);
+  else BLASgemm_(transpose, "N", &m, &n, &k, &scale, a.entry, &lda, b.entry, &ldb, &keep, product.entry, &ldc);
+}
+
 /* product = scale*a*b + keep*product */
 void DenseMultiply(PetscScalar scale, Dense a, Dense b, PetscScalar keep, Dense product)
 {
-  const PetscBLASInt m = (PetscBLASInt)a.rows, n = (PetscBLASInt)b.columns, k = (PetscBLASInt)a.columns;
-  const PetscBLASInt lda = (PetscBLASInt)a.stride, ldb = (PetscBLASInt)b.stride, ldc = (PetscBLASInt)product.stride;
+  Multiply("N", scale, a, b, keep, product);
+}
 
-  BLASgemm_("N", "N", &m, &n, &k, &scale, a.entry, &lda, b.entry, &ldb, &keep, product.entry, &ldc);
+/* product = a^H b */
+void DenseMultiplyAdjoint(Dense a, Dense b, Dense product)
+{
+  Multiply("C", 1, a, b, 0, product);
 }
 
 /* y = op(a)*x + keep*y, where `transpose` is "N", "T" or "C" */

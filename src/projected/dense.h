@@ -23,6 +23,12 @@ static inline Dense DenseBlock(Dense matrix, PetscInt row, PetscInt column, Pets
   return (Dense){&At(matrix, row, column), rows, columns, matrix.stride};
 }
 
+/* For a tall matrix, in which the offset may exceed a PetscInt. */
+static inline Dense DenseColumns(Dense matrix, PetscInt first, PetscInt count)
+{
+  return (Dense){matrix.entry + (size_t)first * (size_t)matrix.stride, matrix.rows, count, matrix.stride};
+}
+
 static inline PetscReal SquaredModulus(PetscScalar value)
 {
   return PetscRealPart(value) * PetscRealPart(value) + PetscImaginaryPart(value) * PetscImaginaryPart(value);
@@ -46,6 +52,7 @@ PetscReal DenseNormOne(Dense a);
 void      DenseCopy(PetscScalar scale, Dense from, Dense to);
 void      DenseShift(Dense a, PetscScalar shift);
 void      DenseMultiply(PetscScalar scale, Dense a, Dense b, PetscScalar keep, Dense product);
+void      DenseMultiplyAdjoint(Dense a, Dense b, Dense product);
 void      DenseApply(const char transpose[], Dense a, const PetscScalar x[], PetscScalar keep, PetscScalar y[]);
 
 PetscErrorCode DenseInvert(Dense a, Buffer *scratch, PetscBool *failed);

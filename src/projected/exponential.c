@@ -70,7 +70,7 @@ static void Balance(Dense X, PetscScalar D[])
 }
 
 /* x = exp(h X) x, by Horner's rule. `work` holds two vectors. */
-static void ApplyTaylorSeries(Dense X, PetscReal h, PetscScalar x[], PetscScalar work[])
+void DenseTaylorApply(Dense X, PetscReal h, PetscScalar x[], PetscScalar work[])
 {
   for (PetscInt i = 0; i < X.rows; i++) work[i] = x[i];
   for (PetscInt k = TAYLOR_TERMS; k >= 1; k--) {
@@ -119,7 +119,7 @@ void DenseExponentialApply(Dense X, PetscInt steps, const PetscReal times[], Den
     const PetscReal remainder = fmod(ldexp((PetscReal)steps * times[k], levels), 1);
 
     for (PetscInt i = 0; i < n; i++) At(states, i, k) /= D[i];
-    if (remainder > 0) ApplyTaylorSeries(X, remainder, &At(states, 0, k), vectors);
+    if (remainder > 0) DenseTaylorApply(X, remainder, &At(states, 0, k), vectors);
   }
   /* The binary digits of each time say which squares it takes. */
   for (int level = levels; level > 0; level--) {

@@ -5,6 +5,7 @@
 #include "dense.h"
 
 void DenseTaylorChange(Dense step, Dense work, Dense change);
+void DenseTaylorApply(Dense X, PetscReal h, PetscScalar x[], PetscScalar work[]);
 
 /* Each column of `states` holds x, and becomes the result for steps*times[k], with ascending times. X is overwritten. `work` holds
    two matrices of its size, and `states` with two more columns. */

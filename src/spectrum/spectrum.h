@@ -133,6 +133,9 @@ PetscErrorCode ScalingFind(Operator *op, Mat entries, PetscBool is_wanted, Vec *
 PetscErrorCode ShellFindScaling(Operator *op, Vec *weight);
 PetscErrorCode ShellDistance(Operator *op, Mat preconditioning, PetscReal *distance);
 
+/* symmetry.c */
+PetscErrorCode SymmetryFind(Operator *op, Vec like, PetscBool *is_self_adjoint);
+
 /* volumes.c */
 PetscErrorCode VolumesBoundTransport(Operator *op, PetscReal norm, Transport *transport);
 PetscReal      TransportFrequency(const Transport *transport, PetscReal scale, PetscReal damping);

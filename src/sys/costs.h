@@ -14,11 +14,19 @@
 #define COST_MATMULT_CALL    500
 #define COST_AXPY_ROW        BY_SCALAR(0.4, 0.8)
 #define COST_AXPY_CALL       150
-#define COST_RECURRENCE_ROW  BY_SCALAR(0.5, 1) /* a step of the series, without its product */
-#define COST_SHORT_STEP_ROW  BY_SCALAR(1.5, 3) /* orthogonalization against two vectors; three times that under a diagonal scaling */
-#define COST_FULL_STEP_ROW   BY_SCALAR(10, 25) /* and against a typical shift-and-invert basis */
+#define COST_RECURRENCE_ROW  BY_SCALAR(0.5, 1)    /* a step of the series, without its product */
+#define COST_SHORT_STEP_ROW  BY_SCALAR(1.5, 3)    /* orthogonalization against two vectors; three times that under a diagonal scaling */
+#define COST_FULL_STEP_ROW   BY_SCALAR(10, 25)    /* and against a typical shift-and-invert basis */
+#define COST_BLOCK_ENTRY     BY_SCALAR(0.5, 1.5)  /* and of a vector in a block, for each entry of the basis */
+#define COST_DENSE_ENTRY     BY_SCALAR(0.15, 0.5) /* of a small matrix times a vector */
+#define COST_DENSE_CALL      40
+#define COST_SOLVER          3e5                 /* to create an MFN from Python */
+#define COST_SOLVER_OUTPUT   1e4                 /* and a vector for it */
+#define COST_RESULT_ROW      BY_SCALAR(0.3, 0.8) /* to add a term of a series to a result */
 #define FULL_STEP_REDUCTIONS 5
 #define COST_SERIES_TERM     300 /* to tabulate it */
+#define TABLES_OF_BOUND      10  /* the coefficients for so many outputs cost as much as that */
+#define WINDOW_STEPS         6   /* as dear as starting and checking a window of the series */
 #define COST_EIGENVALUES     1e5 /* of a small Hessenberg matrix */
 #define COST_LATENCY         2e3 /* of one stage of a reduction; assumed for a network */
 #define COST_GATHER          1e3 /* of a small vector to every rank */

@@ -48,6 +48,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
   if (size % 2)
     reader.table =
       (Table){.columns = 1 + (int64_t)(size / 2 % 3), .max_rows = 50, .has_times = size % 11 == 1, .meaning = "", .if_longer = ""};
+  if (reader.table.columns == 2 && size % 13 < 4) reader.table.picks = size % 13 < 2 ? "3,1" : "t,2";
   reader.file = fmemopen((void *)data, size, "rb");
   Require(reader.file);
   if (ReadAll(&reader, size)) Require(!reader.error[0]);

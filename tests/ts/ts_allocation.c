@@ -127,8 +127,12 @@ static PetscErrorCode Compare(const void *context)
 
 int main(int argc, char **argv)
 {
-  PetscCall(PetscMallocSet(Allocate, Release, Reallocate));
+  if (!PetscDefined(USE_DEBUG)) PetscCall(PetscMallocSet(Allocate, Release, Reallocate));
   PetscCall(CasesInitialize(&argc, &argv));
+  if (PetscDefined(USE_DEBUG)) {
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "skipped: this PETSc checks the heap with an allocator of its own\n"));
+    return CasesFinalize();
+  }
   PetscCall(CaseRun(Compare, "dependent_rows", "dependent_rows"));
   PetscCall(CaseRun(Compare, "coloring", "coloring"));
   return CasesFinalize();

@@ -9,6 +9,8 @@
 #define MAX_REPAIRS    4
 /* A repair that enlarges the box by less than this shows that no ellipse fits. */
 #define WORTHWHILE_REPAIR 1.002
+/* More windows must cut the cost to this share, as they also divide the tolerance. */
+#define WORTHWHILE_WINDOWS 0.8
 
 Ellipse EllipseInBox(Box box)
 {
@@ -38,14 +40,41 @@ static Box TrimGrowingSide(Box box, PetscReal rate)
   return box;
 }
 
-static PetscReal CostOnBox(const Operator *op, Box box, PetscReal digits, PetscReal *terms)
+/* Every term joins every result of its window, and the end of a window is one more. */
+static PetscReal CostOfWindows(const Operator *op, Ellipse ellipse, const Budget *budget, PetscReal windows, PetscReal *terms)
 {
-  const Ellipse   ellipse = EllipseInBox(box);
-  const PetscReal windows = PetscCeilReal(1 / EllipseLongestWindow(ellipse));
+  const PetscReal further   = PetscMax((PetscReal)budget->outputs - 1, 0) / windows,
+                  tabulated = (PetscReal)SeriesLength(ellipse.segment, ellipse.frame, 1 / windows);
 
-  *terms = windows * SeriesDegree(ellipse.segment, ellipse.frame, 1 / windows, digits);
-  return OperatorRecurrenceCost(op, *terms) +
-         COST_SERIES_TERM * windows * (PetscReal)SeriesLength(ellipse.segment, ellipse.frame, 1 / windows);
+  *terms = windows * SeriesDegree(ellipse.segment, ellipse.frame, 1 / windows, BudgetGuardedDigits(budget) + PetscLogReal(windows));
+  return OperatorRecurrenceCost(op, *terms + WINDOW_STEPS * (windows - 1)) + *terms * further * COST_RESULT_ROW * op->rows_per_rank +
+         COST_SERIES_TERM * windows * tabulated * (1 + further / TABLES_OF_BOUND);
+}
+
+/* Short windows take more products, but fewer terms for each of many outputs. */
+static PetscReal CountWindows(const Operator *op, Ellipse ellipse, const Budget *budget, PetscReal *cost, PetscReal *terms)
+{
+  const PetscReal fewest  = PetscCeilReal(1 / EllipseLongestWindow(ellipse));
+  PetscReal       windows = fewest, more_terms;
+
+  *cost = CostOfWindows(op, ellipse, budget, windows, terms);
+  for (PetscInt more = 2 * (PetscInt)PetscMin(fewest, (PetscReal)budget->outputs); more && 2 * more <= budget->outputs; more *= 2) {
+    const PetscReal other = CostOfWindows(op, ellipse, budget, (PetscReal)more, &more_terms);
+
+    if (other > (windows == fewest ? WORTHWHILE_WINDOWS : 1) * *cost) continue;
+    windows = (PetscReal)more;
+    *cost   = other;
+    *terms  = more_terms;
+  }
+  return windows;
+}
+
+static PetscReal CostOnBox(const Operator *op, Box box, const Budget *budget, PetscReal *terms)
+{
+  PetscReal cost;
+
+  (void)CountWindows(op, EllipseInBox(box), budget, &cost, terms);
+  return cost;
 }
 
 /* What a Ritz estimate would save, less its cost. */
@@ -58,8 +87,8 @@ static PetscReal GainOfRitzEstimate(const Method *method, const Budget *budget)
 
   if (method->spectrum->ritz.steps) return 0;
   if (!isfinite(SpectrumLikelyNorm(method->spectrum)) || BoxGrowth(box) > PetscMax(budget->growth.rate, 0) + FREE_RATE) return INFINITY;
-  return waste * CostOnBox(op, box, BudgetGuardedDigits(budget), &terms) - OperatorProductsCost(op, RITZ_STEPS) -
-         RITZ_STEPS * ArnoldiShortStepCost(op) - COST_EIGENVALUES;
+  return waste * CostOnBox(op, box, budget, &terms) - OperatorProductsCost(op, RITZ_STEPS) - RITZ_STEPS * ArnoldiShortStepCost(op) -
+         COST_EIGENVALUES;
 }
 
 PetscErrorCode ChebyshevNeeds(Method *method, const Budget *budget, PetscReal first_output, Need *need)
@@ -87,9 +116,13 @@ Box ChebyshevBox(const Chebyshev *chebyshev, const Budget *budget)
 PetscReal ChebyshevLongestWindow(const Method *method, const Budget *budget, PetscReal next_output)
 {
   const Box box = ChebyshevBox((const Chebyshev *)method, budget);
+  PetscReal windows, cost, terms;
 
   (void)next_output;
-  return isfinite(RangeMagnitude(box.real) + RangeMagnitude(box.imaginary)) ? EllipseLongestWindow(EllipseInBox(box)) : 1;
+  if (!isfinite(RangeMagnitude(box.real) + RangeMagnitude(box.imaginary))) return 1;
+  windows = CountWindows(method->op, EllipseInBox(box), budget, &cost, &terms);
+  /* Rounding must not add a window. */
+  return windows > 1 ? (1 + PETSC_SQRT_MACHINE_EPSILON) / windows : 1;
 }
 
 /* Collective. A polynomial that has grown is dominated by the modes outside the ellipse, so its Ritz values show where they are. */
@@ -132,8 +165,8 @@ PetscErrorCode ChebyshevForecast(Method *method, const Budget *budget, const Que
   if (BudgetWantedLength(budget) || budget->rule != MFNRES_STOP_ERROR || !isfinite(SpectrumLikelyNorm(method->spectrum)))
     PetscFunctionReturn(PETSC_SUCCESS);
   gain      = GainOfRitzEstimate(method, budget);
-  cost->run = CostOnBox(method->op, SpectrumLikelyBox(method->spectrum), BudgetGuardedDigits(budget), &terms);
+  cost->run = CostOnBox(method->op, SpectrumLikelyBox(method->spectrum), budget, &terms);
   cost->run *= 1 + PetscMin(terms / LONG_SERIES, 1);
-  cost->run += terms * QuestionStepCost(question, method->op) - (isfinite(gain) ? PetscMax(gain, 0) : 0);
+  cost->run += terms * (PetscReal)question->source->terms * VectorUpdateCost(method->op) - (isfinite(gain) ? PetscMax(gain, 0) : 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

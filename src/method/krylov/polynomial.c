@@ -182,7 +182,8 @@ static PetscErrorCode Forecast(Method *method, const Budget *budget, const Quest
 
   PetscFunctionBegin;
   *cost = (Cost){0, OperatorProductsCost(method->op, steps) +
-                      steps * (ArnoldiShortStepCost(method->op) + QuestionStepCost(question, method->op)) +
+                      steps * (ArnoldiShortStepCost(method->op) +
+                               (PetscReal)(question->source->terms + question->outputs - 1) * VectorUpdateCost(method->op)) +
                       2 * (1 + steps / m) * PropagatorCost(PetscMin(m, steps), PetscLog2Real(norm + 2))};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

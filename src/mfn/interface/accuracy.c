@@ -16,6 +16,8 @@ PetscErrorCode AccuracySetFromOptions(MFN mfn, OptionItems PetscOptionsObject)
   PetscFunctionBegin;
   PetscCall(PetscOptionsBool("-mfn_relative_to_solution", "Make the tolerance relative to the solution, however small",
                              "MFNResSetRelativeToSolution", solver->relative_to_solution, &solver->relative_to_solution, NULL));
+  PetscCall(PetscOptionsBool("-mfn_normalize", "Give the direction of the result, and keep the logarithm of its length",
+                             "MFNResSetNormalize", solver->normalizes, &solver->normalizes, NULL));
   PetscCall(
     PetscOptionsReal("-mfn_atol", "An error of this norm is always good enough", "MFNResSetAbsoluteTolerance", absolute, &absolute, NULL));
   PetscCall(PetscOptionsBool("-mfn_scouting", "Look for growing modes from a random vector", "MFNResSetScouting", scout, &scout, NULL));
@@ -37,9 +39,14 @@ PetscErrorCode AccuracyView(MFN mfn, PetscViewer viewer)
   if (solver->rule != MFNRES_STOP_ERROR)
     PetscCall(PetscViewerASCIIPrintf(viewer, "stopping rule: %s, which voids the promise: the error may exceed the tolerance\n",
                                      MFNResStoppingRules[solver->rule]));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "tolerance is relative to %s\n",
-                                   solver->relative_to_solution ? "the solution" : "the solution or, where that is out of reach, to b"));
-  if (solver->absolute_tolerance > 0)
+  PetscCall(PetscViewerASCIIPrintf(
+    viewer, "tolerance is relative to %s\n",
+    solver->relative_to_solution || solver->normalizes ? "the solution" : "the solution or, where that is out of reach, to b"));
+  if (solver->normalizes && solver->lengths.count)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "results are normalized; the logarithm of the length of the last is %.15g\n",
+                                     (double)solver->lengths.logarithm[solver->lengths.count - 1]));
+  else if (solver->normalizes) PetscCall(PetscViewerASCIIPrintf(viewer, "results are normalized\n"));
+  else if (solver->absolute_tolerance > 0)
     PetscCall(PetscViewerASCIIPrintf(viewer, "absolute tolerance: %g\n", (double)solver->absolute_tolerance));
   if (solver->declared.skips_analysis) PetscCall(PetscViewerASCIIPrintf(viewer, "growing modes that b hides are not looked for\n"));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -56,6 +56,7 @@ static PetscErrorCode SolveColumn(Batch *batch, Block *block, PetscInt j)
 
   PetscFunctionBegin;
   PetscCall(TakeColumn(block, j));
+  SolverOf(batch->mfn)->lengths.first = j;
   PetscCall(BatchSolve(batch, &(Request){.terms = 1, .b = &block->b, .count = 1, .times = &end, .x = &block->x}, batch->tolerance,
                        batch->absolute_tolerance, &report));
   PetscCall(MatDenseGetColumnVecWrite(block->X, j, &column));
@@ -145,7 +146,8 @@ PetscErrorCode MFNResMatSolve(MFN mfn, Mat B, Mat X)
   PetscValidHeaderSpecific(X, MAT_CLASSID, 3);
   PetscCheckSameComm(mfn, 1, B, 2);
   PetscCheckSameComm(mfn, 1, X, 3);
-  code = BatchRun(mfn, SolveColumns, &block);
+  code                         = BatchRun(mfn, SolveColumns, &block);
+  SolverOf(mfn)->lengths.first = 0;
   PetscCall(InterlacedDestroy(&block.interlaced));
   PetscCall(VecDestroy(&block.b));
   PetscCall(VecDestroy(&block.x));

@@ -26,9 +26,9 @@ static PetscErrorCode IsPossible(MFN mfn, PetscBool *is_possible)
   PetscCall(PetscObjectTypeCompare((PetscObject)mfn->fn, FNEXP, &is_exponential));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)mfn->A, &is_parallel_type, MATMPIAIJ, MATMPIBAIJ, ""));
   /* MatCreateMAIJ() takes any matrix on one rank for a sequential one. */
-  *is_possible = (PetscBool)(is_exponential && solver->op.product.has_copy && !solver->mass.M && !SolverMissedAim(mfn) &&
-                             solver->report.growth.rate >= 0 && solver->rule == MFNRES_STOP_ERROR && !MonitorsObserve(mfn).step &&
-                             solver->op.size < PETSC_MAX_INT / LANES && (ranks > 1 || !is_parallel_type));
+  *is_possible = (PetscBool)(is_exponential && solver->op.product.has_copy && !solver->mass.M && !solver->normalizes &&
+                             !SolverMissedAim(mfn) && solver->report.growth.rate >= 0 && solver->rule == MFNRES_STOP_ERROR &&
+                             !MonitorsObserve(mfn).step && solver->op.size < PETSC_MAX_INT / LANES && (ranks > 1 || !is_parallel_type));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -46,19 +46,35 @@ PetscErrorCode SolverConclude(MFN mfn)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+void SolverResetCounts(Solver *solver)
+{
+  Inner *const inners[] = {&solver->shifted.inner, &solver->mass.inner};
+
+  solver->op.products = 0;
+  for (int i = 0; i < 2; i++) inners[i]->solves = inners[i]->iterations = inners[i]->products = inners[i]->setups = 0;
+}
+
+/* The work of the operator and of the inner solvers since then. */
+void SolverCountOperations(const Solver *solver, PetscInt count[])
+{
+  count[MFNRES_COUNT_PRODUCTS]         = solver->op.products + solver->shifted.inner.products;
+  count[MFNRES_COUNT_INNER_SOLVES]     = solver->shifted.inner.solves;
+  count[MFNRES_COUNT_INNER_ITERATIONS] = solver->shifted.inner.iterations + solver->mass.inner.iterations;
+  count[MFNRES_COUNT_INNER_SETUPS]     = solver->shifted.inner.setups;
+}
+
 static void CountWork(Solver *solver, const Task *task)
 {
   const Choice *choice = &solver->driver.context.choice;
   PetscInt     *count  = solver->report.count;
 
-  count[MFNRES_COUNT_PRODUCTS] = (task->function == FUNCTION_EXP ? 1 : 2) * (solver->op.products + solver->shifted.inner.products) +
-                                 (task->function == FUNCTION_EXP ? 0 : solver->pair.watch.products);
-  count[MFNRES_COUNT_ANALYSIS_PRODUCTS] *= task->function == FUNCTION_EXP ? 1 : 2;
-  count[MFNRES_COUNT_INNER_SOLVES]     = solver->shifted.inner.solves;
-  count[MFNRES_COUNT_RESTARTS]         = PetscMax(solver->report.cycles - 1, 0);
-  count[MFNRES_COUNT_INNER_ITERATIONS] = solver->shifted.inner.iterations + solver->mass.inner.iterations;
-  count[MFNRES_COUNT_INNER_SETUPS]     = solver->shifted.inner.setups;
-  count[MFNRES_COUNT_VECTORS]          = solver->op.slab.created + solver->driver.stores.checkpoint.created + solver->copies.created +
+  SolverCountOperations(solver, count);
+  if (task->function != FUNCTION_EXP) {
+    count[MFNRES_COUNT_PRODUCTS] = 2 * count[MFNRES_COUNT_PRODUCTS] + solver->pair.watch.products;
+    count[MFNRES_COUNT_ANALYSIS_PRODUCTS] *= 2;
+  }
+  count[MFNRES_COUNT_RESTARTS] = PetscMax(solver->report.cycles - 1, 0);
+  count[MFNRES_COUNT_VECTORS]  = solver->op.slab.created + solver->driver.stores.checkpoint.created + solver->copies.created +
                                 solver->pool.created + solver->handout.created;
   for (PetscInt i = 0; i < choice->count; i++)
     for (int which = 0; which < COUNTS; which++) count[which] += choice->candidate[i].method->count[which];
@@ -66,17 +82,16 @@ static void CountWork(Solver *solver, const Task *task)
 
 static PetscErrorCode Serve(MFN mfn, const Request *request)
 {
-  Solver      *solver   = SolverOf(mfn);
-  Inner *const inners[] = {&solver->shifted.inner, &solver->mass.inner};
-  Task         task;
+  Solver *solver = SolverOf(mfn);
+  Task    task;
 
   PetscFunctionBegin;
   solver->report = (Report){0};
   PetscCall(TaskPrepare(mfn, request, &task));
-  solver->op.products = 0;
-  for (int i = 0; i < 2; i++) inners[i]->solves = inners[i]->iterations = inners[i]->products = inners[i]->setups = 0;
+  SolverResetCounts(solver);
   solver->driver.context.observer = MonitorsObserve(mfn);
-  PetscCall(OutputsCompute(mfn, &task));
+  solver->lengths.count           = 0;
+  PetscCall(solver->normalizes ? NormalizedCompute(mfn, &task) : OutputsCompute(mfn, &task));
   CountWork(solver, &task);
   if (!isfinite(PetscAbsScalar(task.beta) * solver->report.largest_norm))
     PetscCall(ReportFailure(&solver->report, MFN_DIVERGED_BREAKDOWN, "the result overflows when multiplied by beta; scale b or beta down"));
@@ -115,8 +130,8 @@ static void PoseAccuracy(MFN mfn, const Task *task, Problem *problem)
   problem->rule                 = solver->rule;
   problem->ncv                  = solver->default_ncv ? 0 : mfn->ncv;
   problem->max_cycles           = mfn->max_it;
-  problem->relative_to_solution = solver->relative_to_solution;
-  problem->negligible           = solver->absolute_tolerance / mfn->tol;
+  problem->relative_to_solution = (PetscBool)(solver->relative_to_solution || solver->normalizes);
+  problem->negligible           = solver->normalizes ? 0 : solver->absolute_tolerance / task->unit / mfn->tol;
   problem->size                 = task->phi_index ? task->phi_norm : task->initial_norm;
   problem->floor                = PetscMax(problem->negligible, problem->relative_to_solution ? 0 : problem->size);
   /* phi_k(B) b is about b/k!. Where a source must be followed down to any size, no guess is safe. */
@@ -132,18 +147,20 @@ static Box BoxOfPair(Box box)
   return (Box){box.frame, {-real, real}, {-imaginary, imaginary}};
 }
 
-static PetscErrorCode SolvePair(Solver *solver, Problem *problem)
+/* For a matrix of ours in place of A, to which the user's boxes do not apply as they are. */
+static PetscErrorCode SolveDerived(Solver *solver, Problem *problem)
 {
-  const Box      given = solver->chebyshev.given;
-  PetscErrorCode code;
+  const Box       given   = solver->chebyshev.given;
+  const PetscBool is_pair = (PetscBool)(solver->op.A == solver->pair.matrix);
+  PetscErrorCode  code;
 
   PetscFunctionBegin;
-  if (problem->initial) {
+  if (is_pair && problem->initial) {
     PetscCall(PairEmbed(&solver->pair, problem->initial));
     problem->initial = solver->pair.start;
   }
-  solver->chebyshev.given           = BoxOfPair(given);
-  solver->driver.declared.enclosure = BoxOfPair(solver->declared.enclosure);
+  solver->chebyshev.given           = is_pair ? BoxOfPair(given) : (Box){0};
+  solver->driver.declared.enclosure = is_pair ? BoxOfPair(solver->declared.enclosure) : WHOLE_PLANE;
   code                              = DriverSolve(&solver->driver, problem, &solver->report);
   solver->chebyshev.given           = given;
   PetscCall(code);
@@ -155,7 +172,7 @@ PetscErrorCode SolverIntegrate(MFN mfn, const Task *task, PetscReal span, Proble
 {
   Solver           *solver = SolverOf(mfn);
   const PetscScalar alpha  = span * task->alpha;
-  Mat               A      = task->function == FUNCTION_EXP ? mfn->A : solver->pair.matrix;
+  Mat               A      = task->matrix ? task->matrix : task->function == FUNCTION_EXP ? mfn->A : solver->pair.matrix;
   PetscScalar       power  = 1;
   PetscInt          size;
 
@@ -165,7 +182,7 @@ PetscErrorCode SolverIntegrate(MFN mfn, const Task *task, PetscReal span, Proble
   problem->source       = task->source;
   for (PetscInt k = 0; k < problem->source.terms; k++) {
     if (!task->phi_index) power *= alpha;
-    problem->source.weight[k] = power;
+    problem->source.weight[k] *= power;
   }
   PetscCheck(isfinite(PetscAbsScalar(alpha)) && alpha != 0 && isfinite(PetscAbsScalar(power)), PetscObjectComm((PetscObject)mfn),
              PETSC_ERR_FP, "The last output time times alpha, or a power of it, is out of range; change the unit of time");
@@ -175,18 +192,19 @@ PetscErrorCode SolverIntegrate(MFN mfn, const Task *task, PetscReal span, Proble
   solver->mass.inner.product.is_declined = solver->op.product.is_declined;
   if (solver->mass.M) PetscCall(MassUpdate(&solver->mass, mfn->transpose_solve, solver->watch_mode, task->like));
   PetscCall(WatchUpdate(&solver->shifted.watch, solver->shifted.approximation, mfn->transpose_solve, solver->watch_mode, task->like));
-  /* The pair is ours, and is made anew whenever A changes. */
+  /* Any other matrix than A is ours, and is made anew whenever A changes. */
   PetscCall(OperatorUpdate(&solver->op, A, solver->mass.M ? &solver->mass : NULL, alpha, mfn->transpose_solve,
                            A == mfn->A ? solver->watch_mode : WATCH_STATE_ONLY, problem->results[0]));
-  solver->driver.declared = (Declarations){
-    .is_dissipative   = (PetscBool)(solver->declared.is_dissipative && span > 0 && A == mfn->A),
-    .enclosure        = solver->declared.enclosure,
-    .needs_plain_norm = (PetscBool)(solver->rule != MFNRES_STOP_ERROR),
-    .skips_analysis   = (PetscBool)(solver->declared.skips_analysis || solver->rule != MFNRES_STOP_ERROR),
-    .preconditioning =
-      solver->shifted.approximation && solver->shifted.watch.has_entries && A == mfn->A ? solver->shifted.approximation : NULL,
-    .preconditioning_version = solver->shifted.watch.version};
+  solver->driver.declared =
+    (Declarations){.is_dissipative   = (PetscBool)(solver->declared.is_dissipative && span > 0 && A == mfn->A),
+                   .enclosure        = solver->declared.enclosure,
+                   .needs_plain_norm = (PetscBool)(solver->rule != MFNRES_STOP_ERROR),
+                   .skips_analysis   = (PetscBool)(solver->declared.skips_analysis || solver->rule != MFNRES_STOP_ERROR),
+                   .preconditioning  = solver->shifted.approximation && solver->shifted.watch.has_entries && task->function == FUNCTION_EXP
+                                         ? solver->shifted.approximation
+                                         : NULL,
+                   .preconditioning_version = solver->shifted.watch.version};
   solver->type->offer(solver);
-  PetscCall(A == mfn->A ? DriverSolve(&solver->driver, problem, &solver->report) : SolvePair(solver, problem));
+  PetscCall(A == mfn->A ? DriverSolve(&solver->driver, problem, &solver->report) : SolveDerived(solver, problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -35,6 +35,8 @@ static PetscErrorCode MFNReset_Res(MFN mfn)
   PetscCall(BufferFree(&solver->times));
   PetscCall(BufferFree(&solver->results));
   PetscCall(BufferFree(&solver->order));
+  PetscCall(BufferFree(&solver->lengths.storage));
+  solver->lengths = (Lengths){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -20,6 +20,13 @@ typedef struct {
   MFNResDestroyFn *destroy;
 } StepMonitor;
 
+/* Of the results of the last call, if they were normalized. */
+typedef struct {
+  PetscReal *logarithm;
+  PetscInt   first, count; /* the first is where the next solve puts its own */
+  Buffer     storage;
+} Lengths;
+
 typedef struct Solver Solver;
 
 /* What sets one type apart. */
@@ -47,7 +54,8 @@ struct Solver {
   MFNKrylovRichardsonBasis basis;
   Report                   report;
   WatchMode                watch_mode;
-  PetscBool                has_read_options, relative_to_solution;
+  PetscBool                has_read_options, relative_to_solution, normalizes;
+  Lengths                  lengths;
   PetscReal                absolute_tolerance;
   MFNResStoppingRule       rule;
   PetscInt                 default_ncv; /* the value we gave to an unset ncv; 0 if the user chose */
@@ -83,10 +91,12 @@ typedef enum {
 typedef struct {
   const Request *request;
   Function       function;
+  Mat            matrix; /* in place of A, or NULL */
   PetscScalar    alpha, beta;
   Vec            like, initial; /* the second is NULL for zero */
   PetscReal      initial_norm;
-  Source         source; /* without its weights */
+  Source         source; /* its weights lack the powers of alpha */
+  PetscReal      unit;   /* of the vectors here; beta includes it */
   PetscInt       phi_index;
   PetscReal      phi_norm; /* of the vector that phi acts on */
 } Task;
@@ -142,10 +152,15 @@ PetscErrorCode TaskPrepare(MFN mfn, const Request *request, Task *task);
 /* outputs.c */
 PetscErrorCode OutputsCompute(MFN mfn, const Task *task);
 
+/* normalize.c */
+PetscErrorCode NormalizedCompute(MFN mfn, const Task *task);
+
 /* solve.c */
 PetscErrorCode SolverSolve(MFN mfn, Vec b, Vec x);
 PetscErrorCode SolverServe(MFN mfn, const Request *request);
 PetscErrorCode SolverConclude(MFN mfn);
+void           SolverResetCounts(Solver *solver);
+void           SolverCountOperations(const Solver *solver, PetscInt count[]);
 PetscErrorCode SolverIntegrate(MFN mfn, const Task *task, PetscReal span, Problem *problem);
 
 /* results.c */

@@ -2,6 +2,9 @@
 #include "solver.h"
 #include <stdint.h>
 
+/* Multiplies a vector that is so small that the inverse of its norm would overflow. */
+#define MAGNIFICATION 0x1p600
+
 static PetscErrorCode ReadFunction(MFN mfn, Task *task)
 {
   const MPI_Comm comm    = PetscObjectComm((PetscObject)mfn);
@@ -123,34 +126,55 @@ static PetscErrorCode GetCopy(MFN mfn, const Task *task, PetscInt *copies, Vec *
 }
 
 /* phi_k(B) b solves M y' = alpha A y + M b s^(k - 1)/(k - 1)! from y(0) = 0. */
-static PetscErrorCode TakeInput(MFN mfn, PetscInt index, PetscInt *copies, Task *task)
+static PetscErrorCode TakeInput(MFN mfn, PetscInt index, PetscReal norm, PetscInt *copies, Task *task)
 {
-  const Request *request = task->request;
-  const PetscInt k       = index + task->phi_index;
-  Mat            M       = task->phi_index && !mfn->transpose_solve ? SolverOf(mfn)->mass.M : NULL;
-  Vec            given = request->b[index], input = given;
-  PetscBool      is_overwritten = PETSC_FALSE;
-  PetscReal      norm;
+  const Request  *request = task->request;
+  const PetscInt  k       = index + task->phi_index;
+  const PetscReal factor  = task->unit < 1 || (k && norm < UNDERFLOW_LIMIT) ? MAGNIFICATION : 1;
+  Mat             M       = task->phi_index && !mfn->transpose_solve ? SolverOf(mfn)->mass.M : NULL;
+  Vec             given = request->b[index], input = given;
+  PetscBool       is_overwritten = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(CheckVector(mfn, given, "b"));
-  PetscCall(VectorSafeNorm(given, &norm));
-  PetscCheck(isfinite(norm), PetscObjectComm((PetscObject)mfn), PETSC_ERR_FP,
-             "The norm of b is not finite; check its entries for NaN and Inf");
-  if (norm == 0) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 0; request->x && i < request->count; i++) is_overwritten = (PetscBool)(is_overwritten || request->x[i] == given);
-  if (M || is_overwritten) {
+  if (M || is_overwritten || factor > 1) {
     PetscCall(GetCopy(mfn, task, copies, &input));
     PetscCall(M ? MatMult(M, given, input) : VecCopy(given, input));
+    PetscCall(VecScale(input, factor));
   }
   if (k) {
     task->source.terms         = k;
     task->source.vector[k - 1] = input;
-    task->phi_norm             = norm;
+    task->source.weight[k - 1] = 1 / (factor * task->unit);
+    task->phi_norm             = norm / task->unit;
   } else {
     task->initial      = input;
-    task->initial_norm = norm;
+    task->initial_norm = norm / task->unit;
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* If all inputs are tiny, the whole problem is magnified, unless a result that underflows is to be refused. */
+static PetscErrorCode TakeInputs(MFN mfn, Task *task)
+{
+  const Solver  *solver                      = SolverOf(mfn);
+  const Request *request                     = task->request;
+  PetscReal      norms[MAX_SOURCE_TERMS + 1] = {0}, largest = 0;
+  PetscInt       copies = 0;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < request->terms; k++) {
+    if (!request->b[k]) continue;
+    PetscCall(CheckVector(mfn, request->b[k], "b"));
+    PetscCall(VectorSafeNorm(request->b[k], &norms[k]));
+    PetscCheck(isfinite(norms[k]), PetscObjectComm((PetscObject)mfn), PETSC_ERR_FP,
+               "The norm of b is not finite; check its entries for NaN and Inf");
+    largest = PetscMax(largest, norms[k]);
+  }
+  task->unit = largest > 0 && largest < UNDERFLOW_LIMIT && (solver->normalizes || !solver->relative_to_solution) ? 1 / MAGNIFICATION : 1;
+  task->beta *= task->unit;
+  for (PetscInt k = 0; k < request->terms; k++)
+    if (norms[k] > 0) PetscCall(TakeInput(mfn, k, norms[k], &copies, task));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,7 +182,6 @@ static PetscErrorCode TakeInput(MFN mfn, PetscInt index, PetscInt *copies, Task 
 PetscErrorCode TaskPrepare(MFN mfn, const Request *request, Task *task)
 {
   const Solver *solver = SolverOf(mfn);
-  PetscInt      copies = 0;
 
   PetscFunctionBegin;
   *task = (Task){.request = request, .like = request->x && request->count ? request->x[0] : NULL};
@@ -168,7 +191,6 @@ PetscErrorCode TaskPrepare(MFN mfn, const Request *request, Task *task)
   PetscCall(CheckMatrix(mfn, solver->mass.M, "The mass matrix"));
   PetscCall(CheckMatrix(mfn, solver->shifted.approximation, "The preconditioning matrix"));
   PetscCall(CheckOutputs(mfn, request));
-  for (PetscInt k = 0; k < request->terms; k++)
-    if (request->b[k]) PetscCall(TakeInput(mfn, k, &copies, task));
+  PetscCall(TakeInputs(mfn, task));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

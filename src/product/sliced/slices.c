@@ -309,7 +309,7 @@ PetscBool SlicesCreate(Slices *slices, const Rows *rows, const PetscInt order[],
   fits             = (PetscBool)(builder->column && builder->value && slices->memory && slices->slice);
   if (fits) {
     /* By hand: glibc's aligned_alloc() cannot reuse what it has freed, so the heap would grow with each new Jacobian. */
-    slices->pool = (Line *)(slices->memory + sizeof(Line) - (uintptr_t)slices->memory % sizeof(Line));
+    slices->pool = (Line *)((char *)slices->memory + sizeof(Line) - (uintptr_t)slices->memory % sizeof(Line));
     AdviseHugePages(slices->pool, lines * sizeof(Line));
     Fill(builder, rows);
   }

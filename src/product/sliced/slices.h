@@ -39,7 +39,7 @@ typedef struct {
   PetscInt  rows, count;
   PetscBool is_complex;
   Slice    *slice;
-  char     *memory;
+  void     *memory;
   Line     *pool;  /* within it */
   size_t    lines; /* in use */
 } Slices;

@@ -84,6 +84,7 @@ static Table TableForRole(Role role, const Sizes *sizes)
   return (Table){.columns   = columns,
                  .max_rows  = (int64_t)PetscMin(DENSE_PER_ROW * (double)sizes->max_rows, INT32_MAX) / columns,
                  .has_times = true,
+                 .picks     = sizes->picks,
                  .meaning   = "the time, then an input for each column of B",
                  .if_longer = "if memory allows, raise -max_rows"};
 }

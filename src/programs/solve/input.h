@@ -19,8 +19,9 @@ typedef enum {
 
 /* What the files opened so far have settled. */
 typedef struct {
-  PetscInt max_rows; /* set by the caller */
-  PetscInt unknowns, vectors, inputs, outputs, samples;
+  PetscInt    max_rows; /* set by the caller */
+  const char *picks;    /* likewise: the columns of the table that are wanted, or NULL for all */
+  PetscInt    unknowns, vectors, inputs, outputs, samples;
 } Sizes;
 
 typedef struct Input Input;

@@ -74,7 +74,7 @@ static PetscErrorCode ReadInputs(Input *inputs[ROLES], const Sizes *sizes, Optio
 PetscErrorCode ModelRead(Options *options, MFN mfn, Output *output, Model *model)
 {
   Input *inputs[ROLES] = {NULL};
-  Sizes  sizes         = {.max_rows = options->max_rows, .vectors = 1};
+  Sizes  sizes         = {.max_rows = options->max_rows, .vectors = 1, .picks = options->columns};
 
   PetscFunctionBegin;
   for (int role = 0; role < ROLES; role++)

@@ -112,6 +112,20 @@ static PetscErrorCode ReadTimes(OptionItems PetscOptionsObject, Options *options
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReadColumns(OptionItems PetscOptionsObject, Options *options)
+{
+  char      shortened[2];
+  PetscBool given;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsString("-u_columns", "Names or numbers of the table's columns: the time, then the inputs", NULL, "", shortened,
+                               sizeof(shortened), NULL));
+  PetscCall(PetscOptionsFindPair(NULL, NULL, "-u_columns", &options->columns, &given));
+  PetscCheck(!given || (options->columns && options->file[ROLE_TABLE][0]), PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
+             "-u_columns needs a table in -u, and a list of its columns, as in -u_columns time,heater or -u_columns 1,4");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static OutputFormat DefaultFormat(const Options *options)
 {
   const char *point = strrchr(options->output, '.'), *extension = point ? point + 1 : "";
@@ -163,6 +177,7 @@ PetscErrorCode OptionsRead(Options *options)
   for (int role = 0; role < ROLES; role++) PetscCall(ReadFileName(PetscOptionsObject, files[role][0], files[role][1], options->file[role]));
   PetscCall(PetscOptionsEnum("-u_interpolation", "The inputs between the times of their table", NULL, MFNResInterpolations,
                              (PetscEnum)options->interpolation, (PetscEnum *)&options->interpolation, NULL));
+  PetscCall(ReadColumns(PetscOptionsObject, options));
   PetscCall(ReadFileName(PetscOptionsObject, "-o", "File for the results", options->output));
   format = DefaultFormat(options);
   PetscCall(PetscOptionsEList("-o_format", "Format of the results; by default it follows the name", NULL, formats,

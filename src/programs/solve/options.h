@@ -10,6 +10,7 @@ typedef struct {
   char                file[ROLES][PETSC_MAX_PATH_LEN], output[PETSC_MAX_PATH_LEN]; /* or empty */
   OutputFormat        format;
   MFNResInterpolation interpolation;
+  const char         *columns; /* of the table, as given; NULL for all */
   PetscInt            max_rows;
   PetscInt            steps; /* 0 without -steps */
   PetscBool           has_times;

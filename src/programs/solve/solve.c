@@ -12,17 +12,19 @@ static const char *const count_labels[] = {
 };
 
 enum {
-  COUNTS = PETSC_STATIC_ARRAY_LENGTH(count_labels)
+  COUNTS            = PETSC_STATIC_ARRAY_LENGTH(count_labels),
+  MOST_HELD_OUTPUTS = 10000000
 };
 
 typedef struct {
   const Options *options;
   const Model   *model;
   Output        *output;
-  Vec            observed; /* C times a result */
-  PetscInt       column;   /* of b, which is being solved for */
-  PetscBool      is_ours;  /* SLEPc's own types have no estimate and no counts */
-  PetscReal     *norms;    /* of the results, for one time after the other */
+  Vec            observed;   /* C times a result */
+  PetscInt       column;     /* of b, which is being solved for */
+  PetscBool      is_ours;    /* SLEPc's own types have no estimate and no counts */
+  PetscReal     *norms;      /* of the results, for one time after the other */
+  PetscReal     *logarithms; /* of their norms before -mfn_normalize, or NULL */
   PetscInt       done;
   const char    *failure;  /* NULL while every solve has converged */
   PetscReal      estimate; /* the largest */
@@ -74,21 +76,27 @@ static PetscErrorCode SafeNorm(Vec x, PetscReal *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TakeResult(PETSC_UNUSED MFN mfn, PetscInt index, PetscReal time, Vec x, void *context)
+static PetscErrorCode TakeOutput(Results *results, PetscInt index, PetscReal time, Vec output)
 {
-  Results       *results = (Results *)context;
-  const Model   *model   = results->model;
-  const PetscInt place   = index * model->vectors + results->column;
+  const PetscInt vectors = results->model->vectors, place = index * vectors + results->column;
 
   PetscFunctionBegin;
-  if (model->C) {
-    PetscCall(MatMult(model->C, x, results->observed));
-    x = results->observed;
-  }
-  PetscCall(SafeNorm(x, &results->norms[place]));
-  if (results->output) PetscCall(OutputWrite(results->output, place, results->options->direction * time, x));
+  PetscCall(SafeNorm(output, &results->norms[place]));
+  if (results->output) PetscCall(OutputWrite(results->output, place, results->options->direction * time, output));
   results->done++;
-  ProgressShow("%" PetscInt_FMT " of %" PetscInt_FMT " results done", results->done, results->options->count * model->vectors);
+  ProgressShow("%" PetscInt_FMT " of %" PetscInt_FMT " results done", results->done, results->options->count * vectors);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TakeResult(MFN mfn, PetscInt index, PetscReal time, Vec x, void *context)
+{
+  Results     *results = (Results *)context;
+  const Model *model   = results->model;
+
+  PetscFunctionBegin;
+  if (results->logarithms) PetscCall(MFNResGetLogNorm(mfn, index, &results->logarithms[index * model->vectors + results->column]));
+  if (model->C) PetscCall(MatMult(model->C, x, results->observed));
+  PetscCall(TakeOutput(results, index, time, model->C ? results->observed : x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -157,6 +165,8 @@ static PetscErrorCode PrintNorms(const Results *results)
     if (vectors > 1) snprintf(column, sizeof(column), " of column %" PetscInt_FMT, i % vectors + 1);
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Norm%s%s at t = %.10g%s: %.10e\n", results->model->C ? " of C y" : "", column,
                           (double)PetscRealPart(time) + 0.0, imaginary, (double)results->norms[i]));
+    if (results->logarithms)
+      PetscCall(PetscPrintf(PETSC_COMM_WORLD, "  logarithm of the norm before normalizing: %.15g\n", (double)results->logarithms[i]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -183,17 +193,41 @@ static PetscErrorCode Report(MFN mfn, const Results *results)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The solver need not form the states if it knows C. */
+static PetscErrorCode SolveForOutputs(MFN mfn, Vec b, Results *results)
+{
+  const Options *options = results->options;
+  PetscInt       rows;
+  Mat            Y;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(results->observed, &rows));
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, rows, PETSC_DECIDE, PETSC_DETERMINE, options->count, NULL, &Y));
+  PetscCall(MFNResDrivenSolve(mfn, results->model->start, b, options->count, options->times, results->model->C, Y));
+  PetscCall(TallySolve(mfn, results));
+  for (PetscInt i = 0; i < options->count && !results->failure; i++) {
+    PetscCall(MatGetColumnVector(Y, results->observed, i));
+    PetscCall(TakeOutput(results, i, options->times[i], results->observed));
+  }
+  PetscCall(MatDestroy(&Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* One solve serves all times, unless the type or the function cannot. A single time goes to MFNSolve(), which has more viewers. */
 static PetscErrorCode SolveForVector(MFN mfn, FN function, Vec b, Results *results)
 {
   const Options *options = results->options;
   PetscBool      is_phi;
+  PetscInt       outputs = 0;
   PetscReal      norm; /* MFNSolve() refuses a b for which this is 0 */
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)function, FNPHI, &is_phi));
   PetscCall(VecNorm(b, NORM_2, &norm));
-  if (results->model->is_driven) {
+  if (results->observed) PetscCall(VecGetSize(results->observed, &outputs));
+  if (results->model->is_driven && outputs && (double)outputs * (double)options->count <= MOST_HELD_OUTPUTS)
+    PetscCall(SolveForOutputs(mfn, b, results));
+  else if (results->model->is_driven) {
     PetscCall(MFNResDrivenSolveWithCallback(mfn, results->model->start, b, options->count, options->times, TakeResult, results));
     PetscCall(TallySolve(mfn, results));
   } else if (results->is_ours && !is_phi && (options->count > 1 || options->times[0] == 0 || norm == 0)) {
@@ -218,10 +252,11 @@ static PetscErrorCode SolveForBlock(MFN mfn, FN function, Results *results)
 
 static PetscErrorCode SolveAll(MFN mfn, FN function, Results *results)
 {
-  const Options *options  = results->options;
-  const Model   *model    = results->model;
-  const bool     as_block = results->is_ours && !model->is_driven && model->vectors > 1 && options->count == 1 && options->times[0] != 0;
-  Vec            column;
+  const Options *options = results->options;
+  const Model   *model   = results->model;
+  const bool     as_block =
+    results->is_ours && !results->logarithms && !model->is_driven && model->vectors > 1 && options->count == 1 && options->times[0] != 0;
+  Vec column;
 
   PetscFunctionBegin;
   if (as_block) PetscCall(SolveForBlock(mfn, function, results));
@@ -236,13 +271,16 @@ static PetscErrorCode SolveAll(MFN mfn, FN function, Results *results)
 
 PetscErrorCode SolveAndReport(MFN mfn, const Options *options, const Model *model, Output *output)
 {
-  Results     results = {.options = options, .model = model, .output = output, .is_bound = PETSC_TRUE};
+  Results     results    = {.options = options, .model = model, .output = output, .is_bound = PETSC_TRUE};
+  PetscBool   normalizes = PETSC_FALSE;
   FN          function;
   PetscScalar alpha, beta;
 
   PetscFunctionBegin;
   PetscCall(IsOurs(mfn, &results.is_ours));
   PetscCall(PetscCalloc1(options->count * model->vectors, &results.norms));
+  if (results.is_ours) PetscCall(MFNResGetNormalize(mfn, &normalizes));
+  if (normalizes) PetscCall(PetscCalloc1(options->count * model->vectors, &results.logarithms));
   if (model->C) PetscCall(MatCreateVecs(model->C, NULL, &results.observed));
   PetscCall(MFNGetFN(mfn, &function));
   PetscCall(FNGetScale(function, &alpha, &beta));
@@ -252,5 +290,6 @@ PetscErrorCode SolveAndReport(MFN mfn, const Options *options, const Model *mode
   PetscCall(Report(mfn, &results));
   PetscCall(VecDestroy(&results.observed));
   PetscCall(PetscFree(results.norms));
+  PetscCall(PetscFree(results.logarithms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

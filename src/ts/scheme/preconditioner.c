@@ -130,20 +130,24 @@ static PetscErrorCode SetUpMultigrid(PC pc, DM dm)
 /* PCFIELDSPLIT takes the blocks of a nested matrix as its fields, but gets our copy, which has none. */
 static PetscErrorCode SetNestedFields(PC pc, TS ts)
 {
-  Mat            matrix = ts->Brhs;
-  PetscBool      is_nest;
-  PetscInt       count;
-  IS            *fields, first;
-  PetscErrorCode lacks_fields;
+  Mat             matrix = ts->Brhs;
+  PetscBool       is_nest;
+  PetscInt        count;
+  IS             *fields;
+  KSP            *solvers;
+  PCCompositeType type;
 
   PetscFunctionBegin;
   if (!matrix && ts->snes) PetscCall(SNESGetJacobian(ts->snes, NULL, &matrix, NULL, NULL));
   PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATNEST, &is_nest));
-  /* Before its set-up, only an error tells that it has no field of any name. */
-  PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
-  lacks_fields = PCFieldSplitGetISByIndex(pc, 0, &first);
-  PetscCall(PetscPopErrorHandler());
-  if (!is_nest || !lacks_fields) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!is_nest) PetscFunctionReturn(PETSC_SUCCESS);
+  /* Before its set-up, a Schur complement does not tell how many fields it has. */
+  PetscCall(PCFieldSplitGetType(pc, &type));
+  PetscCall(PCFieldSplitSetType(pc, PC_COMPOSITE_ADDITIVE));
+  PetscCall(PCFieldSplitGetSubKSP(pc, &count, &solvers));
+  PetscCall(PetscFree(solvers));
+  PetscCall(PCFieldSplitSetType(pc, type));
+  if (count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatNestGetSize(matrix, &count, NULL));
   PetscCall(PetscMalloc1(count, &fields));
   PetscCall(MatNestGetISs(matrix, fields, NULL));

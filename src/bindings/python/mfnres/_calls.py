@@ -14,7 +14,8 @@ raise_petsc_error = exported(PETSc, "PyPetscError_Set", ctypes.c_int, ctypes.c_i
 class NotConvergedError(RuntimeError):
     """A solve did not reach its tolerance. The message has the cause and the remedy.
 
-    `reason` is the negative SLEPc.MFN.ConvergedReason, and `estimate` the error estimate that was reached.
+    `reason` is the negative SLEPc.MFN.ConvergedReason, and `estimate` the error estimate that was reached. `result` is the best that
+    there is of what the function would have returned; it is None for a function that writes to your vectors.
     """
 
     __module__ = "mfnres"
@@ -23,6 +24,7 @@ class NotConvergedError(RuntimeError):
         super().__init__(message)
         self.reason = reason
         self.estimate = estimate
+        self.result: Any = None
 
 
 class AccuracyWarning(RuntimeWarning):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Optional
 
 HERE = Path(__file__).resolve().parent
+LIBRARY_PATH = str(HERE / "libmfnres.so")  # for -dll_append
 PETSC_PREFIX, SLEPC_PREFIX = map(Path, (HERE / "prefixes.txt").read_text().splitlines())
 
 

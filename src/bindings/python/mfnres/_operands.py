@@ -1,6 +1,7 @@
 """Checks the matrices of NumPy and SciPy, and gives them to PETSc on one rank."""
 from __future__ import annotations
 
+import numbers
 from typing import Any
 
 import numpy
@@ -10,9 +11,12 @@ from numpy.typing import NDArray
 
 from ._loader import PETSc
 
+# Of the entries of an array: with fewer nonzeros, products are faster in a sparse format.
+SPARSE_SHARE = 0.2
+
 
 def is_complex(operand: Any) -> bool:
-    return operand is not None and numpy.dtype(operand.dtype).kind == "c"
+    return operand is not None and operand.dtype.kind == "c"
 
 
 def finite_array(name: str, values: Any) -> NDArray[Any]:
@@ -26,17 +30,22 @@ def finite_array(name: str, values: Any) -> NDArray[Any]:
     return array
 
 
-def square_operator(name: str, given: Any) -> Any:
-    """A CSR matrix with sorted rows and no duplicates, or a LinearOperator."""
+def tolerance(tol: Any) -> float:
+    if not (isinstance(tol, (float, numbers.Real)) and 0 < tol < 1):
+        raise ValueError(f"tol is {tol!r}; it must be a number between 0 and 1")
+    return float(tol)
+
+
+def matrix_of(name: str, given: Any, vector_shape: tuple[int, ...] = (-1,)) -> Any:
+    """An array, a LinearOperator, or a CSR matrix with sorted rows and no duplicates. A vector is given that shape."""
     if hasattr(given, "matvec"):
-        operator = scipy.sparse.linalg.aslinearoperator(given)
-    else:
-        operator = given if scipy.sparse.issparse(given) else finite_array(name, given)
-    if len(operator.shape) != 2 or operator.shape[0] != operator.shape[1]:
-        raise ValueError(f"{name} has the shape {operator.shape}; it must be a square matrix")
-    if isinstance(operator, scipy.sparse.linalg.LinearOperator):
-        return operator
-    matrix = scipy.sparse.csr_matrix(operator)
+        return scipy.sparse.linalg.aslinearoperator(given)
+    if not scipy.sparse.issparse(given):
+        array = finite_array(name, given)
+        if array.ndim > 2:
+            raise ValueError(f"{name} has the shape {array.shape}; it must be a matrix")
+        return array if array.ndim == 2 else array.reshape(vector_shape)
+    matrix = scipy.sparse.csr_matrix(given)
     matrix.data = finite_array(name, matrix.data[:matrix.nnz])
     if not matrix.has_canonical_format:
         matrix = matrix.copy()
@@ -44,8 +53,34 @@ def square_operator(name: str, given: Any) -> Any:
     return matrix
 
 
+def operator_and_mass(A: Any, M: Any) -> tuple[Any, Any]:
+    operator, mass = matrix_of("A", A), None if M is None else matrix_of("M", M)
+    if len(operator.shape) != 2 or operator.shape[0] != operator.shape[1]:
+        raise ValueError(f"A has the shape {operator.shape}; it must be a square matrix")
+    if mass is not None and mass.shape != operator.shape:
+        raise ValueError(f"M has the shape {mass.shape}; it must have that of A, {operator.shape}")
+    return operator, mass
+
+
+def columns_for(operator: Any, B: Any) -> NDArray[Any]:
+    block = finite_array("B", B.toarray() if scipy.sparse.issparse(B) else B)
+    if block.ndim not in (1, 2) or len(block) != operator.shape[0]:
+        raise ValueError(f"B has the shape {block.shape} and A {operator.shape}; B must be a vector or a matrix with as many rows as A")
+    return block
+
+
+def as_pairs(array: NDArray[Any]) -> NDArray[Any]:
+    """Each real part, followed by its imaginary part."""
+    return numpy.ascontiguousarray(array, complex).view(float)
+
+
 def as_real(operator: Any, factor: complex) -> Any:
-    """The real operator of twice the size that acts as factor * operator on pairs of real and imaginary parts."""
+    """The real operator of twice the size that acts on such pairs as factor * operator does. None stays None."""
+    if operator is None:
+        return None
+    if isinstance(operator, numpy.ndarray):
+        conjugate = numpy.conj(factor * operator)
+        return numpy.stack([as_pairs(conjugate), as_pairs(1j * conjugate)], axis=1).reshape([2 * n for n in operator.shape])
     if scipy.sparse.issparse(operator):
         entries = factor * operator.data
         blocks = numpy.stack([entries.real, -entries.imag, entries.imag, entries.real], axis=1).reshape(-1, 2, 2)
@@ -54,7 +89,7 @@ def as_real(operator: Any, factor: complex) -> Any:
         return matrix
 
     def multiply(pairs: NDArray[Any]) -> NDArray[Any]:
-        return numpy.ascontiguousarray(factor * apply(operator, pairs.view(complex)), complex).view(float)
+        return as_pairs(factor * apply(operator, pairs.view(complex)))
 
     return scipy.sparse.linalg.LinearOperator([2 * n for n in operator.shape], multiply, dtype=float)
 
@@ -81,6 +116,10 @@ class Multiplier:
 
 def to_petsc(name: str, operator: Any) -> PETSc.Mat:
     """The entries are shared with SciPy where the types allow."""
+    if isinstance(operator, numpy.ndarray):
+        if numpy.count_nonzero(operator) > SPARSE_SHARE * operator.size:
+            return PETSc.Mat().createDense(operator.shape, array=numpy.require(operator, PETSc.ScalarType, ["F", "A", "W"]), comm=PETSc.COMM_SELF)
+        operator = scipy.sparse.csr_matrix(operator)
     if not scipy.sparse.issparse(operator):
         matrix = PETSc.Mat().createPython(operator.shape, Multiplier(operator), comm=PETSc.COMM_SELF)
         matrix.setUp()

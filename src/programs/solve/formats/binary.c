@@ -47,6 +47,27 @@ static bool ReadReal(Reader *reader, double *real)
   return true;
 }
 
+static bool RefuseLength(Reader *reader, int64_t row, int64_t length)
+{
+  return ReaderFail(reader, "row %" PRId64 " (from 0) has the impossible length %" PRId64 "; the file is damaged", row, length);
+}
+
+/* PETSc writes its largest integer for a count that does not fit in one. */
+static bool CountEntries(Reader *reader)
+{
+  Stream  lengths = reader->binary.lengths;
+  Shape  *shape   = &reader->shape;
+  int64_t length  = 0;
+
+  if (shape->entries != (reader->binary.index_size == 4 ? INT32_MAX : INT64_MAX)) return true;
+  shape->entries = 0;
+  for (int64_t row = 0; row < shape->rows; row++, shape->entries += length) {
+    if (!ReadInteger(reader, &lengths, &length)) return false;
+    if (length < 0 || length > reader->bytes - shape->entries) return RefuseLength(reader, row, length);
+  }
+  return true;
+}
+
 /* Leaves the three streams at the parts of the object, and so `values.offset` at the first value. */
 static bool ReadHeader(Reader *reader, int64_t offset)
 {
@@ -66,10 +87,11 @@ static bool ReadHeader(Reader *reader, int64_t offset)
     return false;
   if (shape->rows < 0 || shape->columns < 0 || shape->entries < DENSE_MARK)
     return ReaderFail(reader, "the header has a negative size; the file is damaged");
+  offset += (int64_t)header->used;
+  if (!CountEntries(reader)) return false;
   binary->is_dense = shape->entries == DENSE_MARK;
   entries          = binary->is_dense ? (double)shape->rows * (double)shape->columns : (double)shape->entries;
   indices          = binary->is_dense ? 0 : (double)shape->rows + entries;
-  offset += (int64_t)header->used;
   if ((double)offset + indices * binary->index_size + entries * sizeof(double) > (double)reader->bytes)
     return ReaderFail(reader,
                       "the header claims %" PRId64 " rows and %.0f entries, more than %" PRId64
@@ -111,8 +133,7 @@ static bool CheckRowLengths(Reader *reader)
 
   for (int64_t row = 0; row < reader->shape.rows; row++, left -= length) {
     if (!ReadInteger(reader, &lengths, &length)) return false;
-    if (length < 0 || length > left)
-      return ReaderFail(reader, "row %" PRId64 " (from 0) has the impossible length %" PRId64 "; the file is damaged", row, length);
+    if (length < 0 || length > left) return RefuseLength(reader, row, length);
   }
   return !left || ReaderFail(reader, "the rows hold %" PRId64 " entries fewer than the header claims; the file is damaged", left);
 }

@@ -54,6 +54,7 @@ typedef struct {
   int64_t     columns, max_rows;
   bool        has_times;           /* the first column ascends, and no other format will do */
   const char *meaning, *if_longer; /* for messages: what a row holds, and what to do about too many */
+  const char *picks;               /* names or numbers of the columns to read, with commas between them; NULL for all */
 
   int     titles; /* lines above the first row, apart from comments and blank ones */
   double *values; /* by rows */

@@ -31,7 +31,7 @@ static size_t ReadBlock(Stream *stream, unsigned char block[BLOCK_SIZE])
   return size;
 }
 
-/* A gzip file is a series of members, each with its own checksum. */
+/* A gzip file is a series of members, each with its own checksum. Zeros may follow, which fill up a block of a tape or an archive. */
 static size_t UnpackBlock(Stream *stream)
 {
   Unpacker *unpacker = stream->unpacker;
@@ -47,6 +47,11 @@ static size_t UnpackBlock(Stream *stream)
       state->avail_in = (uInt)ReadBlock(stream, unpacker->packed);
     }
     if (!state->avail_in && unpacker->is_between_members) break;
+    if (unpacker->is_between_members && !*state->next_in) {
+      state->next_in++;
+      state->avail_in--;
+      continue;
+    }
     status                       = inflate(state, Z_NO_FLUSH);
     unpacker->is_between_members = status == Z_STREAM_END;
     if (status == Z_STREAM_END) inflateReset(state);

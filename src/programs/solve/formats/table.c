@@ -1,7 +1,9 @@
 /*
    Tables of numbers as spreadsheets save them and people type them. The caller knows the number of columns, so the first line that
    some separator splits into that many numbers settles the separator; the lines above it are titles and headers.
+   If columns are picked, only those need hold numbers; and if by name, the header settles the separator.
 */
+#include "cells.h"
 #include "reader.h"
 #include <ctype.h>
 #include <inttypes.h>
@@ -9,19 +11,15 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define SEPARATORS "\t;,| " /* in the order in which they are tried */
-#define DIGITS     "0123456789"
+#define SEPARATORS  "\t;,| " /* in the order in which they are tried */
+#define PICK_ADVICE "; or pick the columns with -u_columns"
+#define DIGITS      "0123456789"
 
 enum {
   MAX_TITLE_LINES = 100,
   SHORTEST_LIMIT  = 65536, /* on the length of a line */
   CELL_LENGTH     = 64     /* what each column adds to that limit */
 };
-
-typedef struct {
-  const char *start;
-  int         length;
-} Cell;
 
 /* A line, split at one separator */
 typedef struct {
@@ -42,30 +40,15 @@ typedef struct {
 
 typedef struct {
   Reader  *reader;
-  char    *line;
-  char     separator; /* 0 above the first row */
+  char    *line, *above; /* the second is the last title or header */
+  char     separator;    /* 0 above the first row */
   int64_t  indent, capacity;
+  Pick    *picks; /* one for each column; NULL for all that the file has */
+  bool     awaits_header;
+  Cell     missing;            /* a name that the likeliest header so far lacks */
+  int64_t  names_found, width; /* in that header; and the cells that a row may have */
   Sighting point, comma, doubtful_comma;
 } Parser;
-
-static bool IsPadding(char character)
-{
-  return character == ' ' || character == '\t' || character == '"' || character == '\'';
-}
-
-/* Leaves *at after the separator, or NULL at the end of the line. Spaces separate in runs. */
-static Cell NextCell(const char **at, char separator)
-{
-  const char *start     = *at, *end;
-  bool        is_quoted = false;
-
-  if (separator == ' ') start += strspn(start, " \t");
-  for (end = start; *end && (is_quoted || (*end != separator && (separator != ' ' || *end != '\t'))); end++) is_quoted ^= *end == '"';
-  *at = *end ? end + 1 : NULL;
-  while (start < end && IsPadding(*start)) start++;
-  while (start < end && IsPadding(end[-1])) end--;
-  return (Cell){start, (int)(end - start)};
-}
 
 static bool CouldSetOffThousands(const char word[])
 {
@@ -118,6 +101,30 @@ static Row SplitLine(const char *at, char separator, int64_t columns, double val
   return row;
 }
 
+/* As if the line held only the picked columns. */
+static Row SplitPicked(const Parser *parser, char separator, double values[])
+{
+  Row row = {.cells = parser->reader->table.columns};
+
+  for (int64_t k = 0; k < row.cells; k++) {
+    const Cell cell = CellAt(parser->line, separator, parser->picks[k].position);
+
+    if (CellToNumber(cell, &row, &values[k])) {
+      row.numbers++;
+      if (!k) row.starts_with_number = true;
+    } else if (!row.bad_column) {
+      row.bad        = cell;
+      row.bad_column = parser->picks[k].position;
+    }
+  }
+  return row;
+}
+
+static Row Split(const Parser *parser, char separator, double values[])
+{
+  return parser->picks ? SplitPicked(parser, separator, values) : SplitLine(parser->line, separator, parser->reader->table.columns, values);
+}
+
 static bool RefuseRow(const Parser *parser, const Row *row)
 {
   Reader       *reader  = parser->reader;
@@ -126,14 +133,16 @@ static bool RefuseRow(const Parser *parser, const Row *row)
   if (row->bad.length)
     return ReaderFail(reader,
                       "\"%.*s\" in column %" PRId64 " is not a finite decimal number; write numbers without units or thousands "
-                      "separators, and start a remark with #",
-                      row->bad.length < 40 ? row->bad.length : 40, row->bad.start, row->bad_column);
+                      "separators, and start a remark with #%s",
+                      row->bad.length < 40 ? row->bad.length : 40, row->bad.start, row->bad_column,
+                      reader->table.has_times && !parser->picks ? PICK_ADVICE : "");
   if (row->bad_column || row->cells == columns)
     return ReaderFail(reader, "column %" PRId64 " is empty; give every row all its values, in the same columns",
                       row->bad_column ? row->bad_column : 1);
-  return ReaderFail(reader, "expected %" PRId64 " number%s (%s) and found %" PRId64 "%s", columns, columns == 1 ? "" : "s",
+  return ReaderFail(reader, "expected %" PRId64 " number%s (%s) and found %" PRId64 "%s%s", columns, columns == 1 ? "" : "s",
                     reader->table.meaning, row->cells,
-                    row->cells > columns && strchr(parser->line, ',') ? "; with decimal commas, separate columns by semicolons" : "");
+                    row->cells > columns && strchr(parser->line, ',') ? "; with decimal commas, separate columns by semicolons" : "",
+                    row->cells > columns && reader->table.has_times ? PICK_ADVICE : "");
 }
 
 /* Tells a first row with a fault in it from a title, so that no data are passed over in silence. */
@@ -145,6 +154,33 @@ static bool LooksLikeData(const Row *row, int64_t columns)
   return row->starts_with_number && (2 * row->numbers >= row->cells || row->cells == columns);
 }
 
+/* A header may be a comment, as NumPy writes it. */
+static bool FindHeader(Parser *parser)
+{
+  const char *line = parser->line + strspn(parser->line, "#%");
+
+  for (const char *separator = SEPARATORS; *separator && parser->awaits_header; separator++) {
+    Cell    missing = {0}, repeated = {0};
+    int64_t found = 0;
+
+    for (Pick *pick = parser->picks; pick < parser->picks + parser->reader->table.columns; pick++) {
+      const int64_t count = pick->is_named ? FindCell(line, *separator, pick->name, &pick->position) : 1;
+
+      if (!count && !missing.length) missing = pick->name;
+      if (count > 1) repeated = pick->name;
+      found += count && pick->is_named;
+    }
+    if (found > parser->names_found || !parser->missing.length) parser->missing = missing;
+    if (found > parser->names_found) parser->names_found = found;
+    if (missing.length) continue;
+    if (repeated.length)
+      return ReaderFail(parser->reader, "several columns are called \"%.*s\"; pick one by its number", repeated.length, repeated.start);
+    parser->awaits_header = false;
+    parser->width         = CountCells(line, *separator);
+  }
+  return true;
+}
+
 /* Leaves the separator unset if the line is a title or a header. */
 static bool FindSeparator(Parser *parser, double values[])
 {
@@ -152,7 +188,7 @@ static bool FindSeparator(Parser *parser, double values[])
   Row    best  = {0};
 
   for (const char *separator = SEPARATORS; *separator; separator++) {
-    const Row row = SplitLine(parser->line, *separator, table->columns, values);
+    const Row row = Split(parser, *separator, values);
 
     if (row.cells == table->columns && !row.bad_column) {
       parser->separator = *separator;
@@ -166,6 +202,20 @@ static bool FindSeparator(Parser *parser, double values[])
          ReaderFail(parser->reader, "no line so far has %" PRId64 " plain numbers (%s)", table->columns, table->meaning);
 }
 
+/* A separator within a cell, or a cell left out between spaces, would move the picked columns. */
+static bool CheckWidth(Parser *parser)
+{
+  const int64_t cells = CountCells(parser->line, parser->separator);
+
+  if (!parser->width) parser->width = parser->separator == ' ' ? cells : CountCells(parser->above, parser->separator);
+  if (!parser->reader->shape.rows && !parser->names_found && cells > parser->width) parser->width = cells;
+  if (parser->separator == ' ' ? cells == parser->width : cells <= parser->width) return true;
+  return ReaderFail(parser->reader,
+                    "%" PRId64 " columns in place of %" PRId64
+                    "; name every column in a header, and put text that holds the separator in quotes",
+                    cells, parser->width);
+}
+
 static void Note(Cell cell, int64_t line, Sighting *sighting)
 {
   if (!cell.length || sighting->line) return;
@@ -177,8 +227,9 @@ static bool TakeRow(Parser *parser, double values[])
 {
   Reader      *reader = parser->reader;
   const Table *table  = &reader->table;
-  const Row    row    = SplitLine(parser->line, parser->separator, table->columns, values);
+  const Row    row    = Split(parser, parser->separator, values);
 
+  if (parser->picks && !CheckWidth(parser)) return false;
   if (row.cells != table->columns || row.bad_column || row.indent != parser->indent) return RefuseRow(parser, &row);
   if (reader->shape.rows == table->max_rows) return ReaderFail(reader, "more than %" PRId64 " rows; %s", table->max_rows, table->if_longer);
   if (table->has_times && reader->shape.rows && values[0] < values[-table->columns])
@@ -241,30 +292,63 @@ static bool ReadRows(Parser *parser, size_t line_size)
   TextStatus status;
 
   while ((status = TextWholeLine(&reader->text, parser->line, line_size)) == TEXT_LINE) {
+    if (parser->awaits_header) {
+      reader->table.titles += !IsBlankOrComment(parser->line);
+      if (reader->table.titles > MAX_TITLE_LINES) break;
+      if (!FindHeader(parser)) return false;
+      continue;
+    }
     if (IsBlankOrComment(parser->line)) continue;
     if (!MakeRoomForRow(parser)) return false;
     if (!parser->separator && !FindSeparator(parser, reader->table.values)) return false;
+    if (!parser->separator) memcpy(parser->above, parser->line, strlen(parser->line) + 1);
     if (parser->separator && !TakeRow(parser, reader->table.values + reader->shape.entries)) return false;
   }
   if (status == TEXT_NUL) return ReaderFail(reader, "a NUL byte: the file is damaged, or is not text");
   if (status == TEXT_LONG_WORD)
     return ReaderFail(reader, "a line of more than %zu characters; expected %s", line_size - 1, reader->table.meaning);
+  if (parser->awaits_header) {
+    reader->text.line = 0;
+    return ReaderFail(reader, "no header has a column \"%.*s\" beside the others of -u_columns; check the names, or give numbers",
+                      parser->missing.length, parser->missing.start);
+  }
   if (!reader->shape.rows)
-    return ReaderFail(reader, "no line has %" PRId64 " plain number%s (%s)", reader->table.columns, reader->table.columns == 1 ? "" : "s",
-                      reader->table.meaning);
+    return ReaderFail(reader, "no line has %" PRId64 " plain number%s (%s)%s", reader->table.columns, reader->table.columns == 1 ? "" : "s",
+                      reader->table.meaning, reader->table.has_times && !parser->picks ? PICK_ADVICE : "");
   return CheckDecimalMarks(parser);
+}
+
+static bool TakePicks(Parser *parser)
+{
+  const Table *table = &parser->reader->table;
+  int64_t      count;
+
+  if (!table->picks) return true;
+  parser->picks = calloc((size_t)table->columns, sizeof(Pick));
+  if (!parser->picks) return ReaderFail(parser->reader, "out of memory");
+  count = ParsePicks(table->picks, table->columns, parser->picks);
+  if (count != table->columns)
+    return ReaderFail(parser->reader, "-u_columns picks %" PRId64 ", and needs %" PRId64 " (%s)", count, table->columns, table->meaning);
+  for (const Pick *pick = parser->picks; pick < parser->picks + count; pick++) {
+    if (pick->is_named ? !pick->name.length : !pick->position)
+      return ReaderFail(parser->reader, "-u_columns takes names, and numbers from 1, with commas between them");
+    if (pick->is_named) parser->awaits_header = true;
+  }
+  return true;
 }
 
 /* Reads the whole file, as nothing announces its length. */
 bool TableStart(Reader *reader)
 {
   const size_t line_size = SHORTEST_LIMIT + CELL_LENGTH * (size_t)reader->table.columns;
-  Parser       parser    = {.reader = reader, .line = malloc(line_size)};
+  Parser       parser    = {.reader = reader, .line = malloc(line_size), .above = calloc(1, line_size)};
   bool         is_read;
 
   reader->shape.columns = reader->table.columns;
-  is_read               = parser.line ? ReadRows(&parser, line_size) : ReaderFail(reader, "out of memory");
+  is_read = parser.line && parser.above ? TakePicks(&parser) && ReadRows(&parser, line_size) : ReaderFail(reader, "out of memory");
   free(parser.line);
+  free(parser.above);
+  free(parser.picks);
   return is_read;
 }
 
