@@ -73,6 +73,7 @@ def check_python(build, python, folder, **environment):
     output = succeed(build, python, CLIENT.with_suffix(".py"), **environment)
     assert f"Package: {folder}" in output and f"Version: {build.variable('VERSION')}" in output
     assert abs(float(re.search(r"Sum: (\S+)", output)[1]) - 1 / (1 - math.exp(-1))) <= 100 * 1e-8
+    return re.search(r"Library: (.+)", output)[1]
 
 
 def install_with_pip(build, source):
@@ -88,7 +89,7 @@ def check_installation(build, prefix, python):
     def query(*arguments):
         return succeed(build, "pkg-config", *arguments, "mfnres", PKG_CONFIG_PATH=str(prefix / "lib/pkgconfig")).strip()
 
-    check_python(build, python, build.scratch / "venv")
+    library_from_pip = check_python(build, python, build.scratch / "venv")
     check_python(build, sys.executable, prefix, PYTHONPATH=query("--variable=pythondir"))
     succeed(build, *shlex.split(query("--variable=fcompiler")), "-ffree-line-length-none", ROOT / "tutorials/heat.F90", "-o", "heat",
             *shlex.split(query("--cflags", "--libs")))
@@ -99,10 +100,13 @@ def check_installation(build, prefix, python):
     assert re.search(r"NEEDED.*\[libmfnres\.so\.\d", succeed(build, "readelf", "--dynamic", client))
     check_client(build, client)
     client = compile_plain_client(build, build.variable)
-    check_client(build, client, "-dll_append", prefix / "lib/libmfnres.so", "-mfn_type", "krylovrichardson")
+    for library in (prefix / "lib/libmfnres.so", library_from_pip):
+        check_client(build, client, "-dll_append", library, "-mfn_type", "krylovrichardson")
     matrix = numpy.array([[-1.0, 2], [0, -3]])
-    build.output(prefix / "bin/mfnres-solve", "-A", save(build, "A.mtx", market(matrix)), "-mfn_tol", TOLERANCE, "-o", "x.mtx", ranks=2)
-    assert_exponential(scipy.io.mmread(build.scratch / "x.mtx"), matrix)
+    for folder in (prefix / "bin", python.parent):
+        build.output(folder / "mfnres-solve", "-A", save(build, "A.mtx", market(matrix)), "-mfn_tol", TOLERANCE, "-o", "x.mtx", ranks=2)
+        assert_exponential(scipy.io.mmread(build.scratch / "x.mtx"), matrix)
+        (build.scratch / "x.mtx").unlink()
 
 
 def needs_every_tool(build):

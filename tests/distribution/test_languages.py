@@ -25,7 +25,7 @@ def test_python(build, case):
     build.output(*PYTEST, ROOT / f"tests/python/{name}.py", ranks=ranks, environment=importable(build))
 
 
-test_python.cases = ["arrays/np1", "objects/np2"]
+test_python.cases = ["arrays/np1", "normalized/np1", "simulation/np1", "objects/np2"]
 
 
 def test_with_scipys_tests(build):
@@ -63,6 +63,15 @@ def test_python_benchmark(build):
     run = build.attempt([sys.executable, ROOT / "share/bench/run.py", "--suite=python", "--builds", build.directory, "--scale=0.002",
                          "--output", build.scratch, "--repeats=1", "--only", "convection-rough"])
     assert not run.status and "on 1 of 1 cases" in run.output
+
+
+def test_benchmark_of_calls(build):
+    """At a tiny size. The status says whether the results agree."""
+    only_once(build)
+    needs_modules(build)
+    output = build.output(sys.executable, ROOT / "share/bench/python_calls.py", "--scale=0.01", "--repeats=1",
+                          environment=importable(build))
+    assert len(re.findall(r"(?m)\| \d+\.\d\d \|$", output)) == 9
 
 
 def test_imported_after(build, case):

@@ -5,5 +5,6 @@ import scipy.sparse
 import mfnres
 
 print("Package:", mfnres.__file__)
+print("Library:", mfnres.LIBRARY_PATH)
 print("Version:", mfnres.__version__)
 print("Sum:", mfnres.expm_multiply(scipy.sparse.diags(-numpy.arange(100.0)), numpy.ones(100)).sum())

@@ -33,7 +33,10 @@ typedef struct {
   PetscReal   span, amplitude, tolerance, beta;
   PetscReal   first_output; /* as a share of the span, if it is to be early */
   PetscBool   needs_no_set_up, may_set_up_again;
+  PetscInt    most_steps; /* if a basis is to cross many pieces at once */
 } Plan;
+
+#define STEPS_BEFORE_BASIS 50 /* of the solves that measure growth and the cost of a piece */
 
 #define LINEAR .interpolation = MFNRES_INTERPOLATION_LINEAR
 #define SAI    "-mfn_krylovrichardson_basis sai"
@@ -53,9 +56,24 @@ static const Plan plans[] = {
   {"six-decades", .rod = {.nodes = 400, .has_mass = PETSC_TRUE, .samples = 13, LINEAR}, .spacing = SPACING_LOGARITHMIC},
   {"sharp-edges", .rod = {.nodes = 400, .has_mass = PETSC_TRUE, .samples = 10, LINEAR}, .spacing = SPACING_EDGES},
   {"early-output", SAI, {.nodes = 200, .has_mass = PETSC_TRUE, .samples = 4}, .first_output = 1e-6, .may_set_up_again = PETSC_TRUE},
-  {"many-pieces", SAI, {.nodes = 60, .has_mass = PETSC_TRUE, .samples = 101}, .tolerance = 5e-11},
+  {"many-pieces", SAI, {.nodes = 60, .has_mass = PETSC_TRUE, .samples = 101}, .tolerance = 5e-11, .most_steps = 60},
+  {"many-short-solves", SAI, {.nodes = 60, .has_mass = PETSC_TRUE, .samples = 41}, .tolerance = 5e-11},
+  {"long-table", .rod = {.nodes = 400, .has_mass = PETSC_TRUE, .samples = 1001, LINEAR}, .spacing = SPACING_RANDOM, .count = 77,
+   .observed = 20, .amplitude = 1, .beta = -2, .most_steps = 400},
+  {"long-table-with-jumps", SAI, {.nodes = 400, .samples = 401, LINEAR, .start = 7}, .spacing = SPACING_JUMPS, .most_steps = 400},
+  {"long-growth", .rod = {.nodes = 400, .has_mass = PETSC_TRUE, .heating = 15, .samples = 501}, .tolerance = 1e-6, .most_steps = 400},
+  {"basis-too-small",
+   SAI " -mfn_ncv 3",
+   {.nodes = 100, .has_mass = PETSC_TRUE, .samples = 101, LINEAR},
+   .tolerance        = 1e-10,
+   .may_set_up_again = PETSC_TRUE},
+  {"long-waves",
+   SAI,
+   {.nodes = 400, .has_mass = PETSC_TRUE, .samples = 1, .wave = 1, .frequency = 100},
+   .given      = GIVEN_FUNCTION,
+   .most_steps = 400},
   {"growing", SAI, {.nodes = 100, .has_mass = PETSC_TRUE, .heating = 30, .samples = 21, LINEAR}, .tolerance = 1e-5},
-  {"loose", SAI, {.nodes = 100, .has_mass = PETSC_TRUE, .heating = 9.8, .samples = 51}, .span = 5, .tolerance = 1e-2},
+  {"loose", SAI, {.nodes = 100, .has_mass = PETSC_TRUE, .heating = 9.8, .samples = 51}, .span = 5, .tolerance = 1e-2, .most_steps = 100},
   {"femtoseconds", SAI, {.nodes = 60, .alpha = 1e15, .samples = 5, LINEAR}, .span = 1e-15},
   {"waves", SAI, {.nodes = 100, .has_mass = PETSC_TRUE, .samples = 4, .wave = 1, .frequency = 5}, .given = GIVEN_FUNCTION, .amplitude = 1},
   {"waves-loose", SAI, {.nodes = 100, .samples = 1, .wave = 10, .frequency = 20}, .given = GIVEN_FUNCTION, .tolerance = 1e-3},
@@ -263,7 +281,8 @@ static PetscErrorCode ExpectRight(const Trial *trial, PetscInt *setups, PetscInt
                           (double)error, (double)estimate, *steps, windows, *setups));
   Expect(reason > 0, "%s", failure);
   Expect(error <= estimate + 1e-13 && estimate <= trial->plan.tolerance, "error %g, estimate %g", (double)error, (double)estimate);
-  Expect(windows >= (trial->plan.rod.samples - 1) / 2, "only %" PetscInt_FMT " windows were counted", windows);
+  if (trial->plan.most_steps) Expect(*steps <= trial->plan.most_steps + STEPS_BEFORE_BASIS, "%" PetscInt_FMT " steps", *steps);
+  else Expect(windows >= (trial->plan.rod.samples - 1) / 2, "only %" PetscInt_FMT " windows were counted", windows);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

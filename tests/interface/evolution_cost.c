@@ -81,6 +81,34 @@ static PetscErrorCode HundredTimes(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Each term of a series joins each result of its window. Where products are cheap, that is most of the work unless windows are short. */
+static PetscErrorCode ShortWindows(const void *context)
+{
+  PetscReal times[100], distance, norm;
+  PetscInt  alone, products, windows;
+  Trial     trial;
+  Vec      *x;
+
+  PetscFunctionBeginUser;
+  for (PetscInt i = 0; i < 100; i++) times[i] = (PetscReal)(i + 1) / 100;
+  PetscCall(TrialCreate(context, &(Problem){.family = FAMILY_HEAT, .n = 2000, .alpha = 100}, &trial));
+  PetscCall(TrialSolve(&trial));
+  PetscCall(MFNResGetCount(trial.mfn, MFNRES_COUNT_PRODUCTS, &alone));
+  PetscCall(VecDuplicateVecs(trial.b, 100, &x));
+  PetscCall(MFNResSolveAtTimes(trial.mfn, 1, &trial.b, 100, times, x));
+  PetscCall(MFNResGetCount(trial.mfn, MFNRES_COUNT_PRODUCTS, &products));
+  PetscCall(MFNResGetCount(trial.mfn, MFNRES_COUNT_WINDOWS, &windows));
+  Expect(products + 100 * products / windows < (alone + 100 * alone) / 2, "%" PetscInt_FMT " products in %" PetscInt_FMT " windows",
+         products, windows);
+  PetscCall(VecAXPY(x[99], -1, trial.x));
+  PetscCall(VecNorm(x[99], NORM_2, &distance));
+  PetscCall(VecNorm(trial.x, NORM_2, &norm));
+  Expect(distance <= 2e-8 * norm, "the last result is off by %g", (double)(distance / norm));
+  PetscCall(VecDestroyVecs(100, &x));
+  PetscCall(TrialDestroy(&trial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode HundredSteps(const void *context)
 {
   PetscInt setups = 0, count;
@@ -214,7 +242,7 @@ int main(int argc, char **argv)
   static const Sampling samplings[] = {
     {&polynomial, {.name = "convection", .n = 2000, .alpha = 200}, 0.1},
     {&polynomial, {.name = "wave", .family = FAMILY_SKEW, .n = 2000, .alpha = 300}, 0.1},
-    {&automatic, {.name = "heat", .family = FAMILY_HEAT, .n = 2000, .alpha = 100}, 0.1},
+    {&polynomial, {.name = "heat", .family = FAMILY_HEAT, .n = 2000, .alpha = 100}, 0.1},
     /* One shift must serve times that differ a hundredfold, which doubles the degree of the rational approximation. */
     {&sai, {.name = "stiff", .family = FAMILY_STIFF, .n = 2000, .alpha = 1e3}, 1.2},
 
@@ -224,6 +252,7 @@ int main(int argc, char **argv)
   PetscCall(CasesInitialize(&argc, &argv));
   for (size_t i = 0; i < LENGTH(samplings); i++)
     PetscCall(CaseRun(HundredTimes, &samplings[i], "hundred-times/%s", samplings[i].problem.name));
+  PetscCall(CaseRun(ShortWindows, &automatic, "hundred-times/short-windows"));
   PetscCall(CaseRun(HundredSteps, NULL, "hundred-steps"));
   PetscCall(CaseRun(HundredSteps, "with a mass matrix", "hundred-steps-with-mass"));
   for (size_t i = 0; i < LENGTH(bases); i++) {

@@ -123,6 +123,23 @@ def test_ways_of_saving(build):
         assert (solve(build, *system(build, content)) == clean).all(), name
 
 
+LOGGED = 'Bench 3\nstate,Valve 2,t,note,heater\nidle,-2,0,"cold, dry",1.5\nrun,1000,0.5,,0.25\nstop,0,2,7 bar,1.125\n'
+
+
+def test_picked_columns(build):
+    only_once(build)
+    clean = solve(build, *system(build))
+    for content, picks in [(LOGGED, "t,heater,Valve 2"), (LOGGED, "3,5,2"), (LOGGED, "T,5,valve 2"), (GERMAN, "t,u1,u2"),
+                           ("# " + CLEAN.replace(",", " "), "t,u1,u2"), (LOGGED.replace(",", "\t").encode("utf-16"), "t,heater,2")]:
+        assert (solve(build, *system(build, content), "-u_columns", picks) == clean).all(), picks
+    for content, picks, cause in [(LOGGED, "t,cooler,2", '"cooler"'), (LOGGED, "t,heater", "-u_columns"),
+                                  (LOGGED, "t,heater,note", "column 4"), (LOGGED, "0,5,2", "from 1"),
+                                  (LOGGED.replace("note", "heater"), "t,heater,2", "pick one by its number"),
+                                  (LOGGED.replace("run,", "run,fast,"), "t,heater,2", "")]:
+        assert_refused(run(build, *system(build, content), "-u_columns", picks), "u", cause)
+    assert_refused(run(build, *system(build, LOGGED)), "u", "-u_columns")
+
+
 def test_broken_tables(build):
     only_once(build)
     for content, line, cause in BROKEN:

@@ -39,6 +39,7 @@ SAVED = {
     "indices as doubles": CLEAN.replace("3 2 ", "3.000e+00 2. "),
     "gzip": gzip.compress(CLEAN.encode()),
     "gzip in two members": gzip.compress(CLEAN[:70].encode()) + gzip.compress(CLEAN[70:].encode()),
+    "gzip padded with zeros": gzip.compress(CLEAN.encode()) + bytes(100000),
     "gzip of many repeats": gzip.compress((CLEAN.replace("3 3 5", "3 3 100005") + "3 3 1\n3 3 -1\n" * 50000).encode()),
     "repeated entries": CLEAN.replace("3 3 5", "3 3 8").replace("1.25", "1") + "3 2 0.75\n3 3 0\n3 2 -0.5\n",
 }
@@ -124,6 +125,10 @@ def test_every_kind(build):
             matrix = sample(field, symmetry)
             name = save(build, f"{layout}-{field}-{symmetry}", market(matrix, layout, field, symmetry))
             assert_exponential(solve(build, "-A", name), matrix)
+
+
+def test_count_too_large_for_the_header(build):
+    assert_exponential(solve(build, "-A", save(build, "A", patched(12, ">i", 2**31 - 1))), MATRIX)
 
 
 def test_upper_triangle(build):

@@ -1,13 +1,16 @@
 """mfnres.expm_multiply against dense exponentials."""
 import concurrent.futures
+import gc
 import os
 import pickle
 import signal
 import threading
+import tracemalloc
 import warnings
 
 import numpy
 import pytest
+import scipy.fft
 import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
@@ -62,6 +65,62 @@ def test_times(shape, interval):
         assert_promise(result, 0.5 * time * A.toarray(), B)
 
 
+@pytest.mark.parametrize("size", [5, SIZE])
+@pytest.mark.parametrize("times", [[2, 0, -0.1, 0.5, 2], [1j, -0.5j], [0.3], []])
+def test_list_of_times(size, times):
+    A, B = transport(size), noise(size, 2)
+    results = mfnres.expm_multiply(A, B, t=times, tol=TOL)
+    assert results.shape == (len(times), size, 2)
+    for result, time in zip(results, times):
+        assert_promise(result, time * A.toarray(), B)
+
+
+def test_quench():
+    """Many times of a wave. The modes of the chain are sines."""
+    size, times = 4000, numpy.linspace(0, 60, 200)
+    H, b = scipy.sparse.diags([1.0, 1], [-1, 1], (size, size)).tocsr(), noise(size)
+    energies = 2 * numpy.cos(numpy.pi * numpy.arange(1, size + 1) / (size + 1))
+    exact = scipy.fft.idst(numpy.exp(-1j * times[:, None] * energies) * scipy.fft.dst(b, 1), 1)
+    assert numpy.linalg.norm(mfnres.expm_multiply(H, b, t=-1j * times, tol=TOL) - exact, axis=1).max() <= TOL * numpy.linalg.norm(b)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_small_dense(seed):
+    """A is similar to a diagonal matrix, by a mixing of known condition. The result may grow or decay by many decades."""
+    random = numpy.random.default_rng(seed)
+    size, scale = random.integers(1, 40), 10**random.uniform(-3, 2.5)
+    rates = scale * (random.uniform(-1, random.choice([-0.1, 0, 0.1]), size) + (1j * random.normal(size=size) if seed % 2 else 0))
+    left, right = (numpy.linalg.qr(random.normal(size=(size, size)))[0] for _ in range(2))
+    mixing, b = left * numpy.geomspace(1, random.choice([1, 30]), size) @ right, random.normal(size=size)
+    exact = mixing @ (numpy.exp(rates) * numpy.linalg.solve(mixing, b))
+    result = mfnres.expm_multiply(mixing * rates @ numpy.linalg.inv(mixing), b, tol=1e-7)
+    assert numpy.linalg.norm(result - exact) <= 1e-7 * numpy.linalg.norm(exact)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_propagator(form):
+    A = transport().toarray()
+    propagator = mfnres.Propagator(FORMS[form](A), tol=TOL)
+    for t, B in [(1, noise(SIZE)), (0.01, noise(SIZE, 2)), (-0.1, noise(SIZE)), (2j, noise(SIZE)), (30, noise(SIZE, is_complex=True)),
+                 (1 + 1j, noise(SIZE)), (-0.5j, noise(SIZE)), (1, noise(SIZE))]:
+        assert_promise(propagator(B, t), t * A, B)
+    assert_promise(propagator(noise(SIZE), [1, 2])[1], 2 * A, noise(SIZE))
+
+
+def test_propagator_keeps_its_factors():
+    size = 3000
+    A, b = scipy.sparse.diags([1e7, -2e7, 1e7], [-1, 0, 1], (size, size)).tocsr(), noise(size)
+    rates = -4e7 * numpy.sin(numpy.pi * numpy.arange(1, size + 1) / (2 * size + 2))**2
+    PETSc.Log.begin()
+    propagator, set_ups = mfnres.Propagator(A, tol=1e-7), []
+    A.data[:] = 0
+    for t in (0.01, 0.012, 0.009):
+        exact = scipy.fft.idst(numpy.exp(t * rates) * scipy.fft.dst(b, 1), 1)
+        assert numpy.linalg.norm(propagator(b, t) - exact) <= 1e-7 * numpy.linalg.norm(exact)
+        set_ups.append(PETSc.Log.Event("MFNResInnerSetUp").getPerfInfo()["count"])
+    assert 0 < set_ups[0] == set_ups[-1]
+
+
 def test_zero_and_empty():
     B = noise(SIZE, 3) * [1, 0, 1e-200]
     assert_promise(mfnres.expm_multiply(transport(), B, tol=TOL) * [1, 1, 1e200], transport().toarray(), B * [1, 1, 1e200])
@@ -97,7 +156,9 @@ def test_input_is_left_alone():
     (ValueError, "t has a NaN", {"t": numpy.nan}),
     (ValueError, "between 0 and 1", {"tol": 0}),
     (TypeError, "A must hold numbers", {"A": None}),
-    (TypeError, "one number", {"t": [1, 2]}),
+    (TypeError, "one number", {"t": [1, 2], "start": 0, "stop": 1}),
+    (ValueError, "sequence of numbers", {"t": [[1, 2]]}),
+    (ValueError, "real multiples", {"t": [1, 1j]}),
     (TypeError, "both start and stop", {"num": 3}),
     (TypeError, "dtype=complex", {"A": scipy.sparse.linalg.LinearOperator((2, 2), lambda x: 1j * x, dtype=float)}),
 ])
@@ -111,6 +172,7 @@ def test_not_converged():
         mfnres.expm_multiply(transport(), noise(SIZE), tol=1e-20)
     copy = pickle.loads(pickle.dumps(caught.value))
     assert copy.reason < 0 and 1e-20 < copy.estimate < 1e-10
+    assert_promise(copy.result, transport().toarray(), noise(SIZE))
     with pytest.raises(mfnres.NotConvergedError, match="overflow"):
         mfnres.expm_multiply(-transport(), noise(SIZE), t=100)
 
@@ -119,8 +181,17 @@ def test_exception_in_operator():
     def multiply(x):
         raise LookupError("from matvec")
 
-    with pytest.raises(LookupError, match="from matvec"):
-        mfnres.expm_multiply(scipy.sparse.linalg.LinearOperator((5, 5), multiply, dtype=float), numpy.ones(5))
+    def memory_after_failures():
+        for _ in range(100):
+            with pytest.raises(LookupError, match="from matvec"):
+                mfnres.expm_multiply(scipy.sparse.linalg.LinearOperator((5, 5), multiply, dtype=float), numpy.ones(5))
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    first, second = memory_after_failures(), memory_after_failures()
+    tracemalloc.stop()
+    assert second - first < 100 * 100
 
 
 def test_interrupt():
@@ -146,8 +217,9 @@ def test_decayed_result():
     with warnings.catch_warnings():
         warnings.simplefilter("error", mfnres.AccuracyWarning)
         assert numpy.linalg.norm(mfnres.expm_multiply(A, b, t=9, tol=TOL) - exact) <= TOL * numpy.linalg.norm(exact)
-    with pytest.warns(mfnres.AccuracyWarning, match="relative to the result"):
+    with pytest.warns(mfnres.AccuracyWarning, match="relative to the result") as caught:
         assert numpy.linalg.norm(mfnres.expm_multiply(A, modes[:, 0], t=9, tol=TOL)) <= TOL
+    assert caught[0].filename == __file__
 
 
 def test_threads():

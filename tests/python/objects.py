@@ -224,3 +224,44 @@ def test_monitor_lives_until_cancelled(mfn):
 def test_bad_input(mfn, error, message, call):
     with pytest.raises(error, match=message):
         call(mfn)
+
+
+def test_subnormal_source(mfn):
+    x, source = to_vector(), 1e-312 * numpy.ones(SIZE)
+    mfnres.solve_combination(mfn, [to_vector(START), to_vector(source)], x)
+    assert error_of(x, modal_solution(0.01)) <= TOL
+    mfnres.solve_combination(mfn, [None, to_vector(source)], x)
+    exact = (modal_solution(0.01, numpy.ones(SIZE)) - modal_solution(0.01))[slice(*x.getOwnershipRange())]
+    assert abs(x.array / 1e-300 / 1e-12 - exact).max() <= TOL * abs(exact).max()
+
+
+def test_narrow_pulse(mfn):
+    """y' = -y + u, where u is one arch of a squared sine."""
+    start, width, results = 0.3, 1e-5, []
+    mfnres.set_mass_matrix(mfn, None)
+    mfn.setOperator(to_matrix(-numpy.eye(SIZE)))
+    mfn.getFN().setScale(1)
+    mfnres.driven_set_function(mfn, to_matrix(numpy.eye(SIZE, 1)), [start, start + width],
+                               lambda _, t: [numpy.sin(numpy.pi * (t - start) / width)**2 * (start < t < start + width)])
+    mfnres.driven_solve_with_callback(mfn, 0, None, [1], lambda _, i, t, y: results.append(y.sum()))
+    peak = -numpy.expm1(-width) / 2 / (1 + (width / 2 / numpy.pi)**2)
+    assert abs(results[0] - peak * numpy.exp(start + width - 1)) <= TOL * peak
+
+
+def test_normalized(mfn):
+    """The length underflows. The results come through a callback, as columns, and with beta."""
+    slowest, weight, results = MODES[:, -1] / numpy.linalg.norm(MODES[:, -1]), MODES[:, -1] @ MASS @ START, []
+    logarithm = numpy.log(3 * abs(weight) * numpy.linalg.norm(MODES[:, -1]))
+    mfn.getFN().setScale(100, -3)
+    mfn.setTolerances(1e-6)
+    mfnres.set_normalize(mfn, True)
+    mfnres.solve_with_callback(mfn, [to_vector(START)], [1, 2],
+                               lambda solver, i, t, x: results.append((x.copy(), mfnres.get_log_norm(solver, i))))
+    block = to_matrix(numpy.column_stack([2 * START, START]), "dense")
+    mfnres.mat_solve(mfn, block, block)
+    results.append((block.getColumnVector(1), mfnres.get_log_norm(mfn, 1)))
+    for (x, found), time in zip(results, [100, 200, 100]):
+        assert (x + to_vector(numpy.sign(weight) * slowest)).norm() <= 1e-6 and abs(found - logarithm - time * RATES[-1]) <= 1e-6
+    assert abs(mfnres.get_log_norm(mfn, 0) - results[2][1] - numpy.log(2)) <= 2e-6
+    with pytest.raises(PETSc.Error, match="without sources"):
+        mfnres.solve_combination(mfn, [to_vector(START)] * 2, to_vector())

@@ -37,7 +37,7 @@ static PetscErrorCode Run(void)
   PetscCall(MFNResInitializePackage());
   PetscCall(ProgressSetUp());
   PetscCall(OptionsRead(&options));
-  PetscCall(SolverCreate(&options, &mfn));
+  PetscCall(CreateSolver(&options, &mfn));
   PetscCall(PetscOptionsHasHelp(NULL, &wants_help));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-version", &wants_version));
   if (wants_version)

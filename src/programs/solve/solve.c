@@ -39,7 +39,7 @@ static PetscErrorCode IsOurs(MFN mfn, PetscBool *is_ours)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SolverCreate(const Options *options, MFN *mfn)
+PetscErrorCode CreateSolver(const Options *options, MFN *mfn)
 {
   FN        function;
   PetscBool is_ours;

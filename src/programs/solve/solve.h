@@ -4,7 +4,7 @@
 
 #include "model.h"
 
-PetscErrorCode SolverCreate(const Options *options, MFN *mfn);
+PetscErrorCode CreateSolver(const Options *options, MFN *mfn);
 /* `output` may be NULL. It is an error, PETSC_ERR_NOT_CONVERGED, if the solver does not converge. */
 PetscErrorCode SolveAndReport(MFN mfn, const Options *options, const Model *model, Output *output);
 

@@ -2,6 +2,9 @@
 from __future__ import annotations
 
 import ctypes
+import itertools
+import sys
+import traceback
 import warnings
 from typing import Any, Callable
 
@@ -46,6 +49,12 @@ def let_python_run(_: int) -> None:
     """Entering any Python function lets the interpreter handle signals, and give other threads their turn."""
 
 
+def level_of_caller() -> int:
+    """The stack level of the first function outside this package, as counted from the one that asks."""
+    frames = traceback.walk_stack(sys._getframe(1))
+    return 1 + sum(1 for _ in itertools.takewhile(lambda entry: entry[0].f_globals.get("__package__") == __package__, frames))
+
+
 def solve(mfn: SLEPc.MFN, name: str, *arguments: object) -> None:
     handle = ctypes.c_void_p(mfn.handle)
     check(relays.RelayInterrupts(handle, ctypes.py_object(let_python_run)))
@@ -60,7 +69,7 @@ def solve(mfn: SLEPc.MFN, name: str, *arguments: object) -> None:
     call("MFNResGetStoppingRule", handle, ctypes.byref(rule))
     if relative.value > mfn.getTolerances()[0] and not rule.value:
         warnings.warn(f"The error is within the tolerance relative to b, but may be {relative.value:.1e} relative to the result",
-                      AccuracyWarning, stacklevel=3)
+                      AccuracyWarning, stacklevel=level_of_caller())
 
 
 def relay(c_type: str, name: str, function: object) -> Any:

@@ -9,7 +9,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 from numpy.typing import NDArray
 
-from ._loader import PETSc
+from ._loader import PETSc, relays
 
 # Of the entries of an array: with fewer nonzeros, products are faster in a sparse format.
 SPARSE_SHARE = 0.2
@@ -31,7 +31,7 @@ def finite_array(name: str, values: Any) -> NDArray[Any]:
 
 
 def tolerance(tol: Any) -> float:
-    if not (isinstance(tol, (float, numbers.Real)) and 0 < tol < 1):
+    if not (isinstance(tol, (float, numbers.Real)) and 0 < float(tol) < 1):
         raise ValueError(f"tol is {tol!r}; it must be a number between 0 and 1")
     return float(tol)
 
@@ -111,16 +111,22 @@ class Multiplier:
         self.operator = operator
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array[:] = apply(self.operator, x.array_r)
+        try:
+            y.array[:] = apply(self.operator, x.array_r)
+        except BaseException:
+            relays.RelayBeginTraceback()
+            raise
 
 
 def to_petsc(name: str, operator: Any) -> PETSc.Mat:
     """The entries are shared with SciPy where the types allow."""
     if isinstance(operator, numpy.ndarray):
         if numpy.count_nonzero(operator) > SPARSE_SHARE * operator.size:
-            return PETSc.Mat().createDense(operator.shape, array=numpy.require(operator, PETSc.ScalarType, ["F", "A", "W"]), comm=PETSc.COMM_SELF)
+            entries = numpy.require(operator, PETSc.ScalarType, ["F", "A", "W"])
+            return PETSc.Mat().createDense(operator.shape, array=entries, comm=PETSc.COMM_SELF)
         operator = scipy.sparse.csr_matrix(operator)
     if not scipy.sparse.issparse(operator):
+        PETSc.garbage_cleanup(PETSc.COMM_SELF)  # frees what the traceback of an earlier operator's exception held
         matrix = PETSc.Mat().createPython(operator.shape, Multiplier(operator), comm=PETSc.COMM_SELF)
         matrix.setUp()
         return matrix

@@ -49,10 +49,10 @@ class Exponential:
 
     def solver_for(self, direction: complex, in_pairs: bool, tol: float) -> Solver:
         """The analysis and the factors belong to one direction of t, and rounding must not make that a new one."""
-        key = next((key for key in self.solvers if abs(key[0] - direction) <= 4 * sys.float_info.epsilon and key[1:] == (in_pairs, tol)), None)
-        if key:
-            self.solvers[key] = self.solvers.pop(key)
-            return self.solvers[key]
+        for key in self.solvers:
+            if abs(key[0] - direction) <= 4 * sys.float_info.epsilon and key[1:] == (in_pairs, tol):
+                self.solvers[key] = self.solvers.pop(key)
+                return self.solvers[key]
         if len(self.solvers) == KEPT_SOLVERS:
             self.solvers.pop(next(iter(self.solvers))).close()
         A, M = (as_real(self.A, direction), as_real(self.M, 1)) if in_pairs else (self.A, self.M)
@@ -61,7 +61,8 @@ class Exponential:
     def propagate(self, starts: NDArray[Any], phase: complex, times: NDArray[Any], logarithms: Optional[NDArray[Any]], in_pairs: bool,
                   tol: float) -> NDArray[Any]:
         if self.M is None and not self.solvers and logarithms is None and (not in_pairs or starts.shape[1] <= 200):
-            results = solve_small(as_real(self.A, phase) if in_pairs else self.A, starts, 1 if in_pairs else phase, times, tol, OPTIONS_PREFIX)
+            A, alpha = (as_real(self.A, phase), 1) if in_pairs else (self.A, phase)
+            results = solve_small(A, starts, alpha, times, tol, OPTIONS_PREFIX)
             if results is not None:
                 return results
         sign = -1 if times.max() <= 0 else 1
@@ -100,14 +101,14 @@ class Exponential:
 class Propagator:
     """Keeps a matrix, its analysis and its factors, for many calls of propagator(B, t).
 
-    The arguments are those of expm_multiply(). A and M are copied, unless they are LinearOperators, so later changes to them have no effect.
+    The arguments are those of expm_multiply(). A and M are copied, so later changes have no effect; LinearOperators are not.
     """
 
     __module__ = "mfnres"
 
     def __init__(self, A: Any, *, tol: float = 1e-8, M: Any = None) -> None:
-        self._exponential = Exponential(*(matrix.copy() if hasattr(matrix, "copy") and not hasattr(matrix, "matvec") else matrix
-                                          for matrix in (A, M)), tol=tol)
+        A, M = (matrix.copy() if hasattr(matrix, "copy") and not hasattr(matrix, "matvec") else matrix for matrix in (A, M))
+        self._exponential = Exponential(A, M, tol)
 
     def __call__(self, B: Any, t: Any = 1) -> Any:
         """Returns expm_multiply(A, B, t=t, tol=tol, M=M)."""

@@ -60,6 +60,7 @@ static bool CountEntries(Reader *reader)
   int64_t length  = 0;
 
   if (shape->entries != (reader->binary.index_size == 4 ? INT32_MAX : INT64_MAX)) return true;
+  if (shape->rows > reader->bytes / reader->binary.index_size) return true; /* the caller refuses it */
   shape->entries = 0;
   for (int64_t row = 0; row < shape->rows; row++, shape->entries += length) {
     if (!ReadInteger(reader, &lengths, &length)) return false;
