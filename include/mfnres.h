@@ -19,6 +19,7 @@
 #define MFNEXPRICHARDSON    "exprichardson"
 #define FNCOSINE            "cos"
 #define FNSINE              "sin"
+#define FNPOWER             "power"
 #define TSEXPONENTIAL       "exponential"
 
 /*E
@@ -157,6 +158,10 @@ typedef PetscErrorCode MFNResInputFn(MFN mfn, PetscReal time, PetscInt inputs, P
 typedef PetscErrorCode MFNResDestroyFn(void **context);
 
 PETSC_EXTERN PetscErrorCode MFNResInitializePackage(void);
+
+/* The FN type FNPOWER */
+PETSC_EXTERN PetscErrorCode FNPowerSetExponent(FN fn, PetscReal exponent);
+PETSC_EXTERN PetscErrorCode FNPowerGetExponent(FN fn, PetscReal *exponent);
 
 /* Every type of this library */
 PETSC_EXTERN PetscErrorCode MFNResSetRelativeToSolution(MFN mfn, PetscBool relative);

@@ -1,6 +1,7 @@
 /* Makes the library's types known to PETSc and SLEPc. */
 #include "direct/multifrontal.h"
 #include "sys/events.h"
+#include "fn/power.h"
 #include "fn/trigonometric.h"
 #include "iterative/types.h"
 #include "mfn/interface/solver.h"
@@ -52,6 +53,7 @@ PetscErrorCode MFNResInitializePackage(void)
   PetscCall(MFNRegister(MFNEXPRICHARDSON, MFNCreate_ExpRichardson));
   PetscCall(TSRegister(TSEXPONENTIAL, TSCreate_Exponential));
   PetscCall(TrigonometricRegister());
+  PetscCall(PowerRegister());
   PetscCall(MultifrontalRegister());
   PetscCall(KSPRegister(KSPMFNRESBCGS, KSPCreate_FusedBiCGStab));
   PetscCall(PCRegister(PCMFNRESCHEBYSHEV, PCCreate_Chebyshev));

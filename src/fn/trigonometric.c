@@ -1,6 +1,7 @@
 /* Our solvers need only the names of these types. Their operations let SLEPc's solvers and FN routines use them too. */
 #include "trigonometric.h"
 #include "projected/dense.h"
+#include "view.h"
 #include <mfnres.h>
 #include <slepc/private/fnimpl.h>
 
@@ -66,16 +67,7 @@ static PetscErrorCode FNEvaluateFunctionMat_Trigonometric(FN fn, Mat A, Mat B)
 
 static PetscErrorCode FNView_Trigonometric(FN fn, PetscViewer viewer)
 {
-  char      alpha[64], beta[64];
-  PetscBool is_ascii;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &is_ascii));
-  if (!is_ascii) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SlepcSNPrintfScalar(alpha, sizeof(alpha), fn->alpha, PETSC_TRUE));
-  PetscCall(SlepcSNPrintfScalar(beta, sizeof(beta), fn->beta, PETSC_TRUE));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s*%s(%s*x)\n", beta, ((PetscObject)fn)->type_name, alpha));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return FunctionView(fn, ((PetscObject)fn)->type_name, "", viewer);
 }
 
 static PetscErrorCode FNCreate_Trigonometric(FN fn)

@@ -186,7 +186,7 @@ def test_exported_symbols(build):
     declared = set(re.findall(r"PETSC_EXTERN [^(\[;]*?(\w+)[(\[;]", (ROOT / "include/mfnres.h").read_text()))
     exported = set(succeed(build, "nm", "--dynamic", "--defined-only", "--format=just-symbols", build.library).split())
     assert exported - declared == {"PetscDLLibraryRegister_mfnres"}, exported - declared
-    assert all(name.startswith(("MFN", "TSExponential")) for name in declared)
+    assert all(name.startswith(("MFN", "FNPower", "TSExponential")) for name in declared)
 
 
 def fake_installation(build, name, version="3.20.1", petsc_macros=("PETSC_USE_SHARED_LIBRARIES",), compiler="cc", built_on=""):

@@ -7,8 +7,8 @@ from support.flavors import only_once
 from support.launch import ROOT
 
 SOURCES = ROOT / "src"
-LAYERS = [("ts", "driven"), ("mfn", "fn"), ("driver",), ("method",), ("spectrum",), ("krylov",), ("operator",), ("inner",),
-          ("direct", "iterative"), ("product",), ("projected",), ("mat",), ("sys",)]
+LAYERS = [("ts", "driven"), ("mfn", "fn"), ("resolvent",), ("driver",), ("method",), ("spectrum",), ("krylov",), ("operator",),
+          ("inner",), ("direct", "iterative"), ("product",), ("projected",), ("mat",), ("sys",)]
 DEPTH = {folder: depth for depth, folders in enumerate(LAYERS) for folder in folders}
 
 

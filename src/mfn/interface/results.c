@@ -202,6 +202,10 @@ PetscErrorCode SolverViewResults(MFN mfn, PetscViewer viewer)
 
   PetscFunctionBegin;
   if (!report->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  if (SolverOf(mfn)->function == FUNCTION_OTHER) {
+    PetscCall(PetscViewerASCIIPrintf(viewer, HANDED_OVER));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(PetscViewerASCIIPrintf(
     viewer, "last solve: %" PetscInt_FMT " steps, %" PetscInt_FMT " products, %" PetscInt_FMT " cycles, %" PetscInt_FMT " time windows\n",
     report->count[MFNRES_COUNT_STEPS], report->count[MFNRES_COUNT_PRODUCTS], report->cycles, report->count[MFNRES_COUNT_WINDOWS]));
@@ -213,6 +217,7 @@ PetscErrorCode SolverViewResults(MFN mfn, PetscViewer viewer)
     count[MFNRES_COUNT_PRODUCTS] - count[MFNRES_COUNT_ANALYSIS_PRODUCTS],
     count[MFNRES_COUNT_INNER_SOLVES] - count[MFNRES_COUNT_ANALYSIS_SOLVES],
     count[MFNRES_COUNT_INNER_ITERATIONS] - count[MFNRES_COUNT_ANALYSIS_ITERATIONS]));
+  if (FunctionIsResolvent(SolverOf(mfn)->function)) PetscCall(ResolventView(&SolverOf(mfn)->resolvent, viewer));
   if (SolverMissedAim(mfn)) PetscCall(PetscViewerASCIIPrintf(viewer, "  " MISSED_AIM, (double)report->relative_estimate));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  %s %.2e, final residual %.2e\n", report->is_bound ? "proved error bound" : "error estimate",
                                    (double)report->estimate, (double)report->residual));

@@ -27,7 +27,9 @@ PetscErrorCode SAIView(MFN mfn, PetscViewer viewer)
   PetscFunctionBegin;
   if (gamma > 0)
     PetscCall(PetscViewerASCIIPrintf(viewer, "shift gamma: %g (%s)\n", (double)gamma,
-                                     settings->gamma > 0 ? "set by the user" : "from the time span"));
+                                     settings->gamma > 0                     ? "set by the user"
+                                     : FunctionIsResolvent(solver->function) ? "from the spectrum"
+                                                                             : "from the time span"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "inner tolerances are %s\n", settings->relax ? "relaxed" : "fixed"));
   if (shifted->gamma == 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(viewer,

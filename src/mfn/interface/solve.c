@@ -69,13 +69,13 @@ static void CountWork(Solver *solver, const Task *task)
   PetscInt     *count  = solver->report.count;
 
   SolverCountOperations(solver, count);
-  if (task->function != FUNCTION_EXP) {
+  if (task->function == FUNCTION_COSINE || task->function == FUNCTION_SINE) {
     count[MFNRES_COUNT_PRODUCTS] = 2 * count[MFNRES_COUNT_PRODUCTS] + solver->pair.watch.products;
     count[MFNRES_COUNT_ANALYSIS_PRODUCTS] *= 2;
   }
   count[MFNRES_COUNT_RESTARTS] = PetscMax(solver->report.cycles - 1, 0);
   count[MFNRES_COUNT_VECTORS]  = solver->op.slab.created + solver->driver.stores.checkpoint.created + solver->copies.created +
-                                solver->pool.created + solver->handout.created;
+                                solver->pool.created + solver->handout.created + solver->resolvent.work.created;
   for (PetscInt i = 0; i < choice->count; i++)
     for (int which = 0; which < COUNTS; which++) count[which] += choice->candidate[i].method->count[which];
 }
@@ -88,10 +88,15 @@ static PetscErrorCode Serve(MFN mfn, const Request *request)
   PetscFunctionBegin;
   solver->report = (Report){0};
   PetscCall(TaskPrepare(mfn, request, &task));
+  /* The two drivers scale and weigh the operator differently. */
+  if ((task.function < FUNCTION_POWER) != (solver->function < FUNCTION_POWER)) PetscCall(SolverForgetOperator(solver));
+  solver->function = task.function;
   SolverResetCounts(solver);
   solver->driver.context.observer = MonitorsObserve(mfn);
   solver->lengths.count           = 0;
-  PetscCall(solver->normalizes ? NormalizedCompute(mfn, &task) : OutputsCompute(mfn, &task));
+  if (solver->normalizes) PetscCall(NormalizedCompute(mfn, &task));
+  else if (FunctionIsResolvent(task.function)) PetscCall(PowerCompute(mfn, &task));
+  else PetscCall(task.function == FUNCTION_OTHER ? DelegateCompute(mfn, &task) : OutputsCompute(mfn, &task));
   CountWork(solver, &task);
   if (!isfinite(PetscAbsScalar(task.beta) * solver->report.largest_norm))
     PetscCall(ReportFailure(&solver->report, MFN_DIVERGED_BREAKDOWN, "the result overflows when multiplied by beta; scale b or beta down"));
@@ -167,6 +172,24 @@ static PetscErrorCode SolveDerived(Solver *solver, Problem *problem)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. The two vectors have the layouts of the user's matrices and of A. */
+PetscErrorCode SolverUpdateOperator(MFN mfn, Mat A, PetscScalar alpha, Vec like, Vec result)
+{
+  Solver  *solver = SolverOf(mfn);
+  PetscInt size;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(A, &size, NULL));
+  if (solver->op.size && solver->op.size != size) PetscCall(SolverForgetOperator(solver));
+  solver->mass.inner.product.is_declined = solver->op.product.is_declined;
+  if (solver->mass.M) PetscCall(MassUpdate(&solver->mass, mfn->transpose_solve, solver->watch_mode, like));
+  PetscCall(WatchUpdate(&solver->shifted.watch, solver->shifted.approximation, mfn->transpose_solve, solver->watch_mode, like));
+  /* Any other matrix than A is ours, and is made anew whenever A changes. */
+  PetscCall(OperatorUpdate(&solver->op, A, solver->mass.M ? &solver->mass : NULL, alpha, mfn->transpose_solve,
+                           A == mfn->A ? solver->watch_mode : WATCH_STATE_ONLY, result));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Collective. Solves up to the time span*alpha; the problem comes with its outputs. */
 PetscErrorCode SolverIntegrate(MFN mfn, const Task *task, PetscReal span, Problem *problem)
 {
@@ -174,7 +197,6 @@ PetscErrorCode SolverIntegrate(MFN mfn, const Task *task, PetscReal span, Proble
   const PetscScalar alpha  = span * task->alpha;
   Mat               A      = task->matrix ? task->matrix : task->function == FUNCTION_EXP ? mfn->A : solver->pair.matrix;
   PetscScalar       power  = 1;
-  PetscInt          size;
 
   PetscFunctionBegin;
   problem->initial      = task->initial;
@@ -187,14 +209,7 @@ PetscErrorCode SolverIntegrate(MFN mfn, const Task *task, PetscReal span, Proble
   PetscCheck(isfinite(PetscAbsScalar(alpha)) && alpha != 0 && isfinite(PetscAbsScalar(power)), PetscObjectComm((PetscObject)mfn),
              PETSC_ERR_FP, "The last output time times alpha, or a power of it, is out of range; change the unit of time");
   PoseAccuracy(mfn, task, problem);
-  PetscCall(MatGetSize(A, &size, NULL));
-  if (solver->op.size && solver->op.size != size) PetscCall(SolverForgetOperator(solver));
-  solver->mass.inner.product.is_declined = solver->op.product.is_declined;
-  if (solver->mass.M) PetscCall(MassUpdate(&solver->mass, mfn->transpose_solve, solver->watch_mode, task->like));
-  PetscCall(WatchUpdate(&solver->shifted.watch, solver->shifted.approximation, mfn->transpose_solve, solver->watch_mode, task->like));
-  /* Any other matrix than A is ours, and is made anew whenever A changes. */
-  PetscCall(OperatorUpdate(&solver->op, A, solver->mass.M ? &solver->mass : NULL, alpha, mfn->transpose_solve,
-                           A == mfn->A ? solver->watch_mode : WATCH_STATE_ONLY, problem->results[0]));
+  PetscCall(SolverUpdateOperator(mfn, A, alpha, task->like, problem->results[0]));
   solver->driver.declared =
     (Declarations){.is_dissipative   = (PetscBool)(solver->declared.is_dissipative && span > 0 && A == mfn->A),
                    .enclosure        = solver->declared.enclosure,

@@ -12,6 +12,7 @@ PetscErrorCode SolverForgetOperator(Solver *solver)
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(methods); i++) PetscCall(methods[i]->ops->reset(methods[i]));
   PetscCall(DriverReset(&solver->driver));
+  PetscCall(ResolventReset(&solver->resolvent));
   PetscCall(ShiftedReset(&solver->shifted));
   PetscCall(MassReset(&solver->mass));
   PetscCall(OperatorReset(&solver->op));
@@ -32,6 +33,7 @@ static PetscErrorCode MFNReset_Res(MFN mfn)
   PetscCall(ColumnsFree(&solver->pool));
   PetscCall(ColumnsFree(&solver->handout));
   PetscCall(PairFree(&solver->pair));
+  PetscCall(MFNDestroy(&solver->delegate));
   PetscCall(BufferFree(&solver->times));
   PetscCall(BufferFree(&solver->results));
   PetscCall(BufferFree(&solver->order));
@@ -133,6 +135,7 @@ static PetscErrorCode GetSolver(MFN mfn, Solver **solver)
   PetscCall(PetscNew(solver));
   (*solver)->driver.context.op      = &(*solver)->op;
   (*solver)->driver.context.shifted = &(*solver)->shifted;
+  (*solver)->resolvent              = (Resolvent){.op = &(*solver)->op, .shifted = &(*solver)->shifted};
   (*solver)->op.owner               = (PetscObject)mfn;
   (*solver)->krylov.relax           = PETSC_TRUE;
   (*solver)->shifted.inner          = (Inner){.owner = (PetscObject)mfn, .prefix = "mfn_sai_", .metric = &(*solver)->op.metric};

@@ -8,6 +8,7 @@
 #include "method/dense/squaring.h"
 #include "method/krylov/krylov.h"
 #include "method/richardson/splitting.h"
+#include "resolvent/resolvent.h"
 #include <slepc/private/mfnimpl.h>
 
 enum {
@@ -27,6 +28,22 @@ typedef struct {
   Buffer     storage;
 } Lengths;
 
+typedef enum {
+  FUNCTION_EXP, /* and phi */
+  FUNCTION_COSINE,
+  FUNCTION_SINE,
+  FUNCTION_POWER,
+  FUNCTION_LOGARITHM,
+  FUNCTION_OTHER /* left to SLEPc */
+} Function;
+
+static inline PetscBool FunctionIsResolvent(Function function)
+{
+  return (PetscBool)(function == FUNCTION_POWER || function == FUNCTION_LOGARITHM);
+}
+
+#define HANDED_OVER "this function is handed to SLEPc's " MFNKRYLOV ", which has no error control\n"
+
 typedef struct Solver Solver;
 
 /* What sets one type apart. */
@@ -35,7 +52,7 @@ typedef struct {
   PetscErrorCode (*set_from_options)(MFN mfn, OptionItems PetscOptionsObject);
   PetscErrorCode (*view)(MFN mfn, PetscViewer viewer);
   PetscErrorCode (*destroy)(MFN mfn); /* what it has made; may be NULL */
-  PetscBool has_krylov_basis, takes_only_exp_of_a;
+  PetscBool has_krylov_basis, only_shifts, takes_only_exp_of_a;
 } SolverType;
 
 /* It lives as long as the MFN, so that the settings that the types share survive a change among them. */
@@ -49,6 +66,9 @@ struct Solver {
   Chebyshev                chebyshev;
   Squaring                 squaring;
   Splitting                splitting;
+  Resolvent                resolvent;
+  MFN                      delegate;
+  Function                 function; /* of the last solve */
   Declarations             declared;
   KrylovSettings           krylov;
   MFNKrylovRichardsonBasis basis;
@@ -81,16 +101,11 @@ typedef struct {
   void            *context;
 } Request;
 
-typedef enum {
-  FUNCTION_EXP, /* and phi */
-  FUNCTION_COSINE,
-  FUNCTION_SINE
-} Function;
-
 /* A request that has been checked, with its inputs safe from being overwritten. */
 typedef struct {
   const Request *request;
   Function       function;
+  PetscReal      exponent;
   Mat            matrix; /* in place of A, or NULL */
   PetscScalar    alpha, beta;
   Vec            like, initial; /* the second is NULL for zero */
@@ -152,6 +167,10 @@ PetscErrorCode TaskPrepare(MFN mfn, const Request *request, Task *task);
 /* outputs.c */
 PetscErrorCode OutputsCompute(MFN mfn, const Task *task);
 
+/* functions.c */
+PetscErrorCode PowerCompute(MFN mfn, const Task *task);
+PetscErrorCode DelegateCompute(MFN mfn, const Task *task);
+
 /* normalize.c */
 PetscErrorCode NormalizedCompute(MFN mfn, const Task *task);
 
@@ -161,6 +180,7 @@ PetscErrorCode SolverServe(MFN mfn, const Request *request);
 PetscErrorCode SolverConclude(MFN mfn);
 void           SolverResetCounts(Solver *solver);
 void           SolverCountOperations(const Solver *solver, PetscInt count[]);
+PetscErrorCode SolverUpdateOperator(MFN mfn, Mat A, PetscScalar alpha, Vec like, Vec result);
 PetscErrorCode SolverIntegrate(MFN mfn, const Task *task, PetscReal span, Problem *problem);
 
 /* results.c */

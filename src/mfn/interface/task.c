@@ -5,45 +5,69 @@
 /* Multiplies a vector that is so small that the inverse of its norm would overflow. */
 #define MAGNIFICATION 0x1p600
 
+static PetscErrorCode Identify(FN fn, Task *task)
+{
+  static const struct {
+    const char *type;
+    Function    function;
+    PetscReal   exponent;
+  } known[]        = {{FNEXP, FUNCTION_EXP, 0},     {FNPHI, FUNCTION_EXP, 0},      {FNCOSINE, FUNCTION_COSINE, 0},
+                      {FNSINE, FUNCTION_SINE, 0},   {FNSQRT, FUNCTION_POWER, 0.5}, {FNINVSQRT, FUNCTION_POWER, -0.5},
+                      {FNPOWER, FUNCTION_POWER, 0}, {FNLOG, FUNCTION_LOGARITHM, 0}};
+  const char *type = ((PetscObject)fn)->type_name;
+
+  PetscFunctionBegin;
+  task->function = FUNCTION_OTHER;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(known); i++) {
+    if (strcmp(type, known[i].type) != 0) continue;
+    task->function = known[i].function;
+    task->exponent = known[i].exponent;
+  }
+  if (!strcmp(type, FNPOWER)) PetscCall(FNPowerGetExponent(fn, &task->exponent));
+  if (!strcmp(type, FNPHI)) PetscCall(FNPhiGetIndex(fn, &task->phi_index));
+  if (task->phi_index <= MAX_SOURCE_TERMS) PetscFunctionReturn(PETSC_SUCCESS);
+  task->function  = FUNCTION_OTHER;
+  task->phi_index = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadFunction(MFN mfn, Task *task)
 {
-  const MPI_Comm comm    = PetscObjectComm((PetscObject)mfn);
-  const char    *type    = ((PetscObject)mfn->fn)->type_name;
-  const Request *request = task->request;
+  const MPI_Comm  comm      = PetscObjectComm((PetscObject)mfn);
+  const char     *type      = ((PetscObject)mfn->fn)->type_name;
+  const Request  *request   = task->request;
+  const PetscBool is_single = (PetscBool)(request->count == 1 && request->times[0] == 1);
 
   PetscFunctionBegin;
   PetscCall(FNGetScale(mfn->fn, &task->alpha, &task->beta));
   PetscCheck(!PetscIsInfOrNanScalar(task->alpha) && !PetscIsInfOrNanScalar(task->beta), comm, PETSC_ERR_FP,
              "The factors given to FNSetScale() must be finite");
-  if (!strcmp(type, FNEXP)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!strcmp(type, FNCOSINE)) task->function = FUNCTION_COSINE;
-  else if (!strcmp(type, FNSINE)) task->function = FUNCTION_SINE;
-  else {
-    PetscCheck(!strcmp(type, FNPHI), comm, PETSC_ERR_SUP,
-               "The MFN type %s computes the functions " FNEXP ", " FNPHI ", " FNCOSINE " and " FNSINE ", not %s; use -mfn_type " MFNKRYLOV
-               " for that one",
-               ((PetscObject)mfn)->type_name, type);
-    PetscCall(FNPhiGetIndex(mfn->fn, &task->phi_index));
-    PetscCheck(task->phi_index <= MAX_SOURCE_TERMS, comm, PETSC_ERR_SUP,
-               "The index of " FNPHI " may be at most %d; use -mfn_type " MFNKRYLOV " beyond that", MAX_SOURCE_TERMS);
-    PetscCheck(request->count == 1 && request->times[0] == 1, comm, PETSC_ERR_SUP,
-               "Output times do not go with " FNPHI "; set the FN to " FNEXP " and pass the vector as b[k], which gives t^k phi_k(tA) b");
-  }
-  PetscCheck(request->terms == 1, comm, PETSC_ERR_SUP, "A linear combination needs the FN type " FNEXP ", not %s", type);
+  PetscCall(Identify(mfn->fn, task));
+  PetscCheck(is_single || strcmp(type, FNPHI), comm, PETSC_ERR_SUP,
+             "Output times do not go with " FNPHI "; set the FN to " FNEXP " and pass the vector as b[k], which gives t^k phi_k(tA) b");
+  PetscCheck((is_single && request->x) || task->function < FUNCTION_POWER, comm, PETSC_ERR_SUP,
+             "Output times and callbacks do not go with the FN type %s; call MFNSolve() for each factor of FNSetScale()", type);
+  PetscCheck(request->terms == 1 || !strcmp(type, FNEXP), comm, PETSC_ERR_SUP, "A linear combination needs the FN type " FNEXP ", not %s",
+             type);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CheckSupport(MFN mfn, const Task *task)
 {
-  const MPI_Comm comm   = PetscObjectComm((PetscObject)mfn);
-  const Solver  *solver = SolverOf(mfn);
+  const MPI_Comm  comm    = PetscObjectComm((PetscObject)mfn);
+  const Solver   *solver  = SolverOf(mfn);
+  const PetscBool is_pair = (PetscBool)(task->function == FUNCTION_COSINE || task->function == FUNCTION_SINE);
 
   PetscFunctionBegin;
-  PetscCheck(!solver->type->takes_only_exp_of_a || (task->function == FUNCTION_EXP && !solver->mass.M), comm, PETSC_ERR_SUP,
+  PetscCheck(!solver->type->takes_only_exp_of_a || (!is_pair && !solver->mass.M), comm, PETSC_ERR_SUP,
              "The MFN type %s takes no mass matrix, and computes no cosine or sine; use -mfn_type " MFNKRYLOVRICHARDSON,
              ((PetscObject)mfn)->type_name);
-  PetscCheck(task->function == FUNCTION_EXP || (!solver->mass.M && !solver->shifted.approximation), comm, PETSC_ERR_SUP,
+  PetscCheck(!is_pair || (!solver->mass.M && !solver->shifted.approximation), comm, PETSC_ERR_SUP,
              "Cosine and sine take no mass matrix and no preconditioning matrix; set these to NULL");
+  PetscCheck(!FunctionIsResolvent(task->function) || solver->type->has_krylov_basis, comm, PETSC_ERR_SUP,
+             "The MFN type %s computes no roots, powers or logarithms; use -mfn_type " MFNKRYLOVRICHARDSON, ((PetscObject)mfn)->type_name);
+  PetscCheck(task->function != FUNCTION_OTHER || !solver->mass.M, comm, PETSC_ERR_SUP,
+             "This function is handed to SLEPc's " MFNKRYLOV ", which takes no mass matrix; give it a shell for M^-1 A");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

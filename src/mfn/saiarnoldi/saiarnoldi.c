@@ -21,7 +21,8 @@ static void Offer(Solver *solver)
 M*/
 PetscErrorCode MFNCreate_SAIArnoldi(MFN mfn)
 {
-  static const SolverType type = {.offer = Offer, .set_from_options = SAISetFromOptions, .view = SAIView, .has_krylov_basis = PETSC_TRUE};
+  static const SolverType type = {
+    .offer = Offer, .set_from_options = SAISetFromOptions, .view = SAIView, .has_krylov_basis = PETSC_TRUE, .only_shifts = PETSC_TRUE};
 
   return SolverCreate(mfn, &type);
 }

@@ -122,7 +122,7 @@ static PetscErrorCode TallySolve(MFN mfn, Results *results)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveOneByOne(MFN mfn, Vec b, Results *results)
+static PetscErrorCode SolveOneByOne(MFN mfn, Vec b, PetscReal norm, Results *results)
 {
   const Options *options = results->options;
   FN             function;
@@ -139,7 +139,7 @@ static PetscErrorCode SolveOneByOne(MFN mfn, Vec b, Results *results)
       PetscCall(VecAXPBY(x, at_zero, 0, b));
     } else {
       PetscCall(FNSetScale(function, alpha * options->times[i], beta));
-      PetscCall(MFNSolve(mfn, b, x));
+      PetscCall(norm == 0 && results->is_ours ? MFNResSolveCombination(mfn, 1, &b, x) : MFNSolve(mfn, b, x));
       PetscCall(TallySolve(mfn, results));
     }
     PetscCall(TakeResult(mfn, i, options->times[i], x, results));
@@ -217,12 +217,12 @@ static PetscErrorCode SolveForOutputs(MFN mfn, Vec b, Results *results)
 static PetscErrorCode SolveForVector(MFN mfn, FN function, Vec b, Results *results)
 {
   const Options *options = results->options;
-  PetscBool      is_phi;
+  PetscBool      takes_times;
   PetscInt       outputs = 0;
   PetscReal      norm; /* MFNSolve() refuses a b for which this is 0 */
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)function, FNPHI, &is_phi));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)function, &takes_times, FNEXP, FNCOSINE, FNSINE, ""));
   PetscCall(VecNorm(b, NORM_2, &norm));
   if (results->observed) PetscCall(VecGetSize(results->observed, &outputs));
   if (results->model->is_driven && outputs && (double)outputs * (double)options->count <= MOST_HELD_OUTPUTS)
@@ -230,10 +230,10 @@ static PetscErrorCode SolveForVector(MFN mfn, FN function, Vec b, Results *resul
   else if (results->model->is_driven) {
     PetscCall(MFNResDrivenSolveWithCallback(mfn, results->model->start, b, options->count, options->times, TakeResult, results));
     PetscCall(TallySolve(mfn, results));
-  } else if (results->is_ours && !is_phi && (options->count > 1 || options->times[0] == 0 || norm == 0)) {
+  } else if (results->is_ours && takes_times && (options->count > 1 || options->times[0] == 0 || norm == 0)) {
     PetscCall(MFNResSolveWithCallback(mfn, 1, &b, options->count, options->times, TakeResult, results));
     PetscCall(TallySolve(mfn, results));
-  } else PetscCall(SolveOneByOne(mfn, b, results));
+  } else PetscCall(SolveOneByOne(mfn, b, norm, results));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

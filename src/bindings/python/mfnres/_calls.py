@@ -67,7 +67,7 @@ def solve(mfn: SLEPc.MFN, name: str, *arguments: object) -> None:
     relative, rule = ctypes.c_double(), ctypes.c_int()
     call("MFNResGetRelativeErrorEstimate", handle, ctypes.byref(relative))
     call("MFNResGetStoppingRule", handle, ctypes.byref(rule))
-    if relative.value > mfn.getTolerances()[0] and not rule.value:
+    if mfn.getTolerances()[0] < relative.value < float("inf") and not rule.value:
         warnings.warn(f"The error is within the tolerance relative to b, but may be {relative.value:.1e} relative to the result",
                       AccuracyWarning, stacklevel=level_of_caller())
 
