@@ -18,6 +18,8 @@ enum {
 #define LEAST_SHARE (1.0 / 4096)
 /* The search ends when the lower end is this near the least Ritz value. */
 #define SETTLED_SHARE 0.5
+/* The least Ritz value times the square of the steps is 1.4 if the eigenvalues leave no gaps, and below this if they leave wide ones. */
+#define FAST_DESCENT 0.02
 
 typedef struct {
   PetscReal diagonal, below;
@@ -75,7 +77,7 @@ static PetscErrorCode Bound(Enclosure *enclosure, Operator *op, Box declared)
   Mat        aij;
 
   PetscFunctionBegin;
-  *enclosure = (Enclosure){.least = 1, .made_for = {op->version, op->phase, declared}};
+  *enclosure = (Enclosure){.least = 1, .mean = 1, .made_for = {op->version, op->phase, declared}};
   if (op->hermitian) box.imaginary = (Range){0, 0};
   if (op->watch.has_entries && !op->mass) {
     PetscCall(OperatorGetAIJ(op, &aij));
@@ -150,7 +152,9 @@ static PetscBool Review(Enclosure *enclosure, const Operator *op, const Tridiago
   }
   if (!enclosure->is_proved && low > enclosure->low && isfinite(high)) enclosure->low = low;
   if (!enclosure->is_proved || !isfinite(enclosure->high)) enclosure->high = high;
-  if (!isfinite(least) || (enclosure->low > SETTLED_SHARE * least && isfinite(high))) return PETSC_FALSE;
+  enclosure->mean         = T->column[0].diagonal;
+  enclosure->has_outliers = (PetscBool)(T->steps < LONGEST_BASIS && least * PetscSqr((PetscReal)T->steps) < FAST_DESCENT);
+  if (!isfinite(least) || enclosure->has_outliers || (enclosure->low > SETTLED_SHARE * least && isfinite(high))) return PETSC_FALSE;
   return (PetscBool)(OperatorRecurrenceCost(op, SeriesTerms(least, 1, forecast.digits)) < forecast.limit);
 }
 

@@ -8,14 +8,20 @@
 /* An eigenvalue of this size cannot be told from zero. */
 #define NULL_LEVEL (256 * PETSC_MACHINE_EPSILON)
 
+enum {
+  LONGEST_BASIS = 256
+};
+
 typedef struct {
   PetscReal norm;         /* of A or M^-1 A: a bound, or a guess if the entries are hidden; not finite if a product is not */
   PetscReal low, high;    /* of the real part of the numerical range; the first is 0 unless it is known to be positive */
   PetscBool is_proved;    /* or declared; else those two come from the search */
   PetscBool is_accretive; /* that real part is nowhere negative */
   PetscBool is_hermitian;
-  PetscReal least; /* Ritz value of the search, 1 before it, and negative if B is indefinite */
-  PetscInt  steps; /* of the search */
+  PetscReal least;        /* Ritz value of the search, 1 before it, and negative if B is indefinite */
+  PetscReal mean;         /* of the eigenvalues, roughly; 1 before the search */
+  PetscInt  steps;        /* of the search */
+  PetscBool has_outliers; /* which a basis takes out one by one, while a series gains nothing from the gaps */
   PetscInt  solves;
   struct {
     PetscInt64  version;

@@ -106,7 +106,7 @@ PetscErrorCode ExpansionSum(Stage *stage)
   const PetscReal low = resolvent->enclosure.low, largest = QuadratureEvaluate(&resolvent->quadrature, low, 1);
   const PetscReal slope = QuadratureEvaluate(&resolvent->quadrature, low, 2), before = stage->result_norm;
   Expansion       expansion = {0};
-  PetscBool       is_done = PETSC_FALSE;
+  PetscBool       is_done   = PETSC_FALSE;
   PetscReal       norm;
 
   PetscFunctionBegin;

@@ -11,7 +11,6 @@
 
 enum {
   MOST_ATTEMPTS     = 6,
-  SMALL_SIZE        = 256,  /* unknowns, for which a basis is better than a search */
   LONG_SERIES_TERMS = 1000, /* for which a search for a better lower end may pay */
   STREAM            = 93
 };
@@ -32,8 +31,9 @@ typedef struct {
   PetscReal   spacing; /* 0 for the usual one */
   PetscReal   tightening;
   PetscBool   uses_series;
-  long double factor; /* from the stage's result to x; long, as only the whole product need be in range */
-  StageError  error;  /* of that result, from all stages so far */
+  PetscBool   seems_regular; /* an earlier attempt has met no eigenvalue near zero */
+  long double factor;        /* from the stage's result to x; long, as only the whole product need be in range */
+  StageError  error;         /* of that result, from all stages so far */
 } Attempt;
 
 static PetscBool IsWholePower(const Query *query)
@@ -140,8 +140,9 @@ static PetscErrorCode RunAttempt(Attempt *attempt, long double unit)
   Stage          *stage = &attempt->stage;
   const Query    *query = stage->query;
   const PetscReal p = query->is_logarithm ? 0 : query->exponent, whole = PetscFloorReal(p);
-  const PetscBool is_anchored = (PetscBool)(query->is_logarithm || (p > 0 && stage->resolvent->enclosure.low > 0));
-  const PetscInt  stages      = p < 0 ? (PetscInt)-whole : (PetscInt)stage->has_cut;
+  const PetscBool is_anchored =
+    (PetscBool)(query->is_logarithm || (p > 0 && (stage->resolvent->enclosure.low > 0 || attempt->seems_regular)));
+  const PetscInt stages = p < 0 ? (PetscInt)-whole : (PetscInt)stage->has_cut;
 
   PetscFunctionBegin;
   attempt->factor       = powl(unit, p);
@@ -173,7 +174,7 @@ static PetscErrorCode ChooseSeries(Attempt *attempt)
   ShiftPlan       shifts    = {.cost = INFINITY};
 
   PetscFunctionBegin;
-  if (!query->may_use_series || !enclosure->is_hermitian || (op->size <= SMALL_SIZE && terms > (PetscReal)op->size))
+  if (!query->may_use_series || !enclosure->is_hermitian || (op->size <= LONGEST_BASIS && terms > (PetscReal)op->size))
     PetscFunctionReturn(PETSC_SUCCESS);
   if (terms > COST_LEAST_SHIFT_INVERT) PetscCall(ShiftsPlan(stage, ShiftsLikelyRange(enclosure), &shifts));
   shifts.cost = PetscMin(shifts.cost, OperatorRecurrenceCost(op, MOST_SERIES_TERMS));
@@ -190,10 +191,8 @@ static PetscErrorCode ChooseSeries(Attempt *attempt)
   if (enclosure->least < 0 && stage->has_cut) PetscCall(ReportFailure(stage->report, MFN_DIVERGED_BREAKDOWN, ON_THE_CUT CUT_ADVICE));
   if (enclosure->least == 0 && stage->has_cut && stage->needs_inverse)
     PetscCall(ReportFailure(stage->report, MFN_DIVERGED_BREAKDOWN, SINGULAR));
-  /* A search that ended early has met outlying eigenvalues, which a basis takes out one by one. */
-  attempt->uses_series = (PetscBool)(terms < MOST_SERIES_TERMS && OperatorRecurrenceCost(op, terms) < shifts.cost &&
-                                     !(enclosure->steps && 2 * enclosure->steps < RestartsLength(stage, PETSC_FALSE) &&
-                                       16 * (PetscReal)enclosure->steps < terms));
+  attempt->uses_series =
+    (PetscBool)(terms < MOST_SERIES_TERMS && OperatorRecurrenceCost(op, terms) < shifts.cost && !enclosure->has_outliers);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -211,6 +210,9 @@ static PetscBool SeekRemedy(Attempt *attempt, PetscReal allowed, PetscReal *spac
     attempt->uses_series = PETSC_FALSE;
     return (PetscBool)(stage->query->may_use_shifts && ShiftedHasPreconditioner(stage->resolvent->shifted, stage->resolvent->op));
   }
+  /* The inverse power amplifies the rounding errors of the product before it. */
+  if (isfinite(stage->origin) && stage->has_cut && error.rounding > allowed / 2 && stage->resolvent->systems.least > NULL_LEVEL)
+    return attempt->seems_regular = PETSC_TRUE;
   allowed = PetscMax(allowed, error.rounding);
   if (error.inner > allowed / 4) stage->inner_tightening *= PetscMin(allowed / error.inner, 1) / 16;
   if (error.truncation + error.quadrature > allowed / 4)

@@ -6,14 +6,14 @@
 #include "stage.h"
 
 enum {
-  WHOLE_SPACE  = 256, /* unknowns up to which one basis may span them all */
-  SHORT_LENGTH = 30,  /* of a polynomial basis whose orthogonalization costs more than its products */
+  SHORT_LENGTH = 30, /* of a polynomial basis whose orthogonalization costs more than its products */
   SHIFT_LENGTH = 60,
   LONG_LENGTH  = 100,
   FIRST_TRIAL  = 4, /* steps, before the norm of the result is looked at */
   FIRST_REVIEW = 16 /* cycles, before their pace is judged */
 };
 
+#define LOW_MEAN      0.05
 #define BASIS_BYTES   1e9
 #define HOPELESS_WORK 1e7 /* products */
 /* Of the cost of shift-and-invert: what a first polynomial cycle may take. */
@@ -37,23 +37,29 @@ typedef struct {
   PetscBool  has_left_ritz;     /* a Ritz value has had a negative real part */
 } Restarts;
 
-static PetscBool HasShortRecurrence(const Stage *stage)
+/* One basis spans a small space whole. Eigenvalues far above the mean would come back again and again in a short recurrence. */
+static PetscBool NeedsLongestBasis(const Stage *stage, PetscBool is_shifted)
 {
-  const Operator *op = stage->resolvent->op;
+  const Enclosure *enclosure = &stage->resolvent->enclosure;
 
-  return (PetscBool)(stage->resolvent->enclosure.is_hermitian && op->size > WHOLE_SPACE && op->entries_per_row <= CHEAP_ROW);
+  return (PetscBool)(stage->resolvent->op->size <= LONGEST_BASIS || (!is_shifted && enclosure->has_outliers && enclosure->mean < LOW_MEAN));
 }
 
-PetscInt RestartsLength(const Stage *stage, PetscBool is_shifted)
+static PetscBool HasShortRecurrence(const Stage *stage)
 {
-  const Operator *op    = stage->resolvent->op;
-  const PetscReal most  = PetscMax(BASIS_BYTES / (sizeof(PetscScalar) * op->rows_per_rank), 10);
-  const PetscInt  usual = is_shifted                                                     ? SHIFT_LENGTH
-                          : HasShortRecurrence(stage) || op->entries_per_row > CHEAP_ROW ? LONG_LENGTH
-                                                                                         : SHORT_LENGTH;
+  return (PetscBool)(stage->resolvent->enclosure.is_hermitian && stage->resolvent->op->entries_per_row <= CHEAP_ROW &&
+                     !NeedsLongestBasis(stage, PETSC_FALSE));
+}
 
-  if (stage->query->ncv) return PetscMin(stage->query->ncv, op->size);
-  return op->size <= WHOLE_SPACE ? op->size : (PetscInt)PetscMin((PetscReal)usual, most);
+static PetscInt RestartsLength(const Stage *stage, PetscBool is_shifted)
+{
+  const Operator *op     = stage->resolvent->op;
+  const PetscReal most   = PetscMax(BASIS_BYTES / (sizeof(PetscScalar) * op->rows_per_rank), 10);
+  PetscInt        length = HasShortRecurrence(stage) || op->entries_per_row > CHEAP_ROW ? LONG_LENGTH : SHORT_LENGTH;
+
+  if (is_shifted) length = SHIFT_LENGTH;
+  if (NeedsLongestBasis(stage, is_shifted)) length = LONGEST_BASIS;
+  return PetscMin(stage->query->ncv ? stage->query->ncv : (PetscInt)PetscMin((PetscReal)length, most), op->size);
 }
 
 /* Truncation that is small beside the other errors is not worth lowering. */

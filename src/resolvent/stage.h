@@ -72,6 +72,5 @@ Range          ShiftsLikelyRange(const Enclosure *enclosure);
 
 /* restarts.c */
 PetscErrorCode RestartsRun(Stage *stage);
-PetscInt       RestartsLength(const Stage *stage, PetscBool is_shifted);
 
 #endif

@@ -25,7 +25,7 @@ def test_python(build, case):
     build.output(*PYTEST, ROOT / f"tests/python/{name}.py", ranks=ranks, environment=importable(build))
 
 
-test_python.cases = ["arrays/np1", "normalized/np1", "simulation/np1", "objects/np2"]
+test_python.cases = ["arrays/np1", "normalized/np1", "simulation/np1", "functions/np1", "random_functions/np1", "objects/np2"]
 
 
 def test_with_scipys_tests(build):

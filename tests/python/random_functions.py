@@ -16,7 +16,7 @@ from petsc4py import PETSc
 
 LONG = numpy.longdouble
 # `apply(f, b)` is the reference, `mode(c)` the vector with these shares of the modes from the lowest on, and `skew` their condition.
-Problem = collections.namedtuple("Problem", "A M apply mode condition skew is_singular")
+Problem = collections.namedtuple("Problem", "A M apply mode condition skew is_singular surrounds_zero")
 
 
 def draw_spectrum(random, size):
@@ -62,7 +62,7 @@ def mixed_blocks(random):
 
     A = scipy.sparse.diags(scaling) @ Q @ T @ Q.T @ scipy.sparse.diags(1 / (width * scaling))
     skew = scaling.max() * (1 + (abs(above) / first).max() if kind == "triangular" else 1)
-    return Problem(A, None, apply, mode, 1 / values[values > 0].min(initial=1), skew, kind == "singular")
+    return Problem(A, None, apply, mode, 1 / values[values > 0].min(initial=1), skew, kind == "singular", (first < 0).any())
 
 
 def mesh(random):
@@ -93,7 +93,7 @@ def mesh(random):
 
     return Problem(A + reaction * scipy.sparse.eye(side**dimension), M if kind == "mass" else None,
                    lambda f, b: mode(f(values) * along(modes.T / tilt, b.astype(LONG))), mode,
-                   float(values.max() / values[values > 0].min()), float(tilt[-1]**dimension), kind == "insulated")
+                   float(values.max() / values[values > 0].min()), float(tilt[-1]**dimension), kind == "insulated", False)
 
 
 def trial(seed):
@@ -108,8 +108,8 @@ def trial(seed):
     shares *= numpy.arange(1, size + 1)**-3.0 if start == "smooth" else 1
     shares[:2] *= 10**random.uniform(-12, -3) if start == "hidden" else 1
     b = numpy.eye(size)[size // 3] if start == "point" else problem.mode(shares).astype(float)
-    tol, is_small = 10**random.uniform(-11, -2), size <= 256 or problem.condition < 1e5
-    way = random.choice(["auto", "auto", "sai", "polynomial", "shell"] if is_small else ["auto", "auto", "sai"])
+    tol, suits_polynomials = 10**random.uniform(-11, -2), size <= 256 or (problem.condition < 1e5 and not problem.surrounds_zero)
+    way = random.choice(["auto", "auto", "sai", "polynomial", "shell"] if suits_polynomials else ["auto", "auto", "sai"])
     exact = problem.apply(lambda z: numpy.log(unit * z) if f == "log" else (unit * z)**LONG(exponent), b)
     A, norm = (unit * problem.A).tocsr(), float(numpy.linalg.norm(exact))
     description = f"seed {seed}: {f}, n = {size}, condition {problem.condition:.0e}, skew {problem.skew:.0e}, {start}, {way}, tol {tol:.0e}"
