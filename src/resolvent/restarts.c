@@ -16,6 +16,8 @@ enum {
 #define LOW_MEAN      0.05
 #define BASIS_BYTES   1e9
 #define HOPELESS_WORK 1e7 /* products */
+/* Of the tolerance, for one inner solve */
+#define INNER_SHARE 2e-3
 /* Of the cost of shift-and-invert: what a first polynomial cycle may take. */
 #define TRIAL_SHARE 0.25
 /* The distance of a Ritz value from the cut, with its uncertainty, over its size: for a refusal, and for a suspicion. */
@@ -34,6 +36,7 @@ typedef struct {
   PetscReal  tolerance; /* of the last inner solve */
   PetscReal  step_cost, spent;
   PetscReal  best, best_before; /* truncation errors: of all cycles, and of those before the last review */
+  PetscBool  awaits_shift;      /* the cycle need only finish the systems above its own shift */
   PetscBool  has_left_ritz;     /* a Ritz value has had a negative real part */
 } Restarts;
 
@@ -68,12 +71,18 @@ static PetscReal AllowedTruncation(const Stage *stage)
   return PetscMax(TRUNCATION_SHARE * stage->tolerance * StageScale(stage), SMALL_SHARE * (stage->error.inner + stage->error.rounding));
 }
 
+/* The error of all systems that are given up on the way. */
+static PetscReal Negligible(const Stage *stage)
+{
+  return TRUNCATION_SHARE / 4 * stage->tolerance * StageScale(stage);
+}
+
 static PetscReal InnerTolerance(Restarts *run)
 {
   const Stage     *stage     = run->stage;
   const Enclosure *enclosure = &stage->resolvent->enclosure;
   const PetscReal  likely    = PetscMax(PetscMin(run->systems->least, 0.01 / run->systems->gamma) / 4, enclosure->low);
-  const PetscReal  wanted    = SMALL_SHARE * stage->inner_tightening * stage->tolerance * StageScale(stage) /
+  const PetscReal  wanted    = INNER_SHARE * stage->inner_tightening * stage->tolerance * StageScale(stage) /
                            SystemsSensitivity(run->systems, PetscMax(likely, NULL_LEVEL));
 
   run->tolerance = PetscClipInterval(stage->query->relaxes ? wanted : PetscMin(wanted, run->tolerance), PETSC_MACHINE_EPSILON, 1e-3);
@@ -114,6 +123,7 @@ static PetscErrorCode ChangeShift(Restarts *run, ShiftPlan plan)
                               PetscAbsReal(1 - kept) * result.uncertainty + PETSC_MACHINE_EPSILON * (kept + norm)});
   run->arnoldi->recurrence = RECURRENCE_FULL;
   run->arnoldi->capacity   = RestartsLength(run->stage, PETSC_TRUE);
+  run->awaits_shift        = (PetscBool)(!plan.is_last && op->size > LONGEST_BASIS);
   resolvent->method        = "shift-and-invert";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -220,7 +230,8 @@ static PetscErrorCode RunCycle(Restarts *run, PetscBool *is_done)
     PetscCall(Extend(run, &result));
     if (stage->report->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
     SystemsStep(run->systems, arnoldi);
-    is_full  = (PetscBool)(arnoldi->steps == arnoldi->capacity || arnoldi->novelty <= INVARIANT);
+    is_full  = (PetscBool)(arnoldi->steps == arnoldi->capacity || arnoldi->novelty <= INVARIANT ||
+                          (run->awaits_shift && SystemsLastOpenRange(run->systems, Negligible(stage)).high * run->systems->gamma < 1));
     *is_done = (PetscBool)(SystemsTruncation(run->systems) <= AllowedTruncation(stage));
     if (*is_done || (is_full && (run->systems->gamma > 0 || IsPowerOfTwo(run->cycles)))) PetscCall(Measure(run));
     if (!is_full && (*is_done || (run->cycles == 1 && arnoldi->steps >= FIRST_TRIAL && IsPowerOfTwo(arnoldi->steps))))
@@ -243,18 +254,18 @@ static PetscReal StepsAhead(const Stage *stage, PetscReal before, PetscReal now,
 }
 
 /* Collective. After a cycle that began with the truncation error `before`. */
-static PetscErrorCode ChooseBasis(Restarts *run, PetscReal before)
+static PetscErrorCode ChooseBasis(Restarts *run, PetscReal before, PetscInt steps)
 {
   const Stage    *stage = run->stage;
   const PetscReal gamma = run->systems->gamma;
-  const PetscReal cost  = run->step_cost * StepsAhead(stage, before, stage->error.truncation, (PetscReal)run->arnoldi->capacity);
+  const PetscReal cost  = run->step_cost * StepsAhead(stage, before, stage->error.truncation, (PetscReal)steps);
   Range           range = ShiftsLikelyRange(&stage->resolvent->enclosure);
   ShiftPlan       plan;
 
   PetscFunctionBegin;
   if (gamma == 0 && cost + run->spent < COST_LEAST_SHIFT_INVERT * OperatorMatMultCost(run->op)) PetscFunctionReturn(PETSC_SUCCESS);
   if (gamma > 0) {
-    range      = SystemsLastOpenRange(run->systems);
+    range      = SystemsLastOpenRange(run->systems, 0);
     range.low  = PetscClipInterval(range.low, PetscMax(run->systems->least / 4, NULL_LEVEL), 1);
     range.high = PetscClipInterval(range.high, range.low, 1);
   }
@@ -351,15 +362,17 @@ PetscErrorCode RestartsRun(Stage *stage)
   PetscCall(Start(stage, &run));
   while (!is_done && stage->report->reason >= 0) {
     const PetscReal before = SystemsTruncation(run.systems);
+    const PetscInt  first  = stage->report->count[MFNRES_COUNT_STEPS];
 
     stage->error.truncation = INFINITY;
     PetscCall(RunCycle(&run, &is_done));
     PetscCall(StageNoteCycle(stage, is_done));
     if (!is_done) PetscCall(ReviewPace(&run));
     if (is_done || stage->report->reason < 0) break;
-    SystemsRestart(run.systems, TRUNCATION_SHARE / 4 * stage->tolerance * StageScale(stage));
+    SystemsRestart(run.systems, Negligible(stage));
+    run.awaits_shift = PETSC_FALSE;
     PetscCall(ArnoldiRestart(run.arnoldi));
-    PetscCall(ChooseBasis(&run, before));
+    PetscCall(ChooseBasis(&run, before, stage->report->count[MFNRES_COUNT_STEPS] - first));
     if (run.systems->gamma == 0) PetscCall(OperatorForecast(run.op, (PetscReal)run.cycles * (PetscReal)run.arnoldi->capacity, 0));
   }
   HeedPace(&run);

@@ -12,6 +12,8 @@ enum {
 #define USUAL_LOW 1e-4
 /* Beyond this, rounding leaves too little of the identity in I + gamma B. */
 #define LARGEST_GAMMA 1e11
+/* Of the tolerance, for one node */
+#define NODE_SHARE 1e-2
 /* A set-up is kept if its gamma is within this factor. */
 #define GAMMA_SLACK 3
 
@@ -27,7 +29,10 @@ PetscErrorCode ShiftsPlan(const Stage *stage, Range range, ShiftPlan *plan)
 {
   Shifted        *shifted = stage->resolvent->shifted;
   const Operator *op      = stage->resolvent->op;
-  const PetscReal fixed = stage->query->gamma / op->scale, digits = -PetscLogReal(stage->tolerance), present = shifted->gamma / op->scale;
+  const PetscReal fixed = stage->query->gamma / op->scale, digits = -PetscLogReal(stage->tolerance * NODE_SHARE),
+                  present = shifted->gamma / op->scale;
+  /* With no lower end, the last band goes on to rounding level. */
+  const PetscReal further = stage->resolvent->enclosure.low == 0;
   PetscBool       is_current;
 
   PetscFunctionBegin;
@@ -45,9 +50,9 @@ PetscErrorCode ShiftsPlan(const Stage *stage, Range range, ShiftPlan *plan)
     PetscReal       cost;
 
     PetscCall(ShiftedPlan(shifted, op, ShiftedDemand(op, gamma * op->scale, 1, steps), &inner));
-    cost = setups * inner.setup_cost * OperatorMatMultCost(op) + bands * steps * ArnoldiShiftedStepCost(op, inner.solve_cost);
+    cost = setups * inner.setup_cost * OperatorMatMultCost(op) + (bands + further) * steps * ArnoldiShiftedStepCost(op, inner.solve_cost);
     if (!(cost < plan->cost) && bands > 1) break;
-    *plan = (ShiftPlan){is_kept ? present : gamma, cost, steps};
+    *plan = (ShiftPlan){is_kept ? present : gamma, cost, steps, (PetscBool)(bands == 1)};
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -62,9 +62,10 @@ PetscErrorCode ExpansionSum(Stage *stage);
 
 /* shifts.c */
 typedef struct {
-  PetscReal gamma; /* of the next cycles */
-  PetscReal cost;  /* until the end, in nanoseconds; infinite if shift-and-invert cannot be used */
-  PetscReal steps; /* with this gamma */
+  PetscReal gamma;   /* of the next cycles */
+  PetscReal cost;    /* until the end, in nanoseconds; infinite if shift-and-invert cannot be used */
+  PetscReal steps;   /* with this gamma */
+  PetscBool is_last; /* of the shifts */
 } ShiftPlan;
 
 PetscErrorCode ShiftsPlan(const Stage *stage, Range range, ShiftPlan *plan);

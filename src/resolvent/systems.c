@@ -244,13 +244,14 @@ void SystemsSumDefects(const Systems *systems, PetscReal *inner, PetscReal *roun
   }
 }
 
-/* The shifts of the last run of systems that have not been given up. */
-Range SystemsLastOpenRange(const Systems *systems)
+/* The shifts of the last run of systems that would not be given up. */
+Range SystemsLastOpenRange(const Systems *systems, PetscReal negligible)
 {
-  PetscInt last = systems->count - 1, first;
+  const PetscReal low = LowerEnd(systems), share = negligible / (PetscReal)systems->count;
+  PetscInt        last = systems->count - 1, first;
 
-  while (last && systems->system[last].rho == 0) last--;
-  for (first = last; first && systems->system[first - 1].rho != 0;) first--;
+  while (last && Truncation(systems, &systems->system[last], low) <= share) last--;
+  for (first = last; first && Truncation(systems, &systems->system[first - 1], low) > share;) first--;
   return (Range){systems->system[first].node.shift, systems->system[last].node.shift};
 }
 

@@ -51,6 +51,6 @@ PetscErrorCode SystemsFree(Systems *systems);
 PetscReal SystemsTruncation(const Systems *systems);
 PetscReal SystemsSensitivity(const Systems *systems, PetscReal likely);
 void      SystemsSumDefects(const Systems *systems, PetscReal *inner, PetscReal *rounding, PetscReal *amplification);
-Range     SystemsLastOpenRange(const Systems *systems);
+Range     SystemsLastOpenRange(const Systems *systems, PetscReal negligible);
 
 #endif
