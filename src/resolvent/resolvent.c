@@ -10,7 +10,8 @@
 #include "stage.h"
 
 enum {
-  MOST_ATTEMPTS     = 6,
+  MOST_ATTEMPTS     = 8,
+  MOST_TIGHTENINGS  = 3,
   LONG_SERIES_TERMS = 1000, /* for which a search for a better lower end may pay */
   STREAM            = 93
 };
@@ -24,12 +25,16 @@ enum {
 #define LEAST_NODE_FOR_NULL (4 * PETSC_MACHINE_EPSILON)
 /* Of the tolerance, for a stage whose error later ones amplify */
 #define EARLY_STAGE_SHARE 1e-2
+/* Of the rounding errors of a product, in multiples of the precision; and the factor by which that is raised if they prove larger */
+#define USUAL_NOISE       2
+#define NOISE_FACTOR      8
 #define MOST_SERIES_TERMS 1e7
 
 typedef struct {
   Stage       stage;
   PetscReal   spacing; /* 0 for the usual one */
   PetscReal   tightening;
+  PetscInt    tightenings;
   PetscBool   uses_series;
   PetscBool   seems_regular; /* an earlier attempt has met no eigenvalue near zero */
   long double factor;        /* from the stage's result to x; long, as only the whole product need be in range */
@@ -122,11 +127,15 @@ static PetscErrorCode RunStage(Attempt *attempt, PetscReal exponent, PetscBool i
   stage->amplification     = 0;
   stage->tolerance         = query->tolerance * attempt->tightening * (is_last ? 1 : EARLY_STAGE_SHARE);
   stage->negligible        = is_last ? (PetscReal)(query->absolute_tolerance / query->tolerance / attempt->factor) : 0;
+  stage->is_bounded        = (PetscBool)(exponent > 0);
   stage->checks_quadrature = (PetscBool)(stage->has_cut && !enclosure->is_accretive);
   PetscCall(QuadratureSetUp(&stage->resolvent->quadrature, (Rule){exponent, isfinite(stage->origin) ? LEAST_NODE_FOR_NULL : LEAST_NODE,
                                                                   attempt->spacing > 0 ? attempt->spacing : usual}));
   if (stage->start_norm >= DBL_MIN && stage->report->reason >= 0)
     PetscCall(attempt->uses_series ? ExpansionSum(stage) : RestartsRun(stage));
+  /* Near zero, z^a changes by 1/a times what its slope says. */
+  if (exponent > 0 && !attempt->uses_series && stage->resolvent->systems.least <= NULL_LEVEL)
+    stage->error = ErrorScaled(stage->error, 2 / exponent);
   error          = ErrorScaled(attempt->error, inherited + stage->amplification);
   attempt->error = (StageError){error.truncation + stage->error.truncation, error.inner + stage->error.inner,
                                 error.rounding + stage->error.rounding + 4 * PETSC_MACHINE_EPSILON * stage->result_norm,
@@ -210,14 +219,20 @@ static PetscBool SeekRemedy(Attempt *attempt, PetscReal allowed, PetscReal *spac
     attempt->uses_series = PETSC_FALSE;
     return (PetscBool)(stage->query->may_use_shifts && ShiftedHasPreconditioner(stage->resolvent->shifted, stage->resolvent->op));
   }
-  /* The inverse power amplifies the rounding errors of the product before it. */
-  if (isfinite(stage->origin) && stage->has_cut && error.rounding > allowed / 2 && stage->resolvent->systems.least > NULL_LEVEL)
-    return attempt->seems_regular = PETSC_TRUE;
+  /* The inverse power amplifies the rounding errors of the product before it: do without that, or stop before the basis finds them. */
+  if (isfinite(stage->origin) && stage->has_cut && error.rounding > allowed / 2) {
+    attempt->seems_regular = (PetscBool)(stage->resolvent->systems.least > NULL_LEVEL);
+    if (attempt->seems_regular) return PETSC_TRUE;
+    stage->noise *= NOISE_FACTOR;
+    stage->inner_tightening = PETSC_MACHINE_EPSILON;
+    return (PetscBool)(stage->noise < NULL_LEVEL / PETSC_MACHINE_EPSILON);
+  }
   allowed = PetscMax(allowed, error.rounding);
   if (error.inner > allowed / 4) stage->inner_tightening *= PetscMin(allowed / error.inner, 1) / 16;
   if (error.truncation + error.quadrature > allowed / 4)
     attempt->tightening *= PetscMin(allowed / (error.truncation + error.quadrature), 1) / 8;
-  return (PetscBool)(error.inner + error.truncation + error.quadrature > allowed / 2);
+  attempt->tightenings++;
+  return (PetscBool)(error.inner + error.truncation + error.quadrature > allowed / 2 && attempt->tightenings <= MOST_TIGHTENINGS);
 }
 
 static PetscErrorCode ExplainMiss(const Attempt *attempt)
@@ -243,7 +258,7 @@ static PetscErrorCode RunAttempts(Attempt *attempt, long double unit)
   Stage     *stage     = &attempt->stage;
   Enclosure *enclosure = &stage->resolvent->enclosure;
   Report    *report    = stage->report;
-  PetscReal  spacing = USUAL_SPACING, before = INFINITY;
+  PetscReal  spacing   = USUAL_SPACING;
 
   PetscFunctionBegin;
   for (int k = 0; k < MOST_ATTEMPTS && report->reason >= 0; k++) {
@@ -263,8 +278,7 @@ static PetscErrorCode RunAttempts(Attempt *attempt, long double unit)
                         (double)(error->truncation / StageScale(stage)), (double)(error->inner / StageScale(stage)),
                         (double)(error->rounding / StageScale(stage)), (double)(error->quadrature / StageScale(stage))));
     if (report->reason < 0 || report->estimate <= tolerance) PetscFunctionReturn(PETSC_SUCCESS);
-    if (!SeekRemedy(attempt, tolerance * StageScale(stage), &spacing) || !(report->estimate < before / 2 || attempt->spacing > 0)) break;
-    before = report->estimate;
+    if (!SeekRemedy(attempt, tolerance * StageScale(stage), &spacing)) break;
   }
   PetscCall(ExplainMiss(attempt));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -275,8 +289,9 @@ PetscErrorCode ResolventSolve(Resolvent *resolvent, const Query *query, Report *
 {
   Operator       *op      = resolvent->op;
   const PetscReal alpha   = op->scale;
-  Attempt         attempt = {{resolvent, query, report, .result = query->x, .tolerance = query->tolerance, .inner_tightening = 1,
-                              .has_cut = (PetscBool)!IsWholePower(query), .needs_inverse = (PetscBool)(query->is_logarithm || query->exponent < 0)},
+  Attempt         attempt = {{resolvent, query, report, .result = query->x, .tolerance = query->tolerance, .noise = USUAL_NOISE,
+                              .inner_tightening = 1, .has_cut = (PetscBool)!IsWholePower(query),
+                              .needs_inverse = (PetscBool)(query->is_logarithm || query->exponent < 0)},
                              .tightening = 1};
   Vec             work;
 

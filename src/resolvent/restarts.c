@@ -68,7 +68,8 @@ static PetscInt RestartsLength(const Stage *stage, PetscBool is_shifted)
 /* Truncation that is small beside the other errors is not worth lowering. */
 static PetscReal AllowedTruncation(const Stage *stage)
 {
-  return PetscMax(TRUNCATION_SHARE * stage->tolerance * StageScale(stage), SMALL_SHARE * (stage->error.inner + stage->error.rounding));
+  return PetscMax(TRUNCATION_SHARE * stage->tolerance * StageScale(stage),
+                  SMALL_SHARE * fmin(stage->error.inner + stage->error.rounding, StageScale(stage)));
 }
 
 /* The error of all systems that are given up on the way. */
@@ -210,6 +211,32 @@ static PetscErrorCode Combine(Restarts *run, PetscBool is_final)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Collective. Changes the last column of H, and the last vector to make up for it, so that the residual of the least shift is minimal.
+   Unlike Galerkin's, such restarts converge for every shift if B is accretive (Frommer and Glaessner, 1998). */
+static PetscErrorCode MinimizeResidual(Restarts *run)
+{
+  Arnoldi        *arnoldi = run->arnoldi;
+  const System   *least   = run->systems->system;
+  const PetscInt  m       = arnoldi->steps;
+  const PetscReal below   = ArnoldiRemainder(arnoldi);
+  PetscScalar    *change = run->weights.entry, *weights = &At(run->weights, 0, 1);
+  PetscReal       norm;
+
+  PetscFunctionBegin;
+  if (least->steps < m) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < m; i++) {
+    change[i]  = below * below * PetscConj(least->c * least->last_row[i]);
+    weights[i] = -change[i] / below;
+    At(arnoldi->hessenberg, i, m - 1) += change[i];
+  }
+  PetscCall(ColumnsCombine(&run->op->slab, 0, DenseWrap(weights, m, 1), PETSC_TRUE, &run->op->slab.vector[m]));
+  PetscCall(ArnoldiNormalize(arnoldi, m, &norm));
+  At(arnoldi->hessenberg, m, m - 1) = below * norm;
+  SystemsRevise(run->systems, arnoldi, change);
+  run->stage->error.truncation = SystemsTruncation(run->systems);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscBool IsPowerOfTwo(PetscInt number)
 {
   return (PetscBool) !(number & (number - 1));
@@ -233,17 +260,20 @@ static PetscErrorCode RunCycle(Restarts *run, PetscBool *is_done)
     is_full  = (PetscBool)(arnoldi->steps == arnoldi->capacity || arnoldi->novelty <= INVARIANT ||
                           (run->awaits_shift && SystemsLastOpenRange(run->systems, Negligible(stage)).high * run->systems->gamma < 1));
     *is_done = (PetscBool)(SystemsTruncation(run->systems) <= AllowedTruncation(stage));
-    if (*is_done || (is_full && (run->systems->gamma > 0 || IsPowerOfTwo(run->cycles)))) PetscCall(Measure(run));
+    if (*is_done || (is_full && (run->systems->gamma > 0 || IsPowerOfTwo(run->cycles))) ||
+        (!run->systems->has_stopped && SystemsIsStopped(run->systems, run->systems->system)))
+      PetscCall(Measure(run));
     if (!is_full && (*is_done || (run->cycles == 1 && arnoldi->steps >= FIRST_TRIAL && IsPowerOfTwo(arnoldi->steps))))
       PetscCall(Combine(run, PETSC_FALSE));
     stage->error.truncation = SystemsTruncation(run->systems);
     *is_done                = (PetscBool)(*is_done && stage->error.truncation <= AllowedTruncation(stage));
     PetscCall(StageNoteStep(stage, PetscAbsScalar(run->systems->system[0].rho), stage->error.truncation, &result));
   }
+  if (!*is_done && run->systems->gamma == 0 && !stage->resolvent->enclosure.is_hermitian && arnoldi->novelty > INVARIANT)
+    PetscCall(MinimizeResidual(run));
   PetscCall(Combine(run, PETSC_TRUE));
   SystemsSumDefects(run->systems, &stage->error.inner, &stage->error.rounding, &stage->amplification);
   *is_done = (PetscBool)(stage->error.truncation - run->systems->retired <= AllowedTruncation(stage) && (*is_done || is_full));
-  if (*is_done && is_full && run->systems->gamma == 0 && !IsPowerOfTwo(run->cycles)) PetscCall(Measure(run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -323,9 +353,11 @@ static PetscErrorCode Start(Stage *stage, Restarts *run)
   PetscCall(VectorScaledCopy(1 / stage->start_norm, stage->start, first));
   if (stage->checks_quadrature) PetscCall(VecZeroEntries(resolvent->work.vector[WORK_CHECK]));
   PetscCall(SystemsStart(run->systems, &resolvent->quadrature, most, stage->start_norm));
-  run->systems->enclosure = &resolvent->enclosure;
-  run->systems->origin    = resolvent->enclosure.is_hermitian ? stage->origin : INFINITY;
-  run->systems->noise     = 2 * op->precision * (isfinite(stage->origin) ? stage->origin : stage->start_norm);
+  run->systems->enclosure       = &resolvent->enclosure;
+  run->systems->origin          = resolvent->enclosure.is_hermitian ? stage->origin : INFINITY;
+  run->systems->may_be_singular = (PetscBool)(isfinite(stage->origin) != 0);
+  run->systems->is_bounded      = stage->is_bounded;
+  run->systems->noise           = stage->noise * op->precision * (isfinite(stage->origin) ? stage->origin : stage->start_norm);
   SystemsSetBasis(run->systems, 0, op->phase, 1, (StepError){0, 0});
   stage->result_norm += QuadratureEvaluate(&resolvent->quadrature, 1, 1) * stage->start_norm;
   resolvent->method = "polynomial Krylov basis";

@@ -30,10 +30,11 @@ typedef struct {
   Report      *report;
   Vec          start, result; /* the integral times the first is added to the second */
   PetscReal    start_norm, result_norm;
-  PetscReal    origin;                /* as in Systems */
+  PetscReal    origin;                /* as in Systems, like `is_bounded` */
+  PetscReal    noise;                 /* the rounding errors of the start, in multiples of the precision */
   PetscReal    tolerance, negligible; /* the first is relative to the larger of the result's norm and the second */
   PetscReal    inner_tightening;
-  PetscBool    has_cut, needs_inverse, checks_quadrature;
+  PetscBool    has_cut, needs_inverse, is_bounded, checks_quadrature;
 
   StageError error;
   PetscReal  amplification;  /* of an error in `start` */

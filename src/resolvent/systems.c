@@ -28,7 +28,7 @@ static PetscReal LowerEnd(const Systems *systems)
 {
   const PetscReal residual = PetscAbsScalar(systems->system[0].rho);
 
-  if (systems->enclosure->low > 0) return systems->enclosure->low;
+  if (systems->enclosure->low > 0 || systems->is_bounded) return systems->enclosure->low;
   if (residual <= systems->noise) return PetscMax(systems->least / 2, NULL_LEVEL);
   return PetscMax(PetscMin(residual / systems->origin, systems->least) / 4, NULL_LEVEL);
 }
@@ -46,10 +46,11 @@ PetscErrorCode SystemsStart(Systems *systems, const Quadrature *quadrature, Pets
   PetscFunctionBegin;
   PetscCall(BufferReserve(&systems->storage, quadrature->count, &systems->system));
   PetscCall(BufferReserve(&systems->rows, (size_t)quadrature->count * (size_t)capacity, &rows));
-  systems->count   = quadrature->count;
-  systems->gamma   = 0;
-  systems->least   = 1;
-  systems->retired = 0;
+  systems->count       = quadrature->count;
+  systems->gamma       = 0;
+  systems->least       = 1;
+  systems->retired     = 0;
+  systems->has_stopped = PETSC_FALSE;
   for (PetscInt j = 0; j < systems->count; j++)
     systems->system[j] = (System){quadrature->node[j], .start = norm, .rho = norm, .last_row = rows + j * capacity, .excess = 1};
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -87,7 +88,7 @@ void SystemsStep(Systems *systems, const Arnoldi *arnoldi)
     const PetscScalar below = last ? -system->c * At(arnoldi->hessenberg, last, last - 1) : 0;
     PetscScalar      *row = system->last_row, sum = 0, pivot;
 
-    if (PetscAbsScalar(system->rho) <= FINISHED * PetscAbsScalar(system->start)) continue;
+    if (PetscAbsScalar(system->rho) <= FINISHED * PetscAbsScalar(system->start) || SystemsIsStopped(systems, system)) continue;
     for (PetscInt i = first; i < last; i++) sum += row[i] * column[i];
     pivot = system->a + system->c * (column[last] + below * sum);
     if (pivot == 0) pivot = PETSC_MACHINE_EPSILON * (PetscAbsScalar(system->a) + PetscAbsScalar(system->c * column[last]));
@@ -97,6 +98,19 @@ void SystemsStep(Systems *systems, const Arnoldi *arnoldi)
     for (PetscInt i = 0; i < (first ? 1 : last); i++) row[i] *= sum;
     system->steps = last + 1;
     system->rho   = -system->c * column[last + 1] * row[0] * system->start;
+  }
+}
+
+/* After `change` has been added to the last column of H, and the entry below it set anew. */
+void SystemsRevise(Systems *systems, const Arnoldi *arnoldi, const PetscScalar change[])
+{
+  for (System *system = systems->system; system < systems->system + systems->count; system++) {
+    PetscScalar sum = 0;
+
+    if (system->steps < arnoldi->steps) continue;
+    for (PetscInt i = 0; i < arnoldi->steps; i++) sum += system->last_row[i] * change[i];
+    system->last_row[0] /= 1 + system->c * sum;
+    system->rho = -system->c * ArnoldiRemainder(arnoldi) * system->last_row[0] * system->start;
   }
 }
 
@@ -170,18 +184,20 @@ static PetscErrorCode SampleResolvent(Systems *systems, const System *system, De
 /* Learns what the basis shows of the resolvents. The Ritz values are those of B. */
 PetscErrorCode SystemsMeasure(Systems *systems, const Arnoldi *arnoldi, const RitzValue ritz[])
 {
-  const Enclosure *enclosure = systems->enclosure;
+  const Enclosure *enclosure   = systems->enclosure;
+  const PetscBool  had_stopped = systems->has_stopped;
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < arnoldi->steps; i++) systems->least = fmin(systems->least, PetscAbsComplex(ritz[i].value));
-  systems->least = PetscMax(systems->least, enclosure->low);
+  for (PetscInt i = 0; i < arnoldi->steps && !had_stopped; i++) systems->least = fmin(systems->least, PetscAbsComplex(ritz[i].value));
+  systems->has_stopped = (PetscBool)(had_stopped || SystemsIsStopped(systems, systems->system));
+  systems->least       = PetscMax(systems->least, enclosure->low);
   if (enclosure->is_accretive && (enclosure->is_hermitian || enclosure->low > 0)) PetscFunctionReturn(PETSC_SUCCESS);
   for (System *system = systems->system; system < systems->system + systems->count; system++) {
     const PetscReal shift = system->node.shift;
     PetscReal       norm  = 0;
 
-    /* Far from the spectrum, one node speaks for its neighbors. */
-    if (!system->steps || system->c == 0 || shift > 4) continue;
+    if (!system->steps || system->c == 0 || shift > 4 || (had_stopped && SystemsIsStopped(systems, system))) continue;
+    /* Far below the spectrum, one node speaks for its neighbors. */
     if (system > systems->system && shift * system[-1].excess < systems->least / 64) {
       system->excess = PetscMax(system->excess, system[-1].excess);
       continue;
@@ -202,7 +218,7 @@ void SystemsRestart(Systems *systems, PetscReal negligible)
   for (System *system = systems->system; system < systems->system + systems->count; system++) {
     const PetscReal error = Truncation(systems, system, low);
 
-    if (system > systems->system && error <= negligible / (PetscReal)systems->count) {
+    if (SystemsIsStopped(systems, system) || (system > systems->system && error <= negligible / (PetscReal)systems->count)) {
       systems->retired += error;
       system->rho = 0;
     }

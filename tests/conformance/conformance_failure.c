@@ -129,28 +129,23 @@ static PetscErrorCode ErrorIfNotConverged(const void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A change of the FN type does not repeat the set-up, so a check there is not enough. The matrix has negative eigenvalues. */
 static PetscErrorCode OtherFunction(const void *context)
 {
-  Trial trial;
+  Trial     trial;
+  PetscBool takes_it;
 
   PetscFunctionBeginUser;
-  PetscCall(TrialCreate(context, &(Problem){0}, &trial));
-  PetscCall(FNSetType(trial.fn, FNSQRT));
-  ExpectError(TrialSolve(&trial), "krylov");
-  PetscCall(TrialDestroy(&trial));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A change of the FN type does not repeat the set-up, so a check there is not enough. */
-static PetscErrorCode OtherFunctionAfterSolve(const void *context)
-{
-  Trial trial;
-
-  PetscFunctionBeginUser;
-  PetscCall(TrialCreate(context, &(Problem){0}, &trial));
+  PetscCall(TrialCreate(context, &(Problem){.family = FAMILY_HEAT}, &trial));
   PetscCall(TrialSolveAndExpectPromise(&trial));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)trial.mfn, &takes_it, MFNKRYLOVRICHARDSON, MFNSAIARNOLDI, ""));
   PetscCall(FNSetType(trial.fn, FNLOG));
-  ExpectError(TrialSolve(&trial), "krylov");
+  if (takes_it) {
+    PetscCall(TrialSolve(&trial));
+    PetscCall(ExpectRefusal(&trial));
+  } else ExpectError(TrialSolve(&trial), "use -mfn_type krylovrichardson");
+  PetscCall(FNSetType(trial.fn, FNEXP));
+  PetscCall(TrialSolveAndExpectPromise(&trial));
   PetscCall(TrialDestroy(&trial));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -168,7 +163,6 @@ int main(int argc, char **argv)
   PetscCall(CaseRunConfigurations(IterationLimit, "iteration-limit"));
   PetscCall(CaseRunConfigurations(ErrorIfNotConverged, "error-if-not-converged"));
   PetscCall(CaseRunConfigurations(OtherFunction, "other-function"));
-  PetscCall(CaseRunConfigurations(OtherFunctionAfterSolve, "other-function-after-solve"));
   PetscCall(CasesFinalize());
   return 0;
 }

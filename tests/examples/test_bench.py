@@ -10,11 +10,11 @@ TARGET = 1e-6
 PEER_COLUMNS = ("Best peer", "Its time, s", "Ratio", "Ratio to SciPy", "Peer's products")
 
 
-def run_table(build, *arguments):
+def run_table(build, *arguments, suite="exponential"):
     if build.directory.name != "real":
         raise unittest.SkipTest("one build is enough")
     run = build.attempt([sys.executable, ROOT / "share/bench/run.py", "--builds", build.directory, "--output", build.scratch,
-                         "--scale", 0.002, "--tol", TARGET, "--repeats", 1, *arguments])
+                         "--scale", 0.002, "--tol", TARGET, "--repeats", 1, "--suite", suite, *arguments])
     assert not run.status, run.status
     rows = {}
     for table in re.findall(r"(?:^\|.*\n)+", run.output, re.MULTILINE):
@@ -22,7 +22,7 @@ def run_table(build, *arguments):
         for line in lines:
             rows.setdefault(line[0], {}).update(zip(titles, line))
     assert all(float(row["Error"]) <= TARGET for row in rows.values())
-    assert (build.scratch / "exponential.csv").exists()
+    assert (build.scratch / f"{suite}.csv").exists()
     return rows
 
 
@@ -35,6 +35,11 @@ def test_every_real_case(build):
     rows = run_table(build, "--no-peers", "--no-scaling")
     assert len(rows) == 21
     assert all(empty_columns(row) == set(PEER_COLUMNS) for row in rows.values())
+
+
+def test_other_functions(build):
+    assert len(run_table(build, "--no-peers", suite="functions")) == 7
+    assert float(run_table(build, "--only", "field", suite="functions")["field"]["Ratio"]) > 0
 
 
 def test_peers(build):

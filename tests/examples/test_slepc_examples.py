@@ -7,11 +7,11 @@ import unittest
 # The stock run asks for 1e-3, and prints five digits that it gets only because SLEPc's type goes far beyond that.
 EX39 = "-n 127 -tend 0.125 -mfn_tol 1e-7 -deltat 0.025"
 
-# The folder of each program, and the arguments and output files of its stock runs. Left out: ex39 -combine, whose FN is refused.
+# The folder of each program, and the arguments and output files of its stock runs.
 EXAMPLES = {
     "ex23": ("tutorials", [("-mfn_ncv 6", "ex23_1.out")]),
     "ex37": ("tutorials", [("-mfn_tol 1e-8", "ex37_1.out")]),
-    "ex39": ("tutorials", [(EX39, "ex39_1.out")]),
+    "ex39": ("tutorials", [(EX39, "ex39_1.out"), (EX39 + " -combine", "ex39_1.out")]),
     "test2": ("tests", [("", "test2_1.out"), ("-t 0.6 -mfn_ncv 35", "test2_3.out")]),
 }
 

@@ -3,6 +3,8 @@ import re
 import shlex
 import shutil
 
+import numpy
+
 from support.flavors import only_once
 from support.launch import ROOT
 
@@ -18,6 +20,16 @@ def test_paper_problem(build, ranks):
 
 
 test_paper_problem.cases = [1, 3]
+
+
+def test_gaussian_field(build):
+    """The variance is the mean square of the factors of the Fourier modes, and their fourth powers give its sampling error."""
+    output = build.output("tutorials/gaussian_field", "-mesh", 64, "-samples", 40, "-length", 3, "-smoothness", 0.7, "-mfn_view", ranks=2)
+    line = 4 * numpy.sin(numpy.pi * numpy.arange(64) / 64)**2
+    squares = 4 * numpy.pi * 0.7 * 9 * (1 + 9 * numpy.add.outer(line, line))**-1.7
+    deviation = numpy.sqrt(2 * (squares**2).mean() / squares.size / 40)
+    assert abs(float(re.search(r"Variance of the samples: (\S+)", output)[1]) - squares.mean()) <= 4 * deviation < 0.1
+    assert "proved error bound" in output
 
 
 def test_copied_out_of_the_tree(build):

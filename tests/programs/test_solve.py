@@ -108,6 +108,18 @@ def test_other_functions(build):
         assert_within_tolerance(results, [-function(MATRIX) @ B, -function(MATRIX / 2) @ B, -B * (name != "sin")], B)
 
 
+def test_roots_and_logarithm(build):
+    definite = MATRIX @ MATRIX.T + numpy.eye(len(B))
+    for name, function in {"sqrt": scipy.linalg.sqrtm, "log": scipy.linalg.logm,
+                           "power -fn_power_exponent -0.3": lambda matrix: scipy.linalg.fractional_matrix_power(matrix, -0.3)}.items():
+        results = solve(build, *problem(build, definite), "-fn_type", *name.split(), "-t", "1,4", ranks=2)
+        assert_within_tolerance(results, [function(definite) @ B, function(4 * definite) @ B], B)
+    assert_refused(run(build, *problem(build, -definite), "-fn_type", "sqrt"), "not converged: ", "branch cut", status=1)
+    handed = run(build, *problem(build), "-fn_type", "rational", "-fn_rational_numerator", "1,0", "-mfn_converged_reason")
+    assert not handed.status and "handed to SLEPc's krylov" in handed.output
+    assert abs(float(handed.output.split()[-1]) / numpy.linalg.norm(MATRIX @ B) - 1) <= 1e-8
+
+
 def test_imaginary_times(build):
     if build.has("USE_COMPLEX"):
         matrix = sample("complex", "hermitian")
