@@ -67,7 +67,8 @@ RESTART_LENGTHS = (30, 10, 100)
 
 def contest(name: str, builds: list[Build], options: argparse.Namespace) -> Optional[Contest]:
     case, build = CASES[name], min(builds, key=lambda build: bool(build.description["complex"]))
-    side, exponent = scaled_side(case.side, case.dimensions, options.scale), {"sqrt": 0.5, "invsqrt": -0.5}.get(case.function, case.function)
+    side = scaled_side(case.side, case.dimensions, options.scale)
+    exponent = {"sqrt": 0.5, "invsqrt": -0.5}.get(case.function, case.function)
     A, apply = case.build(side, case.dimensions)
     b = numpy.random.default_rng(2).normal(size=A.shape[0])
     exact = apply(numpy.log if exponent == "log" else lambda z: z**exponent, b)

@@ -9,6 +9,7 @@ enum {
   SHORT_LENGTH = 30, /* of a polynomial basis whose orthogonalization costs more than its products */
   SHIFT_LENGTH = 60,
   LONG_LENGTH  = 100,
+  MOST_TURNS   = 3,
   FIRST_TRIAL  = 4, /* steps, before the norm of the result is looked at */
   FIRST_REVIEW = 16 /* cycles, before their pace is judged */
 };
@@ -16,6 +17,8 @@ enum {
 #define LOW_MEAN      0.05
 #define BASIS_BYTES   1e9
 #define HOPELESS_WORK 1e7 /* products */
+/* An error that has grown by this diverges. */
+#define SETBACK 1e3
 /* Of the tolerance, for one inner solve */
 #define INNER_SHARE 2e-3
 /* Of the cost of shift-and-invert: what a first polynomial cycle may take. */
@@ -37,6 +40,8 @@ typedef struct {
   PetscReal  step_cost, spent;
   PetscReal  best, best_before; /* truncation errors: of all cycles, and of those before the last review */
   PetscBool  awaits_shift;      /* the cycle need only finish the systems above its own shift */
+  PetscBool  minimizes;         /* the residual, at a restart */
+  PetscInt   turns;             /* from one kind of restart to the other, for being slow */
   PetscBool  has_left_ritz;     /* a Ritz value has had a negative real part */
 } Restarts;
 
@@ -260,7 +265,7 @@ static PetscErrorCode RunCycle(Restarts *run, PetscBool *is_done)
     is_full  = (PetscBool)(arnoldi->steps == arnoldi->capacity || arnoldi->novelty <= INVARIANT ||
                           (run->awaits_shift && SystemsLastOpenRange(run->systems, Negligible(stage)).high * run->systems->gamma < 1));
     *is_done = (PetscBool)(SystemsTruncation(run->systems) <= AllowedTruncation(stage));
-    if (*is_done || (is_full && (run->systems->gamma > 0 || IsPowerOfTwo(run->cycles))) ||
+    if (*is_done || (is_full && (run->systems->gamma > 0 || run->has_left_ritz || IsPowerOfTwo(run->cycles))) ||
         (!run->systems->has_stopped && SystemsIsStopped(run->systems, run->systems->system)))
       PetscCall(Measure(run));
     if (!is_full && (*is_done || (run->cycles == 1 && arnoldi->steps >= FIRST_TRIAL && IsPowerOfTwo(arnoldi->steps))))
@@ -269,8 +274,7 @@ static PetscErrorCode RunCycle(Restarts *run, PetscBool *is_done)
     *is_done                = (PetscBool)(*is_done && stage->error.truncation <= AllowedTruncation(stage));
     PetscCall(StageNoteStep(stage, PetscAbsScalar(run->systems->system[0].rho), stage->error.truncation, &result));
   }
-  if (!*is_done && run->systems->gamma == 0 && !stage->resolvent->enclosure.is_hermitian && arnoldi->novelty > INVARIANT)
-    PetscCall(MinimizeResidual(run));
+  if (!*is_done && run->minimizes && run->systems->gamma == 0 && arnoldi->novelty > INVARIANT) PetscCall(MinimizeResidual(run));
   PetscCall(Combine(run, PETSC_TRUE));
   SystemsSumDefects(run->systems, &stage->error.inner, &stage->error.rounding, &stage->amplification);
   *is_done = (PetscBool)(stage->error.truncation - run->systems->retired <= AllowedTruncation(stage) && (*is_done || is_full));
@@ -304,19 +308,26 @@ static PetscErrorCode ChooseBasis(Restarts *run, PetscReal before, PetscInt step
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives up if the pace over the latter half of the cycles is hopeless. */
+/* Gives up if the pace over the latter half of the cycles is hopeless. Galerkin's restarts may diverge if eigenvalues lie near the
+   imaginary axis, and minimal ones stagnate if B is far from normal, so each takes over from the other. */
 static PetscErrorCode ReviewPace(Restarts *run)
 {
-  Stage          *stage = run->stage;
-  const PetscReal steps = (PetscReal)run->cycles * (PetscReal)run->arnoldi->capacity / 2;
+  Stage          *stage    = run->stage;
+  const PetscReal steps    = (PetscReal)run->cycles * (PetscReal)run->arnoldi->capacity / 2;
+  const PetscBool may_turn = (PetscBool)(run->systems->gamma == 0 && !stage->resolvent->enclosure.is_hermitian);
   PetscBool       is_hopeless;
 
   PetscFunctionBegin;
   run->best = fmin(run->best, stage->error.truncation);
+  if (may_turn && stage->error.truncation > SETBACK * run->best) run->minimizes = PETSC_TRUE;
   if (!IsPowerOfTwo(run->cycles) && isfinite(stage->error.truncation)) PetscFunctionReturn(PETSC_SUCCESS);
   is_hopeless =
     (PetscBool)(run->cycles >= FIRST_REVIEW && run->spent > COST_TRIFLE &&
                 run->step_cost * StepsAhead(stage, run->best_before, run->best, steps) > HOPELESS_WORK * OperatorMatMultCost(run->op));
+  if (may_turn && run->cycles >= FIRST_REVIEW && !(run->best < run->best_before / 2)) {
+    run->minimizes = (PetscBool)!run->minimizes;
+    if (run->turns++ < MOST_TURNS) is_hopeless = PETSC_FALSE;
+  }
   run->best_before = run->best;
   if (is_hopeless || !isfinite(stage->error.truncation))
     PetscCall(ReportFailure(stage->report, MFN_DIVERGED_ITS, "the restarts make too little progress; %s",

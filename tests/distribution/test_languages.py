@@ -53,7 +53,7 @@ def test_python_in_the_manual(build, page):
     build.output(sys.executable, "-c", "\n".join(blocks), environment=importable(build))
 
 
-test_python_in_the_manual.cases = ["first-solve.md", "bindings.md"]
+test_python_in_the_manual.cases = ["first-solve.md", "bindings.md", "functions.md"]
 
 
 def test_python_benchmark(build):
