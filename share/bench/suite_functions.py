@@ -71,7 +71,7 @@ def contest(name: str, builds: list[Build], options: argparse.Namespace) -> Opti
     exponent = {"sqrt": 0.5, "invsqrt": -0.5}.get(case.function, case.function)
     A, apply = case.build(side, case.dimensions)
     b = numpy.random.default_rng(2).normal(size=A.shape[0])
-    exact = apply(numpy.log if exponent == "log" else lambda z: z**exponent, b)
+    exact = apply(lambda z: numpy.log(z) if exponent == "log" else z**exponent, b)
     # The driver's errors are relative to b, so the result is given the same norm.
     beta = numpy.linalg.norm(b) / numpy.linalg.norm(exact)
 
@@ -79,7 +79,7 @@ def contest(name: str, builds: list[Build], options: argparse.Namespace) -> Opti
         return cached_reference(f"{name}-{label}", build, [Path(__file__).read_text(), side],
                                 lambda path: meshes.save(objects, build.description, path))
 
-    function = [case.function] if isinstance(case.function, str) else ["power", "-fn_power_exponent", exponent]
+    function = [case.function] if isinstance(case.function, str) else ["power", "-fn_power_exponent", str(exponent)]
     problem = ["-problem_file", saved("problem", [A, b]), "-reference", saved("solution", [beta * exact]), *case.options.split(),
                "-fn_type", *function, "-fn_scale", f"1,{beta:.17g}"]
 

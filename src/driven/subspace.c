@@ -315,11 +315,11 @@ static PetscErrorCode FormImages(Subspace *subspace, Dense *images)
 /* Collective. For the stops that are due at the ends of some intervals. Overwrites their history. */
 static PetscErrorCode DeliverIntervals(Subspace *subspace, Dense images, PetscInt first)
 {
-  DrivenRun      *run      = subspace->run;
-  const Interval *interval = subspace->table.interval + first;
-  const Dense     z        = DenseColumns(subspace->history, first, PetscMin(subspace->table.count - first, DENSE_RESULTS));
-  Dense           results  = {NULL, images.rows, 0, images.stride};
-  PetscReal       time[DENSE_RESULTS];
+  DrivenRun      *run                 = subspace->run;
+  const Interval *interval            = subspace->table.interval + first;
+  const Dense     z                   = DenseColumns(subspace->history, first, PetscMin(subspace->table.count - first, DENSE_RESULTS));
+  Dense           results             = {NULL, images.rows, 0, images.stride};
+  PetscReal       time[DENSE_RESULTS] = {0};
 
   PetscFunctionBegin;
   for (PetscInt k = 0, stop = run->delivered; k < z.columns; k++) {
@@ -344,9 +344,9 @@ static PetscErrorCode DeliverIntervals(Subspace *subspace, Dense images, PetscIn
 /* Collective. Moves the run to the end of the timetable. */
 static PetscErrorCode Accept(Subspace *subspace, const Findings *found)
 {
-  DrivenRun       *run   = subspace->run;
-  const Timetable *table = &subspace->table;
-  Dense            images;
+  DrivenRun       *run    = subspace->run;
+  const Timetable *table  = &subspace->table;
+  Dense            images = {0};
 
   PetscFunctionBegin;
   PetscCall(FormImages(subspace, &images));

@@ -41,7 +41,7 @@ typedef struct {
   PetscReal  best, best_before; /* truncation errors: of all cycles, and of those before the last review */
   PetscBool  awaits_shift;      /* the cycle need only finish the systems above its own shift */
   PetscBool  minimizes;         /* the residual, at a restart */
-  PetscInt   turns;             /* from one kind of restart to the other, for being slow */
+  PetscInt   turns;             /* from one kind of restart to the other, so far */
   PetscBool  has_left_ritz;     /* a Ritz value has had a negative real part */
 } Restarts;
 
@@ -319,16 +319,21 @@ static PetscErrorCode ReviewPace(Restarts *run)
 
   PetscFunctionBegin;
   run->best = fmin(run->best, stage->error.truncation);
-  if (may_turn && stage->error.truncation > SETBACK * run->best) run->minimizes = PETSC_TRUE;
+  if (may_turn && !run->minimizes && stage->error.truncation > SETBACK * run->best) {
+    run->minimizes = PETSC_TRUE;
+    run->turns++;
+    run->best = run->best_before = stage->error.truncation;
+  }
   if (!IsPowerOfTwo(run->cycles) && isfinite(stage->error.truncation)) PetscFunctionReturn(PETSC_SUCCESS);
   is_hopeless =
     (PetscBool)(run->cycles >= FIRST_REVIEW && run->spent > COST_TRIFLE &&
                 run->step_cost * StepsAhead(stage, run->best_before, run->best, steps) > HOPELESS_WORK * OperatorMatMultCost(run->op));
-  if (may_turn && run->cycles >= FIRST_REVIEW && !(run->best < run->best_before / 2)) {
+  if (is_hopeless && may_turn && run->turns++ < MOST_TURNS) {
     run->minimizes = (PetscBool)!run->minimizes;
-    if (run->turns++ < MOST_TURNS) is_hopeless = PETSC_FALSE;
+    run->best      = INFINITY;
+    is_hopeless    = PETSC_FALSE;
   }
-  run->best_before = run->best;
+  run->best_before = fmin(run->best, stage->error.truncation);
   if (is_hopeless || !isfinite(stage->error.truncation))
     PetscCall(ReportFailure(stage->report, MFN_DIVERGED_ITS, "the restarts make too little progress; %s",
                             run->has_left_ritz ? "alpha*A may have eigenvalues on or around the branch cut, the negative real axis: check "

@@ -43,7 +43,7 @@ static PetscErrorCode ReadFunction(MFN mfn, Task *task)
   PetscCheck(!PetscIsInfOrNanScalar(task->alpha) && !PetscIsInfOrNanScalar(task->beta), comm, PETSC_ERR_FP,
              "The factors given to FNSetScale() must be finite");
   PetscCall(Identify(mfn->fn, task));
-  PetscCheck(is_single || strcmp(type, FNPHI), comm, PETSC_ERR_SUP,
+  PetscCheck(is_single || strcmp(type, FNPHI) != 0, comm, PETSC_ERR_SUP,
              "Output times do not go with " FNPHI "; set the FN to " FNEXP " and pass the vector as b[k], which gives t^k phi_k(tA) b");
   PetscCheck((is_single && request->x) || task->function < FUNCTION_POWER, comm, PETSC_ERR_SUP,
              "Output times and callbacks do not go with the FN type %s; call MFNSolve() for each factor of FNSetScale()", type);
