@@ -36,7 +36,7 @@ def mesh(side: int, dimensions: int, diagonal: float = 2, link: float = -1, drif
 def covariance(size: int, _: int) -> Built:
     """A compactly supported kernel at scattered points, with a nugget."""
     points = numpy.random.default_rng(1).random((size, 2))
-    distances = numpy.minimum(scipy.spatial.distance_matrix(*[points[points[:, 0].argsort()]] * 2) / 0.15, 1)
+    distances = numpy.minimum(scipy.spatial.distance.cdist(*[points[points[:, 0].argsort()]] * 2) / 0.15, 1)
     A = (1 - distances)**4 * (1 + 4 * distances) + 1e-2 * numpy.eye(size)
     values, modes = numpy.linalg.eigh(A)
     return scipy.sparse.csr_matrix(A), lambda f, b: modes @ (f(values) * (b @ modes))

@@ -47,6 +47,6 @@ PetscErrorCode ChildKSPSolve(KSP ksp, Vec rhs, Vec spare, Vec x)
   PetscCall(KSPSetDiagonalScale(ksp, PETSC_FALSE)); /* the options may have been read again since the set-up */
   PetscCall(VecCopy(rhs, spare));
   if (!ksp->guess_zero) PetscCall(VecZeroEntries(x));
-  PetscCall(KSPSolve(ksp, spare, x));
+  CallOnEmptyStack(KSPSolve(ksp, spare, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

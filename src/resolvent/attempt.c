@@ -60,7 +60,8 @@ static PetscErrorCode Multiply(PowerAttempt *attempt, PetscInt count)
     PetscCall(VecScale(spare, -op->alpha));
     PetscCall(VectorSafeNorm(spare, &norm));
     PetscCall(StageCheckProducts(stage, norm));
-    PetscCall(TakeResult(attempt, spare, norm));
+    /* What is no more than its rounding errors has come from the null space. */
+    PetscCall(TakeResult(attempt, spare, norm <= op->precision && stage->resolvent->enclosure.low == 0 ? 0 : norm));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

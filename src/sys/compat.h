@@ -16,6 +16,21 @@
   #define PETSC_SUCCESS 0
 #endif
 
+/* A debugging build of 3.18 overruns its heap if it allocates under more than 64 calls, as nested solvers do below ours. */
+#if PETSC_VERSION_LT(3, 19, 0) && defined(PETSC_USE_DEBUG)
+  #define CallOnEmptyStack(call)          \
+    do {                                  \
+      const PetscStack held = petscstack; \
+      PetscErrorCode   code;              \
+      petscstack.currentsize = 0;         \
+      code                   = (call);    \
+      petscstack             = held;      \
+      PetscCall(code);                    \
+    } while (0)
+#else
+  #define CallOnEmptyStack(call) PetscCall(call)
+#endif
+
 #if PETSC_VERSION_LT(3, 20, 0)
   #define PetscAssertPointer(pointer, argument) PetscValidPointer(pointer, argument)
 #endif

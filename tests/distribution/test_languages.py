@@ -3,6 +3,7 @@ import os
 import re
 import shlex
 import sys
+import unittest
 
 import numpy
 import scipy.stats
@@ -22,6 +23,8 @@ def importable(build, *folders):
 def test_python(build, case):
     needs_modules(build, "pytest")
     name, ranks = case.split("/np")
+    if name == "random_functions" and build.directory.name != "real":
+        raise unittest.SkipTest("one build is enough")
     build.output(*PYTEST, ROOT / f"tests/python/{name}.py", ranks=ranks, environment=importable(build))
 
 

@@ -114,7 +114,7 @@ def test_propagator_keeps_its_factors():
     PETSc.Log.begin()
     propagator, set_ups = mfnres.Propagator(A, tol=1e-7), []
     A.data[:] = 0
-    for t in (0.01, 0.012, 0.009):
+    for t in (0.1, 0.12, 0.09):
         exact = scipy.fft.idst(numpy.exp(t * rates) * scipy.fft.dst(b, 1), 1)
         assert numpy.linalg.norm(propagator(b, t) - exact) <= 1e-7 * numpy.linalg.norm(exact)
         set_ups.append(PETSc.Log.Event("MFNResInnerSetUp").getPerfInfo()["count"])

@@ -98,7 +98,7 @@ def test_graded_mesh(f):
 def test_covariance(form, kernel, nugget, f, tol):
     """The Gaussian kernel has eigenvalues down to rounding level, and some below zero."""
     points, b = numpy.random.default_rng(2).random((500, 2)), noise(500)
-    C = numpy.exp(-(scipy.spatial.distance_matrix(points, points) / 0.3)**kernel) + nugget * numpy.eye(500)
+    C = numpy.exp(-(scipy.spatial.distance.cdist(points, points) / 0.3)**kernel) + nugget * numpy.eye(500)
     assert_close(mfnres.funm_multiply(f, FORMS[form](C), b, tol=tol), by_modes(f, *numpy.linalg.eigh(C), b), tol)
 
 

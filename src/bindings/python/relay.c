@@ -16,10 +16,10 @@ extern void  Py_DecRef(void *object);
 
 const size_t RelaySizeOfBool = sizeof(PetscBool);
 
-/* petsc4py drops the lines of its last traceback only when a new one begins. */
-void RelayBeginTraceback(void)
+/* petsc4py drops the lines of its last traceback only when a new one begins. PYTHON_EXCEPTION needs one to be pending. */
+void RelayBeginTraceback(int is_pending)
 {
-  (void)PetscError(PETSC_COMM_SELF, __LINE__, __func__, __FILE__, PYTHON_EXCEPTION, PETSC_ERROR_INITIAL, " ");
+  (void)PetscError(PETSC_COMM_SELF, __LINE__, __func__, __FILE__, is_pending ? PYTHON_EXCEPTION : PETSC_ERR_USER, PETSC_ERROR_INITIAL, " ");
 }
 
 /* Collective, so that an exception on one rank does not leave the others waiting. The function gets the address of the arguments. */
@@ -34,7 +34,7 @@ PetscErrorCode RelayToPython(PetscObject object, void *function, const void *arg
   Py_DecRef(result);
   PyGILState_Release(state);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &failed, 1, MPI_INT, MPI_MAX, comm));
-  if (!result) RelayBeginTraceback();
+  if (!result) RelayBeginTraceback(1);
   if (!result) PetscFunctionReturn(PYTHON_EXCEPTION);
   PetscCheck(!failed, PETSC_COMM_SELF, PETSC_ERR_USER, "Python raised an exception on another rank");
   PetscFunctionReturn(PETSC_SUCCESS);

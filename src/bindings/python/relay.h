@@ -9,7 +9,7 @@ PETSC_INTERN PetscErrorCode RelayToPython(PetscObject object, void *function, co
 /* These are for ctypes. */
 PETSC_EXTERN const size_t    RelaySizeOfBool;
 PETSC_EXTERN MFNResDestroyFn RelayRelease;
-PETSC_EXTERN void            RelayBeginTraceback(void);
+PETSC_EXTERN void            RelayBeginTraceback(int is_pending);
 PETSC_EXTERN PetscErrorCode  RelayInterrupts(MFN mfn, void *function);
 
 #endif

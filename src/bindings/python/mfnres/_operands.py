@@ -114,7 +114,7 @@ class Multiplier:
         try:
             y.array[:] = apply(self.operator, x.array_r)
         except BaseException:
-            relays.RelayBeginTraceback()
+            relays.RelayBeginTraceback(False)
             raise
 
 

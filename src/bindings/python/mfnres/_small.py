@@ -26,8 +26,8 @@ def solve_small(A: Any, starts: NDArray[Any], alpha: complex, times: NDArray[Any
         return None
     A = A if is_dense else A.toarray()
     A, times = (alpha * A, times) if alpha.imag else (A, alpha * times)
-    arrays = (numpy.ascontiguousarray(A, PETSc.ScalarType), numpy.ascontiguousarray(starts, PETSc.ScalarType), times,
-              numpy.empty((len(times), *starts.shape), PETSc.ScalarType))
+    arrays = (numpy.ascontiguousarray(A, PETSc.ScalarType), numpy.ascontiguousarray(starts, PETSc.ScalarType),
+              numpy.ascontiguousarray(times, float), numpy.empty((len(times), *starts.shape), PETSc.ScalarType))
     problem, is_solved = SmallProblem(len(A), len(starts), len(times), tol, *(array.ctypes.data for array in arrays)), ctypes.c_int()
     check(relays.SmallSolve(ctypes.byref(problem), prefix.encode(), ctypes.byref(is_solved)))
     return arrays[-1] if is_solved.value else None
