@@ -130,12 +130,15 @@ def test_picked_columns(build):
     only_once(build)
     clean = solve(build, *system(build))
     for content, picks in [(LOGGED, "t,heater,Valve 2"), (LOGGED, "3,5,2"), (LOGGED, "T,5,valve 2"), (GERMAN, "t,u1,u2"),
+                           (LOGGED.replace("cold, dry", 'cold,\n""dry""\n'), "t,heater,2"),
                            ("# " + CLEAN.replace(",", " "), "t,u1,u2"), (LOGGED.replace(",", "\t").encode("utf-16"), "t,heater,2")]:
         assert (solve(build, *system(build, content), "-u_columns", picks) == clean).all(), picks
     for content, picks, cause in [(LOGGED, "t,cooler,2", '"cooler"'), (LOGGED, "t,heater", "-u_columns"),
                                   (LOGGED, "t,heater,note", "column 4"), (LOGGED, "0,5,2", "from 1"),
                                   (LOGGED.replace("note", "heater"), "t,heater,2", "pick one by its number"),
-                                  (LOGGED.replace("run,", "run,fast,"), "t,heater,2", "")]:
+                                  (LOGGED.replace("run,", "run,fast,"), "t,heater,2", ""),
+                                  (LOGGED.replace('dry"', "dry"), "3,5,2", "not closed"),
+                                  (LOGGED + "Total,998,2.5,,2.875\n", "3,5,2", "a line of totals")]:
         assert_refused(run(build, *system(build, content), "-u_columns", picks), "u", cause)
     assert_refused(run(build, *system(build, LOGGED)), "u", "-u_columns")
 

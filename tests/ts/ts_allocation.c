@@ -114,6 +114,7 @@ static PetscErrorCode Compare(const void *context)
   PetscCall(CaseAddOptions("-ts_type exponential -ts_dt 1 -ts_max_time 1 -ts_exact_final_time matchstep"));
   PetscCall(
     CaseAddOptions("-prefix_push ts_exponential_ -mfn_sai_pc_type jacobi -algebraic_pc_type jacobi -mass_pc_type jacobi -prefix_pop"));
+  PetscCall(CaseAddOptions("-ts_exponential_mass_ksp_max_it 100")); /* it tries a singular M first */
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   PetscCallMPI(MPI_Comm_split(PETSC_COMM_WORLD, rank < 2, rank, &pair));
   if (rank < 2) PetscCall(Solve(pair, ROWS, is_dependent, &few));

@@ -71,3 +71,21 @@ int64_t FindCell(const char line[], char separator, Cell name, int64_t *position
   }
   return count;
 }
+
+/* A quote within a word, as for inches, opens nothing. */
+bool HasOpenQuote(const char line[])
+{
+  bool is_open = false;
+
+  for (const char *at = strchr(line, '"'); at; at = strchr(at + 1, '"')) is_open = !is_open && (at == line || strchr("\t;,| \"", at[-1]));
+  return is_open;
+}
+
+bool NamesTotal(Cell cell)
+{
+  static const char *const words[] = {"total", "totals", "grand total", "sum", "summe"};
+
+  for (size_t k = 0; k < sizeof(words) / sizeof(words[0]); k++)
+    if ((size_t)cell.length == strlen(words[k]) && !strncasecmp(cell.start, words[k], (size_t)cell.length)) return true;
+  return false;
+}

@@ -21,5 +21,7 @@ int64_t CountCells(const char line[], char separator);
 Cell    CellAt(const char line[], char separator, int64_t position);
 int64_t ParsePicks(const char list[], int64_t most, Pick picks[]);
 int64_t FindCell(const char line[], char separator, Cell name, int64_t *position);
+bool    HasOpenQuote(const char line[]);
+bool    NamesTotal(Cell cell);
 
 #endif

@@ -44,7 +44,7 @@ typedef struct {
   char     separator;    /* 0 above the first row */
   int64_t  indent, capacity;
   Pick    *picks; /* one for each column; NULL for all that the file has */
-  bool     awaits_header;
+  bool     awaits_header, is_cut_off;
   Cell     missing;            /* a name that the likeliest header so far lacks */
   int64_t  names_found, width; /* in that header; and the cells that a row may have */
   Sighting point, comma, doubtful_comma;
@@ -230,6 +230,7 @@ static bool TakeRow(Parser *parser, double values[])
   const Row    row    = Split(parser, parser->separator, values);
 
   if (parser->picks && !CheckWidth(parser)) return false;
+  if (parser->picks && NamesTotal(CellAt(parser->line, parser->separator, 1))) return ReaderFail(reader, "a line of totals; delete it");
   if (row.cells != table->columns || row.bad_column || row.indent != parser->indent) return RefuseRow(parser, &row);
   if (reader->shape.rows == table->max_rows) return ReaderFail(reader, "more than %" PRId64 " rows; %s", table->max_rows, table->if_longer);
   if (table->has_times && reader->shape.rows && values[0] < values[-table->columns])
@@ -286,12 +287,29 @@ static bool IsBlankOrComment(const char line[])
   return !*first || ((*first == '#' || *first == '%') && first == line + strspn(line, " \t") && !IsSpreadsheetError(first));
 }
 
+/* A spreadsheet puts a cell of several lines in quotes. Only a column that is not picked can hold one. */
+static TextStatus ReadRecord(Parser *parser, size_t line_size)
+{
+  TextStatus status = TextWholeLine(&parser->reader->text, parser->line, line_size);
+
+  while (status == TEXT_LINE && parser->picks && HasOpenQuote(parser->line)) {
+    const size_t length = strlen(parser->line);
+
+    if (length + 2 >= line_size) return TEXT_LONG_WORD;
+    parser->line[length]     = ' ';
+    parser->line[length + 1] = 0;
+    status                   = TextWholeLine(&parser->reader->text, parser->line + length + 1, line_size - length - 1);
+    parser->is_cut_off       = status != TEXT_LINE;
+  }
+  return status;
+}
+
 static bool ReadRows(Parser *parser, size_t line_size)
 {
   Reader    *reader = parser->reader;
   TextStatus status;
 
-  while ((status = TextWholeLine(&reader->text, parser->line, line_size)) == TEXT_LINE) {
+  while ((status = ReadRecord(parser, line_size)) == TEXT_LINE) {
     if (parser->awaits_header) {
       reader->table.titles += !IsBlankOrComment(parser->line);
       if (reader->table.titles > MAX_TITLE_LINES) break;
@@ -305,6 +323,7 @@ static bool ReadRows(Parser *parser, size_t line_size)
     if (parser->separator && !TakeRow(parser, reader->table.values + reader->shape.entries)) return false;
   }
   if (status == TEXT_NUL) return ReaderFail(reader, "a NUL byte: the file is damaged, or is not text");
+  if (parser->is_cut_off) return ReaderFail(reader, "a quote that opens a cell further up is not closed");
   if (status == TEXT_LONG_WORD)
     return ReaderFail(reader, "a line of more than %zu characters; expected %s", line_size - 1, reader->table.meaning);
   if (parser->awaits_header) {
