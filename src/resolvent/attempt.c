@@ -1,9 +1,9 @@
 /*
    With B scaled to the norm 1, and a the fractional part of the exponent p:
 
-       p > 0, or the logarithm    whole powers by products, then f(1) v + g(B)(B - I) v, with g the divided difference of f at 1
-       the same, B maybe singular  B^(a - 1) (B v), as the product removes the null space
-       p < 0                      equal stages, each with an exponent from -1 on
+       p > 0, or the logarithm       whole powers by products, then f(1) v + g(B)(B - I) v, with g the divided difference of f at 1
+       0 < p < 1, B maybe singular   B^(a - 1) (B v), as the product removes the null space
+       p < 0                         equal stages, each with an exponent from -1 on
 */
 #include "attempt.h"
 
@@ -122,7 +122,7 @@ PetscErrorCode PowerAttemptRun(PowerAttempt *attempt, long double unit)
   const Query    *query = stage->query;
   const PetscReal p = query->is_logarithm ? 0 : query->exponent, whole = PetscFloorReal(p);
   const PetscBool is_anchored =
-    (PetscBool)(query->is_logarithm || (p > 0 && (stage->resolvent->enclosure.low > 0 || attempt->seems_regular)));
+    (PetscBool)(query->is_logarithm || p > 1 || (p > 0 && (stage->resolvent->enclosure.low > 0 || attempt->seems_regular)));
   const PetscInt stages = p < 0 ? (PetscInt)-whole : (PetscInt)stage->has_cut;
 
   PetscFunctionBegin;

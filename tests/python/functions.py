@@ -54,6 +54,13 @@ def test_graph_laplacian(form, normed):
             mfnres.funm_multiply(f, FORMS[form](L), b)
 
 
+def test_power_above_one_keeps_a_small_eigenvalue():
+    """Two products would take its mode down to rounding level, although it is far from the null space."""
+    values, modes = numpy.r_[2.0**-27, numpy.arange(1, 16) / 16], scipy.linalg.hadamard(16) / 4
+    x = mfnres.funm_multiply(1.05, modes * values @ modes.T, noise(16), tol=1e-11)
+    assert_close(x, by_modes(1.05, values, modes, noise(16)), 1e-11)
+
+
 def test_subordinated_markov_chain():
     W, b = network(400, is_directed=True), numpy.eye(400)[0]
     L = (scipy.sparse.diags(W.sum(axis=1).A1) - W).T
