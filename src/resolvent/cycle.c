@@ -56,7 +56,7 @@ PetscErrorCode CycleChangeShift(Restarts *run, ShiftPlan plan)
                   (StepError){PetscAbsReal(1 - kept) * result.residual,
                               PetscAbsReal(1 - kept) * result.uncertainty + PETSC_MACHINE_EPSILON * (kept + norm)});
   run->arnoldi->recurrence = RECURRENCE_FULL;
-  run->arnoldi->capacity   = RestartsLength(run->stage, PETSC_TRUE);
+  run->arnoldi->capacity   = run->shifted_length;
   run->awaits_shift        = (PetscBool)(!plan.is_last && op->size > LONGEST_BASIS);
   resolvent->method        = "shift-and-invert";
   PetscFunctionReturn(PETSC_SUCCESS);

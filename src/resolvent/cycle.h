@@ -12,8 +12,8 @@ typedef struct {
   StepError *errors; /* of each step of the cycle */
   RitzValue *ritz;
   Dense      weights;
-  PetscInt   cycles;
-  PetscReal  tolerance; /* of the last inner solve */
+  PetscInt   cycles, shifted_length; /* the second is that of a shift-and-invert basis */
+  PetscReal  tolerance;              /* of the last inner solve */
   PetscReal  step_cost, spent;
   PetscReal  best, best_before; /* truncation errors: of all cycles, and of those before the last review */
   PetscBool  awaits_shift;      /* the cycle need only finish the systems above its own shift */

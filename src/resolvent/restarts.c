@@ -120,10 +120,11 @@ static PetscErrorCode Start(Stage *stage, Restarts *run)
 
   PetscFunctionBegin;
   PetscCall(BufferReserve(&resolvent->scratch, most * (2 * sizeof(PetscScalar) + sizeof(RitzValue) + sizeof(StepError)), &storage));
-  *run         = (Restarts){stage, op, &resolvent->arnoldi, &resolvent->systems, .tolerance = 1, .best = INFINITY, .best_before = INFINITY};
-  run->weights = DenseWrap((PetscScalar *)storage, most, 2);
-  run->ritz    = (RitzValue *)(run->weights.entry + 2 * most);
-  run->errors  = (StepError *)(run->ritz + most);
+  *run = (Restarts){stage, op, &resolvent->arnoldi, &resolvent->systems, .tolerance = 1, .best = INFINITY, .best_before = INFINITY};
+  run->shifted_length      = RestartsLength(stage, PETSC_TRUE);
+  run->weights             = DenseWrap((PetscScalar *)storage, most, 2);
+  run->ritz                = (RitzValue *)(run->weights.entry + 2 * most);
+  run->errors              = (StepError *)(run->ritz + most);
   run->arnoldi->columns    = &op->slab;
   run->arnoldi->recurrence = !HasShortRecurrence(stage) ? RECURRENCE_FULL : op->hermitian ? RECURRENCE_LANCZOS : RECURRENCE_SHORT;
   PetscCall(ArnoldiSetUp(run->arnoldi, op, most, 0));
