@@ -16,7 +16,6 @@ enum {
 };
 
 /* On one rank */
-#define BASIS_BYTES   1e9
 #define HISTORY_BYTES 2e8
 /* A march is given up after this share of a long timetable if its error is already too large by this. */
 #define EARLY_SHARE  0.125

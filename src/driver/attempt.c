@@ -116,7 +116,7 @@ static void FollowChoice(Attempt *attempt)
 static PetscErrorCode CheckProducts(Attempt *attempt, Event *event)
 {
   const Context *context = attempt->context;
-  const char    *failure = context->op->mass && context->op->mass->failure ? context->op->mass->failure : context->op->failure;
+  const char    *failure = OperatorFailure(context->op);
 
   PetscFunctionBegin;
   if (failure)

@@ -17,6 +17,8 @@ typedef enum {
 #define INVARIANT (100 * PETSC_MACHINE_EPSILON)
 /* A Ritz value shows growth if its real part is this many times its uncertainty. */
 #define TRUST_RATIO 10
+/* On one rank, beyond which a basis restarts sooner. */
+#define BASIS_BYTES 1e9
 
 enum {
   RING_SIZE = 3

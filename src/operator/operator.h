@@ -64,6 +64,12 @@ static inline void OperatorForgetErrors(Operator *op)
   op->failure   = NULL;
 }
 
+/* Why M could not be set up or solved with, or NULL. */
+static inline const char *OperatorFailure(const Operator *op)
+{
+  return op->mass && op->mass->failure ? op->mass->failure : op->failure;
+}
+
 /* Whether sources, and residuals of systems with M, stand on the right of M y' = ... */
 static inline PetscBool OperatorTakesLoads(const Operator *op)
 {

@@ -109,7 +109,7 @@ static PetscErrorCode Diagnose(Restarts *run, RitzValue ritz)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective. */
+/* Collective. What the Ritz values show may change the truncation error. */
 static PetscErrorCode Measure(Restarts *run)
 {
   const PetscInt steps = run->arnoldi->steps;
@@ -125,6 +125,7 @@ static PetscErrorCode Measure(Restarts *run)
     PetscCall(Diagnose(run, *ritz));
   }
   PetscCall(SystemsMeasure(run->systems, run->arnoldi, run->ritz));
+  run->stage->error.truncation = SystemsTruncation(run->systems);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -185,16 +186,16 @@ PetscErrorCode CycleRun(Restarts *run, PetscBool *is_done)
     PetscCall(Extend(run, &result));
     if (stage->report->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
     SystemsStep(run->systems, arnoldi);
-    is_full  = (PetscBool)(arnoldi->steps == arnoldi->capacity || arnoldi->novelty <= INVARIANT ||
+    is_full                 = (PetscBool)(arnoldi->steps == arnoldi->capacity || arnoldi->novelty <= INVARIANT ||
                           (run->awaits_shift && SystemsLastOpenRange(run->systems, StageNegligible(stage)).high * run->systems->gamma < 1));
-    *is_done = (PetscBool)(SystemsTruncation(run->systems) <= StageAllowedTruncation(stage));
+    stage->error.truncation = SystemsTruncation(run->systems);
+    *is_done                = (PetscBool)(stage->error.truncation <= StageAllowedTruncation(stage));
     if (*is_done || (is_full && (run->systems->gamma > 0 || run->has_left_ritz || IsPowerOfTwo(run->cycles))) ||
         (!run->systems->has_stopped && SystemsIsStopped(run->systems, run->systems->system)))
       PetscCall(Measure(run));
     if (!is_full && (*is_done || (run->cycles == 1 && arnoldi->steps >= FIRST_TRIAL && IsPowerOfTwo(arnoldi->steps))))
       PetscCall(Combine(run, PETSC_FALSE));
-    stage->error.truncation = SystemsTruncation(run->systems);
-    *is_done                = (PetscBool)(*is_done && stage->error.truncation <= StageAllowedTruncation(stage));
+    *is_done = (PetscBool)(*is_done && stage->error.truncation <= StageAllowedTruncation(stage));
     PetscCall(StageNoteStep(stage, PetscAbsScalar(run->systems->system[0].rho), stage->error.truncation, &result));
   }
   if (!*is_done && run->minimizes && run->systems->gamma == 0 && arnoldi->novelty > INVARIANT) PetscCall(MinimizeResidual(run));

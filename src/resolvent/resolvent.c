@@ -50,14 +50,14 @@ static PetscErrorCode ChooseSeries(PowerAttempt *attempt)
 }
 
 /* Whether another attempt may do better. `allowed` is the error that the last should have had. */
-static PetscBool SeekRemedy(PowerAttempt *attempt, PetscReal allowed, PetscReal *spacing)
+static PetscBool SeekRemedy(PowerAttempt *attempt, PetscReal allowed)
 {
   Stage           *stage = &attempt->stage;
   const StageError error = attempt->error;
 
   if (error.quadrature > PetscMax(allowed / 8, 2 * (error.truncation + error.inner + error.rounding))) {
-    attempt->spacing = *spacing /= 4;
-    return (PetscBool)(*spacing > FINEST_SPACING && !stage->suspects_cut);
+    attempt->spacing = (attempt->spacing > 0 ? attempt->spacing : USUAL_SPACING) / 4;
+    return (PetscBool)(attempt->spacing > FINEST_SPACING && !stage->suspects_cut);
   }
   if (attempt->uses_series && error.rounding > allowed / 2) {
     attempt->uses_series = PETSC_FALSE;
@@ -102,7 +102,6 @@ static PetscErrorCode RunAttempts(PowerAttempt *attempt, long double unit)
   Stage     *stage     = &attempt->stage;
   Enclosure *enclosure = &stage->resolvent->enclosure;
   Report    *report    = stage->report;
-  PetscReal  spacing   = USUAL_SPACING;
 
   PetscFunctionBegin;
   for (int k = 0; k < MOST_ATTEMPTS && report->reason >= 0; k++) {
@@ -123,7 +122,7 @@ static PetscErrorCode RunAttempts(PowerAttempt *attempt, long double unit)
                         (double)(error->rounding / StageScale(stage)), (double)(error->quadrature / StageScale(stage))));
     if (report->reason == MFN_DIVERGED_BREAKDOWN) report->estimate = INFINITY;
     if (report->reason < 0 || report->estimate <= tolerance) PetscFunctionReturn(PETSC_SUCCESS);
-    if (!SeekRemedy(attempt, tolerance * StageScale(stage), &spacing)) break;
+    if (!SeekRemedy(attempt, tolerance * StageScale(stage))) break;
   }
   PetscCall(ExplainMiss(attempt));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -13,8 +13,7 @@ enum {
 };
 
 #define LOW_MEAN      0.05 /* of the eigenvalues, over the norm */
-#define BASIS_BYTES   1e9
-#define HOPELESS_WORK 1e7 /* products */
+#define HOPELESS_WORK 1e7  /* products */
 /* An error that has grown by this diverges. */
 #define SETBACK 1e3
 /* Of the cost of shift-and-invert: what a first polynomial cycle may take. */

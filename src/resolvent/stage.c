@@ -34,8 +34,7 @@ PetscErrorCode StageNoteCycle(Stage *stage, PetscBool is_last)
 /* `norm` is any figure that has come from the last product. */
 PetscErrorCode StageCheckProducts(Stage *stage, PetscReal norm)
 {
-  const Operator *op      = stage->resolvent->op;
-  const char     *failure = op->mass && op->mass->failure ? op->mass->failure : op->failure;
+  const char *failure = OperatorFailure(stage->resolvent->op);
 
   PetscFunctionBegin;
   if (failure)

@@ -58,7 +58,7 @@ PetscErrorCode SystemsStart(Systems *systems, const Quadrature *quadrature, Pets
 
 static void AddDefects(System *system, PetscReal gamma, StepError error)
 {
-  system->inner.load += error.residual;
+  system->inner += error.residual;
   system->rounding.load += error.rounding;
   system->rounding.direct += error.rounding * GainOfFastModes(gamma, system->node.shift);
 }
@@ -254,7 +254,7 @@ void SystemsSumDefects(const Systems *systems, PetscReal *inner, PetscReal *roun
   for (const System *system = systems->system; system < systems->system + systems->count; system++) {
     const PetscReal weight = system->node.weight * system->excess, resolvent = 1 / (systems->least + system->node.shift);
 
-    *inner += weight * (system->inner.load * resolvent + system->inner.direct);
+    *inner += weight * (system->inner * resolvent);
     *rounding += weight * (system->rounding.load * resolvent + system->rounding.direct);
     *amplification += weight * resolvent;
   }

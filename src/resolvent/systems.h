@@ -20,7 +20,8 @@ typedef struct {
   PetscInt     steps;      /* of this cycle that it takes part in */
   PetscScalar *last_row;   /* of the inverse of a + c H */
   PetscReal    excess;     /* of the norm of the resolvent over that of a positive matrix, as far as it has been seen */
-  Defect       inner, rounding;
+  PetscReal    inner;      /* the residuals of inner solves, which the resolvent amplifies */
+  Defect       rounding;
 } System;
 
 /* The errors of one step, relative to its unit vector. */

@@ -8,8 +8,6 @@
 */
 #include "krylov.h"
 
-/* On one rank, beyond which the basis restarts sooner. */
-#define BASIS_BYTES 1e9
 /* A set-up is kept while its gamma is within this factor of the default; or its root, if a new one costs less than the steps it saves. */
 #define GAMMA_SLACK 4
 /* Each perturbed run starts with a gamma smaller by this share. One rounding may dominate the error, which then takes few
